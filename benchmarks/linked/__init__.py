@@ -1,0 +1,1 @@
+"""How many selected events the list of loci finds on whole chromosomes, beside LFMM2 and RDA."""
