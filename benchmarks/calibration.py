@@ -18,13 +18,14 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from bayenv_core.findings.ranking.bulk import BulkScale
+from bayenv_core.findings.ranking.calibration import Sample, calibrate
 from bayenv_core.findings.ranking.pvalues import NullDistribution
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.listed import KINDS
+from bayenv_core.scans.kinds.listed import plan_tests
 from bayenv_core.scans.measuring import measure
+from bayenv_core.scans.selected_snps import scan_selected_snps
 from bayenv_core.variants.snps import minor_allele_frequency
 
 SNAKEFILE = Path(__file__).parent.parent / "Snakefile"
@@ -191,7 +192,7 @@ def histories(folder: Path, rng: np.random.Generator) -> None:
 
 
 def tail(folder: Path, rng: np.random.Generator, samples: int = 50) -> None:
-    """How often a million neutral SNPs get small p-values, by nulls of 20,000 fitted to 5,000 SNPs."""
+    """How often a million neutral SNPs get small p-values, by nulls of 20,000 fitted to as many SNPs."""
     cases = {
         "12 populations, drift 0.08": Model(stepped_omega(12, 0.08), 0.6),
         "12 populations, drift 0.005": Model(stepped_omega(12, 0.005), 0.6),
@@ -202,24 +203,34 @@ def tail(folder: Path, rng: np.random.Generator, samples: int = 50) -> None:
     def rows() -> Iterable[list[str]]:
         for name, model in cases.items():
             covariates = np.array([np.resize(COVARIATES["patchy"], len(model.omega))])
-            kinds = [KINDS[kind] for kind in ("xtx", "association", "selection")]
+            tests = plan_tests(["xtx", "association", "selection"], {"y": covariates[0]}, {"y": "y"})
+            kinds = [test.kind for test in tests]
             counts = [neutral_counts(rng, model, SNPS) for _ in range(samples)]
             maf = np.array([minor_allele_frequency(*part) for part in counts])
             # These statistics come from the fit, so few draws will do.
             found = np.array(
                 [measure(Observed(*part), model, kinds, covariates, Sampling(1, 0.25)) for part in counts]
             )
-            for kind in kinds:
-                values, ratios = found[kind.name][kind.statistic][:, :, 0].astype(np.float64), []
-                for null in range(samples):
-                    scale = BulkScale(values[null - 1, :5000], maf[null - 1, :5000], values[null], maf[null])
-                    p = NullDistribution(scale.null_scores, None).p_values(
-                        scale.scores(values.ravel(), maf.ravel())
+            for test, kind in zip(tests, kinds, strict=True):
+                values, ratios, far = found[kind.name][kind.statistic][:, :, 0].astype(np.float64), [], []
+                top = np.argsort(-values, axis=None)[: values.size // 50]
+                for seed in range(0, samples, 2):
+                    like = Observed(*counts[seed])
+                    selected = (
+                        scan_selected_snps(test, like, model, model, seed) if kind.is_bayes_factor else None
                     )
-                    ratios.append([(p < level).mean() / level for level in (1e-3, 1e-4, 1e-5)])
-                yield [name, kind.name, *(f"{r.mean():.2f} ({r.max():.1f})" for r in np.transpose(ratios))]
+                    null, simulated = (
+                        NullDistribution.of(values[seed], selected),
+                        Sample(values[seed], maf[seed]),
+                    )
+                    fitted = calibrate(null, simulated, Sample(values[-1], maf[-1]), True).calibration
+                    p = fitted.p_values(values.flat[top], maf.flat[top])
+                    ratios.append([(p < level).sum() / values.size / level for level in (1e-3, 1e-4, 1e-5)])
+                    far.append(np.log10(p[0]))
+                rates = (f"{ratio:.2f}" for ratio in np.mean(ratios, axis=0))
+                yield [name, kind.name, *rates, f"{10 ** np.std(far):.2f}"]
 
-    print_table(["study", "test", "p < 10⁻³", "10⁻⁴", "10⁻⁵"], rows())
+    print_table(["study", "test", "p < 10⁻³", "10⁻⁴", "10⁻⁵", "factor between seeds, at the top SNP"], rows())
 
 
 def main() -> None:

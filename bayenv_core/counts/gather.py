@@ -99,7 +99,7 @@ def gather_parts(
     _require_snps(parts)
     repeats = Repeats(config["variants"])
     blocks = (repeats.without_copies(block, files) for block, files in merge_runs(parts.runs))
-    kept = write_store(store, design.populations, blocks)
+    kept = write_store(store, design.populations, blocks, parts.has_positions)
     for number, copies in repeats.dropped.items():
         parts.fates[number][[Fate.KEPT, Fate.DUPLICATE]] += (-copies, copies)
     if kept != parts.totals[Fate.KEPT]:

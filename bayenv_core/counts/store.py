@@ -4,7 +4,8 @@ It is private to a run; `results/counts.tsv.gz` is the copy to keep. Files are r
 mapped, because mapped pages count toward a job's memory.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +17,23 @@ from bayenv_core.variants.snps import SnpBlock
 
 INDEX = np.dtype([("contig", "<i4"), ("pos", "<i8"), ("maf", "<f8"), ("start", "<i8"), ("stop", "<i8")])
 _BLOCK_CELLS = 1_000_000
+_MADE_UP_CONTIG = re.compile(r"snps|file\d+")  # our names for files that have no contigs
 
 
-def write_store(folder: PathArg, populations: Sequence[str], blocks: Iterable[SnpBlock]) -> int:
-    """Store `blocks` in the order given, and return the number of SNPs."""
+def _are_row_numbers(contigs: Sequence[str], last_position: int, snps: int) -> bool:
+    """A count table that was made from a file with no positions cannot say so, but shows it."""
+    return (len(contigs) == 1 and last_position < 2 * snps) or all(map(_MADE_UP_CONTIG.fullmatch, contigs))
+
+
+def write_store(
+    folder: PathArg, populations: Sequence[str], blocks: Iterable[SnpBlock], has_positions: bool = True
+) -> int:
+    """Store `blocks` in the order given, and return the number of SNPs.
+
+    `has_positions` is false if the input is known to give row numbers in their place.
+    """
     contigs: dict[str, int] = {}
-    snps, about = 0, dict[str, object]()
+    snps, last_position, about = 0, 0, dict[str, object]()
     with atomic(folder) as scratch:
         scratch.mkdir()
         with (
@@ -47,7 +59,8 @@ def write_store(folder: PathArg, populations: Sequence[str], blocks: Iterable[Sn
                     about["individuals"] = block.likelihoods.sizes.tolist()
                     with (scratch / "likelihoods.bin").open("ab") as codes:
                         codes.write(np.ascontiguousarray(block.likelihoods.codes, "<u2").data)
-                snps += len(block)
+                snps, last_position = snps + len(block), max(last_position, int(block.pos.max()))
+        about["has_positions"] = has_positions and not _are_row_numbers(list(contigs), last_position, snps)
         about |= {"snps": snps, "populations": list(populations), "contigs": list(contigs)}
         write_json(scratch / "store.json", about)
     return snps
@@ -62,6 +75,7 @@ class CountStore:
         self.snps: int = about["snps"]
         self.populations: list[str] = about["populations"]
         self.contigs = np.array(about["contigs"], dtype=object)
+        self.has_positions: bool = about["has_positions"]  # rather than row numbers
         # Of each population, if they have likelihoods.
         self.individuals = np.array(about["individuals"]) if "individuals" in about else None
         self.width = len(self.populations) + sum(about.get("individuals", ()))
@@ -125,6 +139,14 @@ class CountStore:
         counts = np.concatenate([self.counts(row, row + 1) for row in rows])
         likelihoods = join_likelihoods([self._likelihoods(row, row + 1) for row in rows])
         return self._block(np.concatenate(indexes), b"".join(map(self._names, indexes)), counts, likelihoods)
+
+    def at(self, rows: np.ndarray, read: Callable[[int, int], np.ndarray]) -> np.ndarray:
+        """What `read(start, stop)` gives at many rising `rows`, in one pass that holds little in memory."""
+        parts = [read(0, 0)]
+        for start, stop in self.spans(rows[0], rows[-1] + 1) if len(rows) else ():
+            if len(wanted := rows[np.searchsorted(rows, start) : np.searchsorted(rows, stop)]):
+                parts.append(read(wanted[0], wanted[-1] + 1)[wanted - wanted[0]])
+        return np.concatenate(parts)
 
     def spans(self, start: int = 0, stop: int | None = None, most: int = 50_000) -> Iterator[tuple[int, int]]:
         """(start, stop) of runs of rows that are small enough to hold in memory."""

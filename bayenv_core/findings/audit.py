@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayenv_core.findings.ranking.ranked import Scans
+from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.model.spec import Diagnostic, Model, Sampling
 from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.scans.kinds.listed import covariates_of
 from bayenv_core.scans.measuring import measure
 
 RMS_LIMIT = 0.03  # of log10 BF
@@ -22,13 +23,13 @@ def _refitted(scans: Scans, tests: Sequence[Test], model: Model, seed: int) -> d
     store, rng = scans.store, np.random.default_rng([seed, _STREAM])
     count = min(store.snps, int(np.clip(store.snps / _ONE_IN, _FEWEST, _MOST)))
     rows = np.sort(rng.choice(store.snps, count, replace=False))
-    covariates = {name: values for test in tests for name, values in test.covariates.items()}
+    covariates = covariates_of(tests)
     kinds, snps = list(dict.fromkeys(test.kind for test in tests)), store.take(rows)
     sampling = Sampling(seed, tolerance=0)
     full = measure(snps.observed, model, kinds, np.array(list(covariates.values())), sampling)
     gaps = []
     for test in tests:
-        stored = np.concatenate([scans.study.read(test, row, row + 1) for row in rows])
+        stored = np.concatenate([scans.records.read(test, row, row + 1) for row in rows])
         fitted = full[test.kind.name][:, test.number]
         comparable = np.maximum(stored["diagnostic"], fitted["diagnostic"]) == Diagnostic.OK
         gaps.append(np.abs(stored["log10_bf"] - fitted["log10_bf"])[comparable])
@@ -42,7 +43,7 @@ def _draws_gap(scans: Scans, test: Test) -> dict[str, float]:
     """One SNP's draws are too few to show an error of a few percent in the fit. All SNPs' draws are not."""
     total = squares = 0.0
     for span in scans.store.spans():
-        gaps = scans.study.read(test, *span)["xtx_gap"].astype(np.float64)
+        gaps = scans.records.read(test, *span)["xtx_gap"].astype(np.float64)
         total, squares = total + float(gaps.sum()), squares + float(gaps @ gaps)
     snps = scans.store.snps
     return {"mean": total / snps, "error": math.sqrt(max(squares - total**2 / snps, 0)) / snps}

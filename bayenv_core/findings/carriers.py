@@ -1,4 +1,4 @@
-"""Whether one population carries a SNP's association: the Bayes factor with that population left out."""
+"""Whether a SNP's signal rests on one population: its statistic with that population left out."""
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -19,8 +19,11 @@ _LEADING_SNPS, _TRIED_IF_LEADING, _TRIED_OTHERWISE = 100, 20, 2
 _TRIED_CELLS = 20_000
 
 
-def _rough_evidence(snps: Observed, model: Model, directions: np.ndarray) -> np.ndarray:
-    """(snps, J): log BF but for a constant, with each population left out, if the frequencies were normal."""
+def _rough_evidence(snps: Observed, model: Model, directions: np.ndarray | None) -> np.ndarray:
+    """(snps, J): log BF but for a constant, with each population left out, if the frequencies were normal.
+
+    Without the `directions` of an alternative, it is the SNP's differentiation instead.
+    """
     alt, total, copies = snps.alt, snps.total, np.maximum(snps.total, 1e-9)
     pools = np.zeros(1) if model.pool_chromosomes is None else model.pool_chromosomes
     sampling = 1 / copies + (pools > 0) / np.maximum(pools, 1)
@@ -29,6 +32,8 @@ def _rough_evidence(snps: Observed, model: Model, directions: np.ndarray) -> np.
     precision -= to_mean[:, :, None] * to_mean[:, None, :] / to_mean.sum(axis=1)[:, None, None]
     on_frequency, own = np.einsum("sij,sj->si", precision, alt / copies), np.einsum("sjj->sj", precision)
     own = np.maximum(own, 1e-300)
+    if directions is None:
+        return np.where(total > 0, -(on_frequency**2) / own, np.inf)
     mean = (alt.sum(axis=1, keepdims=True) + 0.5) / (total.sum(axis=1, keepdims=True) + 1)
     by_direction = []
     for y in directions:
@@ -46,18 +51,18 @@ def _rough_evidence(snps: Observed, model: Model, directions: np.ndarray) -> np.
 def leave_one_out(
     observed: Observed, model: Model, test: Test, sampling: Sampling, tried: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each SNP, the population whose loss lowers log10 BF most, and log10 BF without it.
+    """For each SNP, the population whose loss lowers the statistic most, and the statistic without it.
 
     A normal approximation picks the `tried` likeliest, and the SNP is scanned again without each.
     """
     kind, populations = test.kind, observed.populations
-    known = np.isfinite(test.values).all(axis=0)
+    known = test.taking_part(populations)
     part, seen = model.of_populations(known), observed.of_populations(known)
-    alternative = kind.alternative(part, test.values[:, known])
-    assert alternative is not None, "the check is for Bayes factors"
+    alternative = kind.alternative(part, test.of_populations(known).values)
+    directions = None if alternative is None else alternative.directions[0, :, 0]
     step = max(1, _MATRIX_CELLS // populations**2)
     parts = [slice(start, start + step) for start in range(0, len(observed), step)]
-    rough, directions = np.full(observed.total.shape, np.inf), alternative.directions[0, :, 0]
+    rough = np.full(observed.total.shape, np.inf)
     for rows in parts:
         rough[rows, known] = _rough_evidence(seen[rows], part, directions)
     suspects = np.argsort(rough, axis=1, kind="stable")[:, :tried]
@@ -67,6 +72,11 @@ def leave_one_out(
     without = np.where(has_data, np.nan_to_num(found[kind.statistic]).reshape(suspects.shape), np.inf)
     snps, least = np.arange(len(without)), without.argmin(axis=1)
     return suspects[snps, least], without[snps, least]
+
+
+def most_tried(model: Model) -> int:
+    """Among many populations each fit is costly, and the approximation good."""
+    return max(_TRIED_OTHERWISE, min(_TRIED_IF_LEADING, _TRIED_CELLS // len(model.omega) ** 2))
 
 
 def is_carried(log10_bf: np.ndarray, without: np.ndarray, median: float) -> np.ndarray:
@@ -79,9 +89,7 @@ def carrier_columns(
     """`columns` are the table's at `snps`."""
     top, without = np.zeros(len(snps), np.int64), np.zeros(len(snps))
     leading = np.rint(columns[f"{table.prefix}_rank"] * table.histogram.snps) <= _LEADING_SNPS
-    # Among many populations each fit is costly, and the approximation good.
-    most = max(_TRIED_OTHERWISE, min(_TRIED_IF_LEADING, _TRIED_CELLS // len(model.omega) ** 2))
-    for rows, tried in ((leading, most), (~leading, _TRIED_OTHERWISE)):
+    for rows, tried in ((leading, most_tried(model)), (~leading, _TRIED_OTHERWISE)):
         if rows.any():
             top[rows], without[rows] = leave_one_out(snps.observed[rows], model, table.test, sampling, tried)
     without = STATISTIC.round(without)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from bayenv_core.findings.ranking.null_fit import TAIL_P
 from bayenv_core.scans.kinds.kind import Test
 
 Summary = Mapping[str, Any]
@@ -13,9 +14,8 @@ _NAMED = 3
 
 
 class Fault(StrEnum):
-    LIBERAL = "liberal"  # these three are verdicts on the null
+    LIBERAL = "liberal"  # these two are verdicts on the null
     CONSERVATIVE = "conservative"
-    SHIFTED = "shifted"
     BEYOND_OMEGA = "beyond Ω"
     DOUBTFUL = "doubtful"
 
@@ -24,13 +24,6 @@ class Caution(NamedTuple):
     fault: Fault
     tests: list[Test]
     warning: str
-
-
-_MEANING = {
-    Fault.LIBERAL: "The p- and q-values are too small: rely on the ranks.",
-    Fault.CONSERVATIVE: "Most p-values are too large, and real signals may be missed. Ranks still hold.",
-    Fault.SHIFTED: "The p- and q-values are rough: prefer the ranks.",
-}
 
 
 def _faults(summary: Summary, snps: int) -> list[Fault]:
@@ -66,15 +59,15 @@ def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int
             "see the column `diagnostic`. Raise scan.effort, or check those that matter with "
             "followup.sampler: plain."
         )
-    if fault is Fault.SHIFTED:
-        return (
-            f"The null does not quite fit {subject}: the share of SNPs below some p-values is off by "
-            f"{spread('fit', 'gap', '.0%')}. {_MEANING[fault]}"
-        )
-    half, tail = spread("fit", "below_half", ".0%"), spread("fit", "below_5_percent", ".1%")
+    share = spread("fit", "below_5_percent", ".1%")
+    misfit = f"The null does not fit {subject}: {share} of the background has p < 0.05, where 5% is expected"
+    if fault is Fault.CONSERVATIVE:
+        return f"{misfit}. Most p-values are too large, and real signals may be missed. Ranks still hold."
+    barred = "so they add no loci" if summaries[0]["barred"] else "unless many SNPs are selected"
     return (
-        f"The null does not fit {subject}: {half} of the SNPs have p < 0.5 and {tail} have p < 0.05, "
-        f"where 50% and 5% are expected. {_MEANING[fault]}"
+        f"{misfit}, and {spread('fit', 'peaks', ',')} peaks reach p < {TAIL_P}, where "
+        f"{spread('fit', 'expected_peaks', ',.0f')} are expected. The p-values are too small, {barred}. "
+        "Rely on the ranks, and check that Ω belongs to these populations and that most SNPs are neutral."
     )
 
 

@@ -1,11 +1,13 @@
 """The hits of the study's covariates beside those of random ones."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from bayenv_core.files import PathArg, atomic
-from bayenv_core.findings.ranking.ranked import RankedTable, Scans
+from bayenv_core.findings.ranking.ranked import RankedTable
+from bayenv_core.findings.ranking.ranking import Ranking
+from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.printing.sheets import write_sheet
 from bayenv_core.scans.kinds.kind import Cutoffs, Test
 from bayenv_core.scans.kinds.listed import plan_tests
@@ -14,9 +16,11 @@ DECISIVE_LOG10_BF = 2
 Row = dict[str, str | float]
 
 
-def count_hits(scans: Scans, tests: Sequence[Test], origin: str, cutoffs: Cutoffs) -> Iterator[Row]:
-    for test in tests:
-        table = RankedTable(scans, test)
+def count_hits(
+    scans: Scans, tests: Sequence[Test], rankings: Iterable[Ranking], origin: str, cutoffs: Cutoffs
+) -> Iterator[Row]:
+    for test, ranking in zip(tests, rankings, strict=True):
+        table = RankedTable(scans, test, ranking)
         histogram = table.histogram
         yield {
             "covariate": str(test.covariate),
@@ -25,7 +29,7 @@ def count_hits(scans: Scans, tests: Sequence[Test], origin: str, cutoffs: Cutoff
                 int(test.kind.is_candidate(table.columns(*s), cutoffs).sum()) for s in table.store.spans()
             ),
             "bf_above_100": int(histogram.counts[histogram.values > DECISIVE_LOG10_BF].sum()),
-            **({} if table.null is None else {"significant": table.significant(cutoffs.fdr)}),
+            **({"significant": table.significant(cutoffs.fdr)} if table.calibrated else {}),
             "max_log10_bf": histogram.quantile(1),
         }
 

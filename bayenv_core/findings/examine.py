@@ -1,72 +1,102 @@
 """Everything that is found in a scan: each test's findings, the loci across them, and the audit."""
 
 import logging
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from bayenv_core.files import PathArg, atomic, read_json, write_json
+from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.findings.audit import audit
 from bayenv_core.findings.cautions import cautions
-from bayenv_core.findings.families import Family
-from bayenv_core.findings.loci import Hits, Loci
+from bayenv_core.findings.loci.checks import check_leads
+from bayenv_core.findings.loci.close_up import close_up
+from bayenv_core.findings.loci.clumps import find_clumps
+from bayenv_core.findings.loci.evidence import Evidence
+from bayenv_core.findings.loci.history import without_history
+from bayenv_core.findings.loci.listing import list_loci
+from bayenv_core.findings.loci.table import finders_of, loci_table
 from bayenv_core.findings.points import Genome
-from bayenv_core.findings.ranking.ranked import RankedTable, Scans
+from bayenv_core.findings.ranking.ranked import RankedTable
+from bayenv_core.findings.ranking.ranking import Ranking
+from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.findings.regions.intervals import gene_regions, window_regions
-from bayenv_core.findings.table_pass import Context, Settings, examine, records_of
+from bayenv_core.findings.table_pass import Context, Examined, Settings, examine, records_of
 from bayenv_core.model.spec import Model
 from bayenv_core.printing.columns import select
 from bayenv_core.printing.sheets import write_sheet
 from bayenv_core.scans.kinds.kind import ENVIRONMENT, Test
+from bayenv_core.structure.background import Background
+from bayenv_core.structure.stretches import contig_stretches
 
 logger = logging.getLogger(__name__)
 
-LISTED_LOCI = 100
-_FORMATS_WITHOUT_POSITIONS = ("bayenv", "baypass")
-_THEIR_CONTIGS = re.compile(r"snps|file\d+")  # which a stored count table keeps
-_NULL_SNPS_FOR_CORRELATIONS = 20_000
-
-
-def _examine_all(
-    context: Context, scans: Scans, tests: Sequence[Test]
-) -> tuple[dict[str, Hits], dict[str, Family]]:
-    hits, families = {}, dict[str, Family]()
-    for test in tests:
-        table, family = RankedTable(scans, test), None
-        if table.null is not None:
-            family = families[test.kind.family] = families.get(test.kind.family) or Family(scans.store.snps)
-            family.begin(test.stem, table.null.p_values(table.null_scores[:_NULL_SNPS_FOR_CORRELATIONS]))
-        hits[test.stem] = examine(context, table, family)
-    return hits, dict(sorted(families.items(), key=lambda named: named[0] != ENVIRONMENT))
+LISTED_LOCI, CLOSE_UPS = 100, 5
 
 
 def _write_loci(
-    context: Context, loci: Loci, tests: Sequence[Test], hits: Mapping[str, Hits], target: Path
-) -> None:
-    columns, drawn = loci.table(tests, hits, context.model, context.settings.sampling, context.genes)
-    write_sheet(target, columns)
-    associated = select(columns, drawn["family"] == ENVIRONMENT)
-    summary = {
-        "by_family": Counter(drawn["family"].tolist()),
-        "by_lead_covariate": Counter(drawn["lead_covariate"][drawn["family"] == ENVIRONMENT].tolist()),
-        "carried": int((associated["one_population"] == "yes").sum()),
-        "shared_geography": int((associated["covariate_p"] > 0.05).sum()),
-        "listed": records_of(select(columns | drawn, slice(LISTED_LOCI))),
+    context: Context,
+    scans: Scans,
+    background: Background,
+    tests: Sequence[Test],
+    examined: Mapping[str, Examined],
+    target: Path,
+) -> dict[str, Any]:
+    """Returns what the report needs of them."""
+    store, settings, contigs = scans.store, context.settings, contig_stretches(scans.store)
+    small = {stem: each.small_p for stem, each in examined.items() if each.small_p is not None}
+    evidence = Evidence.of(store, [test for test in tests if test.stem in small], small)
+    evidence, lineages = without_history(store, background, evidence, settings.fdr)
+    clumps = find_clumps(store, background, contigs, evidence)
+    loci, q = list_loci(clumps, evidence, store, contigs, settings.window, settings.fdr)
+
+    found = [finders_of(locus, evidence, store.snps / (settings.fdr * len(loci))) for locus in loci]
+    finders, leads = [test for test, _ in found], store.take(locus.lead for locus in loci)
+    medians = {stem: each.summary["median"] for stem, each in examined.items()}
+    checks = check_leads(
+        leads.observed, finders, tests, medians, store.populations, context.model, settings.sampling
+    )
+    columns = loci_table(loci, q, [kinds for _, kinds in found], checks, evidence, store, context.genes)
+    families = np.array([test.kind.family for test in finders], object)
+    associated = families == ENVIRONMENT
+    order = np.argsort(~associated, kind="stable")
+    write_sheet(target, select(columns, order))
+
+    sites = np.concatenate([store.index(0, 0), *(store.index(locus.lead, locus.lead + 1) for locus in loci)])
+    drawn = {
+        "family": families,
+        "counts": leads.counts,
+        "place": context.genome.places(sites["contig"], sites["pos"]),
     }
-    write_json(context.folders["summaries"] / "loci.json", summary)
+    listed = records_of(select(columns | checks | drawn, order[:LISTED_LOCI]))
+    for row, number in zip(listed[:CLOSE_UPS], order, strict=False):
+        # The tests of the covariate that it follows most closely say most, the weightiest first.
+        own = [
+            test for test in evidence.tests if test.covariate == row["lead_covariate"] and associated[number]
+        ]
+        test = max(own, key=lambda test: test.kind.weight, default=finders[number])
+        row["close_up"] = close_up(loci[number], test, scans, background, contigs, context.genes)
+    return {
+        "by_family": Counter(families.tolist()),
+        "by_lead_covariate": Counter(checks["lead_covariate"][associated].tolist()),
+        "carried": int((checks["one_population"] == "yes").sum()),
+        "shared_geography": int((checks["covariate_p"][associated] > 0.05).sum()),
+        "lineages": [lineage._asdict() for lineage in lineages],
+        "listed": listed,
+    }
 
 
 def write_findings(
     scans: Scans,
+    rankings: PathArg,
+    background: Background,
     model: Model,
     tests: Sequence[Test],
     settings: Settings,
-    records: PathArg,
     genes: PathArg | None,
     outputs: dict[str, PathArg],
 ) -> None:
@@ -77,25 +107,26 @@ def write_findings(
     regions = (
         gene_regions(store, index) if index and by_genes else window_regions(store, settings.window, index)
     )
-    numbered = len(store.contigs) == 1 and genome.last[0] < 2 * store.snps
-    numbered = numbered or all(map(_THEIR_CONTIGS.fullmatch, store.contigs))
-    account = read_json(records)  # an older run's has only the format
-    placed = account.get("has_positions", account["format"] not in _FORMATS_WITHOUT_POSITIONS)
-    has_positions = placed and not numbered
     with ExitStack() as stack:
         scratch = {kind: stack.enter_context(atomic(folder)) for kind, folder in outputs.items()}
-        loci_table = scratch.pop("loci")
+        loci_file = scratch.pop("loci")
         for folder in scratch.values():
             folder.mkdir()
-        context = Context(settings, model, genome, index, regions, has_positions, scratch)
-        hits, families = _examine_all(context, scans, tests)
-        loci = Loci(store, families, settings.window * has_positions, settings.fdr)
-        _write_loci(context, loci, tests, hits, loci_table)
+        context, summaries = Context(settings, model, genome, index, regions, scratch), scratch["summaries"]
+        tables = (RankedTable(scans, test, Ranking.load(rankings, test)) for test in tests)
+        examined = {table.test.stem: examine(context, table) for table in tables}
+        write_json(
+            summaries / "loci.json", _write_loci(context, scans, background, tests, examined, loci_file)
+        )
         audited = audit(scans, tests, model, settings.sampling)
-        summaries = [(test, read_json(scratch["summaries"] / f"{test.stem}.json")) for test in tests]
-        for warning in [*(found.warning for found in cautions(summaries, store.snps)), *audited["warnings"]]:
+        faults = cautions([(test, examined[test.stem].summary) for test in tests], store.snps)
+        for warning in [*(fault.warning for fault in faults), *audited["warnings"]]:
             logger.warning("%s", warning)
-        write_json(scratch["summaries"] / "audit.json", audited)
-        np.savez(scratch["summaries"] / "genome.npz", edges=genome.edges, origin=genome.origin)
-        about = {"snps": store.snps, "contigs": store.contigs.tolist(), "has_positions": has_positions}
-        write_json(scratch["summaries"] / "genome.json", about)
+        write_json(summaries / "audit.json", audited)
+        ends = [
+            store.at(rows, store.index) for rows in (background.blocks.starts, background.blocks.stops - 1)
+        ]
+        blocks = np.column_stack([genome.places(sites["contig"], sites["pos"]) for sites in ends])
+        np.savez(summaries / "genome.npz", edges=genome.edges, origin=genome.origin, blocks=blocks)
+        about = {"snps": store.snps, "contigs": store.contigs.tolist(), "has_positions": store.has_positions}
+        write_json(summaries / "genome.json", about)

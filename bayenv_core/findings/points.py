@@ -56,9 +56,7 @@ class Scatter:
 
 def distribution_points(table: RankedTable) -> dict[str, np.ndarray]:
     """The p-values' QQ plot, if there are any: places in their order, and the p-value at each."""
-    if table.null is None:
-        return {}
-    real = table.scores
-    places = np.union1d(np.geomspace(1, real.snps, _QQ_POINTS).round(), np.arange(1, min(real.snps, 100) + 1))
-    observed = table.p[::-1][np.searchsorted(real.counts[::-1].cumsum(), places)]
-    return {"qq": np.column_stack([places, observed])}
+    if not table.calibrated or not (snps := table.histogram.snps):
+        return {"qq": np.empty((0, 2))}
+    places = np.union1d(np.geomspace(1, snps, _QQ_POINTS).round(), np.arange(1, min(snps, 100) + 1))
+    return {"qq": np.column_stack([places, table.p[np.searchsorted(table.snps_by_p.cumsum(), places)]])}

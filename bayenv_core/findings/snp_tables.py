@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from bayenv_core.files import PathArg
-from bayenv_core.findings.ranking.ranked import RankedTable, Scans
+from bayenv_core.findings.ranking.ranked import RankedTable
+from bayenv_core.findings.ranking.ranking import Ranking
+from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.printing.columns import Columns, text_of
 from bayenv_core.printing.sheets import inert
 from bayenv_core.printing.tabix import indexed_table
@@ -24,6 +26,6 @@ def _write_table(table: RankedTable, path: PathArg) -> None:
             write(text_of(columns(*span)))
 
 
-def write_tables(scans: Scans, tests: Sequence[Test], paths: Sequence[PathArg]) -> None:
+def write_tables(scans: Scans, rankings: PathArg, tests: Sequence[Test], paths: Sequence[PathArg]) -> None:
     for test, path in zip(tests, paths, strict=True):
-        _write_table(RankedTable(scans, test), path)
+        _write_table(RankedTable(scans, test, Ranking.load(rankings, test)), path)

@@ -1,19 +1,17 @@
 """One pass over each table, which writes its candidates, regions and tracks and sums it up for the report."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayenv_core.files import write_json
 from bayenv_core.findings.carriers import carrier_columns
-from bayenv_core.findings.families import Family
-from bayenv_core.findings.loci import CHECKS, Hits
+from bayenv_core.findings.loci.evidence import SmallP
 from bayenv_core.findings.points import Genome, Scatter, distribution_points
-from bayenv_core.findings.ranking.null_fit import check_null
 from bayenv_core.findings.ranking.ranked import RankedTable
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.findings.regions.intervals import Regions
@@ -37,6 +35,9 @@ class Settings(Cutoffs):
     by: str
     window: int
     sampling: Sampling
+    # The user gave neutral SNPs and said that the others are candidates, so a surplus of small p-values
+    # does not show that the null is wrong.
+    mostly_candidates: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,12 @@ class Context:
     genome: Genome
     genes: GeneIndex | None
     regions: Regions
-    has_positions: bool
     folders: dict[str, Path]  # candidates, regions, tracks and summaries
+
+
+class Examined(NamedTuple):
+    summary: dict[str, Any]
+    small_p: SmallP | None  # None if the test may add no loci
 
 
 def records_of(columns: Columns) -> list[dict[str, Any]]:
@@ -77,8 +82,7 @@ class _TablePass:
             for key in (name, f"{name}_candidates"):
                 self.scatters[key] = Scatter((-reach, reach), heights, _SQUARE_CELLS)
         self.sums = RegionSums(context.regions)
-        self.significant: list[np.ndarray] = []
-        self.checked: Columns = {}
+        self.small_p: list[SmallP] = []
         self.listed: Columns = {}
         self.not_robust: Columns = {}  # the strongest SNPs that are not candidates
         self.diagnostics: Counter[str] = Counter()
@@ -99,11 +103,11 @@ class _TablePass:
         if context.genes is not None:
             rows |= context.genes.nearest(snps.chrom, snps.pos, snps.pos)
         self.counts["candidates"] += len(snps)
-        if table.null is not None:
+        if table.calibrated:
             significant = columns[f"{table.prefix}_q"] < context.settings.fdr
             self.counts["significant_candidates"] += int((significant & chosen).sum())
         in_tail = columns[f"{table.prefix}_rank"] <= context.settings.tail
-        passed_over = (in_tail if table.null is None else in_tail | significant) & ~chosen
+        passed_over = (in_tail | significant if table.calibrated else in_tail) & ~chosen
         others = select(snp_columns(block) | columns | {"counts": block.counts, "place": places}, passed_over)
         self.not_robust = _strongest(self.not_robust, others, table.statistic)
         drawn = {"counts": snps.counts, "place": places[chosen]}
@@ -126,10 +130,8 @@ class _TablePass:
             self.scatters[f"{name}_candidates"].add(columns[name][chosen], values[chosen])
         block = table.store.read(start, stop)
         candidates = self._candidates(block, columns, places, chosen)
-        checks = {name: candidates[name] for name in CHECKS if name in candidates}
-        self.checked = join(self.checked, {"row": start + np.flatnonzero(chosen)} | checks)
         significant = columns.get(f"{table.prefix}_q", np.ones(stop - start)) < self.context.settings.fdr
-        self.significant.append(start + np.flatnonzero(significant))
+        self.small_p.append(SmallP.among(columns.get(f"{table.prefix}_p", np.empty(0)), start))
         self.scatters["significant"].add(places[significant], values[significant])
         return snp_columns(block) | columns, candidates
 
@@ -137,7 +139,7 @@ class _TablePass:
         """The SNPs that are no candidates, though significant or stronger than every candidate."""
         table, snps, genes = self.table, self.not_robust, self.context.genes
         notable = snps[table.statistic] > self.listed[table.statistic].max(initial=-np.inf)
-        if table.null is not None:
+        if table.calibrated:
             notable |= snps[f"{table.prefix}_q"] < self.context.settings.fdr
         snps = select(snps, notable)
         return snps | (genes.nearest(snps["chrom"], snps["pos"], snps["pos"]) if genes else {})
@@ -145,6 +147,7 @@ class _TablePass:
     def summary(self) -> dict[str, Any]:
         table, settings = self.table, self.context.settings
         summary = dict(self.counts) | {
+            "median": table.histogram.quantile(0.5),
             "greatest": table.histogram.quantile(1),
             "tail_start": table.histogram.quantile(1 - settings.tail),
             "size_tail_starts": {n: h.quantile(1 - settings.tail) for n, h in table.size_histograms.items()},
@@ -152,22 +155,24 @@ class _TablePass:
             "listed": records_of(self.listed),
             "not_robust": records_of(self._notable()),
         }
-        if table.null is None:
-            return summary | {"fit": None}
+        if not table.calibrated:
+            return summary | {"fit": None, "barred": True}
+        calibration, fitted_to_bulk, fit, model_fit = table.calibrated
         return summary | {
             "significant": table.significant(settings.fdr),
-            "fit": asdict(check_null(table.scores.values, table.scores.counts, table.null)),
-            "model_fit": asdict(check_null(table.histogram.values, table.histogram.counts, table.model_null)),
-            "scored": table.scale is not None,
-            "fitted_to_bulk": table.scale is not None and table.scale.is_fitted,
+            "fit": fit._asdict(),
+            "model_fit": model_fit._asdict(),
+            "barred": fit.verdict == "liberal" and not settings.mostly_candidates,
+            "scored": len(calibration.scale.edges) > 0,
+            "fitted_to_bulk": fitted_to_bulk,
         }
 
 
 def _write_regions(
-    context: Context, sums: RegionSums, stem: str, title: str
+    context: Context, sums: RegionSums, stem: str, title: str, has_positions: bool
 ) -> tuple[dict[str, Any], Columns]:
     """Returns the summary and the figure's points."""
-    table = region_table(context.regions, sums, "" if context.has_positions else "positions are row numbers")
+    table = region_table(context.regions, sums, "" if has_positions else "positions are row numbers")
     contigs = table.pop("contig_number")
     write_sheet(context.folders["regions"] / f"{stem}.tsv", table)
     scored, contigs = select(table, table["snps"] > 0), contigs[table["snps"] > 0]
@@ -202,7 +207,7 @@ def _write_regions(
     }
 
 
-def examine(context: Context, table: RankedTable, family: Family | None) -> Hits:
+def examine(context: Context, table: RankedTable) -> Examined:
     test, stem, tracks = table.test, table.test.stem, context.folders["tracks"]
     title, examined = test.kind.track_title.format(test.covariate), _TablePass(context, table)
     with (
@@ -213,15 +218,14 @@ def examine(context: Context, table: RankedTable, family: Family | None) -> Hits
         for span in table.store.spans():
             snps, rows = examined.add(*span)
             draw_snps(snps)
-            if family is not None:
-                family.add(span[0], snps[f"{table.prefix}_p"])
             list_candidates(rows)
             mark_candidates(rows["chrom"], rows["pos"], rows["pos"], rows["id"], np.ones(len(rows["pos"])))
-    regions, points = _write_regions(context, examined.sums, stem, title)
+    regions, points = _write_regions(context, examined.sums, stem, title, table.store.has_positions)
     summary: dict[str, Any] = examined.summary() | {"regions": regions}
     write_json(context.folders["summaries"] / f"{stem}.json", summary)
     points |= {name: scatter.points() for name, scatter in examined.scatters.items()} | distribution_points(
         table
     )
     np.savez(context.folders["summaries"] / f"{stem}.npz", allow_pickle=False, **points)
-    return Hits(np.concatenate(examined.significant), examined.checked)
+    small_p = SmallP(*map(np.concatenate, zip(*examined.small_p, strict=True)))
+    return Examined(summary, None if summary["barred"] else small_p)

@@ -10,9 +10,10 @@ from bayenv_core.printing import precision
 Columns = dict[str, np.ndarray]
 
 _NUMERIC_COLUMNS = {
-    precision.WHOLE: "pos start end snps maf_bin gene_distance _pos candidates bf_above_100 significant",
+    precision.WHOLE: "pos start end snps maf_bin gene_distance candidates bf_above_100 significant "
+    "_pos _count",
     precision.FREQUENCY: "maf _share",
-    precision.EFFECT: "beta beta_sd",
+    precision.EFFECT: "beta beta_sd frequency_change",
     precision.RANK: "_rank",
     precision.PROBABILITY: "_p _q pip",
 }

@@ -8,8 +8,8 @@ from typing import Any
 
 from bayenv_core.findings.cautions import Fault
 from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
-from bayenv_core.report.summaries import Findings, Row
-from bayenv_core.report.wording import bases, counted, percent, some
+from bayenv_core.report.summaries import Findings, Outcome, Row
+from bayenv_core.report.wording import bases, counted, percent, short_list, some
 from bayenv_core.scans.kinds.kind import ENVIRONMENT
 from bayenv_core.study.design import FEW_POPULATIONS
 
@@ -17,7 +17,6 @@ _NAMED_COVARIATES, _PRINTED_LOCI, _LINE = 3, 5, 100
 _EFFECTS = {
     Fault.LIBERAL: "the p-values of {} are too small",
     Fault.CONSERVATIVE: "the p-values of {} are too large, so loci may be missed",
-    Fault.SHIFTED: "the p-values of {} are rough",
     Fault.BEYOND_OMEGA: "the SNPs vary far more than Ω allows in {}",
     Fault.DOUBTFUL: "many values of {} are doubtful",
 }
@@ -42,6 +41,16 @@ class Conclusion:
     @property
     def _associated(self) -> int:
         return int(self.findings.tallies["by_family"].get(ENVIRONMENT, 0))
+
+    @property
+    def _barred(self) -> list[Outcome]:
+        return [outcome for outcome in self.findings.outcomes if outcome.summary["barred"]]
+
+    def _all_barred(self) -> bool:
+        """Whether no test was left to answer the study's question."""
+        outcomes = self.findings.outcomes
+        asked = [outcome for outcome in outcomes if outcome.test.kind.family == ENVIRONMENT] or outcomes
+        return all(outcome.summary["barred"] for outcome in asked)
 
     def _what_they_follow(self) -> str:
         covariates, leads = list(self.findings.covariates), self.findings.tallies["by_lead_covariate"]
@@ -74,18 +83,23 @@ class Conclusion:
                 text += f", but {stand_out}"
             elif others and not self._associated:
                 text += f", and none stands out in {others}"
-        if findings.locus_count or self._unconfirmed():
+        if not findings.locus_count and self._all_barred():
+            return "No locus can be listed, because the null does not fit these SNPs."
+        if findings.locus_count or self._unconfirmed() or self._barred or findings.tallies["lineages"]:
             return f"{text[0].upper()}{text[1:]}."
         return f"Nothing is significant: {text}."
 
     def _unconfirmed(self) -> str:
         """What single tests found, where the list of loci has nothing for their question."""
         findings = self.findings
+        if findings.tallies["lineages"]:
+            return ""  # their SNPs are significant in single tests, and are no leads
         # Another family's loci may have been counted as the environment's.
         barren = [
             outcome
             for outcome in findings.outcomes
             if not findings.locus_count or (outcome.test.kind.family == ENVIRONMENT and not self._associated)
+            if outcome not in self._barred
         ]
         passing = f"q < {self.config['candidates']['fdr']:g}"
         if tests := sum(outcome.significant > 0 for outcome in barren):
@@ -96,7 +110,8 @@ class Conclusion:
         regions = sum(outcome.summary["regions"]["significant"] > 0 for outcome in barren)
         if regions and findings.shows_regions:
             return (
-                f"some regions have {passing} in {counted(regions, 'test')} taken alone, and are only leads"
+                f"some regions have {passing} in {counted(regions, 'test')} taken alone, but not once the "
+                "linkage of their SNPs is allowed for"
             )
         return ""
 
@@ -121,10 +136,15 @@ class Conclusion:
             yield f"{self.populations} populations are too few to tell selection from drift well"
         if 0 < self.config["calibration"]["null_snps"] < MIN_SNPS_FOR_TAIL:
             yield "too few null SNPs were simulated for any p-value to be small"
+        elif findings.has_p_values and not self.config["calibration"]["fit_to_bulk"]:
+            yield "calibration.fit_to_bulk is off, so p-values rest on the model alone"
         elif findings.has_p_values and not findings.outcomes[0].summary["fitted_to_bulk"]:
             yield "the SNPs are too few to fit the null to, so p-values rest on the model alone"
         for fault, tests, _ in findings.cautions:
-            yield _EFFECTS[fault].format(f"“{tests[0].title}”" if len(tests) == 1 else f"{len(tests)} tests")
+            effect = _EFFECTS[fault].format(
+                f"“{tests[0].title}”" if len(tests) == 1 else f"{len(tests)} tests"
+            )
+            yield effect + ", so they add no loci" * (fault is Fault.LIBERAL and bool(self._barred))
         if self.omega_is_doubtful:
             yield "the estimate of Ω is in doubt"
         if findings.audit["warnings"]:
@@ -136,17 +156,31 @@ class Conclusion:
         )
         if doubts := list(self._doubts()):
             return f"Take care{f', and {read}' * bool(read)}: {'; '.join(doubts)}."
-        passed = ["The null fits the bulk of the SNPs" if self.findings.has_p_values else "The checks passed"]
-        associated = [locus for locus in self.findings.loci if locus["covariates"]]
-        if associated and all(locus["one_population"] == "no" for locus in associated):
-            passed.append("no association rests on one population")
-        if associated and all(locus["covariate_p"] is not None for locus in associated):
+        passed = [
+            "The null fits SNPs that it was not fitted to"
+            if self.findings.has_p_values
+            else "The checks passed"
+        ]
+        if self.findings.locus_count:
+            passed.append("no locus rests on one population")
+        if self._associated:
             passed.append("none is matched by random covariates with the same geography")
         return f"{some(passed)}{f', but {read}' * bool(read)}."
 
+    def _history(self) -> list[str]:
+        if not (lineages := self.findings.tallies["lineages"]):
+            return []
+        snps, first = sum(lineage["snps"] for lineage in lineages), some(lineages[0]["populations"], 6)
+        more = " or a few other populations" * (len(lineages) > 1)
+        return [
+            f"Many unlinked SNPs set {first}{more} apart from the rest. That is more likely history than "
+            f"selection, so {counted(snps, 'significant SNP')} of that kind "
+            f"{'are' if snps > 1 else 'is'} not listed."
+        ]
+
     def sentences(self) -> list[str]:
         if self.findings.has_p_values:
-            return [self._found(), self._error_rate(), self._trust()]
+            return [self._found(), self._error_rate(), *self._history(), self._trust()]
         return [
             "Nothing can be called significant: no null SNPs were simulated, so there are no p- or q-values.",
             "The SNPs are ranked, but a ranking has a top even where nothing is selected: raise "
@@ -169,11 +203,12 @@ class Conclusion:
 
 
 def _cells(locus: Row) -> list[str]:
-    gene, distance = locus.get("genes", ""), locus.get("gene_distance")
+    gene, distance = short_list(locus.get("genes", "")), locus.get("gene_distance")
     doubts = ["one population"] * (locus["one_population"] == "yes")
-    doubts += ["shared geography"] * ((locus["covariate_p"] or 0) > 0.05)
+    doubts += ["shared geography"] * (bool(locus["covariates"]) and locus["covariate_p"] > 0.05)
     return [
         f"{locus['chrom']}:{locus['pos'] or locus['id']}",
+        bases(locus["end"] - locus["start"] + 1, 2) if locus["end"] > locus["start"] else "",
         "" if distance is None else f"{bases(distance)} from {gene}" if distance else gene,
         f"q = {locus['locus_q']:.2g}",
         some(locus["covariates"], 3, "or") if locus["covariates"] else f"{locus['tests']} only",

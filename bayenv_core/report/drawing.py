@@ -17,6 +17,7 @@ from matplotlib.textpath import text_to_path
 
 WIDTH = 7.2  # inches
 DARK, LIGHT, BLUE, ORANGE = "#56626d", "#a7b1ba", "#0072b2", "#d55e00"  # safe for colour-blind readers
+SHADE = "#e0edf6"  # a tint of the blue, for stretches of the genome
 DPI = 300
 _MOST_LABELS = 60
 _LABEL_SIZE = 5.5

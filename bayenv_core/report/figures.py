@@ -7,7 +7,7 @@ from typing import Any
 from bayenv_core.model.omega.record import burn_in
 from bayenv_core.model.spec import Model
 from bayenv_core.report.covariate_figures import alike_together, correlations_figure, whitening_figure
-from bayenv_core.report.loci_figures import evidence_figure, frequencies_figure
+from bayenv_core.report.loci_figures import evidence_figure, loci_figure, site_places, sites_figure
 from bayenv_core.report.saving import save
 from bayenv_core.report.scan_figures import KindFigure
 from bayenv_core.report.structure_figures import cluster, convergence_figure, omega_figure
@@ -22,9 +22,11 @@ def draw_study(
     populations, covariates = study.design.populations, findings.covariates
     pictures = {"omega": save(omega_figure(model.omega, populations), folder, "omega")}
     if findings.loci:
-        figure = frequencies_figure(findings.loci, study, cluster(model.omega)[0])
+        figure = loci_figure(findings, study, cluster(model.omega)[0])
         pictures["loci"] = save(figure, folder, "loci", vectors=True)
     figures = {}
+    if findings.loci and (places := site_places(study)) is not None:
+        figures["loci_sites"] = sites_figure(findings.loci, study, places)
     if names := (telling or list(study.covariates))[:3]:
         figures["covariates"] = whitening_figure(model, {n: study.covariates[n] for n in names}, populations)
     if len(covariates) > 1:

@@ -19,6 +19,7 @@ class Axis:
     origin: float
     has_positions: bool
     snps: int
+    blocks: np.ndarray  # (blocks, 2): where each starts and ends
 
     @property
     def shows_contigs(self) -> bool:

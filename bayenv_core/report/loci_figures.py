@@ -1,7 +1,8 @@
-"""Figures of the loci: their lead SNPs' frequencies, and the covariates that they follow."""
+"""Figures of the loci: each up close, their lead SNPs' frequencies, and the covariates that they follow."""
 
 import math
 from collections.abc import Sequence
+from string import ascii_lowercase
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from bayenv_core.findings.examine import CLOSE_UPS
+from bayenv_core.report.close_ups import LINKAGE, draw_close_up
 from bayenv_core.report.drawing import (
     DARK,
     ORANGE,
@@ -22,12 +25,13 @@ from bayenv_core.report.drawing import (
     short,
 )
 from bayenv_core.report.heat_maps import colour_key, heat_map, name_columns, name_rows, room_for
-from bayenv_core.report.summaries import Row
+from bayenv_core.report.summaries import Findings, Row
 from bayenv_core.report.wording import nickname
 from bayenv_core.study.design import Study
 
-DRAWN_LOCI, MOST_ROWS = 3, 30
+MAPPED_LOCI, MOST_ROWS = 3, 30
 _MOST_COLUMNS = 100  # that are named
+_MOST_NAMED, _NAMED_OF_MANY = 30, 12  # populations
 _STEP, _SIDE, _TALL, _ROW = 2.2, 1.6, 1.35, 2.05  # inches
 _FREQUENCIES = colormaps["viridis"], Normalize(0, 1)
 _EVIDENCE = ListedColormap(colormaps["Oranges"](np.linspace(0, 0.8, 32)))
@@ -70,11 +74,17 @@ def _against_covariate(axes: Axes, locus: Row, study: Study, order: Sequence[int
         axes.set_xticks(levels)
     label = short(name, 30) or "Populations, related ones together"
     label_axes(axes, label, f"Frequency of {short(locus['alt'], 8)}", 0.3)
-    carrier, populations = (
-        locus["top_population"] if locus["one_population"] == "yes" else None,
-        study.design.populations,
-    )
-    label_points(axes, x[seen], y[seen], [populations[j] * (populations[j] == carrier) for j in seen])
+    _name_populations(axes, x, y, locus, study)
+
+
+def _name_populations(axes: Axes, x: np.ndarray, y: np.ndarray, locus: Row, study: Study) -> None:
+    """Where room is short, names go to the one that the locus leans on, and to the most extreme."""
+    names, seen = np.array(study.design.populations, object), np.flatnonzero(np.isfinite(x + y))
+    frequencies = _frequencies(locus)[seen]
+    departures = np.nan_to_num(np.abs(frequencies - np.nanmedian(frequencies)))
+    seen = seen[np.argsort(-departures - (names[seen] == locus["top_population"]), kind="stable")]
+    named = _MOST_NAMED if len(seen) <= _MOST_NAMED else _NAMED_OF_MANY
+    label_points(axes, x[seen], y[seen], [name * (number < named) for number, name in enumerate(names[seen])])
 
 
 def _by_site(axes: Axes, locus: Row, places: np.ndarray) -> None:
@@ -89,20 +99,32 @@ def _by_site(axes: Axes, locus: Row, places: np.ndarray) -> None:
     label_axes(axes, "Longitude", "Latitude", 0.36)
 
 
-def frequencies_figure(loci: list[Row], study: Study, order: Sequence[int]) -> Figure:
-    """`order` is the populations' in the figure of Ω."""
-    places, loci = site_places(study), loci[:DRAWN_LOCI]
-    figure = new_figure(_ROW * (1 if places is None else 2))
-    start = 0.55 + _STEP * (DRAWN_LOCI - len(loci)) / 2
+def loci_figure(findings: Findings, study: Study, order: Sequence[int]) -> Figure:
+    """A row for each of the first loci. `order` is the populations' in the figure of Ω."""
+    loci, labels = findings.loci[:CLOSE_UPS], {o.test.stem: o.test.kind.label for o in findings.outcomes}
+    figure = new_figure(_ROW * len(loci))
+    for number, locus in enumerate(loci):
+        top = 0.27 + number * _ROW
+        first = frequencies = panel(figure, 4.75 if locus["close_up"] else 2.45, top, 2.35, _TALL)
+        _against_covariate(frequencies, locus, study, order)
+        if locus["close_up"]:
+            first = draw_close_up(figure, locus, labels[locus["close_up"]["test"]], (0.55, top, 3.2, _TALL))
+            colour_key(panel(figure, 3.83, top, 0.06, 0.6), *LINKAGE, "r²")
+        heading(first, ascii_lowercase[number], _name(locus, 44))
+    return figure
+
+
+def sites_figure(loci: list[Row], study: Study, places: np.ndarray) -> Figure:
+    loci, figure = loci[:MAPPED_LOCI], new_figure(_ROW)
+    start = 0.55 + _STEP * (MAPPED_LOCI - len(loci)) / 2
     for number, locus in enumerate(loci):
         axes = panel(figure, start + number * _STEP, 0.27, _SIDE, _TALL)
-        _against_covariate(axes, locus, study, order)
-        heading(axes, "abc"[number], _name(locus, 27))
-        if places is not None:
-            _by_site(panel(figure, start + number * _STEP, 0.2 + _ROW, _SIDE, _TALL), locus, places)
-    if places is not None:
-        key = panel(figure, start + (len(loci) - 1) * _STEP + _SIDE + 0.12, 0.2 + _ROW, 0.08, _TALL)
-        colour_key(key, *_FREQUENCIES, "Freq.")
+        _by_site(axes, locus, places)
+        axes.apply_aspect()
+        _name_populations(axes, places[:, 0], places[:, 1], locus, study)
+        heading(axes, ascii_lowercase[number], _name(locus, 27))
+    key = panel(figure, start + (len(loci) - 1) * _STEP + _SIDE + 0.12, 0.27, 0.08, _TALL)
+    colour_key(key, *_FREQUENCIES, "Freq.")
     return figure
 
 

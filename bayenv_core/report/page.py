@@ -12,7 +12,9 @@ import numpy as np
 
 from bayenv_core import __version__
 from bayenv_core.files import PathArg, atomic, read_json
+from bayenv_core.findings.loci.history import LEAST_TWINS
 from bayenv_core.findings.ranking import null_fit
+from bayenv_core.findings.ranking.calibration import MOST_LOWERING
 from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
 from bayenv_core.model import components
 from bayenv_core.model.omega.record import burn_in
@@ -108,7 +110,6 @@ def write_report(
 ) -> None:
     findings, populations = read_findings(Path(sources.findings), tests, study), study.design.populations
     records, omega = read_json(sources.records), read_json(sources.omega)
-    omega = {"estimator": "chain", "trimmed_snps": 0} | omega  # an older run's has neither
     genes = read_json(sources.genes) if sources.genes else {"notes": [], "warnings": []}
     telling = shortlists.telling_covariates(findings)
     shown = shortlists.shown_outcomes(findings, telling)
@@ -150,6 +151,8 @@ def write_report(
         tail_extended=config["calibration"]["null_snps"] >= MIN_SNPS_FOR_TAIL,
         burn_in=burn_in,
         null_fit=null_fit,
+        least_twins=LEAST_TWINS,
+        most_lowering=MOST_LOWERING,
         components=components,
         nearly_the_same=similarity.NEARLY_THE_SAME,
         most_mapped=loci_figures.MOST_ROWS,

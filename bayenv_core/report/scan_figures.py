@@ -15,6 +15,7 @@ from bayenv_core.report.drawing import (
     DARK,
     LIGHT,
     ORANGE,
+    SHADE,
     WIDTH,
     dots,
     heading,
@@ -115,6 +116,7 @@ class KindFigure:
                 label_axes(axes, kind.columns[name] or name, kind.label, 0.3)
             else:
                 label_genome(axes, self._findings.genome)
+                self._mark_blocks_and_loci(axes)
                 axes.set_ylim(_span(extremes[name]))
                 label_axes(axes, axes.get_xlabel(), kind.label if name == "snps" else "Corrected Z", 0.35)
             if name == "regions":
@@ -122,6 +124,15 @@ class KindFigure:
                     "Genes" if regions["by"] == "genes" else f"Windows of {regions['window'] / 1000:,g} kb"
                 )
             heading(axes, self.letters[name], title)
+
+    def _mark_blocks_and_loci(self, axes: Axes) -> None:
+        full_height = axes.get_xaxis_transform()
+        spans = [(start, end - start) for start, end in self._findings.genome.blocks]
+        axes.broken_barh(spans, (0, 1), transform=full_height, color=SHADE, linewidth=0.3, zorder=0)
+        places = [locus["place"] for locus in self._findings.loci]
+        axes.plot(
+            places, np.ones(len(places)), "v", color=BLUE, markersize=3, transform=full_height, clip_on=False
+        )
 
     def _expected_band(self, axes: Axes, highest: float) -> None:
         snps = self._findings.genome.snps

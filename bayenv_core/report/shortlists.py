@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 
+import numpy as np
+
+from bayenv_core.findings.loci.history import are_alike, departures
 from bayenv_core.report.summaries import Findings, Outcome, Row
 
 _MOST_COVARIATES = 6
@@ -36,6 +39,11 @@ def _site(snp: Row) -> tuple[object, ...]:
     return tuple(snp[name] for name in ("chrom", "pos", "id", "ref", "alt"))
 
 
+def _is_history(snp: Row, findings: Findings) -> bool:
+    patterns = np.array([lineage["pattern"] for lineage in findings.tallies["lineages"]])
+    return len(patterns) > 0 and bool(are_alike(departures(np.array([snp["counts"]])), patterns).any())
+
+
 def leads(findings: Findings, window: int) -> list[Row]:
     """Each SNP once, with the tests that rank it high, the best of which is its `outcome`."""
     if findings.locus_count > len(findings.loci):
@@ -44,11 +52,13 @@ def leads(findings: Findings, window: int) -> list[Row]:
     listed = set(map(_site, findings.loci))
     for locus in (locus for locus in findings.loci if locus["start"]):  # an unplaced one is its lead alone
         spans[locus["chrom"]].append((locus["start"] - reach, locus["end"] + reach))
+        for contig in locus["other_contigs"].split(",") if locus["other_contigs"] != "NA" else ():
+            spans[contig].append((0, np.inf))
     sightings = defaultdict(list)
     for outcome in findings.outcomes:
         for snp in outcome.snps:
             near = any(start <= snp["pos"] <= end for start, end in spans[snp["chrom"]])
-            if not near and (site := _site(snp)) not in listed:
+            if not near and (site := _site(snp)) not in listed and not _is_history(snp, findings):
                 sightings[site].append((outcome.chance(snp), outcome, snp))
     ordered = [sorted(seen, key=lambda each: each[0]) for seen in sightings.values()]
     rows = []

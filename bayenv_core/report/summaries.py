@@ -12,6 +12,7 @@ from bayenv_core.files import read_json
 from bayenv_core.findings.cautions import Caution, cautions
 from bayenv_core.report.genome_axis import Axis
 from bayenv_core.scans.kinds.kind import ENVIRONMENT, Kind, Test
+from bayenv_core.scans.kinds.listed import covariates_of
 from bayenv_core.study.design import Study
 from bayenv_core.study.similarity import alike_groups
 
@@ -90,9 +91,14 @@ def named_in(cell: str, names: Sequence[str]) -> list[str]:
 def read_findings(folder: Path, tests: Sequence[Test], study: Study) -> Findings:
     about, layout = read_json(folder / "genome.json"), np.load(folder / "genome.npz")
     genome = Axis(
-        about["contigs"], layout["edges"], float(layout["origin"]), about["has_positions"], about["snps"]
+        about["contigs"],
+        layout["edges"],
+        float(layout["origin"]),
+        about["has_positions"],
+        about["snps"],
+        layout["blocks"],
     )
-    covariates = {name: study.covariates[name] for test in tests for name in test.covariates}
+    covariates = {name: study.covariates[name] for name in covariates_of(tests)}
     tallies = read_json(folder / "loci.json")
     loci = [
         locus

@@ -1,5 +1,6 @@
 """How the page writes numbers and settings."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import PurePath
 from typing import Any
@@ -36,18 +37,25 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}" if count else f"no {noun}"
 
 
+def short_list(genes: str) -> str:
+    """A long locus holds many genes, and any two of them would mislead."""
+    more = re.search(r" and (\d+) more$", genes)
+    count = genes.count(", ") + 1 + int(more[1] if more else 0)
+    return genes if count <= 2 else f"{count:,} genes"
+
+
 def nickname(snp: Mapping[str, Any]) -> str:
     """The gene that a SNP lies in, or else its id if that is more than a number."""
     if snp.get("gene_distance") == 0:
-        return str(snp["genes"])
+        return short_list(snp["genes"])
     return snp["id"] if snp["id"][:1].isalpha() else ""
 
 
-def bases(length: float | None) -> str:
+def bases(length: float | None, digits: int = 4) -> str:
     if length is None:
         return ""
     unit, name = (1e6, "Mb") if length >= 1e6 else (1e3, "kb") if length >= 1e3 else (1, "bp")
-    return f"{length / unit:,.4g} {name}"
+    return f"{float(f'{length / unit:.{digits}g}'):,g} {name}"
 
 
 def file_name(path: str) -> str:

@@ -16,6 +16,7 @@ _TABLE_SECONDS_PER_ROW = 8e-6
 # Fits of one test that do not grow with the genome, for the audit and the leading candidates.
 _CHECKING_FITS = 1200
 _RESCANNED_SHARE = 0.01
+_TAIL_FITS, _TAIL_DRAWS = 6000, 400  # for one test: about 800 SNPs, scanned twice with short chains
 
 
 def data_cost(pools: Sequence[bool], individuals: int = 0) -> float:
@@ -55,6 +56,10 @@ class ScanCost:
             return float(snps * effort * self.populations * (0.01 + 0.04 * tests) * (4 * self.data - 3))
         refits = min(_USUAL_REFITS * Sampling.tolerance / max(tolerance, 1e-9), _ALL_REFITS)
         return snps * self._seconds(2 + refits * tests, effort * default_draws(self.populations), tests)
+
+    def tails(self, tests: int) -> float:
+        """Of the weighted SNPs that give each Bayes factor its null's far tail."""
+        return tests * self._seconds(_TAIL_FITS, _TAIL_DRAWS * default_draws(self.populations))
 
     def findings(self, snps: int, tests: int) -> float:
         """Of the tables, and of a closer look at the candidates."""

@@ -76,7 +76,7 @@ def estimate_structure(
     """Ω and the shape, with their account. With `omega_file`, the shape alone."""
     store = CountStore(controls_folder)
     counts = ControlCounts.of(store.observed(0, store.snps), _pools(design))
-    sampling = replace(sampling, on_progress=partial(note_progress, "ChainPlan the control SNPs", 0))
+    sampling = replace(sampling, on_progress=partial(note_progress, "Sampling the control SNPs", 0))
     if omega_file:
         found = estimate_shape(counts, read_omega(omega_file, design), estimator, sampling)
     else:
@@ -106,7 +106,7 @@ def conclude_omega(
     else:
         omega = read_omega(str(omega_file), design)
         account = _account(OmegaEstimate(omega, float(ancestral_shape), "given", False)) | {"control_snps": 0}
-    account = {"estimated": not omega_file, "trimmed_snps": 0} | account
+    account = {"estimated": not omega_file, "trimmed_snps": 0, "linked_snps": 0} | account
     if omega_file:
         account |= {
             "chain_distance": None,

@@ -1,18 +1,24 @@
 """Small studies with made-up scans, for testing what follows the scan."""
 
+from contextlib import ExitStack, contextmanager
+
 import numpy as np
 import pandas as pd
 
 from bayenv_core.counts.store import write_store
 from bayenv_core.files import write_json
 from bayenv_core.findings.examine import write_findings
-from bayenv_core.findings.ranking.ranked import open_scans
+from bayenv_core.findings.ranking.null_snps import NullSnps
+from bayenv_core.findings.ranking.ranking import rank_tests, write_rankings
+from bayenv_core.findings.ranking.scans import open_scans
+from bayenv_core.findings.snp_tables import write_tables
 from bayenv_core.findings.table_pass import Settings
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Sampling
 from bayenv_core.scans.kinds.listed import KINDS, plan_tests
 from bayenv_core.scans.measuring import measure, snp_record
+from bayenv_core.structure.background import Background, write_background
 from bayenv_core.typed.names import file_stems
 from bayenv_core.variants.snps import SnpBlock
 
@@ -29,13 +35,24 @@ def neutral_counts(rng, snps, omega, chromosomes=40):
     return alt, total
 
 
-def store_counts(folder, contigs, positions, alt, total, populations=None, ids=None):
+def linked_to(rng, tag, total, snps):
+    """ALT counts of SNPs that ride on the haplotype with counts `tag`, but for a few recombinants."""
+    kept, gained = (
+        rng.binomial(tag, 0.98, (snps, len(tag))),
+        rng.binomial(total - tag, 0.02, (snps, len(tag))),
+    )
+    return np.where(rng.random((snps, 1)) < 0.5, kept + gained, total - kept - gained)
+
+
+def store_counts(folder, contigs, positions, alt, total, populations=None, ids=None, has_positions=True):
     ids = ids or [f"snp{row}" for row in range(len(alt))]
     contigs, ids, ref, other = (
         np.array(c, dtype=object) for c in (contigs, ids, ["A"] * len(alt), ["C"] * len(alt))
     )
     block = SnpBlock(contigs, np.asarray(positions), ids, ref, other, np.stack([total - alt, alt], axis=2))
-    write_store(folder / "counts", populations or [f"p{j}" for j in range(alt.shape[1])], [block])
+    write_store(
+        folder / "counts", populations or [f"p{j}" for j in range(alt.shape[1])], [block], has_positions
+    )
 
 
 def kinds_for(covariates, names=("xtx", "association")):
@@ -64,30 +81,43 @@ def random_scan(rng, snps, covariates):
     return records
 
 
-def scans_of(folder, records, null=None, bins=10):
+@contextmanager
+def ranked(folder, records, tests, model, null=None, bins=10, fit_to_bulk=False):
+    """Open the scan, and write the folder `rankings`. `null` are the records of made-up null SNPs."""
     np.save(folder / "scan.npy", records)
-    if null is not None:
-        np.save(folder / "null.npy", null)
-    null_scan = None if null is None else folder / "null.npy"
-    return open_scans(folder / "counts", folder / "scan.npy", null_scan, bins, folder / "scratch")
+    with ExitStack() as stack:
+        scans = stack.enter_context(open_scans(folder / "counts", folder / "scan.npy", folder / "scratch"))
+        if null is not None:
+            np.save(folder / "null.npy", null)
+            like = scans.store.read(0, scans.store.snps)[np.arange(len(null)) % scans.store.snps]
+            write_store(folder / "null", scans.store.populations, [like])
+            opened = open_scans(folder / "null", folder / "null.npy", folder / "null_scratch")
+            null = NullSnps(stack.enter_context(opened), model, model, fit_to_bulk, 1)
+        write_background(folder / "counts", folder / "background.npz", folder / "blocks.tsv")
+        left_out = Background.load(folder / "background.npz").left_out
+        write_rankings(rank_tests(scans, tests, left_out, null, bins), tests, folder / "rankings")
+        yield scans
 
 
-def find(folder, records, model, covariates, null=None, genes=None, format="vcf", **settings):
-    """Write the folders candidates, regions, tracks and summaries."""
+def tabulate(folder, records, tests, model, paths, null=None, bins=10):
+    with ranked(folder, records, tests, model, null, bins) as scans:
+        write_tables(scans, folder / "rankings", tests, paths)
+
+
+def find(folder, records, model, covariates, null=None, genes=None, fit_to_bulk=False, **settings):
+    """Write loci.tsv, and the folders candidates, regions, tracks and summaries."""
     read = {"records": len(records) + 5, "kept": len(records), "dropped": {"indel": 5}}
-    write_json(
-        folder / "records.json", read | {"format": format, "files": ["a"], "notes": [], "warnings": []}
-    )
+    write_json(folder / "records.json", read | {"format": "vcf", "files": ["a"], "notes": [], "warnings": []})
     settings = Settings(
         **{"tail": 0.01, "fdr": 0.05, "by": "windows", "window": 50_000, "sampling": Sampling(1)} | settings
     )
     folders = {kind: folder / kind for kind in ("candidates", "regions", "tracks", "summaries")} | {
         "loci": folder / "loci.tsv"
     }
-    with scans_of(folder, records, null) as scans:
-        write_findings(
-            scans, model, planned(covariates, records), settings, folder / "records.json", genes, folders
-        )
+    tests = planned(covariates, records)
+    with ranked(folder, records, tests, model, null, fit_to_bulk=fit_to_bulk) as scans:
+        background = Background.load(folder / "background.npz")
+        write_findings(scans, folder / "rankings", background, model, tests, settings, genes, folders)
 
 
 def read_table(path):

@@ -7,12 +7,11 @@ from findings.made_up import (
     planned,
     read_table,
     real_scan,
-    scans_of,
     store_counts,
+    tabulate,
 )
 
 from bayenv_core.findings.carriers import is_carried, leave_one_out
-from bayenv_core.findings.snp_tables import write_tables
 from bayenv_core.model.fast.scan import scan
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
@@ -57,8 +56,9 @@ def test_candidates_are_the_tables_snps_in_both_tails(tmp_path, short_spans):
     names = [f"=p{j}" for j in range(12)]
     store_counts(tmp_path, ["c"] * 1000, 100 * np.arange(1, 1001), alt, total, names)
     records = real_scan(alt, total, MODEL, [Y])
-    with scans_of(tmp_path, records) as scans:
-        write_tables(scans, planned({"y": Y}, records), [tmp_path / "y.tsv.gz", tmp_path / "xtx.tsv.gz"])
+    tabulate(
+        tmp_path, records, planned({"y": Y}, records), MODEL, [tmp_path / "y.tsv.gz", tmp_path / "xtx.tsv.gz"]
+    )
     find(tmp_path, records, MODEL, {"y": Y.tolist()}, tail=0.05)
     table, found = (
         read_table(tmp_path / "y.tsv.gz"),

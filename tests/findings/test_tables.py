@@ -9,14 +9,13 @@ from findings.made_up import (
     planned,
     random_scan,
     read_table,
-    scans_of,
     store_counts,
+    tabulate,
 )
 from scipy import stats
 
 from bayenv_core.findings.ranking.histogram import frequency_bin_edges
-from bayenv_core.findings.snp_tables import write_tables
-from bayenv_core.model.spec import Diagnostic
+from bayenv_core.model.spec import Diagnostic, Model
 
 SNPS = 3000
 pytestmark = pytest.mark.usefixtures("short_spans")
@@ -36,8 +35,7 @@ def scan(tmp_path):
 def write(folder, records, null, bins=10):
     tests = planned({f"y{n}": [0, 1, 2, 3] for n in range(records["association"].shape[1])}, records)
     paths = [folder / f"{test.stem}.tsv.gz" for test in tests]
-    with scans_of(folder, records, null, bins) as scans:
-        write_tables(scans, tests, paths)
+    tabulate(folder, records, tests, Model(line_omega(4)), paths, null, bins)
     return [paths[-1], *paths[:-1]]
 
 

@@ -85,6 +85,7 @@ def test_thresholds_and_an_annotation_redo_no_scan(individuals):
     }
     assert run(individuals, "--dry-run", **changes) == {"genes", "findings", "report", "all"}
     assert run(individuals, "--dry-run", candidates={"frequency_bins": 3}) == {
+        "calibrate",
         "rank",
         "findings",
         "report",

@@ -6,34 +6,62 @@ from bayenv_core.report.summaries import Findings, Outcome, named_in
 from bayenv_core.scans.kinds.listed import KINDS, plan_tests
 
 COVARIATES = {"heat": [1, 2, 3, 4, 5], "warmth": [1, 2, 3, 4, 6], "rain": [1, 0, 0, 1, 0]}
-FIT = {"verdict": "good", "below_half": 0.5, "below_5_percent": 0.05, "gap": 0.01}
+FIT = {"verdict": "good", "below_half": 0.5, "below_5_percent": 0.05, "peaks": 5, "expected_peaks": 5}
+LIBERAL = {"fit": FIT | {"verdict": "liberal"}, "barred": True, "significant": 80}
 REGIONS = {"by": "genes", "tested": True, "significant": 0}
 
 
 def locus(covariate, **changes):
     return {
-        **{"chrom": "c", "pos": 7, "locus_q": 0.001, "tests": "selection" if covariate else "xtx"},
+        **{
+            "chrom": "c",
+            "pos": 7,
+            "start": 7,
+            "end": 7,
+            "locus_q": 0.001,
+            "tests": "selection" if covariate else "xtx",
+        },
         **{"covariates": [covariate] * bool(covariate), "covariate_p": 0.01, "one_population": "no"},
     } | changes
 
 
-def conclude(loci=(), kinds=KINDS, covariates=COVARIATES, populations=20, null_snps=5000, warnings=0, **own):
+def conclude(
+    loci=(),
+    kinds=KINDS,
+    covariates=COVARIATES,
+    populations=20,
+    null_snps=5000,
+    warnings=0,
+    lineages=(),
+    fit_to_bulk=True,
+    **own,
+):
     """`own` changes the summaries of a kind's tests."""
     tests = plan_tests(kinds, covariates, {name: name for name in covariates})
-    usual = {"fit": FIT if null_snps else None, "model_fit": FIT, "fitted_to_bulk": True, "diagnostics": {}}
+    usual = {
+        "fit": FIT if null_snps else None,
+        "model_fit": FIT,
+        "fitted_to_bulk": fit_to_bulk,
+        "diagnostics": {},
+        "barred": False,
+    }
     outcomes = [Outcome(test, usual | {"regions": REGIONS} | own.get(test.kind.name, {})) for test in tests]
     led = [each["covariates"][0] for each in loci if each["covariates"]]
     tallies = {
         "by_family": {"environment": len(led), "xtx": len(loci) - len(led)},
         "by_lead_covariate": {name: led.count(name) for name in led},
+        "lineages": lineages,
         "carried": sum(each["one_population"] == "yes" for each in loci),
         "shared_geography": sum((each["covariate_p"] or 0) > 0.05 for each in loci),
     }
     tested = {name: covariates[name] for test in tests for name in test.covariates}
     findings = Findings(
-        Axis([], None, 0, True, 5000), outcomes, list(loci), tallies, {"warnings": []}, tested
+        Axis([], None, 0, True, 5000, []), outcomes, list(loci), tallies, {"warnings": []}, tested
     )
-    config = {"candidates": {"fdr": 0.05}, "calibration": {"null_snps": null_snps}}
+    config = {
+        "candidates": {"fdr": 0.05},
+        "calibration": {"null_snps": null_snps, "fit_to_bulk": fit_to_bulk},
+    }
     return Conclusion(findings, config, populations, False, warnings)
 
 
@@ -53,24 +81,20 @@ def conclude(loci=(), kinds=KINDS, covariates=COVARIATES, populations=20, null_s
         ),
         (
             {"loci": [locus("warmth"), locus("heat"), locus("rain"), locus(None)], "xtx": {"significant": 2}},
-            ["3 loci follow", "the heat group (2) and rain (1); 1 more stands out", "no association rests"],
+            ["3 loci follow", "the heat group (2) and rain (1); 1 more stands out", "no locus rests"],
             ["leads", "Take care"],
         ),
         (
             {"loci": [locus(None)], "joint": {"significant": 1}},
             ["No locus follows any of the 3 covariates, but 1 locus stands out", "only leads"],
-            ["Nothing is", "one population"],
+            ["Nothing is", "random covariates"],
         ),
         (
             {"loci": [locus("rain", one_population="yes"), locus("rain", covariate_p=0.2)], "warnings": 2},
             ["Take care", "1 locus rests on one population", "1 locus fits random", "2 warnings"],
-            ["no association rests"],
+            ["no locus rests"],
         ),
-        (
-            {"loci": [locus("rain", one_population="NA", covariate_p=None)]},
-            ["1 locus follows"],
-            ["rests", "random"],
-        ),
+        ({"fit_to_bulk": False}, ["calibration.fit_to_bulk is off"], ["too few"]),
         ({"kinds": ["xtx"]}, ["no covariate was tested"], ["allowing for"]),
         ({"covariates": {}, "loci": [locus(None)] * 2}, ["2 loci stand out"], ["follow"]),
         (
@@ -85,10 +109,11 @@ def conclude(loci=(), kinds=KINDS, covariates=COVARIATES, populations=20, null_s
             ["null fits"],
         ),
         (
-            {"selection": {"fit": FIT | {"verdict": "liberal"}}},
-            ["p-values of 3 tests are too small"],
-            ["null fits"],
+            {"selection": LIBERAL},
+            ["No locus follows", "p-values of 3 tests are too small, so they add no loci"],
+            ["null fits", "Nothing is", "leads"],
         ),
+        (dict.fromkeys(KINDS, LIBERAL), ["No locus can be listed, because the null does not fit"], ["leads"]),
     ],
 )
 def test_three_sentences_say_what_holds_and_no_more(study, said, unsaid):
@@ -97,6 +122,13 @@ def test_three_sentences_say_what_holds_and_no_more(study, said, unsaid):
     assert len(sentences) == 3
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
+
+
+def test_history_is_said_once_with_its_populations():
+    lineages = [{"populations": ["Ayr", "Bute"], "snps": 700}, {"populations": ["Coll"], "snps": 5}]
+    text = " ".join(conclude(lineages=lineages, selection={"significant": 705}).sentences())
+    assert text.startswith("No locus follows") and text.count("history") == 1 and "leads" not in text
+    assert "Ayr and Bute or a few other populations" in text and "705 significant SNPs" in text
 
 
 def test_the_terminal_gets_a_few_loci_with_their_doubts():

@@ -23,6 +23,7 @@ POPULATIONS = ["<script>", MARKUP, r"$\nosuchcommand$", "_x", "{{ 7 * 7 }}", "æ¹
 COVARIATES = {"<script>": [1, 2, 3, 4, 5, 9], "<img src=x onerror=window.ran=1> $x^$": [0, 1, None, 1, 1, 0]}
 OMEGA_RUN = {
     **{"estimated": True, "shape_estimated": True, "control_snps": 100, "chains": 2, "sweeps": 60},
+    **{"estimator": "chain", "trimmed_snps": 0, "linked_snps": 0},
     **{
         "chain_distance": 0.1,
         "posterior_spread": 0.5,
@@ -42,7 +43,9 @@ def report(folder, contigs, populations, covariates, null_snps=2000, annotated=F
     model = Model(line_omega(len(populations)))
     positions = 5000 * (1 + np.arange(snps) - np.searchsorted(contigs, contigs))
     counts = neutral_counts(rng, snps, model.omega)
-    store_counts(folder, contigs, positions, *counts, populations, [MARKUP] * snps)
+    store_counts(
+        folder, contigs, positions, *counts, populations, [MARKUP] * snps, settings.pop("has_positions", True)
+    )
     genes = folder / "genes.json" if annotated else None
     if annotated:
         (folder / "genes.bed").write_text(f"{contigs[0]}\t1\t90000\t{MARKUP}\n")
@@ -127,7 +130,9 @@ def test_the_page_and_the_terminal_open_with_one_conclusion(page, hostile_report
     printed = " ".join((hostile_report.parent / "conclusion.txt").read_text(encoding="utf-8").split())
     assert printed.startswith(" ".join(page.locator("#conclusion").inner_text().split()))
     assert printed.startswith("2 loci follow the environment") and "$a^$:505000" in printed
-    assert page.locator("#loci tbody tr").count() >= 3
+    assert (
+        page.locator("#loci tbody tr").count() == 2
+    )  # Xáµ€X's null does not fit, so its outlier is not listed
     assert "505,000" not in page.locator("#leads").text_content()
 
 
@@ -143,14 +148,14 @@ def test_every_figure_is_drawn(page, hostile_report):
         let coloured = 0;
         for (let i = 0; i < pixels.length; i += 4) coloured += Math.abs(pixels[i] - pixels[i + 2]) > 50;
         return coloured; })""")
-    assert len(inked) == 9
+    assert len(inked) == 10
     assert min(inked) > 1000  # axes and text are black: only data has colour
     marks = page.eval_on_selector_all("td.plot .marks", "paths => paths.map(path => path.getAttribute('d'))")
     assert len(marks) == page.locator("td.plot").count() > 30
     assert {path.count("M") for path in marks} == {6, 5}  # one population lacks one covariate
     assert not any("NaN" in path for path in marks)
     files = [file.suffix for file in (hostile_report.parent / "figures").iterdir()]
-    assert sorted(files) == [".pdf"] * 9 + [".png"] * 9
+    assert sorted(files) == [".pdf"] * 10 + [".png"] * 10
 
 
 def test_the_table_sorts_by_number(page):
@@ -210,7 +215,7 @@ def test_the_axis_of_one_contig_puts_snps_at_their_positions(tmp_path):
     positions = np.array([3000, 5000, 9000])
     store_counts(tmp_path, ["c"] * 3, positions, np.ones((3, 2), int), np.full((3, 2), 4))
     genome, axes = Genome(CountStore(tmp_path / "counts")), new_figure(2).add_subplot()
-    label_genome(axes, Axis(["c"], genome.edges, genome.origin, True, 3))
+    label_genome(axes, Axis(["c"], genome.edges, genome.origin, True, 3, np.empty((0, 2))))
     ticks = {label.get_text(): label.get_position()[0] for label in axes.get_xticklabels()}
     assert [ticks[kb] for kb in "359"] == pytest.approx(genome.places(np.zeros(3, int), positions))
 
@@ -229,7 +234,7 @@ def test_ten_thousand_contigs_and_many_populations_make_a_small_page(tmp_path):
 
 
 def test_one_snp_in_two_populations_without_a_null_or_positions(tmp_path):
-    page = report(tmp_path, np.array(["c"]), ["a", "b"], {"y": [0, 1]}, null_snps=0, format="bayenv")
+    page = report(tmp_path, np.array(["c"]), ["a", "b"], {"y": [0, 1]}, null_snps=0, has_positions=False)
     text = page.read_text(encoding="utf-8")
     assert "row numbers" in text and "snp_map" in text
     assert "no p- or q-values" in text

@@ -6,6 +6,7 @@ from bayenv_core.counts.store import write_store
 from bayenv_core.files import read_json
 from bayenv_core.model.omega.estimate import ChainPlan
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
+from bayenv_core.structure.background import write_background
 from bayenv_core.structure.controls import choose_controls
 from bayenv_core.structure.covariance import conclude_omega, estimate_structure, fix_model, neutral_model
 from bayenv_core.structure.model_file import load_model
@@ -31,7 +32,17 @@ def run_jobs(tmp_path, monkeypatch):
 
     def run(trim):
         design = Design(NAMES, NAMES)
-        choose_controls("study", None, SNPS, 0, trim, "controls", "controls.tsv", "controls.json")
+        write_background("study", "background.npz", "blocks.tsv")
+        choose_controls(
+            "study",
+            None,
+            SNPS,
+            0,
+            "background.npz" if trim else None,
+            "controls",
+            "controls.tsv",
+            "controls.json",
+        )
         estimate_structure("controls", None, design, "estimate", "moments", ChainPlan(), "estimate.npz")
         conclude_omega("estimate.npz", "controls.json", None, design, "estimate", "omega.tsv", "omega.json")
         fix_model("omega.tsv", "omega.json", design, 0.2, "symmetric", "model.json")
@@ -42,9 +53,10 @@ def run_jobs(tmp_path, monkeypatch):
 
 def test_the_account_and_the_list_show_which_controls_went(run_jobs):
     account, kept = run_jobs(trim=True)
-    assert not SELECTED[kept].any() and len(kept) == account["control_snps"] > SNPS - 40
-    assert account["trimmed_snps"] == SNPS - len(kept)
-    assert f"{account['trimmed_snps']} of the 2,000" in account["notes"][0]
+    assert not SELECTED[kept].any() and len(kept) == account["control_snps"]
+    chosen = SNPS - account["linked_snps"]
+    assert account["trimmed_snps"] == chosen - len(kept) < 40 and chosen > 0.8 * SNPS
+    assert f"{account['trimmed_snps']} of the {chosen:,}" in account["notes"][-1]
     account, kept = run_jobs(trim=False)
     assert (account["trimmed_snps"], len(kept), account["notes"]) == (0, SNPS, [])
 

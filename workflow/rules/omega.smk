@@ -40,10 +40,29 @@ if OMEGA["control_file"]:
             "../scripts/count_controls.py"
 
 
+rule background:
+    input:
+        store="work/study/counts",
+    output:
+        background="work/study/background.npz",
+        blocks="results/blocks.tsv",
+    log:
+        "logs/background.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        **job_resources(mem_mb=1000, runtime=10, runtime_per_gb=2),
+    params:
+        version=VERSION,
+    script:
+        "../scripts/background.py"
+
+
 rule controls:
     input:
         store="work/control_file/counts" if OMEGA["control_file"] else "work/study/counts",
         control_list=OMEGA["control_list"] or [],
+        background="work/study/background.npz" if TRIM else [],
     output:
         store=directory("work/controls/counts"),
         account="work/controls/account.json",
@@ -55,7 +74,7 @@ rule controls:
     resources:
         **job_resources(mem_mb=OMEGA_MB, runtime=10, runtime_per_gb=2),
     params:
-        settings={**CHOICE, "trim": TRIM},
+        settings=CHOICE,
         version=VERSION,
     script:
         "../scripts/controls.py"

@@ -1,6 +1,7 @@
 TEST_TABLES = [test.table for test in TESTS]
 NULL_SCAN = "work/null/scan.npy" if config["calibration"]["null_snps"] else []
-NULL_STORE = "work/null/counts" if NULL_SCAN and config["calibration"]["fit_to_bulk"] else []
+NULL_STORE = "work/null/counts" if NULL_SCAN else []
+CALIBRATION = {"fit_to_bulk": config["calibration"]["fit_to_bulk"], "seed": config["seed"]}
 
 
 rule null_snps:
@@ -28,12 +29,41 @@ rule null_snps:
         "../scripts/null_snps.py"
 
 
+rule calibrate:
+    input:
+        store="work/study/counts",
+        scan="work/study/scan.npy",
+        background="work/study/background.npz",
+        null_scan=NULL_SCAN,
+        null_store=NULL_STORE,
+        model="work/model.json",
+        account="work/omega.json",
+    output:
+        rankings=directory("work/rankings"),
+    log:
+        "logs/calibrate.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        **job_resources(
+            mem_mb=SCAN_MB,
+            runtime=20 + MINUTES_PER_SECOND * SCAN_COST.tails(WEIGHED_TESTS),
+            runtime_per_gb=10,
+        ),
+    params:
+        tests=TEST_PLAN,
+        frequency_bins=config["candidates"]["frequency_bins"],
+        calibration=CALIBRATION,
+        version=VERSION,
+    script:
+        "../scripts/calibrate.py"
+
+
 rule rank:
     input:
         store="work/study/counts",
         scan="work/study/scan.npy",
-        null_scan=NULL_SCAN,
-        null_store=NULL_STORE,
+        rankings="work/rankings",
     output:
         tables=TEST_TABLES,
         indexes=[f"{table}.tbi" for table in TEST_TABLES],
@@ -45,7 +75,6 @@ rule rank:
         **job_resources(mem_mb=1500, runtime=20, runtime_per_gb=20),
     params:
         tests=TEST_PLAN,
-        frequency_bins=config["candidates"]["frequency_bins"],
         version=VERSION,
     script:
         "../scripts/rank.py"

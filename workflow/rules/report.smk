@@ -26,10 +26,9 @@ rule findings:
     input:
         store="work/study/counts",
         scan="work/study/scan.npy",
-        null_scan=NULL_SCAN,
-        null_store=NULL_STORE,
+        rankings="work/rankings",
+        background="work/study/background.npz",
         model="work/model.json",
-        records="work/study/records.json",
         genes=GENES,
     output:
         loci="results/loci.tsv",
@@ -49,12 +48,12 @@ rule findings:
         ),
     params:
         tests=TEST_PLAN,
-        frequency_bins=config["candidates"]["frequency_bins"],
         settings={
             "tail": config["candidates"]["tail"],
             "fdr": config["candidates"]["fdr"],
             "by": config["regions"]["by"],
             "window": config["regions"]["window"],
+            "mostly_candidates": bool(OWN_CONTROLS) and not config["calibration"]["fit_to_bulk"],
         },
         sampling=SAMPLING | {"sampler": config["scan"]["sampler"]},
         version=VERSION,
@@ -108,8 +107,11 @@ rule chance_hits:
     input:
         store="work/study/counts",
         scan="work/study/scan.npy",
-        null_scan=NULL_SCAN,
+        rankings="work/rankings",
+        background="work/study/background.npz",
         null_store=NULL_STORE,
+        model="work/model.json",
+        account="work/omega.json",
         covariates="work/random/covariates.npy",
         random_scan="work/random/scan.npy",
         random_null_scan="work/random/null_scan.npy" if NULL_SCAN else [],
@@ -120,8 +122,13 @@ rule chance_hits:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=1500, runtime=20, runtime_per_gb=10),
+        **job_resources(
+            mem_mb=SCAN_MB,
+            runtime=20 + MINUTES_PER_SECOND * SCAN_COST.tails(RANDOM_COVARIATES),
+            runtime_per_gb=10,
+        ),
     params:
+        calibration=CALIBRATION,
         tests=TEST_PLAN | {"kinds": RANDOM_KINDS},
         cutoffs={"tail": config["candidates"]["tail"], "fdr": config["candidates"]["fdr"]},
         version=VERSION,

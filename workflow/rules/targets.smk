@@ -1,5 +1,5 @@
 def all_results():
-    names = "counts.tsv.gz records.tsv omega.tsv loci.tsv candidates regions tracks figures report.html"
+    names = "counts.tsv.gz records.tsv blocks.tsv omega.tsv loci.tsv candidates regions tracks figures report.html"
     targets = [*(f"results/{name}" for name in names.split()), *TEST_TABLES, CHANCE_HITS]
     targets += OFFSET_RESULTS
     if FOLLOWUP["snps"]:

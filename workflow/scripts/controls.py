@@ -7,7 +7,7 @@ with job(snakemake.log[0]):
         snakemake.input.control_list or None,
         snakemake.params.settings["wanted"],
         snakemake.params.settings["distance"],
-        snakemake.params.settings["trim"],
+        snakemake.input.background or None,
         snakemake.output.store,
         snakemake.output.table,
         snakemake.output.account,

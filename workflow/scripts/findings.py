@@ -1,29 +1,21 @@
 from bayenv_core.findings.examine import write_findings
-from bayenv_core.findings.ranking.ranked import open_scans
+from bayenv_core.findings.ranking.scans import open_scans
 from bayenv_core.findings.table_pass import Settings
 from bayenv_core.jobs.wrapper import job
 from bayenv_core.model.spec import Sampling
 from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.structure.background import Background
 from bayenv_core.structure.model_file import load_model
 
 inputs, params = snakemake.input, snakemake.params
-with (
-    job(snakemake.log[0]),
-    open_scans(
-        inputs.store,
-        inputs.scan,
-        inputs.null_scan,
-        params.frequency_bins,
-        "work/findings.tmp",
-        inputs.null_store,
-    ) as scans,
-):
+with job(snakemake.log[0]), open_scans(inputs.store, inputs.scan, "work/findings.tmp") as scans:
     write_findings(
         scans,
+        inputs.rankings,
+        Background.load(inputs.background),
         load_model(inputs.model),
         plan_tests(**params.tests),
         Settings(**params.settings, sampling=Sampling(**params.sampling)),
-        inputs.records,
         inputs.genes,
         dict(snakemake.output.items()),
     )

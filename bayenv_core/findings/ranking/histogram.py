@@ -12,7 +12,12 @@ _MIN_BATCH = 500_000
 _BIN_STRIDE = 2**55  # a key is bin × stride + value, in units of the last decimal
 
 
-def _tally(batches: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _key(values: np.ndarray, bins: np.ndarray, unit: float) -> np.ndarray:
+    codes = np.rint(np.nan_to_num(values) * unit).clip(-_BIN_STRIDE // 4, _BIN_STRIDE // 4)
+    return np.asarray(bins * _BIN_STRIDE + _BIN_STRIDE // 2 + codes.astype(np.int64))
+
+
+def tally(batches: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The distinct keys, in order, and how often each came."""
     keys = counts = np.empty(0, np.int64)
     waiting: list[np.ndarray] = []
@@ -35,10 +40,10 @@ def _tally(batches: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 class Histogram:
     """How many SNPs have each printed value, in all and in each frequency bin. NaN is not counted."""
 
-    def __init__(self, batches: Iterable[tuple[np.ndarray, np.ndarray]], precision: Precision) -> None:
-        """Each batch is (values rounded to `precision`, their bins)."""
-        self._unit = 10.0**precision.decimals
-        self._keys, counts = _tally(self._key(values, bins)[np.isfinite(values)] for values, bins in batches)
+    def __init__(self, tallied: np.ndarray, precision: Precision) -> None:
+        """`tallied` is what `of` counted, and all that needs to be stored."""
+        self.tallied, self._unit = tallied, 10.0**precision.decimals
+        self._keys, counts = tallied
         self._below_key = np.concatenate([[0], counts.cumsum()])
         bin_of_key, codes = np.divmod(self._keys, _BIN_STRIDE)
         self._below_bin = self._below_key[np.searchsorted(bin_of_key, np.arange(2**63 // _BIN_STRIDE))]
@@ -48,9 +53,12 @@ class Histogram:
         self.snps = int(self.counts.sum())
         self.ranks = self.counts[::-1].cumsum()[::-1] / max(self.snps, 1)
 
-    def _key(self, values: np.ndarray, bins: np.ndarray) -> np.ndarray:
-        codes = np.rint(np.nan_to_num(values) * self._unit).clip(-_BIN_STRIDE // 4, _BIN_STRIDE // 4)
-        return np.asarray(bins * _BIN_STRIDE + _BIN_STRIDE // 2 + codes.astype(np.int64))
+    @classmethod
+    def of(cls, batches: Iterable[tuple[np.ndarray, np.ndarray]], precision: Precision) -> "Histogram":
+        """Each batch is (values rounded to `precision`, their bins)."""
+        unit = 10.0**precision.decimals
+        keys = (_key(values, bins, unit)[np.isfinite(values)] for values, bins in batches)
+        return cls(np.array(tally(keys), np.int64), precision)
 
     def places(self, values: np.ndarray) -> np.ndarray:
         """Where each value is in `self.values`; one past the end for NaN."""
@@ -58,7 +66,7 @@ class Histogram:
 
     def _in_bin(self, values: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """How many SNPs of a value's bin are greater, how many are equal, and how many it has."""
-        keys = self._key(values, bins)
+        keys = _key(values, bins, self._unit)
         at = search(self._keys, keys)
         below, through = self._below_key[at], self._below_key[at + (np.append(self._keys, -1)[at] == keys)]
         first, last = self._below_bin[bins], self._below_bin[bins + 1]
@@ -89,7 +97,9 @@ class Histogram:
 
 def frequency_bin_edges(frequencies: Iterable[np.ndarray], most: int) -> np.ndarray:
     """The least minor allele frequency of each bin but the first. Bins hold about as many SNPs each."""
-    spectrum = Histogram(((FREQUENCY.round(f), np.zeros(len(f), np.int64)) for f in frequencies), FREQUENCY)
+    spectrum = Histogram.of(
+        ((FREQUENCY.round(f), np.zeros(len(f), np.int64)) for f in frequencies), FREQUENCY
+    )
     below = np.concatenate([[0], spectrum.counts.cumsum()])
     edges = []
     done = 0
@@ -101,3 +111,8 @@ def frequency_bin_edges(frequencies: Iterable[np.ndarray], most: int) -> np.ndar
             break
         edges.append(spectrum.values[cut])
     return np.array(edges)
+
+
+def frequency_bins(edges: np.ndarray, maf: np.ndarray) -> np.ndarray:
+    """Each SNP's bin, from 0."""
+    return search(edges, FREQUENCY.round(maf), "right")

@@ -1,44 +1,44 @@
-"""How well the simulated null describes the bulk of the real SNPs, most of which are neutral."""
+"""The verdict on a test's null: whether the background's p-values are as even as neutral SNPs' would be."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.findings.ranking.pvalues import NullDistribution
-
-GAP_LIMIT = 0.05
-_LEVEL = 0.05
-LEAST_SHARE, MOST_SHARE = _LEVEL / 1.5, _LEVEL * 1.5  # of the SNPs with p below the level
+LEAST_SHARE, MOST_SHARE = 0.05 / 1.5, 0.05 * 1.5  # of the SNPs with p below 0.05
+TAIL_P = 0.001  # further out than any quantile that the null is fitted to
+MOST_TAIL_EXCESS = 3  # weakly selected loci lie there too: they gave up to twice the expected peaks
+_FINDING_P = 1e-5  # a SNP below this may be a true finding, and says nothing against the null
+_PEAK_SNPS = 30  # neighbours that count as one peak, since they may be linked
 _STANDARD_ERRORS = 3
-_IGNORED = 0.75  # no one acts on the p-values of the weakest three quarters
 
 
-@dataclass(frozen=True)
-class NullFit:
-    below_half: float  # shares of the real SNPs with p below 0.5, 0.05 and 0.01
+class NullFit(NamedTuple):
+    below_half: float  # shares of the SNPs with p below 0.5, 0.05 and 0.01
     below_5_percent: float
     below_1_percent: float
-    gap: float  # the greatest distance between the real and the null distribution function, toward the top
-    verdict: str  # good, liberal (p-values too small), conservative or shifted
+    peaks: int  # with a p-value below TAIL_P
+    expected_peaks: float
+    verdict: str  # good, liberal (p-values too small) or conservative
 
 
-def check_null(values: np.ndarray, counts: np.ndarray, null: NullDistribution) -> NullFit:
-    """`counts` real SNPs have each of the rising `values`. A verdict needs more than chance can give."""
-    snps = max(1, int(counts.sum()))
-    p = null.p_values(values)
-    half, five, one = (float(counts[p < level].sum() / snps) for level in (0.5, _LEVEL, 0.01))
-    null_below = np.searchsorted(null.simulated, values, side="right") / max(1, null.snps)
-    real_below = counts.cumsum() / snps
-    upper = np.maximum(real_below, null_below) > _IGNORED
-    gap = float(np.abs(real_below - null_below)[upper].max(initial=0))
+def check_null(p: np.ndarray, in_peak: np.ndarray, null_snps: int) -> NullFit:
+    """`p` are the background's, in the genome's order. A verdict needs more than chance can give.
 
-    noise = _STANDARD_ERRORS * math.sqrt(1 / snps + 1 / max(1, null.snps))
-    tail_noise = noise * math.sqrt(_LEVEL * (1 - _LEVEL))
-    if five > max(MOST_SHARE, _LEVEL + tail_noise):
+    SNPs `in_peak` seem to hitchhike with a selected one. They are left out of the shares, but not the tail.
+    """
+    quiet = p[~in_peak & (p >= _FINDING_P)]
+    snps = max(len(quiet), 1)
+    half, five, one = (float((quiet < level).sum() / snps) for level in (0.5, 0.05, 0.01))
+    noise = _STANDARD_ERRORS * math.sqrt(0.05 * 0.95 * (1 / snps + 1 / max(null_snps, 1)))
+
+    least = np.minimum.reduceat(p, np.arange(0, len(p), _PEAK_SNPS)) if len(p) else p
+    peaks, expected = int(((least >= _FINDING_P) & (least < TAIL_P)).sum()), len(p) * TAIL_P
+    most_peaks = MOST_TAIL_EXCESS * expected
+    if five > max(MOST_SHARE, 0.05 + noise) or peaks > most_peaks + _STANDARD_ERRORS * math.sqrt(
+        most_peaks + 1
+    ):
         verdict = "liberal"
-    elif five < min(LEAST_SHARE, _LEVEL - tail_noise):
-        verdict = "conservative"
     else:
-        verdict = "shifted" if gap > GAP_LIMIT + noise / 2 else "good"
-    return NullFit(half, five, one, gap, verdict)
+        verdict = "conservative" if five < min(LEAST_SHARE, 0.05 - noise) else "good"
+    return NullFit(half, five, one, peaks, expected, verdict)

@@ -16,7 +16,7 @@ class SplitScan:
         scan = ScanFile(scan_file)
         self.snps = scan.snps
         self._folder = folder
-        folder.mkdir()
+        folder.mkdir(parents=True)
         step = max(1, _READ_BYTES // scan.record.itemsize)
         for start in range(0, max(scan.snps, 1), step):
             records = scan.read(start, start + step)

@@ -1,4 +1,4 @@
-"""Finding the control SNPs that selection has moved, with no look at any covariate.
+"""Finding scattered control SNPs that selection has moved, with no look at any covariate.
 
 Selected SNPs harm Ω when many share one pattern over the populations: Ω gains variance along it, and
 then explains them as drift. Along such a pattern a few SNPs lie far outside the bell curve of the rest.
@@ -21,8 +21,6 @@ _FAR, _BEYOND_DOUBT = 3.7, 4.5  # in standard deviations
 _LEAST_GROUP = 5
 _LEAST_VARIANCE_SHARE = 0.1
 _LEAST_BREADTH, _LEAST_BREADTH_SHARE = 2.5, 0.08  # populations
-_STRETCHES, _FULLEST_STRETCHES, _LEAST_SCATTERED = 50, 4, 0.4
-_LEAST_OWN_DRIFT, _LEAST_DIFFERENTIATION = 0.8, 1.3  # against what is usual
 
 
 class Outliers(NamedTuple):
@@ -44,10 +42,8 @@ class _Cloud:
         self.patterns = (axes[:, used] * deviations).T
         self.lengths = np.square(self.points).sum(axis=1)
         self.usual_lengths = np.empty_like(self.lengths)
-        self.differentiation = np.square(angles).sum(axis=1)
         for rows in classes:
             self.usual_lengths[rows] = max(np.median(self.lengths[rows]), 1e-9)
-            self.differentiation[rows] /= max(np.median(self.differentiation[rows]), 1e-9)
 
     def elsewhere(self, along: np.ndarray) -> np.ndarray:
         """How much each SNP varies in all other directions, against what is usual at its frequency."""
@@ -84,8 +80,8 @@ class _Cloud:
             weights = np.clip(scores, -6, 6) / (1 + np.exp(np.maximum(5 - scores**2 / 2, -30)))
         return directions, along
 
-    def is_selection(self, direction: np.ndarray, along: np.ndarray, scores: np.ndarray) -> bool:
-        """Whether the SNPs far out along one direction harm Ω, and neither drift nor linkage explains it."""
+    def is_selection(self, direction: np.ndarray, scores: np.ndarray) -> bool:
+        """Whether the SNPs far out along one direction harm Ω, and drift does not explain them."""
         group = np.flatnonzero(scores > _BEYOND_DOUBT)
         if (
             len(group) < _LEAST_GROUP
@@ -94,19 +90,8 @@ class _Cloud:
             return False
         # Alleles that are private to a few populations are drift's own heavy tail.
         squares = np.square(direction @ self.patterns)
-        if squares.sum() ** 2 / (squares @ squares) < max(
-            _LEAST_BREADTH, _LEAST_BREADTH_SHARE * len(squares)
-        ):
-            return False
-        # The SNPs of one haplotype are neighbours, as differentiated as any, with little drift of their own.
-        by_stretch = np.sort(np.bincount(group * _STRETCHES // len(scores), minlength=_STRETCHES))
-        return bool(
-            by_stretch[:-_FULLEST_STRETCHES].sum() >= _LEAST_SCATTERED * len(group)
-            or (
-                np.median(self.elsewhere(along[:, None])[group]) >= _LEAST_OWN_DRIFT
-                and np.median(self.differentiation[group]) >= _LEAST_DIFFERENTIATION
-            )
-        )
+        breadth = squares.sum() ** 2 / (squares @ squares)
+        return bool(breadth >= max(_LEAST_BREADTH, _LEAST_BREADTH_SHARE * len(squares)))
 
 
 def _angles(alt: np.ndarray, total: np.ndarray) -> np.ndarray:
@@ -130,7 +115,7 @@ def _frequency_classes(alt: np.ndarray, total: np.ndarray) -> list[np.ndarray]:
 
 
 def find_outliers(alt: np.ndarray, total: np.ndarray) -> Outliers:
-    """Among (snps, J) counts, in the order of the genome. Nothing is random."""
+    """Among (snps, J) counts. Nothing is random."""
     snps, populations = total.shape
     if snps < _LEAST_SNPS or populations < _LEAST_POPULATIONS:
         return Outliers(np.arange(0))
@@ -142,9 +127,7 @@ def find_outliers(alt: np.ndarray, total: np.ndarray) -> Outliers:
         scores = np.abs(cloud.standardized(along))
         new = (scores[cloud.kept] > _FAR).sum(axis=0)
         promising = (k for k in np.argsort(-new, kind="stable") if new[k] >= _LEAST_GROUP)
-        best = next(
-            (k for k in promising if cloud.is_selection(directions[:, k], along[:, k], scores[:, k])), None
-        )
+        best = next((k for k in promising if cloud.is_selection(directions[:, k], scores[:, k])), None)
         if best is None:
             break
         distance = np.maximum(distance, scores[:, best] * (scores[:, best] > _FAR))

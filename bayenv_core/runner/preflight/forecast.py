@@ -15,7 +15,7 @@ from bayenv_core.scans.kinds.listed import chosen_kinds
 from bayenv_core.study.design import Study
 
 # CPU seconds on one core, once the kernels are compiled. The scan's own cost is a `ScanCost`.
-START_SECONDS = 14.0
+START_SECONDS = 16.0
 REPORT_SECONDS_PER_TEST = 0.06
 READ_SECONDS_PER_BYTE = 6e-8
 STORE_SECONDS_PER_COUNT = 4e-7
@@ -57,6 +57,7 @@ def forecast(config: Mapping[str, Any], study: Study, variants: Inspection, doub
         + cost.scan(records, tests, config["scan"]["sampler"])
         + cost.scan(null_snps, tests)
         + (cost.scan(records + null_snps, random) if random else 0)
+        + (cost.tails(tests + random) if null_snps else 0)
         + cost.findings(records, tests)
         + REPORT_SECONDS_PER_TEST * tests
     )

@@ -1,6 +1,6 @@
 """What a test is. Tables, ranks, candidates, regions, tracks and the report all work from this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -43,6 +43,7 @@ class Kind:
     per_covariate = False  # one test for each covariate, or one in all
     least_covariates = 0
     has_pip = False
+    weight = 0.15  # what share of the loci it is expected to be the best test for, before any is seen
 
     def alternative(self, model: Model, covariates: np.ndarray) -> Alternative | None:
         """`covariates` is (K, J). Only a kind that is not per covariate sees missing values, as NaN."""
@@ -67,7 +68,7 @@ class Kind:
 
     @property
     def family(self) -> str:
-        """The tests of a family share one error rate in the list of loci."""
+        """The tests of a family ask one question. The list of loci says which question a locus answers."""
         return ENVIRONMENT if self.per_covariate or self.least_covariates else self.name
 
     @property
@@ -102,6 +103,13 @@ class Test:
     @property
     def values(self) -> np.ndarray:
         return np.array(list(self.covariates.values()))
+
+    def taking_part(self, populations: int) -> np.ndarray:
+        """A mask of the populations: a test of one covariate leaves out any that lack it."""
+        return np.isfinite(self.values[0]) if self.kind.per_covariate else np.ones(populations, bool)
+
+    def of_populations(self, kept: np.ndarray) -> "Test":
+        return replace(self, covariates={name: values[kept] for name, values in self.covariates.items()})
 
     @property
     def title(self) -> str:

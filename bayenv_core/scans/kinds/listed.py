@@ -39,3 +39,8 @@ def plan_tests(
         else:
             tests.append(Test(kind, 0, values if kind.least_covariates else {}, None))
     return tests
+
+
+def covariates_of(tests: Sequence[Test]) -> dict[str, np.ndarray]:
+    """Those that any of the tests uses, in the study's order."""
+    return {name: values for test in tests for name, values in test.covariates.items()}

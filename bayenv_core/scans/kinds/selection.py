@@ -32,6 +32,7 @@ class Selection(Kind):
     )
     track_title = "selection log10 BF {}"
     per_covariate = has_pip = True
+    weight = 0.6  # it finds the most loci in the benchmarks
 
     def alternative(self, model: Model, covariates: np.ndarray) -> Alternative:
         return selection(model.omega, covariates)

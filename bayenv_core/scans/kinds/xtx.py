@@ -15,6 +15,7 @@ class Differentiation(Kind):
     label = "XᵀX"
     track_title = "XtX"
     unprinted = ("xtx_gap",)
+    weight = 0.1
 
     def measure(self, snps: Posterior, covariates: np.ndarray, evidence: Values) -> Values:
         return {name: getattr(snps, name)[:, None] for name in ("xtx", "xtx_gap", "diagnostic")}

@@ -1,98 +1,97 @@
+"""The null's far tail, and the verdict on the null."""
+
 import numpy as np
 import pytest
 from findings.made_up import line_omega
 from scipy import stats
 
-from bayenv_core.errors import InputError
-from bayenv_core.findings.ranking.null_fit import check_null
+from bayenv_core.findings.ranking.calibration import Sample, calibrate
 from bayenv_core.findings.ranking.pvalues import NullDistribution
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.simulate import draw_counts, draw_covariates, draw_frequencies
-from bayenv_core.model.spec import Model
-from bayenv_core.scans.null_snps import draw_like
-from bayenv_core.variants.snps import minor_allele_frequency
+from bayenv_core.model.simulate import draw_counts, draw_frequencies
+from bayenv_core.model.spec import Model, Sampling
+from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.scans.measuring import rescan
+from bayenv_core.scans.selected_snps import SelectedSnps, scan_selected_snps
 
-LN10 = np.log(10)
+LEVELS = np.array([1e-2, 1e-4, 1e-6, 1e-8])
 
 
-@pytest.mark.parametrize(
-    ("truth", "bayes_factor"),
-    [(stats.chi2(4), False), (stats.chi2(52), False), (stats.chi2(1, loc=-1, scale=0.5 / LN10), True)],
-)
-def test_the_extended_tail_errs_on_the_safe_side_and_still_discovers(truth, bayes_factor):
-    rng = np.random.default_rng(1)
-    levels = np.array([1e-2, 1e-4, 1e-6, 1e-8])
-    nulls = (NullDistribution(truth.rvs(20_000, rng), bayes_factor) for _ in range(40))
-    ratios = np.array([null.p_values(truth.isf(levels)) for null in nulls]) / levels
+def log10_bf(z):
+    """Of a normal score, where the effect's variance is 1, 9 or 64."""
+    variances = np.array([1, 9, 64])[:, None]
+    return np.log10(np.mean(np.exp(z**2 / 2 * variances / (1 + variances)) / np.sqrt(1 + variances), axis=0))
+
+
+@pytest.mark.parametrize("drift", [0.9, 1, 1.3])
+def test_weighted_draws_give_a_bayes_factors_tail_whatever_the_seed(drift):
+    """`drift` is the null SNPs' SD, against what the scan assumes."""
+    ratios = []
+    for rng in map(np.random.default_rng, range(20)):
+        z = rng.standard_normal(2000) * np.sqrt(1 + rng.choice([1, 9, 64], 2000))
+        selected = SelectedSnps(log10_bf(z.clip(-25, 25)), log10_bf(drift * z.clip(-25, 25)), np.ones(len(z)))
+        null = NullDistribution.of(log10_bf(drift * rng.standard_normal(20_000)), selected)
+        ratios.append(null.p_values(log10_bf(drift * stats.norm.isf(LEVELS / 2))) / LEVELS)
+    assert np.all(np.abs(np.log(np.median(ratios, axis=0))) < np.log(1.5))
+    assert np.all(np.std(np.log(ratios), axis=0) < 0.25)
+
+
+@pytest.mark.parametrize("degrees", [4, 52])
+def test_the_tail_of_a_sum_of_squares(degrees):
+    rng, truth = np.random.default_rng(1), stats.chi2(degrees)
+    nulls = (NullDistribution.of(truth.rvs(20_000, rng)) for _ in range(40))
+    ratios = np.array([null.p_values(truth.isf(LEVELS)) for null in nulls]) / LEVELS
     assert np.median(ratios[:, 0]) == pytest.approx(1, abs=0.05)
-    assert ratios.min() > 0.6
-    assert 1 < np.median(ratios[:, -1]) < 100
+    assert np.all(np.abs(np.log(np.median(ratios, axis=0))) < np.log(1.3))
+    assert ratios.min() > 0.3 and ratios.max() < 3
+
+
+@pytest.mark.parametrize("kind", ["selection", "association", "joint"])
+def test_selected_snps_weighted_by_their_bayes_factors_are_neutral_ones(kind):
+    rng, model = np.random.default_rng(2), Model(line_omega(8, 0.02))
+    covariates = {"a": [0, 5, 2, 7, np.nan, 1, 6, 3], "b": np.arange(8)}
+    test, total = plan_tests([kind], covariates, {"a": "a", "b": "b"})[0], np.full((12_000, 8), 40)
+    neutral = Observed(
+        draw_counts(rng, draw_frequencies(rng, rng.uniform(0.2, 0.8, len(total)), model.omega), total), total
+    )
+    simulated = rescan(neutral, model, Sampling(1), test.kind, test.values)["log10_bf"][:, 0]
+    drawn = scan_selected_snps(test, neutral, model, model, seed=1)
+    for least in np.quantile(simulated, [0.95, 0.99]):
+        weighted = np.average((drawn.log10_bf > least) * 10**-drawn.log10_bf, weights=drawn.weights)
+        assert weighted == pytest.approx((simulated > least).mean(), rel=0.4)
 
 
 @pytest.mark.parametrize("simulated", [np.arange(99.0), np.zeros(5000)])
 def test_a_null_with_no_tail_to_fit_gives_no_small_p(simulated):
-    p = NullDistribution(simulated, False).p_values(np.array([1e9]))
-    assert p == 1 / (len(simulated) + 1)
+    assert NullDistribution.of(simulated).p_values(np.array([1e9])) == 1 / (len(simulated) + 1)
 
 
-@pytest.mark.parametrize(("spread", "verdict"), [(1, "good"), (1.3, "liberal"), (0.7, "conservative")])
-def test_the_check_of_the_null(spread, verdict):
+def judged(real, fit_to_bulk):
     rng = np.random.default_rng(2)
-    real = np.append(spread * rng.standard_normal(5000), rng.uniform(5, 9, 50))
-    null = NullDistribution(rng.standard_normal(20_000), False)
-    assert check_null(np.sort(real), np.ones(len(real), int), null).verdict == verdict
+    null = Sample(rng.chisquare(1, 20_000), rng.uniform(0, 0.5, 20_000))
+    return calibrate(
+        NullDistribution.of(null.values), null, Sample(real, rng.uniform(0, 0.5, len(real))), fit_to_bulk
+    )
 
 
-def study_counts(rng, model, ancestral, min_maf):
-    total = rng.poisson(rng.choice([8, 40], (len(ancestral), 1)), (len(ancestral), len(model.omega)))
-    total[:, 0] *= rng.random(len(total)) < 0.7
-    alt = draw_counts(rng, draw_frequencies(rng, ancestral, model.omega), total, model.pool_chromosomes)
-    kept = minor_allele_frequency(alt, total) >= min_maf
-    return alt[kept], total[kept]
-
-
-def differentiation(alt, total):
-    mean = alt.sum(axis=1, keepdims=True) / total.sum(axis=1, keepdims=True)
-    return ((alt - total * mean) ** 2 / np.maximum(total, 1) / (mean * (1 - mean))).sum(axis=1)
-
-
-@pytest.mark.parametrize("pools", [None, np.full(6, 20)])
-def test_null_snps_are_like_neutral_real_ones(pools):
+@pytest.mark.parametrize(("spread", "verdict"), [(1, "good"), (1.7, "liberal"), (0.5, "conservative")])
+def test_the_verdict_on_the_model_alone(spread, verdict):
     rng = np.random.default_rng(3)
-    model = Model(line_omega(6, 0.2), 0.4, pool_chromosomes=pools)
-    real = study_counts(rng, model, rng.beta(0.4, 0.4, 20_000), 0.03)
-    drawn = draw_like(rng, Observed(*real), model, 0.03, 1)
-    null = drawn.alt, drawn.total
-    assert null[0].shape == real[0].shape
-    assert minor_allele_frequency(*null).min() >= 0.03
-    for measure in (
-        minor_allele_frequency,
-        differentiation,
-        lambda _, n: n.sum(axis=1),
-        lambda _, n: n[:, 0],
-    ):
-        assert stats.ks_2samp(measure(*real), measure(*null)).statistic < 0.02
+    real = rng.permutation(np.append(spread * rng.chisquare(1, 5000), rng.uniform(25, 80, 50)))
+    assert judged(real, False).fit.verdict == verdict
+    fitted = judged(real, True)
+    assert (fitted.fit.verdict, fitted.model_fit.verdict) == ("good", verdict)
 
 
-@pytest.mark.parametrize("shape", [0.05, 100])
-def test_the_spectrum_is_the_studys_whatever_the_prior(shape):
-    rng = np.random.default_rng(4)
-    model = Model(line_omega(6, 0.02), shape)
-    real = study_counts(rng, model, rng.beta(2, 8, 5000), 0.01)
-    drawn = draw_like(rng, Observed(*real), model, 0.01, 2)
-    null = drawn.alt, drawn.total
-    assert stats.ks_2samp(minor_allele_frequency(*real), minor_allele_frequency(*null)).statistic < 0.03
-    assert np.minimum(null[0].sum(axis=1), (null[1] - null[0]).sum(axis=1)).min() >= 2
+def test_a_fitted_null_fails_where_it_does_not_carry_over():
+    """The halves that judge each other differ, although the whole could be fitted."""
+    real = np.random.default_rng(4).chisquare(1, 20_000) * np.repeat(np.resize([1, 3], 20), 1000)
+    assert judged(real, True).fit.verdict == "liberal"
 
 
-def test_filters_that_no_neutral_snp_passes_are_refused():
-    total = np.full((3, 2), 10)
-    with pytest.raises(InputError, match="null_snps"):
-        draw_like(np.random.default_rng(5), Observed(total // 2, total), Model(np.eye(2)), 0.01, 11)
-
-
-def test_random_covariates_have_the_populations_covariance():
-    omega = line_omega(5)
-    many = draw_covariates(omega, 5000, seed=1)
-    np.testing.assert_allclose(np.cov(many.T), omega, atol=0.003)
-    assert np.array_equal(draw_covariates(omega, 3, seed=1), many[:3])
+def test_a_fitted_null_fails_in_the_tail_though_its_bulk_is_right():
+    rng = np.random.default_rng(5)
+    real = rng.chisquare(1, 40_000)
+    real[::200] = rng.uniform(14, 19, 200)
+    fit = judged(real, True).fit
+    assert fit.verdict == "liberal" and fit.below_5_percent == pytest.approx(0.05, abs=0.01)

@@ -42,10 +42,11 @@ def test_neutral_snps_stay_whatever_their_depth_or_private_drift():
     assert len(find_outliers(*study(depths=depths, omega=bottleneck)).rows) == 0
 
 
-def test_the_snps_of_one_haplotype_stay():
+def test_the_snps_of_one_haplotype_go_too():
     alt, total = study()
     alt[500:560] = alt[np.abs(alt.mean(axis=1) - 20).argmin()]
-    assert len(find_outliers(alt, total).rows) == 0
+    alt[500:560] = np.clip(2 * alt[500] - 20, 0, 40)
+    assert set(range(500, 560)) <= set(find_outliers(alt, total).rows)
 
 
 def test_the_share_is_bounded():

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from findings.made_up import find, planned, read_table, scans_of, store_counts
+from findings.made_up import find, planned, read_table, store_counts, tabulate
 from model_studies import clades, simulated
 
 from bayenv_core.errors import InputError
-from bayenv_core.findings.snp_tables import write_tables
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts
 from bayenv_core.model.spec import Diagnostic, Sampling
@@ -70,8 +69,7 @@ def test_a_planted_snp_leads_every_file(kind, tmp_path):
     )
     real, null, tests = records[:600], records[600:], planned(named, records)
     store_counts(tmp_path, ["c"] * 600, 60_000 * np.arange(1, 601), ALT[:600], TOTAL[:600])
-    with scans_of(tmp_path, real, null) as scans:
-        write_tables(scans, tests, [tmp_path / f"{test.stem}.tsv.gz" for test in tests])
+    tabulate(tmp_path, real, tests, MODEL, [tmp_path / f"{test.stem}.tsv.gz" for test in tests], null)
     find(tmp_path, real, MODEL, named, null)
     stem, prefix = tests[0].stem, kind.prefix
     table, candidates = (

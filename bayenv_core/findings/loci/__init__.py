@@ -1,0 +1,1 @@
+"""From the p-values of SNPs to the list of loci."""

@@ -1,0 +1,87 @@
+"""Evidence that can be added up, over tests and over neighbouring SNPs, however they are correlated.
+
+A SNP's evidence in a test is 1/p. A neutral SNP has more than t with probability 1/t, and far into the tail
+so has a weighted mean of such values, whether they are independent or copies of one another. That is the
+harmonic mean p-value. So a neutral genome of N SNPs has about N/t loci whose evidence sums to more than t.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.scans.kinds.kind import Test
+
+_GREATEST_P = 0.01  # SNPs above this add next to nothing, and are not kept
+# Selection that differs between places keeps both alleles common, so common SNPs get more of the error rate.
+_RARE_WEIGHT = 0.05  # against 1 at a frequency of a half
+
+
+class SmallP(NamedTuple):
+    rows: np.ndarray
+    p: np.ndarray
+
+    @classmethod
+    def among(cls, p: np.ndarray, first_row: int) -> "SmallP":
+        return cls(first_row + np.flatnonzero(p < _GREATEST_P), p[p < _GREATEST_P])
+
+
+def _frequency_weights(store: CountStore) -> np.ndarray:
+    """For every SNP. Their mean is 1."""
+    maf = np.concatenate([store.index(*span)["maf"].astype(np.float32) for span in store.spans()])
+    weights = _RARE_WEIGHT + (1 - _RARE_WEIGHT) * np.square(4 * maf * (1 - maf))
+    return np.asarray(weights / weights.mean(dtype=np.float64))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    tests: list[Test]
+    rows: np.ndarray  # of the SNPs that have any, rising
+    by_test: sparse.csr_array  # (rows, tests): 1/p times the SNP's weight
+    snp_weights: np.ndarray
+
+    @classmethod
+    def of(cls, store: CountStore, tests: list[Test], small: Mapping[str, SmallP]) -> "Evidence":
+        """`small` is by the tests' stems."""
+        each = [small[test.stem] for test in tests]
+        found, p = (np.concatenate(part) for part in zip(SmallP.among(np.empty(0), 0), *each, strict=True))
+        (rows, places), weights = np.unique(found, return_inverse=True), _frequency_weights(store)
+        columns = np.repeat(np.arange(len(tests)), [len(own.rows) for own in each])
+        by_test = sparse.csr_array((weights[found] / p, (places, columns)), (len(rows), len(tests)))
+        return cls(tests, rows, by_test, weights[rows])
+
+    @cached_property
+    def test_weights(self) -> np.ndarray:
+        """They sum to 1. A kind's weight is shared among its covariates."""
+        counts = Counter(test.kind for test in self.tests)
+        weights = np.array([test.kind.weight / counts[test.kind] for test in self.tests])
+        return weights / weights.sum() if self.tests else weights
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """For each of `rows`, over all tests."""
+        return np.asarray(self.by_test @ self.test_weights)
+
+    def within(self, start: int, stop: int) -> slice:
+        """The places in `rows` of a run of SNPs."""
+        return slice(*np.searchsorted(self.rows, [start, stop]))
+
+    def without(self, places: np.ndarray) -> "Evidence":
+        kept = np.delete(np.arange(len(self.rows)), places)
+        return Evidence(self.tests, self.rows[kept], self.by_test[kept], self.snp_weights[kept])
+
+    def notable(self, snps: int) -> np.ndarray:
+        """The places of the SNPs that a locus could form around, in a genome of `snps`."""
+        return np.flatnonzero(self.totals > max(1 / _GREATEST_P, snps / 1000))
+
+
+def false_discovery_rates(expected: np.ndarray) -> np.ndarray:
+    """Benjamini and Hochberg's q-values, from how many loci as strong as each a neutral genome would have."""
+    order, q = np.argsort(expected, kind="stable"), np.empty(len(expected))
+    q[order] = np.minimum.accumulate((expected[order] / np.arange(1, len(order) + 1))[::-1])[::-1]
+    return np.minimum(q, 1)

@@ -1,0 +1,99 @@
+"""Telling a lineage's own alleles from selection.
+
+Where a few populations have been isolated, or have been through a bottleneck, SNPs all over the genome are
+common in them and absent elsewhere. If those populations lie at a covariate's extreme, every such SNP fits
+it. What shows this is a narrow pattern with many twins that are not linked to it. Selected SNPs that share a
+cline have twins too, but are broad. A sweep in one population is narrow, but has no twins.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.findings.loci.evidence import Evidence, false_discovery_rates
+from bayenv_core.structure.background import Background, sample_rows
+from bayenv_core.structure.patterns import unit
+
+# These marked every locus of two neutral genomes with a lineage, and none of 361 in seven other studies.
+_NARROW_POPULATIONS, _NARROW_SHARE = 3.5, 1 / 8
+_TWIN_COSINE, _TWIN_LENGTH = 0.8, 0.7
+LEAST_TWINS = 10
+_PARTS = 200  # of the genome. Twins in one part may be linked, and count once
+_PAIRS_AT_ONCE = 10_000_000
+
+
+class Lineage(NamedTuple):
+    populations: list[str]
+    snps: int  # that would have been significant
+    pattern: list[float]  # the `departures` of the strongest
+
+
+def departures(counts: np.ndarray) -> np.ndarray:
+    """From (snps, J, 2) counts: arcsine frequencies less their median, and 0 where a population has none."""
+    total = counts[:, :, 0] + counts[:, :, 1]
+    angles = np.where(total > 0, np.arcsin(np.sqrt(counts[:, :, 1] / np.maximum(total, 1e-9))), np.nan)
+    ordered, seen = np.sort(angles, axis=1), np.maximum((total > 0).sum(axis=1, keepdims=True), 1)
+    median = np.take_along_axis(ordered, np.hstack([(seen - 1) // 2, seen // 2]), axis=1).mean(axis=1)
+    return np.nan_to_num(angles - median[:, None]).astype(np.float32)
+
+
+def are_alike(patterns: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """(patterns, others), for `departures`. Either allele may be ALT."""
+    return np.asarray(np.abs(unit(patterns) @ unit(others).T) > _TWIN_COSINE)
+
+
+def _is_narrow(patterns: np.ndarray) -> np.ndarray:
+    squares = np.square(patterns)
+    breadth = np.square(squares.sum(axis=1)) / np.maximum(np.square(squares).sum(axis=1), 1e-12)
+    return np.asarray(breadth <= max(_NARROW_POPULATIONS, _NARROW_SHARE * patterns.shape[1]))
+
+
+def _parts(rows: np.ndarray, store: CountStore, background: Background) -> np.ndarray:
+    """A stretch with one pattern is one part, however long."""
+    stretch = background.left_out.number_of(rows)
+    return np.where(stretch < 0, rows * _PARTS // store.snps, _PARTS + stretch)
+
+
+def _have_twins(
+    store: CountStore, background: Background, rows: np.ndarray, patterns: np.ndarray
+) -> np.ndarray:
+    sampled, lengths = sample_rows(store), np.linalg.norm(patterns, axis=1)
+    sample = store.at(sampled, lambda start, stop: departures(store.counts(start, stop)))
+    sample_lengths, parts = np.linalg.norm(sample, axis=1), _parts(sampled, store, background)
+    own_parts, found = _parts(rows, store, background), np.zeros(len(rows), bool)
+    # In order of length, so that long patterns meet only the few SNPs that are long enough.
+    for batch in np.array_split(np.argsort(lengths), 1 + len(rows) * len(sample) // _PAIRS_AT_ONCE):
+        long = np.flatnonzero(sample_lengths > _TWIN_LENGTH * lengths[batch].min(initial=np.inf))
+        twins = are_alike(patterns[batch], sample[long]) & (
+            sample_lengths[long] > _TWIN_LENGTH * lengths[batch, None]
+        )
+        for snp, own in zip(batch, twins, strict=True):
+            found[snp] = len(set(parts[long[own]].tolist()) - {own_parts[snp]}) >= LEAST_TWINS
+    return found
+
+
+def _lineages(patterns: np.ndarray, populations: list[str]) -> list[Lineage]:
+    """`patterns` are strongest first. Each group is named by the populations that depart most."""
+    sizes: dict[tuple[str, ...], Lineage] = {}
+    while len(patterns):
+        alike = are_alike(patterns[:1], patterns)[0]
+        mean = np.abs(patterns[alike]).mean(axis=0)
+        names = tuple(name for name, size in zip(populations, mean, strict=True) if size >= mean.max() / 2)
+        earlier = sizes.get(names, Lineage(list(names), 0, patterns[0].tolist()))
+        sizes[names], patterns = earlier._replace(snps=earlier.snps + int(alike.sum())), patterns[~alike]
+    return sorted(sizes.values(), key=lambda lineage: -lineage.snps)
+
+
+def without_history(
+    store: CountStore, background: Background, evidence: Evidence, fdr: float
+) -> tuple[Evidence, list[Lineage]]:
+    """The evidence of the other SNPs, and the lineages whose SNPs would else have been listed."""
+    places = evidence.notable(store.snps)
+    patterns = store.at(evidence.rows[places], lambda start, stop: departures(store.counts(start, stop)))
+    chosen = np.flatnonzero(_is_narrow(patterns))
+    if len(chosen):
+        chosen = chosen[_have_twins(store, background, evidence.rows[places[chosen]], patterns[chosen])]
+    chosen = chosen[np.argsort(-evidence.totals[places[chosen]], kind="stable")]
+    significant = chosen[false_discovery_rates(store.snps / evidence.totals[places[chosen]]) < fdr]
+    return evidence.without(places[chosen]), _lineages(patterns[significant], store.populations)

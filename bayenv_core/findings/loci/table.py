@@ -1,0 +1,101 @@
+"""`results/loci.tsv`: a row for each locus."""
+
+from typing import Any
+
+import numpy as np
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.findings.loci.evidence import Evidence
+from bayenv_core.findings.loci.listing import Locus
+from bayenv_core.findings.regions.genes import GeneIndex
+from bayenv_core.printing.columns import Columns
+from bayenv_core.scans.kinds.kind import ENVIRONMENT, Test
+
+LIKELY_SHARE = 0.9
+_MOST_NAMED = 20
+
+
+def finders_of(locus: Locus, evidence: Evidence, enough: float) -> tuple[Test, list[str]]:
+    """The test that speaks for a locus, and the kinds that have `enough` evidence to list it by themselves.
+
+    The environment comes first: XᵀX is often higher at a locus that plainly follows a covariate.
+    """
+    tests, weights = evidence.tests, evidence.test_weights
+    weighted = locus.by_test * weights
+
+    def suffices(chosen: np.ndarray) -> bool:
+        return bool(
+            chosen.any() and weighted[chosen].sum() >= min(enough * weights[chosen].sum(), weighted.sum() / 2)
+        )
+
+    environment = np.array([test.kind.family == ENVIRONMENT for test in tests])
+    best = tests[int((weighted * (environment if suffices(environment) else ~environment)).argmax())]
+    kinds = [
+        kind
+        for kind in dict.fromkeys(test.kind for test in tests)
+        if kind.family in (best.kind.family, kind.name)
+    ]
+    return best, [
+        kind.name
+        for kind in kinds
+        if kind is best.kind or suffices(np.array([t.kind is kind for t in tests]))
+    ]
+
+
+def likely_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
+    """The fewest SNPs that hold 90% of the locus's evidence, best first, and any that tie with the last."""
+    totals = evidence.totals[locus.places]
+    order = np.argsort(-totals, kind="stable")
+    last = order[np.searchsorted(totals[order].cumsum(), LIKELY_SHARE * totals.sum())]
+    return np.asarray(evidence.rows[locus.places[order[totals[order] >= totals[last]]]])
+
+
+def _row(locus: Locus, evidence: Evidence, store: CountStore) -> dict[str, Any]:
+    """What a locus's own SNPs say of it. Positions are on the contig of its lead."""
+    contig = store.index(locus.lead, locus.lead + 1)["contig"][0]
+    support, likely = store.at(locus.support, store.index), likely_rows(locus, evidence)
+    others = [store.contigs[store.index(clump.lead, clump.lead + 1)["contig"][0]] for clump in locus.clumps]
+    others = [name for name in dict.fromkeys(others) if name != store.contigs[contig]]
+    named = np.concatenate([store.index(row, row + 1) for row in likely[:_MOST_NAMED]])
+    positions, lead = (
+        support["pos"][support["contig"] == contig],
+        evidence.within(locus.lead, locus.lead).start,
+    )
+    return {
+        "start": positions[0],
+        "end": positions[-1],
+        "snps": len(support),
+        "locus_p": min(evidence.snp_weights[lead] / evidence.totals[lead], 1),
+        "likely_snps": ",".join(map(str, dict.fromkeys(named["pos"][named["contig"] == contig].tolist()))),
+        "likely_snp_count": len(likely),
+        "other_contigs": ",".join(others) or "NA",
+    }
+
+
+def loci_table(
+    loci: list[Locus],
+    q: np.ndarray,
+    kinds: list[list[str]],
+    checks: Columns,
+    evidence: Evidence,
+    store: CountStore,
+    genes: GeneIndex | None,
+) -> Columns:
+    rows, lead = [_row(locus, evidence, store) for locus in loci], store.take(locus.lead for locus in loci)
+
+    def own(kind: type, *names: str) -> Columns:
+        return {name: np.array([row[name] for row in rows], kind) for name in names}
+
+    extent = own(np.int64, "start", "end", "snps")
+    return {
+        **{"chrom": lead.chrom, **extent},
+        **{"lead_pos": lead.pos, "lead_id": lead.id, "ref": lead.ref, "alt": lead.alt, "maf": lead.maf},
+        **{"tests": np.array(list(map(",".join, kinds)), object), "covariates": checks["covariates"]},
+        **{**own(float, "locus_p"), "locus_q": q},
+        **{name: checks[name] for name in ("covariate_p", "one_population", "top_population")},
+        **(genes.nearest(lead.chrom, extent["start"], extent["end"]) if genes else {}),
+        **{name: checks[name] for name in ("log10_bf", "frequency_change")},
+        **own(object, "likely_snps"),
+        **own(np.int64, "likely_snp_count"),
+        **own(object, "other_contigs"),
+    }

@@ -1,0 +1,59 @@
+"""The scanned null SNPs, from which each test gets its null distribution."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayenv_core.files import PathArg
+from bayenv_core.findings.ranking.calibration import Calibrated, Sample, calibrate
+from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL, NullDistribution
+from bayenv_core.findings.ranking.scans import Scans, open_scans
+from bayenv_core.model.spec import Model
+from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.scans.selected_snps import scan_selected_snps
+from bayenv_core.structure.covariance import neutral_model
+from bayenv_core.structure.model_file import load_model
+
+_TEMPLATE_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class NullSnps:
+    """The simulated neutral SNPs, and how they are to be used."""
+
+    scans: Scans
+    neutral: Model  # that they were drawn from
+    model: Model  # that they and the real SNPs were scanned under
+    fit_to_bulk: bool
+    seed: int
+
+    def calibrate(self, test: Test, background: Sample) -> Calibrated:
+        store, snps = self.scans.store, self.scans.records.snps
+        simulated = Sample(self.scans.values(test, 0, snps), self.scans.maf(0, snps))
+        simulated, selected = simulated.take(np.isfinite(simulated.values)), None
+        if test.kind.is_bayes_factor and len(simulated.values) >= MIN_SNPS_FOR_TAIL:
+            templates = store.observed(0, min(snps, _TEMPLATE_CELLS // store.width))
+            selected = scan_selected_snps(test, templates, self.neutral, self.model, self.seed)
+        return calibrate(
+            NullDistribution.of(simulated.values, selected), simulated, background, self.fit_to_bulk
+        )
+
+
+@contextmanager
+def open_null(
+    store: PathArg,
+    scan: PathArg | None,
+    scratch: PathArg,
+    model: PathArg,
+    account: PathArg,
+    fit_to_bulk: bool,
+    seed: int,
+) -> Iterator[NullSnps | None]:
+    """None if there is no `scan` of null SNPs. `account` is that of Ω."""
+    if not scan:
+        yield None
+        return
+    with open_scans(store, scan, scratch) as scans:
+        yield NullSnps(scans, neutral_model(model, account), load_model(model), fit_to_bulk, seed)

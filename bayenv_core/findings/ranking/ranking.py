@@ -1,0 +1,103 @@
+"""All that a test's ranks, p-values and q-values depend on. It is worked out once, and stored."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from bayenv_core.files import PathArg, atomic, read_json, write_json
+from bayenv_core.findings.ranking.bulk import BulkScale
+from bayenv_core.findings.ranking.calibration import Calibrated, Calibration, Sample
+from bayenv_core.findings.ranking.histogram import Histogram, frequency_bin_edges, frequency_bins, tally
+from bayenv_core.findings.ranking.inclusion import prior_log_odds
+from bayenv_core.findings.ranking.null_fit import NullFit
+from bayenv_core.findings.ranking.null_snps import NullSnps
+from bayenv_core.findings.ranking.pvalues import NullDistribution, q_values
+from bayenv_core.findings.ranking.scans import Scans
+from bayenv_core.findings.ranking.tails import Tail
+from bayenv_core.printing.precision import PROBABILITY, STATISTIC
+from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.structure.stretches import Stretches, evenly_spaced
+
+_BACKGROUND_SNPS = 200_000
+
+
+@dataclass(frozen=True)
+class Ranking:
+    bin_edges: np.ndarray  # of minor allele frequency
+    histograms: dict[str, Histogram]  # by the prefix of their columns of ranks
+    log_odds: float  # of selection, for `pip`
+    calibrated: Calibrated | None  # None without null SNPs
+    levels: np.ndarray  # (3, distinct p-values): each as printed and rising, how many SNPs have it, and its q
+
+    def save(self, folder: Path, test: Test) -> None:
+        arrays = {f"{prefix}_tally": histogram.tallied for prefix, histogram in self.histograms.items()}
+        about: dict[str, object] = {"log_odds": self.log_odds}
+        if self.calibrated:
+            calibration, *verdicts = self.calibrated
+            arrays |= {"simulated": calibration.null.simulated, "tail": np.array(calibration.null.tail)}
+            arrays |= calibration.scale._asdict()
+            about["verdicts"] = verdicts
+        arrays |= {"bin_edges": self.bin_edges, "levels": self.levels}
+        np.savez(folder / f"{test.stem}.npz", allow_pickle=False, **arrays)
+        write_json(folder / f"{test.stem}.json", about)
+
+    @classmethod
+    def load(cls, folder: PathArg, test: Test) -> "Ranking":
+        about, calibrated = read_json(Path(folder, f"{test.stem}.json")), None
+        with np.load(Path(folder, f"{test.stem}.npz")) as arrays:
+            prefixes = test.kind.prefix, *test.kind.also_ranked
+            histograms = {prefix: Histogram(arrays[f"{prefix}_tally"], STATISTIC) for prefix in prefixes}
+            if "verdicts" in about:
+                null = NullDistribution(arrays["simulated"], Tail(*arrays["tail"]))
+                calibration = Calibration(null, BulkScale(arrays["edges"], arrays["knots"]))
+                fitted_to_bulk, fit, model_fit = about["verdicts"]
+                calibrated = Calibrated(calibration, fitted_to_bulk, NullFit(*fit), NullFit(*model_fit))
+            return cls(arrays["bin_edges"], histograms, about["log_odds"], calibrated, arrays["levels"])
+
+
+def _levels(scans: Scans, test: Test, calibration: Calibration) -> np.ndarray:
+    each = (calibration.p_values(scans.values(test, *span), scans.maf(*span)) for span in scans.store.spans())
+    # Positive floats sort as their bits do, so they can be counted as whole numbers.
+    bits, counts = tally(PROBABILITY.round(p[np.isfinite(p)]).view(np.int64) for p in each)
+    p = bits.view(np.float64)
+    return np.array([p, counts, PROBABILITY.round(q_values(p, counts))])
+
+
+def rank_tests(
+    scans: Scans, tests: Sequence[Test], left_out: Stretches, null: NullSnps | None, most_bins: int
+) -> Iterator[Ranking]:
+    """`left_out` are the stretches that are not background."""
+    store, spans = scans.store, list(scans.store.spans())
+    edges = frequency_bin_edges((scans.maf(*span) for span in spans), most_bins)
+    bins = [frequency_bins(edges, scans.maf(*span)).astype(np.uint8) for span in spans]
+    rows = evenly_spaced(np.flatnonzero(~left_out.hold(np.arange(store.snps))), _BACKGROUND_SNPS)
+    maf = store.at(rows, scans.maf)
+
+    def histogram(read: Callable[[int, int], np.ndarray]) -> Histogram:
+        batches = ((read(*span), own.astype(np.int64)) for span, own in zip(spans, bins, strict=True))
+        return Histogram.of(batches, STATISTIC)
+
+    def sizes(test: Test, name: str, start: int, stop: int) -> np.ndarray:
+        return STATISTIC.round(np.abs(scans.records.read(test, start, stop)[name]))
+
+    for test in tests:
+        histograms = {test.kind.prefix: histogram(partial(scans.values, test))}
+        histograms |= {name: histogram(partial(sizes, test, name)) for name in test.kind.also_ranked}
+        background = Sample(store.at(rows, partial(scans.values, test)), maf)
+        background = background.take(np.isfinite(background.values))
+        calibrated = null.calibrate(test, background) if null else None
+        levels = _levels(scans, test, calibrated.calibration) if calibrated else np.empty((3, 0))
+        tempered = calibrated.calibration.tempered(*background) if calibrated else background.values
+        yield Ranking(
+            edges, histograms, prior_log_odds(tempered) if test.kind.has_pip else 0, calibrated, levels
+        )
+
+
+def write_rankings(rankings: Iterator[Ranking], tests: Sequence[Test], target: PathArg) -> None:
+    with atomic(target) as folder:
+        folder.mkdir()
+        for ranking, test in zip(rankings, tests, strict=True):
+            ranking.save(folder, test)

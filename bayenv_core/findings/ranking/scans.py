@@ -1,0 +1,41 @@
+"""A study's counts with its scan, opened to be read one test at a time."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.files import PathArg
+from bayenv_core.findings.ranking.split import SplitScan
+from bayenv_core.printing.precision import STATISTIC
+from bayenv_core.scans.kinds.kind import Test
+
+
+@dataclass(frozen=True)
+class Scans:
+    store: CountStore
+    records: SplitScan
+
+    def values(self, test: Test, start: int, stop: int) -> np.ndarray:
+        """The test's statistic, as the tables print it."""
+        return STATISTIC.round(self.records.read(test, start, stop)[test.kind.statistic])
+
+    def maf(self, start: int, stop: int) -> np.ndarray:
+        return self.store.index(start, stop)["maf"]
+
+
+@contextmanager
+def open_scans(store: PathArg, scan: PathArg, scratch: PathArg) -> Iterator[Scans]:
+    """`scratch` is a folder of this job's own. A rerun clears what a killed job left in it."""
+    shutil.rmtree(scratch, ignore_errors=True)
+    try:
+        counts, records = CountStore(store), SplitScan(scan, Path(scratch))
+        if records.snps > counts.snps:
+            raise RuntimeError(f"{scan} has {records.snps} SNPs, but {store} has {counts.snps}")
+        yield Scans(counts, records)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,74 @@
+"""SNPs drawn from a test's alternative. Weighted, they show the null's far tail.
+
+A Bayes factor B is the ratio of the two models' densities, so under the null P(B > t) is the mean of 1/B
+over the alternative's draws with B > t. A few hundred such draws reach where a billion neutral ones would.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayenv_core.model.observed import Observed, effective_share
+from bayenv_core.model.simulate import draw_frequencies, draw_observed
+from bayenv_core.model.spec import Model, Sampling
+from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.scans.measuring import rescan
+
+_STREAM = 404  # keeps these draws apart from others with the same seed
+_EFFECTS = 20_000
+# Most effects are too slight to reach the tail, so an equal number is kept from each class of size.
+_SIZE_EDGES = (1, 2, 3, 4, 5, 6.5, 8, 12)  # in standard errors
+_DRAWS_PER_SIZE = 100
+_TOLERANCE = 0.3  # of log10 BF: only the leading terms of a large Bayes factor need a fit
+
+
+class SelectedSnps(NamedTuple):
+    log10_bf: np.ndarray  # under the model that they were drawn from
+    as_scanned: np.ndarray  # under the scan's own Ω
+    weights: np.ndarray  # how many of the alternative's draws each stands for
+
+
+def _shifts(rng: np.random.Generator, test: Test, model: Model, ancestral: np.ndarray) -> np.ndarray:
+    """(snps, J): what the alternative adds to the mean of θ."""
+    alternative = test.kind.alternative(model, test.values)
+    assert alternative is not None, "only a Bayes factor has an alternative"
+    (variants,), snps = alternative.directions, len(ancestral)
+    shape, chosen = (snps, variants.shape[1]), rng.integers(len(variants), size=snps)
+    if alternative.sizes:
+        sizes = rng.choice(alternative.sizes, snps) * 2 * ancestral * (1 - ancestral)
+        effects = sizes[:, None] * rng.standard_normal(shape)
+    else:
+        effects = rng.uniform(-model.beta_bound, model.beta_bound, shape)
+    shifts = np.empty((snps, len(model.omega)))
+    for number, directions in enumerate(variants):
+        shifts[chosen == number] = effects[chosen == number] @ directions
+    return shifts
+
+
+def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model, seed: int) -> SelectedSnps:
+    """They take their frequencies and sample sizes from `like`, and their drift from `neutral`."""
+    rng, known = np.random.default_rng([seed, _STREAM]), test.taking_part(like.populations)
+    like, neutral, model = (
+        like.of_populations(known),
+        neutral.of_populations(known),
+        model.of_populations(known),
+    )
+    test, templates = test.of_populations(known), rng.choice(np.flatnonzero(like.varies()), _EFFECTS)
+    ancestral = like.frequency()[templates].clip(0.005, 0.995)
+    shifts = _shifts(rng, test, neutral, ancestral)
+
+    chromosomes = (like.total * effective_share(like.total, neutral.pool_chromosomes)).mean(axis=0)
+    precision = np.linalg.inv(neutral.omega + np.diag(1 / np.maximum(chromosomes, 1e-3)))
+    errors = np.sqrt((shifts @ precision * shifts).sum(axis=1) / (ancestral * (1 - ancestral)))
+    sizes = np.digitize(errors, _SIZE_EDGES)
+    rows = np.concatenate([np.flatnonzero(sizes == size)[:_DRAWS_PER_SIZE] for size in np.unique(sizes)])
+    weights = np.maximum(np.bincount(sizes) / _DRAWS_PER_SIZE, 1)[sizes[rows]]
+
+    frequencies = draw_frequencies(rng, ancestral[rows], neutral.omega, shifts[rows])
+    drawn = draw_observed(rng, frequencies, like[templates[rows]], neutral.pool_chromosomes)
+    varies, sampling = drawn.varies(), Sampling(seed, tolerance=_TOLERANCE)
+    own, scanned = (
+        rescan(drawn[varies], each, sampling, test.kind, test.values)["log10_bf"][:, 0].astype(np.float64)
+        for each in (neutral, model)
+    )
+    return SelectedSnps(own, scanned, weights[varies])

@@ -1,0 +1,120 @@
+"""The background: the genome without the stretches whose SNPs share one pattern.
+
+Hundreds of SNPs with one pattern would teach it to Ω, which would then explain it as drift. So Ω and the
+null are learnt from the background alone. No covariate is looked at, and nothing is random.
+"""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtri
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.files import PathArg, atomic
+from bayenv_core.printing.sheets import write_sheet
+from bayenv_core.structure.blocks import find_blocks
+from bayenv_core.structure.patterns import COMMON, deviations, whitener_of
+from bayenv_core.structure.stretches import Stretches, contig_stretches, evenly_spaced
+
+logger = logging.getLogger(__name__)
+
+# A stretch that a sample of this size misses is too short to hold more than a few controls.
+_MOST_SNPS, _MOST_CELLS = 50_000, 20_000_000
+_WINDOW, _LEAST_WINDOWS = 32, 40
+_MAIN_AXES = 5
+_ROBUST_SDS = 3
+_ROUNDS = 3  # each leaves the whitening less of a signal to hide
+_LEAST_SHARE, _LEAST_SNPS_PER_POPULATION = 0.25, 2  # that the background must keep
+
+
+@dataclass(frozen=True)
+class Background:
+    whitener: np.ndarray  # (J, axes), from `deviations` to patterns
+    left_out: Stretches  # all that is not background
+    blocks: Stretches  # the long ones among those
+    tags: np.ndarray  # for each block, the row of a SNP that has its pattern
+
+    def patterns(self, counts: np.ndarray) -> np.ndarray:
+        return np.asarray(deviations(counts) @ self.whitener)
+
+    def save(self, path: PathArg) -> None:
+        stretches = {"left_out": self.left_out, "blocks": self.blocks}
+        bounds = {name: np.array([each.starts, each.stops]) for name, each in stretches.items()}
+        with atomic(path) as scratch, scratch.open("wb") as file:
+            np.savez(file, allow_pickle=False, whitener=self.whitener, tags=self.tags, **bounds)
+
+    @classmethod
+    def load(cls, path: PathArg) -> "Background":
+        with np.load(path) as stored:
+            left_out, blocks = Stretches(*stored["left_out"]), Stretches(*stored["blocks"])
+            return cls(stored["whitener"], left_out, blocks, stored["tags"])
+
+
+def sample_rows(store: CountStore, least_maf: float = 0) -> np.ndarray:
+    """Rows at even steps through the genome, few enough to hold their counts in memory."""
+    rows = [
+        start + np.flatnonzero(store.index(start, stop)["maf"] > least_maf) for start, stop in store.spans()
+    ]
+    return evenly_spaced(np.concatenate(rows), min(_MOST_SNPS, _MOST_CELLS // len(store.populations)))
+
+
+def _in_odd_windows(patterns: np.ndarray, in_block: np.ndarray) -> np.ndarray:
+    """Which SNPs lie in or beside a window that varies too much along its own main axis, or one of drift's.
+
+    That finds hitchhiking, which is strong but may reach no further than linkage does elsewhere.
+    """
+    step, odd = _WINDOW // 2, np.zeros(len(patterns), bool)
+    if (~in_block).sum() < step * _LEAST_WINDOWS:
+        return odd
+    windows = sliding_window_view(patterns, _WINDOW, axis=0)[::step]  # (windows, axes, snps)
+    greatest = np.linalg.eigvalsh(windows @ windows.transpose(0, 2, 1))[:, -1]
+    spreads = np.log(np.column_stack([greatest, np.square(windows[:, :_MAIN_AXES]).mean(axis=2)]) + 1e-9)
+    usual = spreads[~in_block[step::step][: len(spreads)]]
+    median = np.median(usual, axis=0)
+    limits = median + _ROBUST_SDS * np.median(np.abs(usual - median), axis=0) / ndtri(0.75)
+    for start in step * np.flatnonzero((spreads > limits).any(axis=1)):
+        odd[max(start - step, 0) : start + _WINDOW + step] = True
+    return odd
+
+
+def find_background(store: CountStore) -> Background:
+    rows = sample_rows(store, COMMON)
+    sample = store.at(rows, lambda start, stop: deviations(store.counts(start, stop)))
+    contigs, left_out = contig_stretches(store).number_of(rows), np.zeros(len(rows), bool)
+    least = max(_LEAST_SHARE * len(rows), _LEAST_SNPS_PER_POPULATION * len(store.populations))
+    for _ in range(_ROUNDS):
+        patterns = sample @ whitener_of(sample[~left_out])
+        blocks, in_block = find_blocks(patterns, contigs)
+        before, left_out = left_out, in_block | _in_odd_windows(patterns, in_block)
+        if left_out.any() and (~left_out).sum() < least:
+            logger.warning(
+                "Most SNPs lie in a few blocks, so Ω is estimated from those too, and may hide them."
+            )
+            left_out = np.zeros(len(rows), bool)
+            break
+        if np.array_equal(before, left_out):
+            break
+    starts, stops, tags = blocks.T
+    long_ones = Stretches(rows[starts], rows[stops - 1] + 1)
+    return Background(whitener_of(sample[~left_out]), Stretches.where(left_out, rows), long_ones, rows[tags])
+
+
+def write_background(store_folder: PathArg, target: PathArg, blocks_table: PathArg) -> None:
+    store = CountStore(store_folder)
+    background = find_background(store)
+    blocks, left_out = background.blocks, background.left_out
+    logger.info(
+        "%d blocks. %d SNPs in %d stretches are not background.", len(blocks), left_out.snps, len(left_out)
+    )
+    background.save(target)
+    first, last, tags = (store.take(rows) for rows in (blocks.starts, blocks.stops - 1, background.tags))
+    columns = {
+        "chrom": first.chrom,
+        "start": first.pos,
+        "end": last.pos,
+        "snps": blocks.stops - blocks.starts,
+    }
+    with atomic(blocks_table) as scratch:
+        write_sheet(scratch, columns | {"tag_pos": tags.pos, "tag_id": tags.id})

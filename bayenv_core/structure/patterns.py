@@ -1,0 +1,113 @@
+"""A SNP's pattern over the populations, and how far along a chromosome its neighbours share it.
+
+Linked SNPs drift together, are selected together and are sampled on the same chromosomes, so their
+frequencies rise and fall in the same populations. That shows linkage with no genotypes, in pools too.
+A pattern is whitened: an unlinked neutral SNP is about standard normal along any other SNP's pattern.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+COMMON = 0.05  # the least minor allele frequency at which a SNP has much of a pattern
+_MOST_AXES = 48  # more would cost time, and stretch loci over SNPs with an r² of only a few percent
+_SNPS_PER_AXIS = 10
+# A neighbour gains its squared t-statistic along the pattern, less a toll. An unlinked one averages 1.
+_TOLL = 2.5  # at 2, distinct loci ran together in the linked benchmark; at 3, more loci fell apart
+_MOST_T_SQUARED = 10.0  # so that no single SNP can bridge a long gap
+MOST_GAIN = _MOST_T_SQUARED - _TOLL
+_PRIOR_AXES = 4  # the weight of 1 as a guess of a SNP's own variance, which few populations measure badly
+_GAP_LOSS, _GAP_SHARE = 40.0, 0.1  # the search ends once it has lost this much, and this share of its gain
+_FIRST_BATCH, _LARGEST_BATCH = 128, 4096
+_CORE_GAIN = 10.0  # of a perfect copy of the pattern, so that a core bridges four times its copies' spacing
+
+# The patterns of the rows from a start up to a stop, with NaN for any that is to have no say.
+Patterns = Callable[[int, int], np.ndarray]
+
+
+class Reach(NamedTuple):
+    start: int
+    stop: int
+    gain: float
+
+
+def deviations(counts: np.ndarray) -> np.ndarray:
+    """(p − p̄)/√(p̄(1−p̄)) from (snps, J, 2) counts, and 0 where a population has none."""
+    total = counts[:, :, 0] + counts[:, :, 1]
+    seen = total > 0
+    frequencies = counts[:, :, 1] / np.where(seen, total, 1)
+    mean = frequencies.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    return np.asarray(seen * (frequencies - mean) / np.sqrt(np.maximum(mean * (1 - mean), 1e-6)), np.float32)
+
+
+def whitener_of(neutral: np.ndarray) -> np.ndarray:
+    """(J, axes), main axis first: it takes `deviations` to patterns. `neutral` are those of many SNPs."""
+    variances, axes = np.linalg.eigh((neutral.T @ neutral).astype(np.float64) / max(len(neutral), 1))
+    count = min(len(variances) - 1, _MOST_AXES, max(2, len(neutral) // _SNPS_PER_AXIS))
+    variances, axes = variances[::-1][:count], axes[:, ::-1][:, :count]
+    # Two copies of one population leave an axis with no variance.
+    return np.asarray(axes / np.sqrt(np.maximum(variances, 1e-4 * variances[0] + 1e-12)), np.float32)
+
+
+def unit(patterns: np.ndarray) -> np.ndarray:
+    """Scaled to length 1, so that the product of two is their correlation."""
+    return np.asarray(patterns / np.maximum(np.linalg.norm(patterns, axis=-1, keepdims=True), 1e-9))
+
+
+def gains(patterns: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """For each SNP: positive if it shares the pattern that has this unit direction, and negative if not."""
+    along = np.square(patterns @ direction)
+    across = np.einsum("sa,sa->s", patterns, patterns) - along
+    own_variance = (across + _PRIOR_AXES) / (len(direction) - 1 + _PRIOR_AXES)
+    return np.nan_to_num(np.minimum(along / own_variance, _MOST_T_SQUARED) - _TOLL)
+
+
+def _one_side(gains_of: Callable[[int, int], np.ndarray], origin: int, limit: int) -> tuple[int, float]:
+    """From the boundary `origin` up or down to `limit`: the boundary with the most gain, and that gain."""
+    step, size = (1 if limit > origin else -1), _FIRST_BATCH
+    end, best, total = origin, 0.0, 0.0
+    while origin != limit:
+        further = origin + step * min(size, abs(limit - origin))
+        sums = total + gains_of(min(origin, further), max(origin, further))[::step].cumsum(dtype=np.float64)
+        lost = np.flatnonzero(sums < np.maximum.accumulate(sums).clip(best) * (1 - _GAP_SHARE) - _GAP_LOSS)
+        top = int(sums[: lost[0] + 1 if len(lost) else None].argmax())
+        if sums[top] > best:
+            end, best = origin + step * (top + 1), float(sums[top])
+        if len(lost):
+            break
+        origin, total, size = further, float(sums[-1]), min(4 * size, _LARGEST_BATCH)
+    return end, best
+
+
+def _both_sides(gains_of: Callable[[int, int], np.ndarray], snp: int, first: int, limit: int) -> Reach:
+    """Each end is where the sum is greatest, so SNPs without the pattern may lie among those with it."""
+    (start, before), (stop, after) = _one_side(gains_of, snp, first), _one_side(gains_of, snp + 1, limit)
+    return Reach(start, stop, before + after)
+
+
+def reach_of(patterns: Patterns, snp: int, first: int, limit: int) -> Reach:
+    """The stretch around `snp`, within the rows from `first` up to `limit`, that shows any of its pattern.
+
+    That takes in the flanks where SNPs only hitchhike with it, and any locus there with the same cline.
+    """
+    direction = unit(patterns(snp, snp + 1)[0])
+    return _both_sides(lambda start, stop: gains(patterns(start, stop), direction), snp, first, limit)
+
+
+def core_of(patterns: Patterns, snp: int, reach: Reach) -> tuple[int, int]:
+    """The start and stop of the part of `reach` that is richest in near copies of the SNP's pattern.
+
+    For a SNP that tags an inversion, these are the inversion's ends.
+    """
+    direction = unit(patterns(snp, snp + 1)[0])
+    starts = range(reach.start, reach.stop, _LARGEST_BATCH)
+    r = np.concatenate([unit(patterns(a, min(a + _LARGEST_BATCH, reach.stop))) @ direction for a in starts])
+    likeness, by_chance = np.square(np.square(r)), 3 / (len(direction) * (len(direction) + 2))
+    likeness[snp - reach.start] = np.nan
+    if np.isnan(likeness).all():
+        return snp, snp + 1
+    # A step between two levels is best placed by a toll halfway between them.
+    steps = np.nan_to_num(_CORE_GAIN * (likeness - (np.nanmean(likeness) + by_chance) / 2))
+    core = _both_sides(lambda start, stop: steps[start:stop], snp - reach.start, 0, len(steps))
+    return reach.start + core.start, reach.start + core.stop

@@ -1,0 +1,55 @@
+"""Runs of neighbouring SNPs, known by their rows in the count store."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayenv_core.counts.store import CountStore
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """In order, and not overlapping. Each has the rows from its start up to, but not including, its stop."""
+
+    starts: np.ndarray
+    stops: np.ndarray
+
+    @classmethod
+    def where(cls, chosen: np.ndarray, rows: np.ndarray) -> "Stretches":
+        """Those that span each run of `chosen` SNPs in a sample of the store's `rows`."""
+        starts, stops = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).T
+        return cls(rows[starts], rows[stops - 1] + 1)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def snps(self) -> int:
+        return int((self.stops - self.starts).sum())
+
+    def number_of(self, rows: np.ndarray) -> np.ndarray:
+        """The stretch that each row lies in, or −1."""
+        numbers = np.searchsorted(self.starts, rows, "right") - 1
+        return np.where(rows < np.append(self.stops, 0)[numbers], numbers, -1)
+
+    def hold(self, rows: np.ndarray) -> np.ndarray:
+        return self.number_of(rows) >= 0
+
+
+NO_STRETCHES = Stretches(np.empty(0, np.int64), np.empty(0, np.int64))
+
+
+def contig_stretches(store: CountStore) -> Stretches:
+    """The SNPs of each contig. One with no position, or at 0, has no neighbours, and is a stretch alone."""
+    starts = []
+    for start, stop in store.spans():
+        sites = store.index(max(start - 1, 0), stop)
+        follows = (np.diff(sites["contig"]) == 0) & (sites["pos"][:-1] > 0) & store.has_positions
+        starts.append(max(start, 1) + np.flatnonzero(~follows))
+    edges = np.concatenate([[0], *starts, [store.snps]])
+    return Stretches(edges[:-1], edges[1:])
+
+
+def evenly_spaced(rows: np.ndarray, most: int) -> np.ndarray:
+    """All of `rows`, or `most` of them at even steps."""
+    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
