@@ -26,8 +26,8 @@ def canvas_of(figure: Figure) -> FigureCanvasAgg:
 @cache
 def _inks() -> Image.Image:
     """A palette of the usual colours, and of the blends at their edges."""
-    colours = [to_rgb(colour) for colour in ("white", "black", DARK, LIGHT, BLUE, ORANGE, SHADE)]
-    blends = np.concatenate([np.linspace(*pair, 11) for pair in combinations(colours, 2)])
+    colours = [to_rgb(colour) for colour in ("white", "black", DARK, LIGHT, BLUE, ORANGE)]
+    blends = np.vstack([to_rgb(SHADE), *(np.linspace(*pair, 12) for pair in combinations(colours, 2))])
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.unique((255 * blends).round().astype(np.uint8), axis=0).tobytes())
     return palette
