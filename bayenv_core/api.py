@@ -136,6 +136,7 @@ def estimate_omega(
     trimmed = find_outliers(counts.alt, counts.total).rows if trim else np.arange(0)
     kept = counts.observed[np.delete(np.arange(len(counts.alt)), trimmed)]
     controls = ControlCounts.of(kept, counts.pools(pool_chromosomes))
+    omega_model.require_enough_controls(*controls.total.shape)
     found = omega_model.estimate_both(controls, shape, estimator, omega_model.ChainPlan(seed, chains, sweeps))
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=2)

@@ -12,7 +12,7 @@ from bayenv_core.model.omega.conditionals import PRIOR_DEGREES, SHAPE_RANGE, nex
 from bayenv_core.model.omega.control_counts import ControlCounts
 from bayenv_core.model.omega.latent import Latents, fitted
 from bayenv_core.model.omega.moments import moment_omega
-from bayenv_core.model.omega.record import OmegaChain, burn_in
+from bayenv_core.model.omega.record import OmegaChain, RanOff, burn_in
 from bayenv_core.model.spec import Model
 
 _TRACE_POINTS = 150
@@ -21,6 +21,7 @@ _SETTLING_SWEEPS = 8  # of θ and ε alone, so that their first values do not th
 _CLIPPED, _SHARED = 1.2, 0.12  # what clipping and centring usually hide from the moments
 _APART = 1.4  # the factor by which chains start on either side of the answer
 _RETUNING = 2.0  # proposals are fitted again once Ω's size has changed by this factor
+_RUNAWAY_VARIANCE = 1000.0  # drift gives at most about 1
 
 
 def _start(counts: ControlCounts) -> tuple[np.ndarray, float]:
@@ -62,7 +63,12 @@ class OmegaSampler:
         products, mean_log_scale = self._latents.advance(self.omega, self.shape)
         if self._free_omega:
             scatter, degrees = products + np.eye(len(products)), snps + PRIOR_DEGREES
-            self.omega = next_omega(self._rng, self.omega, scatter, degrees)
+            try:
+                self.omega = next_omega(self._rng, self.omega, scatter, degrees)
+            except np.linalg.LinAlgError:  # rounding has swamped the least variance
+                raise RanOff from None
+            if not self.omega.diagonal().max() < _RUNAWAY_VARIANCE:
+                raise RanOff
             expected = scatter / (degrees - len(products) - 1)
         if self._free_shape:
             self.shape = next_shape(self._rng, self.shape, mean_log_scale, snps)

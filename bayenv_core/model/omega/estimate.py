@@ -12,12 +12,13 @@ from bayenv_core.model.omega.control_counts import ControlCounts
 from bayenv_core.model.omega.convergence import Convergence
 from bayenv_core.model.omega.moments import matching_scale, matching_shape, moment_omega
 from bayenv_core.model.omega.prior import prior_shares
-from bayenv_core.model.omega.record import SHAPE_ALONE, OmegaChain, stages
+from bayenv_core.model.omega.record import SHAPE_ALONE, OmegaChain, RanOff, stages
 
 _PRIOR_SHARE_LIMIT = 0.25
 # Drift gives a variance of at most about 1. Past the first, moments stand in; past the second, a run warns.
 _AUTO_VARIANCE_LIMIT, _VARIANCE_LIMIT = 3.0, 5.0
 _SWEEPS_AT_ONCE = 50
+_RAN_OFF = "the chains ran off to variances that drift cannot give"
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,16 @@ class ChainPlan:
     on_progress: Callable[[int, int], None] = lambda done, most: None
 
 
+def least_controls(populations: int) -> int:
+    """With fewer SNPs, the posterior of Ω has no mean."""
+    return populations + 2
+
+
 def require_enough_controls(snps: int, populations: int) -> None:
-    if snps < populations + 2:
+    if snps < least_controls(populations):
         raise InputError(
             f"Ω of {populations} populations cannot be estimated from {snps} control SNPs.",
-            f"It takes at least {populations + 2}, and thousands to do it well. "
+            f"It takes at least {least_controls(populations)}, and thousands to do it well. "
             "Give more SNPs, loosen the filters, or supply a matrix as omega.file.",
         )
 
@@ -106,6 +112,15 @@ def _greatest_variance(chains: list[OmegaChain]) -> float:
     return max(float(chain.mean.diagonal().max()) for chain in chains)
 
 
+def _unless_run_off(
+    counts: ControlCounts, shape: float | None, sampling: ChainPlan, give_up_at: float
+) -> OmegaEstimate | None:
+    try:
+        return _by_chains(counts, shape, None, sampling, give_up_at)
+    except RanOff:
+        return None
+
+
 def _disagreement(found: OmegaEstimate, sweeps: int) -> list[str]:
     """`sweeps` is what omega.sweeps stood for."""
     if found.convergence is None or not found.convergence.disagree():
@@ -130,14 +145,21 @@ def _prior_notes(omega: np.ndarray, counts: ControlCounts) -> list[str]:
 
 
 def _insisting_on_chains(counts: ControlCounts, shape: float | None, sampling: ChainPlan) -> OmegaEstimate:
-    found, warnings = _by_chains(counts, shape, None, sampling, _VARIANCE_LIMIT), []
-    if shape is None and _greatest_variance(found.chains) > _VARIANCE_LIMIT:
+    found, warnings = _unless_run_off(counts, shape, sampling, _VARIANCE_LIMIT), []
+    if shape is None and (found is None or _greatest_variance(found.chains) > _VARIANCE_LIMIT):
         # With few SNPs and slight drift, a chain can escape Ω's prior by sending ε to 0 and Ω to infinity.
-        found = _by_chains(counts, 1.0, None, sampling, _VARIANCE_LIMIT)
+        found = _unless_run_off(counts, 1.0, sampling, _VARIANCE_LIMIT)
         warnings.append(
             "The ancestral shape could not be estimated, and is taken as 1: the control SNPs are too few, or "
             "the populations too alike. Treat Ω, and the p-values, as rough."
         )
+    if found is None:
+        warning = (
+            f"omega.estimator is chain, but {_RAN_OFF}, so Ω was estimated by moments. "
+            "More sweeps do not help: set omega.estimator to auto."
+        )
+        return replace(_by_moments(counts, shape, None), warnings=[warning])
+    found = replace(found, notes=_prior_notes(found.omega, counts))
     if (greatest := found.omega.diagonal().max()) > _AUTO_VARIANCE_LIMIT:
         warnings.append(
             f"Ω has a variance of {greatest:.3g}, and drift gives at most about 1. Chains run off where most "
@@ -151,16 +173,23 @@ def _insisting_on_chains(counts: ControlCounts, shape: float | None, sampling: C
 def estimate_both(
     counts: ControlCounts, ancestral_shape: float | None, estimator: str, sampling: ChainPlan
 ) -> OmegaEstimate:
-    """Ω, and the shape too if that is None."""
-    require_enough_controls(*counts.total.shape)
+    """Ω, and the shape too if that is None. A run has been started by now, so too few SNPs only warn."""
+    snps, populations = counts.total.shape
+    if snps < least_controls(populations):
+        warning = (
+            f"Ω of {populations} populations rests on {snps} control SNPs, which cannot show how they are "
+            "all related. It was estimated by moments, and every statistic and p-value is only a hint. "
+            "Give more SNPs, loosen the filters, or supply a matrix as omega.file."
+        )
+        return replace(_by_moments(counts, ancestral_shape, None), warnings=[warning])
     if estimator == "chain":
-        found = _insisting_on_chains(counts, ancestral_shape, sampling)
-        return replace(found, notes=_prior_notes(found.omega, counts))
+        return _insisting_on_chains(counts, ancestral_shape, sampling)
     if estimator == "moments":
         return _by_moments(counts, ancestral_shape, None)
     if reason := against_chains(counts.frequencies):
         return _by_moments(counts, ancestral_shape, reason)
-    found = _by_chains(counts, ancestral_shape, None, sampling, _AUTO_VARIANCE_LIMIT)
+    if (found := _unless_run_off(counts, ancestral_shape, sampling, _AUTO_VARIANCE_LIMIT)) is None:
+        return _by_moments(counts, ancestral_shape, _RAN_OFF)
     if (greatest := _greatest_variance(found.chains)) > _AUTO_VARIANCE_LIMIT:
         reason = f"the chains ran off to a variance of {greatest:.3g}, where drift gives at most about 1"
         return _by_moments(counts, ancestral_shape, reason)
@@ -191,5 +220,6 @@ def estimate_omega(
     estimator: str = "auto",
 ) -> OmegaEstimate:
     """From the counts of unlinked control SNPs, (snps, J), all of which are used."""
+    require_enough_controls(*total.shape)
     counts = ControlCounts(alt, total, pool_chromosomes)
     return estimate_both(counts, ancestral_shape, estimator, ChainPlan(seed, chains, sweeps))

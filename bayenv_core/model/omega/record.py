@@ -8,6 +8,10 @@ _LEAST_SWEEPS = 300
 SHAPE_ALONE = 5  # times fewer sweeps
 
 
+class RanOff(ArithmeticError):
+    """A chain's Ω has grown so far that it will not come back, and its sums would soon lose all precision."""
+
+
 class OmegaChain(NamedTuple):
     mean: np.ndarray  # (J, J), after burn-in, as is `shape`
     shape: float
