@@ -31,7 +31,7 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def _names(raster: Raster, index: int) -> tuple[str, ...]:
-    own, stem, bands = raster.descriptions[index] or "", Path(raster.path).stem, len(raster.descriptions)
+    own, stem, bands = raster.descriptions[index] or "", Path(raster.path).stem, len(raster.data_bands)
     names = [] if _PLACEHOLDER.fullmatch(own) else [" ".join(own.split())]
     if bands == 1:
         names.append(stem)
@@ -42,7 +42,7 @@ def _names(raster: Raster, index: int) -> tuple[str, ...]:
 
 def list_bands(paths: Iterable[PathArg]) -> list[Band]:
     rasters = map(describe, paths)
-    return [Band(r, index, _names(r, index)) for r in rasters for index in range(len(r.descriptions))]
+    return [Band(r, index, _names(r, index)) for r in rasters for index in r.data_bands]
 
 
 def _holds(name: str, wanted: tuple[str, ...]) -> bool:

@@ -2,9 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,6 @@ DEGREES = "EPSG:4326"
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF
 _SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".asc", ".grd", ".bil", ".img")
 _REMOTE = re.compile(r"[A-Za-z][\w+.-]+://|/+vsi")
-_UNDECLARED_NO_DATA = (-9999, -32768)  # as is the least float32
 CACHE_BYTES = 500 * 2**20  # GDAL's default is a share of the machine's memory
 _CONVERT = "Convert it with `gdal_translate -of GTiff`."
 
@@ -34,8 +33,16 @@ class Raster:
     descriptions: tuple[str | None, ...]
     scales: tuple[float, ...]
     offsets: tuple[float, ...]
-    no_data: float | None
+    no_data: tuple[float | None, ...]  # as declared for each band
+    dtype: str
+    alpha: tuple[int, ...]  # the bands, from 0, that only say which cells are empty
     row_bytes: int  # decoded to reach any one cell of a row; 0 for a file in tiles
+    # The span of each band's stored values, once `cells` has had to look it up.
+    spans: dict[int, tuple[float, float]] = field(default_factory=dict, compare=False)
+
+    @property
+    def data_bands(self) -> list[int]:
+        return [index for index in range(len(self.descriptions)) if index not in self.alpha]
 
 
 def refuse_remote(path: PathArg) -> None:
@@ -66,16 +73,28 @@ def _opened(path: PathArg, **options: str) -> Iterator[Any]:
             with warnings.catch_warnings(action="ignore"):  # of no coordinates, which `describe` refuses
                 dataset = rasterio.open(local, driver="GTiff")
         except rasterio.RasterioIOError as error:
-            raise _damaged(path, error) from None
+            raise damaged(path, error) from None
         with dataset:
             if dataset.tags(ns="OVERVIEWS"):
                 raise InputError("This GeoTIFF points to another file for its overviews.", _CONVERT, path)
             yield dataset
 
 
-def _damaged(path: PathArg, error: Exception) -> InputError:
+def damaged(path: PathArg, error: Exception) -> InputError:
     reason = str(error.__cause__ or error).rstrip(".")
     return InputError(f"The GeoTIFF is damaged or cut short ({reason}).", "Copy or download it again.", path)
+
+
+def marked_as_alpha(dataset: Any) -> tuple[int, ...]:
+    return tuple(index for index, kind in enumerate(dataset.colorinterp) if kind.name == "alpha")
+
+
+def _alpha_bands(dataset: Any) -> tuple[int, ...]:
+    """GDAL takes any four bands of bytes for a picture, so the fourth is data if it is named as such."""
+    name = dataset.descriptions[-1]
+    if dataset.dtypes == ("uint8",) * 4 and name and not re.search("alpha|mask", name, re.IGNORECASE):
+        return ()
+    return marked_as_alpha(dataset)
 
 
 def describe(path: PathArg) -> Raster:
@@ -91,10 +110,13 @@ def describe(path: PathArg) -> Raster:
         if Path(f"{path}.msk").exists():
             cure = "Put it inside, with `gdal_translate --config GDAL_TIFF_INTERNAL_MASK YES`."
             raise InputError("Its mask is in a file of its own, which is not read.", cure, path)
-        bands = dataset.descriptions, dataset.scales, dataset.offsets, dataset.nodata
+        bands = dataset.descriptions, dataset.scales, dataset.offsets, dataset.nodatavals
+        storage = dataset.dtypes[0], _alpha_bands(dataset)
         in_rows = dataset.block_shapes[0][1] >= dataset.width
         row_bytes = in_rows * dataset.width * dataset.count * np.dtype(dataset.dtypes[0]).itemsize
-        return Raster(str(path), crs, dataset.transform, dataset.height, dataset.width, *bands, row_bytes)
+        return Raster(
+            str(path), crs, dataset.transform, dataset.height, dataset.width, *bands, *storage, row_bytes
+        )
 
 
 @contextmanager
@@ -102,26 +124,3 @@ def open_cells(raster: Raster) -> Iterator[Any]:
     """The dataset, blind to the files beside it: an .ovr may be of any format, and point anywhere."""
     with _opened(raster.path, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR") as dataset:
         yield dataset
-
-
-def read_cells(raster: Raster, dataset: Any, bands: Sequence[int], window: Any) -> np.ndarray:
-    """(bands, rows, columns), scaled, with NaN for no data. Bands count from 0."""
-    from rasterio import RasterioIOError
-    from rasterio.enums import MaskFlags
-
-    try:
-        stored = dataset.read([band + 1 for band in bands], window=window)
-        masked = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
-        absent = dataset.read_masks(1, window=window) == 0 if masked else False
-    except RasterioIOError as error:
-        raise _damaged(raster.path, error) from None
-    values = stored.astype(np.float64)
-    for band, raw, layer in zip(bands, stored, values, strict=True):
-        missing = absent | (np.abs(layer) > 1e38)
-        for code in {raster.no_data, *_UNDECLARED_NO_DATA} - {None}:
-            with np.errstate(over="ignore"):
-                missing |= raw == code  # in the file's own precision
-        layer *= raster.scales[band]
-        layer += raster.offsets[band]
-        layer[missing] = np.nan
-    return values

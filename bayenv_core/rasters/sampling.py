@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayenv_core.rasters.geotiff import DEGREES, Raster, read_cells
+from bayenv_core.rasters.cells import read_cells
+from bayenv_core.rasters.geotiff import DEGREES, Raster
 
 REACH_KM = 10.0
 REACH_CELLS = 2

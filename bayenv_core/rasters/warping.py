@@ -10,7 +10,8 @@ import numpy as np
 
 from bayenv_core.files import PathArg, atomic
 from bayenv_core.rasters.bands import Band, by_file
-from bayenv_core.rasters.geotiff import CACHE_BYTES, Raster, open_cells, read_cells
+from bayenv_core.rasters.cells import read_cells
+from bayenv_core.rasters.geotiff import CACHE_BYTES, Raster, marked_as_alpha, open_cells
 
 Window = tuple[tuple[int, int], tuple[int, int]]  # (start, stop) of the rows, then of the columns
 
@@ -47,21 +48,35 @@ def _layout(grid: Raster) -> dict[str, Any]:
     return {"crs": grid.crs, "transform": grid.transform, "width": grid.width, "height": grid.height}
 
 
+def _turns(raster: Raster, grid: Raster) -> list[int]:
+    """The shifts in longitude with which the raster meets the grid: 0 to 360 meets −180 to 180 in two pieces."""
+    if not raster.crs.is_geographic:
+        return [0]
+    # Any change of projection or datum gives longitudes from −180 to 180.
+    spans = [[-180.0, 180.0]] * (raster.crs != grid.crs) + [_longitudes(grid)] * grid.crs.is_geographic
+    west, east = _longitudes(raster)
+    return [
+        turn
+        for turn in (0, -360, 360)
+        if not turn or any(west + turn < last - 1e-3 and east + turn > first + 1e-3 for first, last in spans)
+    ]
+
+
 def _views(raster: Raster, dataset: Any, grid: Raster, stack: ExitStack) -> list[tuple[Raster, Any]]:
-    """Datasets on `grid`. Longitudes from 0 to 360 meet those from −180 to 180 in two pieces."""
+    """Datasets on `grid`, which together hold the raster."""
     from rasterio.vrt import WarpedVRT
 
     if _is_on(raster, grid):
         return [(raster, dataset)]
-    turns = [0]
-    if raster.crs.is_geographic and grid.crs.is_geographic:
-        (west, east), (first, last) = _longitudes(raster), _longitudes(grid)
-        turns += [turn for turn in (-360, 360) if west + turn < last - 1e-3 and east + turn > first + 1e-3]
-    source = {"src_crs": raster.crs, "src_nodata": raster.no_data, "UNIFIED_SRC_NODATA": "NO"}
-    target = {"dtype": "float64", "nodata": np.nan, "tolerance": 0.001, **_layout(grid)}
-    placed = (raster.transform.translation(turn, 0) @ raster.transform for turn in turns)
+    source = {"src_crs": raster.crs, "src_nodata": raster.no_data[0], "UNIFIED_SRC_NODATA": "NO"}
+    # With fewer points along a window's edges, GDAL misses the cells beside the date line.
+    target = {"dtype": "float64", "tolerance": 0.001, "SAMPLE_STEPS": "ALL", **_layout(grid)}
+    # GDAL marks the empty cells in an alpha band if there is one, and then cannot mark them by NaN.
+    if not (alpha := marked_as_alpha(dataset)):
+        target["nodata"] = np.nan
+    placed = (raster.transform.translation(turn, 0) @ raster.transform for turn in _turns(raster, grid))
     warped = (WarpedVRT(dataset, src_transform=transform, **source, **target) for transform in placed)
-    return [(replace(raster, no_data=None), stack.enter_context(view)) for view in warped]
+    return [(replace(raster, alpha=alpha), stack.enter_context(view)) for view in warped]
 
 
 @contextmanager

@@ -2,20 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+
+import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_COVARIATES
 from bayenv_core.study.levels import read_levels
 from bayenv_core.typed.names import file_stems, listing, suggestion
+from bayenv_core.typed.no_data import is_no_data
 from bayenv_core.typed.numbers import is_missing, is_number
 from bayenv_core.typed.rows import Row
 from bayenv_core.typed.table import Table
 
-_NO_DATA_CODES = (-9999.0, -99999.0, -32768.0)  # of climate rasters, as is the least float32
-_CODES_IF_FAR_OUT = (-999.0, -999.9, -9999.9, 9999.0, 99999.0)  # a depth or a distance may be one of these
 _LEAST_WITH_VALUES = 3
 
 LEFT_OUT = "left out of these tests alone"
@@ -30,18 +31,12 @@ class GroupedTable:
     groups: dict[str, list[Row]]
 
 
-def _is_no_data(value: float, column: Collection[float]) -> bool:
-    if value in _CODES_IF_FAR_OUT:
-        return all(other == value or other / value < 0.5 for other in column)
-    return value in _NO_DATA_CODES or abs(value) > 1e38
-
-
 def column_numbers(table: Table, column: int, rows: list[Row]) -> list[float]:
     values = table.numbers(column, rows)
-    for row, value in zip(rows, values, strict=True):
-        if _is_no_data(value, values):
+    for row, value, is_code in zip(rows, values, is_no_data(np.array(values)), strict=True):
+        if is_code:
             raise InputError(
-                f"Covariate {table.header[column]!r} is {value:g}, which is a code for no data.",
+                f"Covariate {table.header[column]!r} is {value:.12g}, which is a code for no data.",
                 "Give the real value, or write NA to leave it out.",
                 table.path,
                 table.line(row, column),

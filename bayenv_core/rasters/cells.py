@@ -1,0 +1,88 @@
+"""The values in a window of a raster, and which of its cells have none."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayenv_core.rasters.geotiff import Raster, damaged, open_cells
+from bayenv_core.typed.no_data import Span, is_no_data, measured_span, stands_apart
+
+_SURVEYED_ROWS = 200
+_NEAR_A_BYTES_LIMIT = 0.9
+
+
+def _declared_code(raster: Raster, band: int) -> list[float]:
+    """In the file's own precision."""
+    if (code := raster.no_data[band]) is None:
+        return []
+    with np.errstate(over="ignore"):
+        return [float(np.float32(code)) if raster.dtype == "float32" else code]
+
+
+def _type_limits(raster: Raster) -> list[int]:
+    """The ends of an integer type, other than 0."""
+    if not np.issubdtype(raster.dtype, np.integer):
+        return []
+    limits = np.iinfo(raster.dtype)
+    return list(filter(None, (limits.min, limits.max)))
+
+
+def _band_span(raster: Raster, band: int) -> Span:
+    """Of the stored values in evenly spaced rows."""
+    if band not in raster.spans:
+        rows = np.unique(np.linspace(0, raster.height - 1, _SURVEYED_ROWS).astype(int)).tolist()
+        codes, ends = [*_declared_code(raster, band), *_type_limits(raster)], []
+        with open_cells(raster) as dataset:
+            for row in rows:
+                stored = dataset.read(band + 1, window=((row, row + 1), (0, raster.width)))
+                ends += measured_span(stored[~np.isin(stored, codes)].astype(np.float64))
+        raster.spans[band] = measured_span(np.array(ends))
+    return raster.spans[band]
+
+
+def _is_code(raster: Raster, band: int, stored: np.ndarray) -> np.ndarray:
+    missing = np.zeros(stored.shape, bool)
+    for code in _declared_code(raster, band):
+        missing |= stored == code
+    for limit in _type_limits(raster):
+        cells = stored == limit
+        # Measurements may well fill the whole range of a byte.
+        if cells.any() and (
+            np.dtype(raster.dtype).itemsize > 1
+            or stands_apart(limit, _band_span(raster, band), _NEAR_A_BYTES_LIMIT)
+        ):
+            missing |= cells
+    return is_no_data(np.where(missing, np.nan, stored), partial(_band_span, raster, band))
+
+
+def _is_masked(raster: Raster, dataset: Any, window: Any) -> np.ndarray | bool:
+    """GDAL makes a mask of an alpha band only in pictures of 8 or 16 bits, so that band is read here."""
+    from rasterio.enums import MaskFlags
+
+    flags, masked = dataset.mask_flag_enums[0], False
+    if MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags:
+        masked = dataset.read_masks(1, window=window) == 0
+    for band in raster.alpha:
+        masked = masked | ~(dataset.read(band + 1, window=window) > 0)
+    return masked
+
+
+def read_cells(raster: Raster, dataset: Any, bands: Sequence[int], window: Any) -> np.ndarray:
+    """(bands, rows, columns), scaled, with NaN for no data. Bands count from 0.
+
+    `dataset` is the raster itself, or a view of it on another grid.
+    """
+    from rasterio import RasterioIOError
+
+    try:
+        values = dataset.read([band + 1 for band in bands], window=window).astype(np.float64)
+        masked = _is_masked(raster, dataset, window)
+        for band, layer in zip(bands, values, strict=True):
+            layer[masked | _is_code(raster, band, layer)] = np.nan
+            layer *= raster.scales[band]
+            layer += raster.offsets[band]
+    except RasterioIOError as error:
+        raise damaged(raster.path, error) from None
+    return np.asarray(values)

@@ -1,0 +1,77 @@
+"""The numbers that stand for no data in rasters, and so in tables that were made from them.
+
+Some are never a measurement. The others are codes only where no other value comes near them.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_HUGE = 9e18  # the limits of 64-bit integers and of floats lie beyond, as do netCDF's fill values
+_NEAR = 0.5  # of a code: with another value as far out, it may be a measurement
+_KELVIN = 273.15
+
+_SHORT_LIMITS = [-(2**15), 1 - 2**15, 2**15 - 1, 2**16 - 1]
+_LONG_LIMITS = [-(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1]
+_NINES = [10**digits - 1 for digits in range(4, 10)]
+
+_CERTAIN = np.float32([*_SHORT_LIMITS[:2], *_LONG_LIMITS, *(-nines for nines in _NINES)])
+# A band's scale and offset may have been applied to its code, and a table may have rounded it.
+_SCALED = [limit / 10**places for limit in (*_SHORT_LIMITS, *_LONG_LIMITS) for places in range(5)]
+_CODES = np.unique(
+    np.float32(
+        [
+            *_CERTAIN,
+            *_SCALED,
+            *(limit / 10 - _KELVIN for limit in (*_SHORT_LIMITS, *_LONG_LIMITS)),
+            *(
+                float(f"{code:.{digits}g}")
+                for code in _SCALED
+                if abs(code) > 1e8
+                for digits in (3, 4, 5, 6, 7)
+            ),
+            *(sign * nines / 10**places for nines in _NINES for sign in (1, -1) for places in (0, 1, 2)),
+            *(-999, -99.9, -9.99e8),
+        ]
+    )
+)
+
+Span = tuple[float, float]  # the least and the greatest value; NaN if there are none
+
+
+def _span(values: np.ndarray) -> Span:
+    return float(np.fmin.reduce(values, None, initial=np.nan)), float(
+        np.fmax.reduce(values, None, initial=np.nan)
+    )
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    """In float32, which many codes have passed through, with NaN for the huge ones."""
+    return np.where(np.abs(values) < _HUGE, values, np.nan).astype(np.float32)
+
+
+def measured_span(values: np.ndarray) -> Span:
+    """Of the values that cannot be codes."""
+    single = _single(values)
+    return _span(single[~np.isin(single, _CODES)])
+
+
+def stands_apart(code: float, span: Span, near: float = _NEAR) -> bool:
+    return not any(value / code >= near for value in span)
+
+
+def is_no_data(values: np.ndarray, wider_span: Callable[[], Span] | None = None) -> np.ndarray:
+    """True for NaN and for codes. If `values` are part of a raster, `wider_span` gives that of the whole."""
+    single = _single(values)
+    least, greatest = _span(single)
+    within = _CODES[(least <= _CODES) & (greatest >= _CODES)]
+    found = {code: cells for code in within.tolist() if (cells := single == code).any()}
+    missing = np.isnan(single)
+    if found:
+        span = _span(single[~np.logical_or.reduce(list(found.values()))])
+        for code, cells in found.items():
+            if code in _CERTAIN or (
+                stands_apart(code, span) and (wider_span is None or stands_apart(code, wider_span()))
+            ):
+                missing |= cells
+    return missing
