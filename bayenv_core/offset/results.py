@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,7 @@ from bayenv_core.offset.effects import EVEN_WEIGHT, Effects, fit_effects, observ
 from bayenv_core.offset.maps import write_maps
 from bayenv_core.offset.tables import importance_table, population_table, seed_table
 from bayenv_core.printing.small_tables import write_frame
-from bayenv_core.rasters.bands import bands_named
-from bayenv_core.rasters.geotiff import is_raster
+from bayenv_core.rasters.bands import Band, list_bands
 from bayenv_core.rasters.sampling import kilometres
 from bayenv_core.typed.names import listing
 
@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 Covariates = Mapping[str, Sequence[float | None]]
 Coordinates = Sequence[Sequence[float] | None]
+BandPlaces = Mapping[str, Sequence[Any]]  # each covariate's file and band
 
 
 def _matrix(covariates: Covariates) -> np.ndarray:
@@ -84,19 +85,25 @@ def write_scenario(
     write_covariates(populations, coordinates, covariates, targets["covariates"])
 
 
+def _bands_at(places: BandPlaces) -> dict[str, Band]:
+    bands = {
+        (band.raster.path, band.index): band for band in list_bands({path for path, _ in places.values()})
+    }
+    if not all(tuple(place) in bands for place in places.values()):
+        raise InputError("A raster has changed since the run began.", "Run again.")
+    return {name: bands[path, index] for name, (path, index) in places.items()}
+
+
 def write_scenario_maps(
     effects_file: PathArg,
-    covariates: Sequence[str],
-    today: Sequence[PathArg],
-    new: Sequence[PathArg],
+    bands: Sequence[BandPlaces],
     coordinates: Coordinates,
     targets: Mapping[str, PathArg],
 ) -> None:
-    bands = bands_named(covariates, today), bands_named(covariates, filter(is_raster, new))
-    if any(len(found) < len(covariates) for found in bands):
-        raise InputError("A raster has changed since the run began.", "Run again.")
+    """`bands` are those that gave the sites their values: today, and then in the scenario."""
+    today, new = map(_bands_at, bands)
     picture = write_maps(
-        Effects.load(effects_file), *bands, coordinates, targets["masked"], targets["unmasked"]
+        Effects.load(effects_file), today, new, coordinates, targets["masked"], targets["unmasked"]
     )
     log.info("Cells with data: %d, of which %d extrapolate.", picture.cells, picture.masked)
     if picture.masked == picture.cells:

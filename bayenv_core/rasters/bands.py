@@ -1,17 +1,20 @@
 """Which band is meant by a covariate's name."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import shlex
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
+from bayenv_core.rasters.bioclim import future_variable, looks_bioclimatic, published_variable
 from bayenv_core.rasters.geotiff import Raster, describe
+from bayenv_core.typed.matching import best_named
 from bayenv_core.typed.names import listing
 
 _PLACEHOLDER = re.compile(r"(band|layer|lyr)?[ ._]?\d*", re.IGNORECASE)
-_BIOCLIM_BANDS = 19
+_SORTED_AS_TEXT = 10  # from this many files on, the alphabet puts 10 before 2
 
 
 @dataclass(frozen=True)
@@ -19,51 +22,66 @@ class Band:
     raster: Raster
     index: int  # from 0
     names: tuple[str, ...]  # its own, then any from its file's name
+    numbered: bool = False  # the file does not name it, so its name was made from its number
+
+    @property
+    def variable(self) -> str | None:
+        """The bioclimatic variable, if it has one of the published names of that."""
+        return None if self.numbered else next(filter(None, map(published_variable, self.names)), None)
 
     def __str__(self) -> str:
         return f"band {self.index + 1} ({self.names[0]}) of {self.raster.path}"
 
 
-def words(name: str) -> tuple[str, ...]:
-    """`bio_1`, `BIO01` and `bio 1` are all (bio, 1)."""
-    found = re.findall(r"[^\W\d_]+|\d+", name.casefold())
-    return tuple(word.lstrip("0") or "0" for word in found)
-
-
-def _names(raster: Raster, index: int) -> tuple[str, ...]:
-    own, stem, bands = raster.descriptions[index] or "", Path(raster.path).stem, len(raster.data_bands)
-    names = [] if _PLACEHOLDER.fullmatch(own) else [" ".join(own.split())]
-    if bands == 1:
-        names.append(stem)
-    elif bands == _BIOCLIM_BANDS and "bioc" in words(stem) and "bio" not in words(own):
-        names.append(f"bio_{index + 1}")  # WorldClim's futures only number theirs
-    return tuple(names or [f"{stem}_{index + 1}", *filter(None, [own])])
+def _band(raster: Raster, index: int) -> Band:
+    description, stem = " ".join((raster.descriptions[index] or "").split()), Path(raster.path).stem
+    own, bands = "" if _PLACEHOLDER.fullmatch(description) else description, len(raster.data_bands)
+    from_file = stem if bands == 1 else future_variable(stem, own, index + 1, bands)
+    if names := tuple(filter(None, (own, from_file))):
+        return Band(raster, index, names)
+    return Band(raster, index, (f"{stem}_{index + 1}", *filter(None, [description])), numbered=True)
 
 
 def list_bands(paths: Iterable[PathArg]) -> list[Band]:
-    rasters = map(describe, paths)
-    return [Band(r, index, _names(r, index)) for r in rasters for index in r.data_bands]
+    return [_band(raster, index) for raster in map(describe, paths) for index in raster.data_bands]
 
 
-def _holds(name: str, wanted: tuple[str, ...]) -> bool:
-    have = words(name)
-    return any(have[start : start + len(wanted)] == wanted for start in range(len(have)))
+def naming_cure(band: Band, name: str) -> str:
+    command = f"rio edit-info --bidx N --description {shlex.quote(name)} {shlex.quote(band.raster.path)}"
+    return f"Name its bands: with N for the number of the right band, run `{command}`."
 
 
-def find_band(covariate: str, bands: Sequence[Band], in_part: bool = True) -> Band | None:
-    """The band of this name or, with `in_part`, the one with it in its name, as `wc2.1_30s_bio_1` has."""
-    wanted = words(covariate)
-    choices = [
-        [band for band in bands if covariate == band.names[0]],
-        [band for band in bands if wanted in map(words, band.names)],
-        [band for band in bands if in_part and wanted and any(_holds(name, wanted) for name in band.names)],
-    ]
-    found = next(filter(None, choices), [])
+def unknown_order(band: Band) -> str:
+    return (
+        f"{band.raster.path} does not name its bands, and band {band.index + 1} need not be variable "
+        f"{band.index + 1}: files that are stacked by name come in the order 1, 10, 11, …, 2."
+    )
+
+
+def find_band(
+    covariate: str, bands: Sequence[Band], in_part: bool = True, rivals: Collection[str] = ()
+) -> Band | None:
+    """The band of this name or, with `in_part`, the one with it in its name, as `wc2.1_30s_bio_1` has.
+
+    `rivals` name the study's other variables, whose bands are not taken for this one.
+    """
+
+    def names_of(band: Band) -> tuple[str, ...]:
+        by_variable = in_part and looks_bioclimatic(covariate) and not published_variable(covariate)
+        if by_variable and band.variable and not best_named(covariate, {0: band.names}, in_part=False):
+            return ("", band.variable)  # the other numbers in a published name are no variable's
+        return band.names
+
+    places = best_named(covariate, dict(enumerate(map(names_of, bands))), rivals, in_part)
+    found = [bands[place] for place in places]
     if len(found) > 1:
         raise InputError(
             f"Covariate {covariate!r} could be {found[0]} or {found[1]}.",
             "Give its whole name, or list only one of the files. Merge tiles into one file first.",
         )
+    if found and found[0].numbered and looks_bioclimatic(covariate) and covariate not in found[0].names:
+        problem = f"No band is known to be {covariate!r}. {unknown_order(found[0])}"
+        raise InputError(problem, naming_cure(found[0], covariate))
     return found[0] if found else None
 
 
@@ -79,12 +97,31 @@ def band_listing(bands: Iterable[Band]) -> str:
 
 def band_notes(chosen: Mapping[str, Band]) -> list[str]:
     """Which band each covariate was taken to be, where their names alone do not say."""
+
+    def described(name: str, band: Band) -> str:
+        return f"{name!r} is band {band.index + 1}" + f" ({band.names[0]})" * (name != band.names[0])
+
     guessed = {name: band for name, band in chosen.items() if name != band.raster.descriptions[band.index]}
     return [
-        f"{raster.path}: "
-        + ", ".join(f"{name!r} is band {index + 1}" for name, index in indexes.items())
-        + "."
+        f"{raster.path}: {', '.join(described(name, chosen[name]) for name in indexes)}."
         for raster, indexes in by_file(guessed)
+    ]
+
+
+def order_warnings(chosen: Mapping[str, Band]) -> list[str]:
+    """One for each file in which a band's number may be mistaken for that of a variable."""
+    doubtful = {
+        band.raster.path: (name, band)
+        for name, band in chosen.items()
+        if band.numbered
+        and (
+            looks_bioclimatic(name)
+            or (name not in band.names and len(band.raster.data_bands) >= _SORTED_AS_TEXT)
+        )
+    }
+    return [
+        f"{name!r} only stands for a band's number. {unknown_order(band)} {naming_cure(band, name)}"
+        for name, band in doubtful.values()
     ]
 
 

@@ -1,7 +1,7 @@
 """A study's populations and covariates, once its tables are read and joined."""
 
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import Any, TypedDict
 
 FEW_POPULATIONS = 8  # with fewer, a covariate can hardly be told from drift
 
@@ -40,6 +40,7 @@ class Scenario(TypedDict):
     stem: str  # of its result files
     values: dict[str, list[float | None]]  # of the offset's covariates
     mapped: bool  # whether rasters give every one of them, both today and here
+    bands: list[dict[str, list[Any]]]  # if so, each one's file and band (from 0): today, and then here
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bayenv_core.errors import InputError
+from bayenv_core.rasters.bands import list_bands
 from bayenv_core.study.coordinates import known_coordinates, read_sites
 from bayenv_core.study.covariates import GroupedTable, read_covariates
 from bayenv_core.study.design import Design, Study
@@ -16,6 +17,7 @@ from bayenv_core.study.raster_covariates import read_with_rasters
 from bayenv_core.study.samples import Samples, mentioned_names, read_samples
 from bayenv_core.study.scenarios import read_scenarios
 from bayenv_core.study.sheet import lone_samples, read_if_sheet, read_sheet
+from bayenv_core.study.today import Today
 from bayenv_core.typed.names import listing, suggestion
 from bayenv_core.typed.rows import Row
 
@@ -132,14 +134,16 @@ def load_study(config: Mapping[str, Any]) -> Study:
     )
     tables = _grouped_tables(populations, samples, kept)
     sites = cache(partial(read_sites, populations, samples, kept))
-    names, rasters = config["covariates"], config["rasters"]
+    names, bands = config["covariates"], list_bands(config["rasters"])
     warnings: list[str] = []
-    if rasters:
-        covariates, file_names, bands = read_with_rasters(names, rasters, tables, sites(), notes, warnings)
+    if config["rasters"]:
+        covariates, file_names, chosen = read_with_rasters(names, bands, tables, sites(), notes, warnings)
         coordinates = sites().centres(kept)
     else:
-        (covariates, file_names), bands = read_covariates(names, tables, notes), []
+        (covariates, file_names), chosen = read_covariates(names, tables, notes), {}
         coordinates = known_coordinates(populations, samples, kept)
     study = Study(design, covariates, file_names, notes, coordinates=coordinates, warnings=warnings)
-    scenarios = read_scenarios(config["offset"], study, tables, bands, sites)
-    return replace(study, notes=list(dict.fromkeys(notes)), scenarios=scenarios)
+    scenarios = read_scenarios(config["offset"], study, Today(list(covariates), tables, bands, chosen), sites)
+    return replace(
+        study, notes=list(dict.fromkeys(notes)), warnings=list(dict.fromkeys(warnings)), scenarios=scenarios
+    )

@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 
 from bayenv_core.errors import InputError
-from bayenv_core.rasters.bands import words
 from bayenv_core.study.covariates import GroupedTable, Values, column_numbers, group_means
 from bayenv_core.study.design import Design
 from bayenv_core.study.populations import read_populations
 from bayenv_core.study.sheet import read_if_sheet
+from bayenv_core.study.today import Today
 from bayenv_core.typed.names import listing, suggestion
 from bayenv_core.typed.numbers import is_missing
 from bayenv_core.typed.rows import Row
-from bayenv_core.typed.table import Table
 
 
 def read_scenario_table(
@@ -44,12 +43,6 @@ def read_scenario_table(
     return GroupedTable(table, groups)
 
 
-def _column(table: Table, name: str) -> int | None:
-    alike = [i for i, heading in enumerate(table.header) if words(name) and words(heading) == words(name)]
-    column = table.named(name)
-    return alike[0] if column is None and len(alike) == 1 else column
-
-
 def _filled(grouped: GroupedTable, column: int) -> tuple[dict[str, list[Row]], list[Row]]:
     groups = {
         p: [row for row in rows if not is_missing(row.cells[column])] for p, rows in grouped.groups.items()
@@ -64,18 +57,25 @@ def _levels_today(heading: str, today: Sequence[GroupedTable]) -> list[str]:
     return []
 
 
-def scenario_column(name: str, grouped: GroupedTable, today: Sequence[GroupedTable]) -> Values | None:
+def scenario_column(name: str, grouped: GroupedTable, today: Today, notes: list[str]) -> Values | None:
     """None if the table lacks it. `column=level` is a column of that name, or else made from `column`."""
     table = grouped.table
-    if (column := _column(table, name)) is not None:
+
+    def find(heading: str) -> int | None:
+        column = today.column_for(heading, table)
+        if column is not None and table.header[column] != heading:
+            notes.append(f"{table.path}: {heading!r} is its column {table.header[column]!r}.")
+        return column
+
+    if (column := find(name)) is not None:
         groups, rows = _filled(grouped, column)
         return group_means(column_numbers(table, column, rows), groups)
     for heading, level in (
         (name[:at].strip(), name[at + 1 :].strip()) for at, mark in enumerate(name) if mark == "="
     ):
         if (
-            level in (levels := _levels_today(heading, today))
-            and (column := _column(table, heading)) is not None
+            level in (levels := _levels_today(heading, today.tables))
+            and (column := find(heading)) is not None
         ):
             groups, rows = _filled(grouped, column)
             for row in rows:

@@ -1,19 +1,21 @@
 """The scenarios of `offset`: each population's covariates in another environment."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.limits import LEAST_OFFSET_POPULATIONS
-from bayenv_core.rasters.bands import band_listing, band_notes, list_bands
+from bayenv_core.rasters.bands import Band, band_listing, band_notes, list_bands, order_warnings
 from bayenv_core.rasters.geotiff import is_raster
 from bayenv_core.study.coordinates import Sites
-from bayenv_core.study.covariates import GroupedTable, Values
+from bayenv_core.study.covariates import Values
 from bayenv_core.study.design import Scenario, Study
 from bayenv_core.study.scenario_table import read_scenario_table, scenario_column
-from bayenv_core.study.site_values import choose_bands, values_at_sites
+from bayenv_core.study.site_values import is_column, values_at_sites
+from bayenv_core.study.today import Today
 from bayenv_core.study.units import other_units
 from bayenv_core.typed.names import file_stems, listing, suggestion
 
@@ -69,25 +71,42 @@ def _check(scenario: str, values: dict[str, Values], study: Study) -> None:
             )
 
 
+def _cure_for_lack(lacking: list[str], names: list[str], today: Today, bands: Sequence[Band]) -> str:
+    shared = {name: today.shared_name(name, bands) for name in lacking}
+    if all(shared.values()):
+        renamed = json.dumps([shared.get(name, name) for name in today.covariates], ensure_ascii=False)
+        return f"If they are the same variables, name them by what both files share: `covariates: {renamed}`."
+    cure = "Add it under that name, with today's values if it stays as it is"
+    return f"{cure}, or list the others in `offset.covariates`." if lacking != names else f"{cure}."
+
+
 def _read_scenario(
     scenario: str,
     files: Sequence[str],
     names: list[str],
     study: Study,
-    today: Sequence[GroupedTable],
+    today: Today,
     sites: Callable[[], Sites],
-) -> tuple[dict[str, Values], list[str]]:
-    """The values, and which of them are bands."""
+) -> tuple[dict[str, Values], dict[str, Band]]:
+    """The values, and the bands of those that come from rasters."""
     rasters = list(filter(is_raster, files))
     bands = list_bands(rasters)
     tables = [
         read_scenario_table(path, names, study.design, study.notes) for path in files if path not in rasters
     ]
-    chosen = choose_bands(names, bands, [grouped.table for grouped in tables])
+    chosen = {}
+    for name in names:
+        # A band of the very name wins over a column, and a column of the very name over any guess.
+        has_column = is_column(name, [grouped.table for grouped in tables])
+        if (band := today.band_for(name, bands, not has_column)) and (name in band.names or not has_column):
+            chosen[name] = band
     values = values_at_sites(chosen, sites(), study.design.populations, study.warnings) if chosen else {}
     study.notes.extend(band_notes(chosen))
+    study.warnings.extend(order_warnings(chosen))
     for name in (name for name in names if name not in chosen):
-        found = [column for grouped in tables if (column := scenario_column(name, grouped, today))]
+        found = [
+            column for grouped in tables if (column := scenario_column(name, grouped, today, study.notes))
+        ]
         if len(found) > 1:
             raise InputError(f"Scenario {scenario!r} has {name!r} in two tables.", "Keep one.")
         if found:
@@ -95,20 +114,15 @@ def _read_scenario(
     if lacking := [name for name in names if name not in values]:
         has = [band_listing(bands)] if bands else []
         has += [f"The columns are {listing(grouped.table.header, 30)}." for grouped in tables]
-        raise InputError(
-            f"Scenario {scenario!r} lacks covariate {listing(lacking)}.",
-            f"{' '.join(has)} Add it, with today's values if it stays as it is, or list the others in "
-            "`offset.covariates`.",
-            files[0],
-        )
-    return {name: values[name] for name in names}, list(chosen)
+        problem = f"Scenario {scenario!r} lacks covariate {listing(lacking)}. {' '.join(has)}"
+        raise InputError(problem, _cure_for_lack(lacking, names, today, bands), files[0])
+    return {name: values[name] for name in names}, chosen
 
 
 def read_scenarios(
     offset: Mapping[str, Any],
     study: Study,
-    today: Sequence[GroupedTable],
-    bands_today: Collection[str],
+    today: Today,
     sites: Callable[[], Sites],
 ) -> dict[str, Scenario]:
     """`offset` is the config's section. Adds to the study's notes and warnings."""
@@ -118,11 +132,15 @@ def read_scenarios(
     for scenario, stem in file_stems(list(offset["scenarios"])).items():
         values, bands = _read_scenario(scenario, offset["scenarios"][scenario], names, study, today, sites)
         _check(scenario, values, study)
-        unmapped = [name for name in names if name not in bands or name not in bands_today]
+        unmapped = [name for name in names if name not in bands or name not in today.chosen]
         if bands and unmapped:
             study.warnings.append(
                 f"Scenario {scenario!r} gets no map, which needs {listing(unmapped)} as a band both in "
                 "`rasters` and in the scenario."
             )
-        scenarios[scenario] = Scenario(stem=stem, values=values, mapped=not unmapped)
+        places = [
+            {name: [found[name].raster.path, found[name].index] for name in names}
+            for found in (() if unmapped else (today.chosen, bands))
+        ]
+        scenarios[scenario] = Scenario(stem=stem, values=values, mapped=not unmapped, bands=places)
     return scenarios

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.rasters.bands import Band, by_file, find_band
+from bayenv_core.rasters.bands import Band, by_file
 from bayenv_core.rasters.geotiff import Raster, open_cells
 from bayenv_core.rasters.sampling import position, read_place
 from bayenv_core.study.coordinates import Site, Sites
@@ -29,11 +29,6 @@ def is_column(name: str, tables: Sequence[Table]) -> bool:
     """By itself, or as `column=level`."""
     headings = {name, name.partition("=")[0].strip() or name}
     return any(table.named(heading) is not None for table in tables for heading in headings)
-
-
-def choose_bands(names: Sequence[str], bands: Sequence[Band], tables: Sequence[Table]) -> dict[str, Band]:
-    """A band of the very name wins over a table's column, and that over a band with the name in its own."""
-    return {name: band for name in names if (band := find_band(name, bands, not is_column(name, tables)))}
 
 
 def _cure(raster: Raster, dataset: Any, bands: list[int], sites: list[Site]) -> str:

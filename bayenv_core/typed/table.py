@@ -28,7 +28,7 @@ class Table:
     def line(self, row: Row, column: int) -> int:
         return self.column_lines[column] if self.column_lines else row.line
 
-    def _only(self, found: list[int]) -> int | None:
+    def only(self, found: list[int]) -> int | None:
         if len(found) > 1:
             raise InputError(
                 f"The columns {listing(self.header[i] for i in found)} could each be meant.",
@@ -41,7 +41,7 @@ class Table:
     def find(self, *choices: Collection[str]) -> int | None:
         """The column whose `plain` name is in the first of `choices` that has one."""
         for names in choices:
-            found = self._only([i for i, name in enumerate(self.header) if plain(name) in names])
+            found = self.only([i for i, name in enumerate(self.header) if plain(name) in names])
             if found is not None:
                 return found
         return None
@@ -49,7 +49,7 @@ class Table:
     def named(self, name: str) -> int | None:
         """The column of this name or, with none, of this name in another case."""
         same = [i for i, column in enumerate(self.header) if column.casefold() == name.casefold()]
-        return self._only([i for i in same if self.header[i] == name] or same)
+        return self.only([i for i in same if self.header[i] == name] or same)
 
     def joining(self, names: Collection[str], likely: Collection[str], columns: Iterable[int]) -> int | None:
         """The one of `columns` whose cells are mostly `names`.

@@ -100,10 +100,8 @@ rule offset_map:
         **job_resources(mem_mb=1000 + OFFSET_MB, runtime=30, runtime_per_gb=20),
     params:
         study=lambda wildcards: {
-            "covariates": OFFSET_COVARIATES,
+            "bands": STUDY.scenarios[SCENARIOS[wildcards.scenario]]["bands"],
             "coordinates": STUDY.coordinates,
-            "today": config["rasters"],
-            "new": config["offset"]["scenarios"][SCENARIOS[wildcards.scenario]],
         },
         version=VERSION,
     script:

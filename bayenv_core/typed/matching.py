@@ -1,0 +1,100 @@
+"""Which of several columns or bands a covariate's name means. An exact name wins over any guess."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
+from typing import NamedTuple, TypeVar
+
+Key = TypeVar("Key")
+
+_WORD = re.compile(
+    # In ClimateNA and its kin, DD18 is the degree-days above 18 °C and DD_18 those below.
+    r"(?P<below>(?<![^\W\d_])dd[._ -](?=\d))|[^\W\d_]+|(?P<decimals>(?<=\d\.)\d+)|\d+"
+    r"|[<>≤≥+%]|(?<![^\W_])-(?=\d)|-$",
+    re.IGNORECASE,
+)
+_NUMBER_GOES_ON = re.compile(r"\d(?:[^\W\d_]|\.\d)")  # bio_1km and bio_2.5m are not bio1 and bio2
+
+
+class Fit(NamedTuple):
+    """Where a covariate's name lies in another name."""
+
+    before: str
+    spelling: str
+    after: str
+
+    @property
+    def whole(self) -> bool:
+        return not words(self.before) and not words(self.after)
+
+
+def _word(match: re.Match[str]) -> str:
+    if match["below"]:
+        return "dd_"
+    return match[0] if match["decimals"] else match[0].casefold().lstrip("0") or "0"
+
+
+@cache
+def words(name: str) -> tuple[str, ...]:
+    """`bio_1`, `BIO01` and `bio 1` are all (bio, 1). Signs such as < and + are words too."""
+    return tuple(map(_word, _WORD.finditer(name)))
+
+
+def fit(wanted: str, name: str) -> Fit | None:
+    """The last place where `name` has the words of `wanted`."""
+    if wanted == name:
+        return Fit("", name, "")
+    sought, held = words(wanted), words(name)
+    for first in range(len(held) - len(sought), -1, -1) if sought else ():
+        if held[first : first + len(sought)] == sought:
+            found = list(_WORD.finditer(name))
+            start, stop = found[first].start(), found[first + len(sought) - 1].end()
+            if not _NUMBER_GOES_ON.match(name, stop - 1):
+                return Fit(name[:start], name[start:stop], name[stop:])
+    return None
+
+
+def _closeness(wanted: str, found: Fit) -> tuple[bool, bool]:
+    return found.spelling == wanted, found.spelling.casefold() == wanted.casefold()
+
+
+def _is_a_rivals(wanted: str, name: str, found: Fit, rivals: Collection[str]) -> bool:
+    """Whether another variable, named alike or at greater length, fits `name` at least as well."""
+    return name != wanted and any(
+        (theirs := fit(rival, name))
+        and fit(wanted, rival)
+        and (words(rival) != words(wanted) or _closeness(rival, theirs) >= _closeness(wanted, found))
+        for rival in rivals
+        if rival != wanted
+    )
+
+
+def best_named(
+    wanted: str, names: Mapping[Key, Sequence[str]], rivals: Collection[str] = (), in_part: bool = True
+) -> list[Key]:
+    """Those of `names` that `wanted` may mean: one, none, or several if it is in doubt.
+
+    Each candidate has its own name first, and perhaps others. `rivals` name the study's other variables.
+    With `in_part`, `wanted` may be only a part of a name.
+    """
+    fits = [
+        (key, found)
+        for key, own in names.items()
+        for name in own
+        if (found := fit(wanted, name)) and not _is_a_rivals(wanted, name, found, rivals)
+    ]
+    choices = [
+        [key for key, own in names.items() if wanted in own[:1]],
+        [key for key, own in names.items() if wanted in own],
+        [key for key, found in fits if found.whole and found.spelling.casefold() == wanted.casefold()],
+        [key for key, found in fits if found.whole],
+    ]
+    if in_part:
+        # Among files of one series, such as x_T5, x_T_5 and x_T5_summer, the very spelling decides.
+        if len({found.before for _, found in fits}) == 1:
+            spelt = [(key, found) for key, found in fits if found.spelling == wanted]
+            choices.append([key for key, found in spelt if not found.after])
+            if len({found.after for _, found in fits}) == 1:
+                choices.append([key for key, _ in spelt])
+        choices.append([key for key, _ in fits])
+    return list(dict.fromkeys(next(filter(None, choices), [])))
