@@ -13,7 +13,7 @@ dependencies:
   - jsonschema>=4.20
   - markupsafe>=2.1.2
   - matplotlib>=3.9
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2.3

@@ -72,7 +72,8 @@ def _version(file: str) -> bytes:
             modules = {package, *(f"{package}.{name}" for name in names.split(", "))} - seen
             sources.extend(map(_source, sorted(modules)))
             seen |= modules
-    machine = f"{cpu_features()} {lane_count()} {numba.__version__} {sys.implementation.cache_tag}"
+    compiler = f"{numba.__version__} {llvmlite.__version__} {sys.implementation.cache_tag}"
+    machine = f"{cpu_features()} {lane_count()} {compiler}"
     return hashlib.sha256(b"".join([machine.encode(), *sources])).digest()
 
 
@@ -98,6 +99,9 @@ class _KernelCache(NullCache):
         return CompileResult._rebuild(context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Such code holds addresses in this process, as of a large global array, and would crash another.
+        if compiled.library.has_dynamic_globals or compiled.lifted:
+            return
         target = self._file(signature)
         scratch = target.with_name(f".{uuid.uuid4().hex}")
         with suppress(OSError):  # a full disk costs the next job a compilation, no more

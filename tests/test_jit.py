@@ -1,8 +1,12 @@
 import os
 import subprocess
 import sys
+import tomllib
 
+import numba
 import pytest
+from packaging.requirements import Requirement
+from support import ROOT
 
 KERNEL = "from bayenv_core.jit import kernel\n\n@kernel\ndef double(x):\n    return 2 * x\n"
 CALL = "from doubling import double; print(double(21), len(double.stats.cache_hits))"
@@ -23,3 +27,22 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, kept):
         os.truncate(file, int(kept * file.stat().st_size))
     assert call() == ["42", "0"]
     assert call() == ["42", "1"]
+
+
+def test_a_kernel_that_holds_an_address_is_not_kept_for_another_process(tmp_path):
+    table = "import numpy as np\nTABLE = 2 * np.arange(10**6)\n"  # too large to be copied into the code
+    (tmp_path / "doubling.py").write_text(table + KERNEL.replace("2 * x", "TABLE[x]"))
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for _ in range(2):
+        printed = subprocess.check_output(
+            [sys.executable, "-c", CALL], cwd=tmp_path, env=environment, text=True
+        )
+        assert printed.split() == ["42", "0"]
+
+
+def test_numba_is_bounded_since_its_private_names_are_used():
+    required = map(
+        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    )
+    (allowed,) = (requirement.specifier for requirement in required if requirement.name == "numba")
+    assert numba.__version__ in allowed and "0.99" not in allowed
