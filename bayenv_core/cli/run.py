@@ -29,6 +29,7 @@ from bayenv_core.typed.encodings import read_lines
 
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
 _CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
+_PROFILE_FILE = re.compile(r"(profile|config)(\.v\d+\+)?\.yaml")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -94,14 +95,32 @@ def _slurm_keeps_accounts() -> bool:
     return bool(re.search(r"AccountingStorageType\s*=.*slurmdbd", settings.stdout))
 
 
-def _with_shipped_profile(flags: list[str]) -> list[str]:
-    if _value(flags, "--profile") != "slurm" or Path("slurm", "config.yaml").exists():
+def _own_slurm_profile(folder: Path) -> Path | None:
+    """The user's or the site's, from the places where Snakemake looks, or else among the study's profiles."""
+    from snakemake.common import get_appdirs
+
+    places = get_appdirs()
+    settings = [Path(places.user_config_dir, "slurm"), Path(places.site_config_dir, "slurm")]
+    for profile in (Path("slurm"), *settings, folder / "slurm", folder / "profiles" / "slurm"):
+        if profile.is_dir() and any(_PROFILE_FILE.fullmatch(file.name) for file in profile.iterdir()):
+            return profile.absolute()
+        if profile.is_file() and profile in settings:
+            return profile
+    return None
+
+
+def _with_slurm_profile(flags: list[str], folder: Path) -> list[str]:
+    """Ours stands in only for a user who has none, since theirs has their account and partition."""
+    pairs = list(zip(["", *flags], flags, strict=False))
+    if ("--profile", "slurm") not in pairs:
         return flags
-    profile = str(shipped.PROFILES / "slurm")
-    pairs = zip(["", *flags], flags, strict=False)
-    flags = [profile if pair == ("--profile", "slurm") else pair[1] for pair in pairs]
+    own = _own_slurm_profile(folder)
+    flags = [
+        str(own or shipped.PROFILES / "slurm") if pair == ("--profile", "slurm") else pair[1]
+        for pair in pairs
+    ]
     # squeue works on every cluster, but forgets a job minutes after its end.
-    return ["--slurm-status-command", "sacct", *flags] if _slurm_keeps_accounts() else flags
+    return ["--slurm-status-command", "sacct", *flags] if not own and _slurm_keeps_accounts() else flags
 
 
 def _is_local(flags: list[str], folder: Path) -> bool:
@@ -128,4 +147,4 @@ def run(args: argparse.Namespace) -> int:
         # Snakemake's SLURM plugin calls scontrol at every start, and waits for a cluster that may be down.
         environment["SLURM_CONF"] = os.devnull
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(shipped.SNAKEFILE)]
-    os.execve(sys.executable, command + _with_configs_closed(_with_shipped_profile(flags)), environment)
+    os.execve(sys.executable, command + _with_configs_closed(_with_slurm_profile(flags, folder)), environment)

@@ -42,7 +42,11 @@ class Execution:
             return self._execute(executor_plugin=executor_plugin, **settings)
 
     def _start_before_the_jobs(self) -> None:
-        workflow, hosts_start = self._workflow, self._workflow._onstart
+        workflow = self._workflow
+        if workflow.execution_settings.no_hooks:  # it turns off the host's hooks, but no run may skip ours
+            workflow._onstart = workflow._onsuccess = workflow._onerror = lambda log: None
+            workflow.execution_settings.no_hooks = False
+        hosts_start = workflow._onstart
 
         def start(log: Any) -> None:
             if jobs := self._ours.jobs(workflow.dag.needrun_jobs()):

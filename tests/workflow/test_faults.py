@@ -25,9 +25,11 @@ def unbroken(tmp_path_factory):
 
 
 @contextmanager
-def running(folder):
+def running(folder, *flags):
     with (folder / "terminal.txt").open("w") as terminal:
-        run = subprocess.Popen(workflow_command(folder, TARGET), stderr=terminal, start_new_session=True)
+        run = subprocess.Popen(
+            workflow_command(folder, TARGET, *flags), stderr=terminal, start_new_session=True
+        )
     try:
         yield run
     finally:
@@ -57,6 +59,19 @@ def test_a_killed_run_is_finished_by_the_next(unbroken, tmp_path):
         rules = rules_run(run_workflow(tmp_path, TARGET))
     assert rules.count("scan_chunk") < CHUNKS and not {"convert", "counts", "omega_chain"} & set(rules)
     assert tables(tmp_path) == tables(unbroken)
+
+
+def test_a_killed_run_leaves_no_lock_or_unfinished_file_in_a_database(unbroken, tmp_path):
+    pytest.importorskip("snakemake.persistence.db")
+    write_study(tmp_path)
+    flags = ["--persistence-backend", "db", "--until", "counts"]
+    with running(tmp_path, *flags) as run:
+        wait_for(lambda: (tmp_path / "logs/counts.log").exists(), run)
+        os.kill(run.pid, signal.SIGSTOP)  # its job goes on, and ends unrecorded
+        wait_for(lambda: (tmp_path / "work/study/records.json").exists(), run)
+    assert "counts" in rules_run(run_workflow(tmp_path, TARGET, *flags))
+    account = "work/study/records.json"
+    assert (tmp_path / account).read_text() == (unbroken / account).read_text()
 
 
 def test_a_live_run_is_never_unlocked_and_its_unrecorded_output_is_redone(unbroken, tmp_path):

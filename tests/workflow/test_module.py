@@ -80,12 +80,14 @@ def test_the_checks_log_and_the_warnings_come_beside_the_hosts_hooks(finished):
     assert "The host starts." in result.stdout and "The host ends." in result.stdout
 
 
-def test_a_failure_is_explained_and_leaves_no_stale_result(tmp_path):
+@pytest.mark.parametrize("flags", [[], ["--no-hooks"]])
+def test_a_failure_is_explained_and_leaves_no_stale_result(tmp_path, flags):
     write_host(tmp_path, "workflow/Snakefile")
     (tmp_path / "results").mkdir()
     (tmp_path / "results/counts.tsv.gz").write_text("of an earlier study")
     configure(tmp_path, filters={"min_mac": 1000})
     (tmp_path / "config.yaml").rename(tmp_path / "scan.yaml")
-    result = run_command("snakemake", "results/records.tsv", "--cores", 1, cwd=tmp_path)
+    result = run_command("snakemake", "results/records.tsv", "--cores", 1, *flags, cwd=tmp_path)
     assert result.returncode == 1 and "Error: " in result.stderr.rpartition("Exiting because")[2]
     assert not (tmp_path / "results/counts.tsv.gz").exists()
+    assert (tmp_path / "logs/check.log").exists() and ("The host starts." in result.stdout) == (not flags)

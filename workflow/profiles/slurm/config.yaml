@@ -1,4 +1,4 @@
-# `bayenv run --profile slurm` finds this profile. Flags on the command line override it.
+# `bayenv run --profile slurm` finds this profile, unless the user has one of that name. Flags override it.
 executor: slurm
 jobs: 100
 local-cores: 2
