@@ -6,6 +6,7 @@ import io
 import re
 import zlib
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -19,6 +20,7 @@ from bayenv_core.variants.lines import decode
 
 LAST_POSITION = 2**40 - 1
 _FORMATS = "Give a GFF3, GTF or BED file of genes."
+_NO_GENES = "The file has no genes, transcripts or exons."
 _HEADING_LINES = 3  # a title and column names may come before the first feature
 _ATTRIBUTE = re.compile(r'([^\s=;"]+)(?:\s*=\s*|\s+)(?:"([^"]*)"|([^;]*))')
 _POSITION = re.compile(r"\d{1,20}(\.0)?|\d(\.\d+)?e\+\d\d")  # R writes 100000 as 1e+05
@@ -101,7 +103,7 @@ def _level(kind: str) -> int:
     kind = kind.lower()
     if kind in ("gene", "pseudogene") or kind.endswith("_gene"):
         return _GENE
-    if kind.endswith(("rna", "transcript")):
+    if kind.endswith(("rna", "transcript", "_gene_segment")):
         return _TRANSCRIPT
     return _PART if kind in ("exon", "cds") else _OTHER
 
@@ -126,34 +128,78 @@ def _outside(features: Iterable[Gene], taken: list[Gene]) -> list[Gene]:
     ]
 
 
-def _gff_genes(path: PathArg, rows: Iterable[Row]) -> list[Gene]:
-    """The genes; then the transcripts that lie in no gene; then the spans of the exons that lie in neither.
+class _Feature(NamedTuple):
+    span: Gene
+    own_id: str | None
+    parents: list[str]  # by their ids
+    is_sure: bool  # they are named as its Parent. A gene_id alone may recur at other loci
 
-    One file can mix them: Prokka gives a protein a CDS alone, beside tRNAs that count as transcripts.
-    """
-    found: list[dict[tuple[str, str, int], Gene]] = [{} for _ in range(_OTHER)]
-    latest, latest_level = Gene("", 0, 0, ""), _OTHER
+
+def _feature(span: Gene, level: int, attributes: dict[str, str], column: str) -> _Feature:
+    gene_id, transcript_id = attributes.get("gene_id"), attributes.get("transcript_id")
+    own_id = attributes.get("ID") or (gene_id, transcript_id, None)[level]
+    if parents := attributes.get("Parent"):
+        return _Feature(span, own_id, parents.split(","), True)
+    if own_id == column:  # AUGUSTUS's transcript g7.t1 is of the gene g7
+        gene_id = column.rpartition(".")[0]
+    return _Feature(span, own_id, [name for name in (gene_id, transcript_id) if name], False)
+
+
+def _features(path: PathArg, rows: Iterable[Row]) -> list[list[_Feature]]:
+    """The genes, the transcripts, and the span of each transcript's exons."""
+    found: list[dict[tuple[str, str, int], _Feature]] = [{} for _ in range(_OTHER)]
+    latest = Gene("", 0, 0, "")
     for row in rows:
         number, fields = row
         start, end = _span(path, row, 3, origin=1)
         if len(fields) < 8:
             raise InputError("The line has too few columns.", "Is the file cut short?", path, number)
         level, contig = _level(fields[2]), unquote(fields[0])
-        # Parts mostly follow their gene, and are most of the file: pass them over unparsed.
+        # Parts mostly follow their transcript, and are most of the file: pass them over unparsed.
         in_latest = contig == latest.contig and latest.start <= start and end <= latest.end
-        if level == _OTHER or (level > latest_level and in_latest):
+        if level == _OTHER or (level == _PART and in_latest):
             continue
-        attributes = _attributes(fields[8] if len(fields) > 8 else "")
+        column = fields[8] if len(fields) > 8 else ""
+        attributes = _attributes(column)
         names = (attributes.get(key) for key in (_PART_NAMES if level == _PART else _GENE_NAMES))
-        name = next(filter(None, names), f"{contig}:{start}-{end}")
-        whole = attributes.get("transcript_id") or attributes.get("Parent") or name
-        key = (contig, whole, 0) if level == _PART else (contig, name, number)
-        seen = found[level].get(key, Gene(contig, start, end, name))
-        found[level][key] = latest = Gene(contig, min(start, seen.start), max(end, seen.end), name)
-        latest_level = level
+        span = Gene(contig, start, end, next(filter(None, names), f"{contig}:{start}-{end}"))
+        whole = attributes.get("transcript_id") or attributes.get("Parent") or span.name
+        key = (contig, whole, 0) if level == _PART else (contig, span.name, number)
+        if key in found[level]:
+            span = _covering(found[level][key].span, span)
+        found[level][key] = _feature(span, level, attributes, column)
+        latest = latest if level == _PART else span
+    return [list(features.values()) for features in found]
+
+
+def _covering(gene: Gene, part: Gene) -> Gene:
+    return gene._replace(start=min(gene.start, part.start), end=max(gene.end, part.end))
+
+
+def _gff_genes(path: PathArg, rows: Iterable[Row]) -> list[Gene]:
+    """The genes; then the transcripts that belong to no gene and lie in none; then the same of exons' spans.
+
+    One file can mix them: Prokka gives a protein a CDS alone, beside tRNAs that count as transcripts.
+    A gene is widened to hold what belongs to it.
+    """
     genes: list[Gene] = []
-    for features in found:
-        genes += _outside(features.values(), genes)
+    owners: dict[tuple[str, str | None], list[int]] = defaultdict(list)  # by contig and id, in `genes`
+    for level, features in enumerate(_features(path, rows)):
+        orphans = []
+        for feature in features:
+            span, parents = feature.span, feature.parents * (level != _GENE)
+            named = {place for parent in parents for place in owners.get((span.contig, parent), ())}
+            near = [at for at in named if genes[at].start <= span.end and span.start <= genes[at].end]
+            if not (places := near or list(named) * feature.is_sure):
+                orphans.append(feature)
+                continue
+            if len(places) == 1:  # a transcript of two genes widens neither
+                genes[places[0]] = _covering(genes[places[0]], span)
+            owners[span.contig, feature.own_id] += places
+        free = set(_outside((feature.span for feature in orphans), genes))
+        for feature in (feature for feature in orphans if feature.span in free):
+            owners[feature.span.contig, feature.own_id].append(len(genes))
+            genes.append(feature.span)
     return genes
 
 
@@ -169,19 +215,35 @@ def _merged(genes: Iterable[Gene]) -> list[Gene]:
     return sorted(gene._replace(name=" ".join(gene.name.split())) for gene in merged)
 
 
-def read_genes(path: PathArg) -> list[Gene]:
-    """Sorted by contig and start."""
+def _feature_rows(path: PathArg) -> tuple[bool, Iterator[Row]]:
+    """Whether the file is BED, and its rows below any headings."""
     rows = _rows(path)
     for headings, row in enumerate(rows):
         number, fields = row
         if _has_span(fields, 1) or _has_span(fields, 3):
-            read = _bed_genes if _has_span(fields, 1) else _gff_genes
-            if genes := _merged(read(path, chain([row], rows))):
-                return genes
-            break
+            return _has_span(fields, 1), chain([row], rows)
         # A damaged first feature must not pass for a heading.
         numeric = len(fields) > 2 and any(re.fullmatch(r"-?\d[\d.,+eE\s]*", field) for field in fields[1:5])
         if headings == _HEADING_LINES or numeric:
             problem = "The line lacks the tabs, or the start and end as whole numbers, of GFF3, GTF or BED."
             raise InputError(problem, _FORMATS, path, number)
-    raise InputError("The file has no genes, transcripts or exons.", _FORMATS, path)
+    raise InputError(_NO_GENES, _FORMATS, path)
+
+
+def read_genes(path: PathArg) -> list[Gene]:
+    """Sorted by contig and start."""
+    is_bed, rows = _feature_rows(path)
+    if genes := _merged((_bed_genes if is_bed else _gff_genes)(path, rows)):
+        return genes
+    raise InputError(_NO_GENES, _FORMATS, path)
+
+
+def annotated_contigs(path: PathArg) -> Iterator[str]:
+    """Each contig that has a gene, as soon as it is met."""
+    (is_bed, rows), seen = _feature_rows(path), set()
+    for _, fields in rows:
+        if fields[0] not in seen and (is_bed or (len(fields) > 2 and _level(fields[2]) != _OTHER)):
+            seen.add(fields[0])
+            yield fields[0] if is_bed else unquote(fields[0])
+    if not seen:
+        raise InputError(_NO_GENES, _FORMATS, path)

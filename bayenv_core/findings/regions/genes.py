@@ -4,6 +4,7 @@ import logging
 import re
 from bisect import bisect_right
 from collections import Counter
+from collections.abc import Iterable
 from itertools import accumulate, groupby
 
 import numpy as np
@@ -22,17 +23,27 @@ _MOST_NAMES = 10
 _UNANNOTATED_SHARE = 0.2  # of the SNPs, above which there is a warning
 
 
-def _without_prefix(contig: str) -> str:
+def without_prefix(contig: str) -> str:
     return re.sub("^chr", "", contig, flags=re.IGNORECASE)
 
 
 def _renaming(annotated: set[str], contigs: list[str]) -> dict[str, str]:
     """The study's names for annotated contigs that differ from them only by a `chr`."""
     unjoined = [contig for contig in contigs if contig not in annotated]
-    uses = Counter(map(_without_prefix, unjoined))
-    ours = {_without_prefix(contig): contig for contig in unjoined if uses[_without_prefix(contig)] == 1}
+    uses = Counter(map(without_prefix, unjoined))
+    ours = {without_prefix(contig): contig for contig in unjoined if uses[without_prefix(contig)] == 1}
     theirs = sorted(annotated.difference(contigs))
-    return {name: ours[_without_prefix(name)] for name in theirs if _without_prefix(name) in ours}
+    return {name: ours[without_prefix(name)] for name in theirs if without_prefix(name) in ours}
+
+
+def no_contig_joins(annotation: PathArg, annotated: Iterable[str], contigs: Iterable[str]) -> InputError:
+    return InputError(
+        f"None of its contigs ({listing(sorted(annotated), 3)}) is among the variants' "
+        f"({listing(contigs, 3)}).",
+        "Use the annotation of the assembly that the variants were called on, with the same names. "
+        "Bayenv2's and BayPass's files get their contigs from `snp_map`.",
+        annotation,
+    )
 
 
 def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
@@ -47,12 +58,7 @@ def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
     annotated = {gene.contig for gene in genes}
     bare = np.array([contig not in annotated for contig in contigs])
     if bare.all():
-        raise InputError(
-            f"None of its contigs ({listing(sorted(annotated), 3)}) is among the variants' "
-            f"({listing(contigs, 3)}).",
-            "Use the annotation of the assembly that the variants were called on, with the same names.",
-            annotation,
-        )
+        raise no_contig_joins(annotation, annotated, contigs)
     share = sum(bare[store.index(*span)["contig"]].sum() for span in store.spans()) / store.snps
     if share > _UNANNOTATED_SHARE:
         warnings.append(

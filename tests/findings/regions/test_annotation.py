@@ -78,6 +78,26 @@ def test_features_without_a_gene_count_beside_those_with_one(tmp_path, order):
     ]
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    "features",
+    [
+        ["gene 100 900 ID=g;Name=Adh", "lnc_RNA 60 900 ID=t;Parent=g;Name=t.1", "exon 800 950 Parent=t"],
+        ["gene 100 900 ID=g;Name=Adh", "V_gene_segment 100 900 ID=t;Parent=g", "CDS 60 950 ID=c;Parent=t"],
+        [
+            'gene 100 900 gene_id "g"; gene_name "Adh";',
+            'transcript 60 900 gene_id "g"; transcript_id "t";',
+            'exon 800 950 gene_id "g"; transcript_id "t";',
+        ],
+        ["gene 100 900 Adh", "transcript 60 950 Adh.t1"],
+    ],
+)
+def test_what_overhangs_its_gene_belongs_to_it(tmp_path, features, order):
+    rows = (feature.split(" ", 3) for feature in [*features, "gene 920 2000 ID=next"][::order])
+    (tmp_path / "genes").write_text("".join("1\t.\t{}\t{}\t{}\t.\t+\t.\t{}\n".format(*row) for row in rows))
+    assert read_genes(tmp_path / "genes") == [("1", 60, 950, "Adh"), ("1", 920, 2000, "next")]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
