@@ -4,13 +4,18 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from bayenv_core.counts.filters import Filters, unapplied_filter_warnings
 from bayenv_core.counts.ledger import Ledger, Missing, fates_in_words
 from bayenv_core.counts.losses import loss_warnings
+from bayenv_core.counts.repeats import repeated_rows
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
 from bayenv_core.variants.formats import LIKELIHOODS, decide_format, open_sources
-from bayenv_core.variants.remarks import in_words
+from bayenv_core.variants.kernels.codes import Fate
+from bayenv_core.variants.records import REPEATED_ROWS
+from bayenv_core.variants.remarks import Remark, in_words
 from bayenv_core.variants.snps import SnpBlock, concatenate, empty_block
 from bayenv_core.variants.source import Config
 
@@ -82,15 +87,23 @@ def preview_variants(config: Config, design: Design, most: int) -> Preview:
     sources = [source for _, source in open_sources(config, design, name, 0, step)]
     blocks = [empty_block(len(design.populations))]
     ledger, whole = Ledger.blank(len(design.populations)), step == 1
+    repeated = 0
     for done, source in enumerate(sources):
         wanted = -((sum(map(len, blocks)) - most) // (len(sources) - done))
         with closing(source.read()) as chunks:
             for read, records in enumerate(chunks, 1):
-                blocks.append(ledger.filtered(records, filters, source.path)[:wanted])
+                snps = ledger.filtered(records, filters, source.path)
+                placed = np.flatnonzero(snps.pos[:wanted]).tolist()
+                repeats = list(repeated_rows(snps, np.zeros(len(snps)), placed))
+                repeated += len(repeats)
+                blocks.append(snps[np.delete(np.arange(len(snps)), repeats)[:wanted]])
                 if (wanted := wanted - len(blocks[-1])) <= 0 or read >= _PREVIEW_CHUNKS // len(sources):
                     whole = False
                     break
     remarks = [remark for source in sources for remark in source.remarks()]
+    if repeated:
+        ledger.fates[[Fate.KEPT, Fate.REPEATED_ROW]] += (-repeated, repeated)
+        remarks.append(Remark(REPEATED_ROWS, [repeated]))
     missing = ledger.missing_data(sources[0].samples_per_population)
     notes, warnings = in_words(remarks, warnings=False), in_words(remarks, warnings=True)
     warnings += loss_warnings(ledger, missing, config["filters"], design, name)

@@ -1,7 +1,7 @@
-"""SNPs that share a position. Within a file all are kept; a SNP that two files hold counts once."""
+"""SNPs that share a position. One that is given twice, by one file or by two, counts once."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -9,13 +9,27 @@ from bayenv_core.errors import InputError
 from bayenv_core.variants.snps import SnpBlock
 
 
+def repeated_rows(block: SnpBlock, files: np.ndarray, rows: Collection[int]) -> set[int]:
+    """Those of `rows` that have the place, id, alleles and data of an earlier one of their file.
+
+    Rows that differ are kept: Stacks and ipyrad give one position to SNPs of overlapping loci.
+    """
+    firsts: dict[tuple[object, ...], int] = {}
+    columns = files, block.chrom, block.pos, block.id, block.ref, block.alt
+    for row in rows:
+        data = block.likelihoods.codes[row].tobytes() if block.likelihoods else b""
+        firsts.setdefault((*(column[row] for column in columns), block.counts[row].tobytes(), data), row)
+    return set(rows).difference(firsts.values())
+
+
 class Repeats:
     def __init__(self, paths: Sequence[str]) -> None:
         self.paths = paths
         self.dropped: Counter[int] = Counter()  # by file
+        self.repeated_rows: Counter[int] = Counter()  # those of them that repeat a row of their own file
         self.shared_positions = 0  # kept SNPs at the position of the one before
 
-    def _copies(self, block: SnpBlock, files: np.ndarray, rows: range) -> list[int]:
+    def _copies(self, block: SnpBlock, files: np.ndarray, rows: list[int]) -> list[int]:
         """Those of the rows at one position that repeat a SNP of an earlier file."""
         copies = []
         earlier: dict[frozenset[str], list[int]] = {}
@@ -52,11 +66,14 @@ class Repeats:
         same = (block.pos[1:] == block.pos[:-1]) & (block.pos[1:] > 0)
         same[same] = block.chrom[1:][same] == block.chrom[:-1][same]
         edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
-        copies = [
-            copy
-            for first, last in edges[files[edges[:, 0]] != files[edges[:, 1]]].tolist()
-            for copy in self._copies(block, files, range(first, last + 1))
-        ]
+        copies: list[int] = []
+        for first, last in edges.tolist():
+            rows = range(first, last + 1)
+            repeated = repeated_rows(block, files, rows)
+            self.repeated_rows.update(int(files[row]) for row in repeated)
+            copies += repeated
+            if files[first] != files[last]:
+                copies += self._copies(block, files, [row for row in rows if row not in repeated])
         self.dropped.update(files[copies].tolist())
         self.shared_positions += int(same.sum()) - len(copies)
         return block[np.delete(np.arange(len(block)), copies)] if copies else block

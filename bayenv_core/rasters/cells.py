@@ -33,7 +33,7 @@ def _band_span(raster: Raster, band: int) -> Span:
     """Of the stored values in evenly spaced rows."""
     if band not in raster.spans:
         rows = np.unique(np.linspace(0, raster.height - 1, _SURVEYED_ROWS).astype(int)).tolist()
-        codes, ends = [*_declared_code(raster, band), *_type_limits(raster)], []
+        codes, ends = [*_declared_code(raster, band), *_type_limits(raster)], list[float]()
         with open_cells(raster) as dataset:
             for row in rows:
                 stored = dataset.read(band + 1, window=((row, row + 1), (0, raster.width)))

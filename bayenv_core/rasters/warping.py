@@ -49,7 +49,7 @@ def _layout(grid: Raster) -> dict[str, Any]:
 
 
 def _turns(raster: Raster, grid: Raster) -> list[int]:
-    """The shifts in longitude with which the raster meets the grid: 0 to 360 meets −180 to 180 in two pieces."""
+    """The shifts with which the raster meets the grid: 0 to 360° meets −180 to 180° in two pieces."""
     if not raster.crs.is_geographic:
         return [0]
     # Any change of projection or datum gives longitudes from −180 to 180.

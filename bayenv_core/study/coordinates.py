@@ -31,6 +31,7 @@ _AXES = (
 )
 _EXTRAS = "(?:decimal|dec|dd|dms|degrees|degree|deg|wgs84|gps|site|population|pop|mean|º)*"
 _HEMISPHERE = re.compile(r"[\W_º](n|s|e|w|north|south|east|west)\W*$", re.IGNORECASE)
+_Member = tuple[str, str, Row]  # the name of a population or a sample, its population, and its row
 
 
 class Site(NamedTuple):
@@ -97,10 +98,23 @@ def _angles(table: Table, column: int, rows: list[Row], axis: _Axis) -> list[flo
     return [degrees for degrees, _ in angles]
 
 
-def read_sites(
-    populations: Populations, samples: Samples | None, kept: Sequence[str], letters: bool = True
-) -> Sites:
-    """From the populations table or else the samples table. With `letters`, `x` and `y` are names too."""
+def _sites(table: Table, east: int, north: int, members: list[_Member]) -> Sites:
+    rows = [row for _, _, row in members]
+    places = zip(_angles(table, east, rows, _AXES[0]), _angles(table, north, rows, _AXES[1]), strict=True)
+    sites = [
+        Site(name, population, _wrapped(longitude), latitude, row.line)
+        for (name, population, row), (longitude, latitude) in zip(members, places, strict=True)
+    ]
+    return Sites(table.path, sites)
+
+
+def _located(
+    populations: Populations, samples: Samples | None, kept: Sequence[str], letters: bool
+) -> tuple[Table, int, int, list[_Member]] | None:
+    """The first table with coordinates, their two columns, and the rows that have both.
+
+    With `letters`, `x` and `y` are names of columns too.
+    """
     analysed = set(kept)
     sources = [(populations.table, [(name, name, populations.rows[name]) for name in kept])]
     if samples:
@@ -108,16 +122,18 @@ def read_sites(
         sources.append((samples.table, [member for member in members if member[1] in analysed]))
     for table, members in sources:
         east, north = (_column(table, axis, letters) for axis in _AXES)
-        if east is None or north is None:
-            continue
-        members = [m for m in members if not (is_missing(m[2].cells[east]) or is_missing(m[2].cells[north]))]
-        rows = [row for _, _, row in members]
-        places = zip(_angles(table, east, rows, _AXES[0]), _angles(table, north, rows, _AXES[1]), strict=True)
-        sites = [
-            Site(name, population, _wrapped(longitude), latitude, row.line)
-            for (name, population, row), (longitude, latitude) in zip(members, places, strict=True)
-        ]
-        return Sites(table.path, sites)
+        if east is not None and north is not None:
+            filled = [
+                m for m in members if not (is_missing(m[2].cells[east]) or is_missing(m[2].cells[north]))
+            ]
+            return table, east, north, filled
+    return None
+
+
+def read_sites(populations: Populations, samples: Samples | None, kept: Sequence[str]) -> Sites:
+    """For rasters, which need every coordinate that is given."""
+    if found := _located(populations, samples, kept, letters=True):
+        return _sites(*found)
     raise InputError(
         f"No columns give the sites' coordinates. The columns are {listing(populations.table.header, 30)}.",
         "Add `longitude` and `latitude`, here or to the samples table.",
@@ -126,11 +142,32 @@ def read_sites(
     )
 
 
+def _readable_sites(
+    table: Table, east: int, north: int, members: list[_Member], warnings: list[str]
+) -> Sites:
+    faults = {}
+    for member in members:
+        try:
+            _sites(table, east, north, [member])
+        except InputError as error:
+            faults[member[0]] = error
+    # Then the columns are swapped or in metres, and the cells that pass are wrong too.
+    if faults and 2 * len(faults) >= len(members):
+        raise next(iter(faults.values()))
+    if faults:
+        warnings.append(
+            f"{next(iter(faults.values()))} Until then, no coordinates are used for {listing(faults)}."
+        )
+    return _sites(table, east, north, [member for member in members if member[0] not in faults])
+
+
 def known_coordinates(
-    populations: Populations, samples: Samples | None, kept: Sequence[str]
+    populations: Populations, samples: Samples | None, kept: Sequence[str], warnings: list[str]
 ) -> list[list[float] | None]:
-    """For a study that can do without them: columns that cannot be read give none."""
+    """For a study that can do without them: what cannot be read is left out, with a warning."""
     try:
-        return read_sites(populations, samples, kept, letters=False).centres(kept)
-    except InputError:
-        return [None] * len(kept)
+        if found := _located(populations, samples, kept, letters=False):
+            return _readable_sites(*found, warnings).centres(kept)
+    except InputError as error:
+        warnings.append(f"{error} Until then, no coordinates are used.")
+    return [None] * len(kept)

@@ -8,9 +8,11 @@ from bayenv_core.study.populations import POOL_COLUMNS, POPULATION_COLUMNS, Popu
 from bayenv_core.typed.alignment import are_numbered
 from bayenv_core.typed.encodings import readable
 from bayenv_core.typed.names import listing, plain
-from bayenv_core.typed.numbers import is_missing, is_number
+from bayenv_core.typed.numbers import is_missing, is_number, readings
 from bayenv_core.typed.rows import Grid, Row, read_grids
 from bayenv_core.typed.table import Table
+
+_LEAST_IN_CONTRAST = 3
 
 
 def _is_value(cell: str) -> bool:
@@ -63,6 +65,39 @@ def _variable_names(rows: list[Row], covariates: Sequence[str], path: PathArg) -
     return list(covariates)
 
 
+def _without_outsiders(
+    values: list[list[str]],
+    header: list[str],
+    may_be_contrasts: bool,
+    covariates: Sequence[str],
+    path: PathArg,
+) -> tuple[list[list[str]], tuple[str, ...]]:
+    """In BayPass's contrast file, 1 and −1 are the groups, and 0 takes no part. Returns the warnings too."""
+
+    def is_contrast(cells: list[str]) -> bool:
+        numbers = [readings(cell).get(".") for cell in cells if not is_missing(cell)]
+        return {1, -1} <= set(numbers) <= {1, 0, -1} and len(numbers) - numbers.count(0) >= _LEAST_IN_CONTRAST
+
+    def is_zero(cell: str) -> bool:
+        return readings(cell).get(".") == 0
+
+    rows = zip(header, values, strict=True)
+    names = [
+        name for name, cells in rows if name in covariates and is_contrast(cells) and any(map(is_zero, cells))
+    ]
+    if not names:
+        return values, ()
+    only = f"{path}: {listing(names)} has only 1, 0 and -1"
+    if not (may_be_contrasts and all(map(is_contrast, values))):
+        cure = "If 0 marks populations outside a contrast, as in BayPass's contrast file, write NA for them."
+        return values, (f"{only}, and 0 is tested as a value halfway between. {cure}",)
+    warning = (
+        f"{only}, as in BayPass's contrast file, so the populations with 0 have no value and are left out of "
+        "its tests. If 0 is a value halfway between, write 3, 2 and 1 instead."
+    )
+    return [["NA" if is_zero(cell) else cell for cell in cells] for cells in values], (warning,)
+
+
 def read_if_environment(path: PathArg, covariates: Sequence[str], notes: list[str]) -> Populations | None:
     """None if the file is not laid out so."""
     readings = ((grid, _split(grid, covariates)) for grid in read_grids(path, notes, names=covariates))
@@ -92,6 +127,7 @@ def read_if_environment(path: PathArg, covariates: Sequence[str], notes: list[st
         f"{path} was read as an environment file. Its columns are the populations {listing(names, 4)}, and "
         f"its rows the variables {listing(header, 20)}, which are tested if `covariates` lists them."
     )
+    values, warnings = _without_outsiders(values, header, not labelled, covariates, path)
     turned = [Row(rows[0].line, list(cells)) for cells in zip(*values, strict=True)]
     table = Table(path, grid.separator, header, rows[0].line, turned, column_lines=[row.line for row in rows])
-    return Populations(table, dict(zip(names, turned, strict=True)))
+    return Populations(table, dict(zip(names, turned, strict=True)), warnings)

@@ -12,6 +12,7 @@ from bayenv_core.study.coordinates import known_coordinates, read_sites
 from bayenv_core.study.covariates import GroupedTable, read_covariates
 from bayenv_core.study.design import Design, Study
 from bayenv_core.study.environment import read_if_environment
+from bayenv_core.study.held_samples import absent_populations, named_as_held
 from bayenv_core.study.populations import Populations, pool_chromosomes, read_populations
 from bayenv_core.study.raster_covariates import read_with_rasters
 from bayenv_core.study.samples import Samples, mentioned_names, read_samples
@@ -109,16 +110,42 @@ def _sample_map(populations: Populations, samples: Samples | None, pooled: bool)
     return dict(sorted(found.items())) if found else None
 
 
-def load_study(config: Mapping[str, Any]) -> Study:
-    """The study that a config from `load_config` describes."""
+def _with_samples(
+    kept: list[str],
+    populations: Populations,
+    samples: Samples | None,
+    held: Collection[str],
+    warnings: list[str],
+) -> list[str]:
+    """For `skip_absent_samples`: without the populations that it leaves empty."""
+    members = samples.population if samples else lone_samples(populations) or {name: name for name in kept}
+    absent = absent_populations(kept, members, held)
+    if len(kept) - len(absent) < 2:
+        problem = f"The variants have no sample of {listing(absent)}, which leaves too few populations."
+        raise InputError(problem, "Correct the samples' names.", (samples or populations).table.path)
+    if absent:
+        warnings.append(
+            f"{len(absent):,} of the {len(kept):,} populations have no sample in the variants, and are "
+            f"skipped (`skip_absent_samples`): {listing(absent, 200)}."
+        )
+    return [name for name in kept if name not in absent]
+
+
+def load_study(config: Mapping[str, Any], held: Collection[str] = ()) -> Study:
+    """The study that a config from `load_config` describes. `held` names the variants' samples."""
     notes: list[str] = []
     populations, samples = _read_tables(config, notes)
+    warnings = list(populations.warnings)
+    if samples and held:
+        samples = named_as_held(samples, held, notes)
     excluded = config["filters"]["exclude_populations"]
     kept = _kept(populations, samples, excluded)
     if excluded:
         notes.append(f"Populations left out: {listing(excluded, 50)}.")
     pools = pool_chromosomes(populations, kept, config["ploidy"], notes)
     pooled = pools is not None and all(pools)
+    if config["skip_absent_samples"] and pools is None:
+        kept = _with_samples(kept, populations, samples, held, warnings)
     if samples:  # beside individuals, a pool needs no row
         listed = [name for j, name in enumerate(kept) if pooled or not (pools and pools[j])]
         _require_samples(populations, samples, listed)
@@ -135,13 +162,12 @@ def load_study(config: Mapping[str, Any]) -> Study:
     tables = _grouped_tables(populations, samples, kept)
     sites = cache(partial(read_sites, populations, samples, kept))
     names, bands = config["covariates"], list_bands(config["rasters"])
-    warnings: list[str] = []
     if config["rasters"]:
         covariates, file_names, chosen = read_with_rasters(names, bands, tables, sites(), notes, warnings)
         coordinates = sites().centres(kept)
     else:
         (covariates, file_names), chosen = read_covariates(names, tables, notes), {}
-        coordinates = known_coordinates(populations, samples, kept)
+        coordinates = known_coordinates(populations, samples, kept, warnings)
     study = Study(design, covariates, file_names, notes, coordinates=coordinates, warnings=warnings)
     scenarios = read_scenarios(config["offset"], study, Today(list(covariates), tables, bands, chosen), sites)
     return replace(

@@ -29,6 +29,7 @@ POOL_COLUMNS = {"poolchromosomes", "poolindividuals"} | _POOL_SIZE_OF_NO_UNIT
 class Populations:
     table: Table
     rows: dict[str, Row]  # by name, in the table's order
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.rows) > MAX_POPULATIONS:

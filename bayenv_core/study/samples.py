@@ -29,6 +29,21 @@ class Samples:
     rows: dict[str, Row]  # by sample
     population: dict[str, str]  # by sample
     order: list[str] = field(default_factory=list)  # the sample of every row
+    heading: str = ""  # of the column that names them
+
+
+def id_rank(heading: str) -> int:
+    """How plainly a heading says that its column names the samples: 0 if it does not."""
+    ranks = (rank for rank, names in enumerate(SAMPLE_COLUMNS[::-1], 2) if plain(heading) in names)
+    return max(ranks, default=int(bool(_SOME_ID.fullmatch(heading))))
+
+
+def usual_sample_column(table: Table) -> int | None:
+    """Of several, such as `sample_id` and `ind`, the first with no repeats, until the variants tell."""
+    for names in SAMPLE_COLUMNS:
+        if found := [column for column, heading in enumerate(table.header) if plain(heading) in names]:
+            return next(filter(table.distinct, found), found[0])
+    return None
 
 
 def map_header_score(cells: list[str], populations: Collection[str], least: int) -> int:
@@ -100,7 +115,7 @@ def first_id_column(table: Table, population: int | None) -> int | None:
 
 
 def _key_columns(table: Table, populations: Collection[str]) -> tuple[int, int]:
-    sample = table.find(*SAMPLE_COLUMNS)
+    sample = usual_sample_column(table)
     population = _population_column(table, populations, sample)
     if len(table.header) == 2 and (sample is None or population is None):
         # Half a header, or a title such as "Population map": the cells tell more than its words.
@@ -169,7 +184,7 @@ def samples_of(
         )
     elif tuple(map(plain, chosen)) != ("sample", "population"):
         notes.append(f"{path}: column {chosen[0]!r} is the sample, and {chosen[1]!r} its population.")
-    samples = Samples(table, {}, {})
+    samples = Samples(table, {}, {}, heading=chosen[0])
     for row in table.rows:
         sample, population = table.text(row, sample_column), table.text(row, population_column)
         if not sample or not population:

@@ -15,6 +15,7 @@ from bayenv_core.study.samples import (
     keyed_table,
     map_header_score,
     samples_of,
+    usual_sample_column,
 )
 from bayenv_core.typed.margins import without_units
 from bayenv_core.typed.names import listing, plain
@@ -34,7 +35,7 @@ def _population_column(table: Table, covariates: Collection[str]) -> int | None:
 
 def _sample_column(table: Table, population: int | None, covariates: Collection[str]) -> int | None:
     """A wrong guess fails to join the variants."""
-    if (column := table.find(*SAMPLE_COLUMNS)) is not None:
+    if (column := usual_sample_column(table)) is not None:
         return column
     if (column := first_id_column(table, population)) is not None:
         return column

@@ -15,26 +15,17 @@ _SHORT_LIMITS = [-(2**15), 1 - 2**15, 2**15 - 1, 2**16 - 1]
 _LONG_LIMITS = [-(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1]
 _NINES = [10**digits - 1 for digits in range(4, 10)]
 
-_CERTAIN = np.float32([*_SHORT_LIMITS[:2], *_LONG_LIMITS, *(-nines for nines in _NINES)])
+_CERTAIN = np.array([*_SHORT_LIMITS[:2], *_LONG_LIMITS, *(-nines for nines in _NINES)], np.float32)
 # A band's scale and offset may have been applied to its code, and a table may have rounded it.
 _SCALED = [limit / 10**places for limit in (*_SHORT_LIMITS, *_LONG_LIMITS) for places in range(5)]
-_CODES = np.unique(
-    np.float32(
-        [
-            *_CERTAIN,
-            *_SCALED,
-            *(limit / 10 - _KELVIN for limit in (*_SHORT_LIMITS, *_LONG_LIMITS)),
-            *(
-                float(f"{code:.{digits}g}")
-                for code in _SCALED
-                if abs(code) > 1e8
-                for digits in (3, 4, 5, 6, 7)
-            ),
-            *(sign * nines / 10**places for nines in _NINES for sign in (1, -1) for places in (0, 1, 2)),
-            *(-999, -99.9, -9.99e8),
-        ]
-    )
-)
+_POSSIBLE = [
+    *_SCALED,
+    *(limit / 10 - _KELVIN for limit in (*_SHORT_LIMITS, *_LONG_LIMITS)),
+    *(float(f"{code:.{digits}g}") for code in _SCALED if abs(code) > 1e8 for digits in range(3, 8)),
+    *(sign * nines / 10**places for nines in _NINES for sign in (1, -1) for places in range(3)),
+    *(-999, -99.9, -9.99e8),
+]
+_CODES = np.union1d(_CERTAIN, np.array(_POSSIBLE, np.float32))
 
 Span = tuple[float, float]  # the least and the greatest value; NaN if there are none
 

@@ -1,58 +1,54 @@
 """Beagle files, as ANGSD writes them: a marker, two alleles, and three likelihoods for each individual."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_POSITION
 from bayenv_core.study.design import Design
+from bayenv_core.variants.beagle_header import HEADER, read_header, sample_columns
 from bayenv_core.variants.individuals import HAPLOID_NOTE, arrange, likelihood_records
 from bayenv_core.variants.kernels.codes import BASES, Fate
-from bayenv_core.variants.labels import disguises, join_samples, some, tidy
-from bayenv_core.variants.lines import Lines, TextFile, decode, excerpt, read_head
-from bayenv_core.variants.records import Records, repeated
+from bayenv_core.variants.labels import join_samples
+from bayenv_core.variants.lines import Lines, TextFile, decode, excerpt
+from bayenv_core.variants.records import REPEATED_ROWS, Records, repeated
 from bayenv_core.variants.remarks import Remark
+from bayenv_core.variants.sample_order import table_names
 from bayenv_core.variants.source import RecordStream, Source
 
-HEADER = re.compile(rb'(?i)\s*#?"?marker"?\s+"?allele[1a]"?\s+"?allele[2b]"?\s')
 _PLACE = re.compile(r"(.+)[_:]([0-9]{1,10})")
 _ALLELES = dict(zip("0123", BASES, strict=True)) | {base: base for base in BASES}
-_PLACEHOLDER = re.compile(r"Ind[0-9]+")
 _WRITE_AGAIN = "Correct the line, or write the file again."
 # Below this share for the likeliest genotype, an individual has one read or none.
 _DOUBTFUL = 0.75
-
-
-def _samples(path: str, number: int, header: bytes) -> list[str]:
-    cells = [
-        tidy(decode(cell).strip('"')) for cell in header.strip().split(b"\t" if b"\t" in header else None)
-    ]
-    if not HEADER.match(header + b"\n") or len(cells) == 3 or len(cells) % 3:
-        problem = "A beagle file begins with marker, allele1 and allele2, and three columns for each sample."
-        raise InputError(problem, "Restore the header.", path, number)
-    names = cells[3::3]
-    for column, cell in enumerate(cells[3:]):
-        # R and pandas number the repeats of a name.
-        if not cell.startswith(names[column // 3].removesuffix("_AA")):
-            problem = f"Column {column + 4} is {cell!r}, among the three of {names[column // 3]!r}."
-            raise InputError(problem, "Each sample needs three columns, side by side.", path, number)
-    return names
 
 
 class Beagle(Source):
     def __init__(self, path: str, design: Design, contig: str) -> None:
         """`contig` is for markers that give no position."""
         super().__init__(path, design)
-        head = read_head(path, typed=True)
-        (number, header), rows = head.lines[0], head.lines[1:]
-        self.first_line, self.estimated_records = number + 1, head.estimated_lines - 1
-        self.names = self._named(_samples(path, number, header), number)
+        header = read_header(path)
+        rows, self.own_names = header.rows, header.names
+        self.first_line, self.estimated_records = (
+            header.line + 1,
+            header.head.estimated_lines - bool(header.line),
+        )
+        if not design.samples:
+            cure = "Set `samples` to a table of each sample's population, in the order of the file's columns."
+            raise InputError("Nothing says which population each sample is from.", cure, path)
+        if not header.line:
+            self.warnings.append(
+                f"{path} is a beagle file with no header, so its columns are taken as ANGSD's Ind0, Ind1, …. "
+                "If the header had names, restore it."
+            )
+        self.names = table_names(self, header.names, header.line or None, of_angsd=True)
         self.places, self.sizes = arrange(
             join_samples(self, self.names, design.samples or {}), self.names, design
         )
         self.has_positions = not rows or bool(_PLACE.fullmatch(decode(rows[0][1].split(None, 1)[0])))
-        self.contig, self.rows = contig, 0
+        self.contig, self.rows, self.seen = contig, 0, set[int]()
         self.doubts = np.zeros(3, np.int64)  # individuals, the doubtful, and those that reads cannot explain
         if not self.has_positions:
             self.notes.append(
@@ -61,33 +57,28 @@ class Beagle(Source):
         if design.ploidy == 1:
             self.notes.append(HAPLOID_NOTE)
 
-    def _named(self, names: list[str], line: int) -> list[str]:
-        """The file's own names, or else those of the samples table in its order."""
-        if not (samples := self.design.samples):
-            cure = "Set `samples` to a table of each sample's population, in the order of the file's columns."
-            raise InputError("Nothing says which population each sample is from.", cure, self.path)
-        rows, present = self.design.sample_rows or list(samples), set(names)
-        placeholders = all(map(_PLACEHOLDER.fullmatch, names))
-        alike = not set().union(*map(disguises, names)).isdisjoint(map(str.casefold, samples))
-        # A table may count Ind1, Ind2, … where ANGSD counts from 0.
-        from_one = placeholders and rows == [f"Ind{number + 1}" for number in range(len(names))]
-        if samples.keys() <= present or (alike and not from_one):
-            return names
-        distinct = list(dict.fromkeys(rows))
-        if len(names) not in (len(distinct), len(rows)):
-            raise InputError(
-                f"It has {len(names):,} samples, and the samples table lists {len(rows):,}.",
-                f"Its names ({some(names, 3)}) are not the table's, so the table must list all of its "
-                "samples in its order, which is that of ANGSD's list of BAM files.",
-                self.path,
-                line,
-            )
-        self.samples_by_order, order = True, distinct if len(distinct) == len(names) else rows
-        pairs = some([f"{name} is {sample}" for name, sample in zip(names, order, strict=True)])
-        remark = f"The variants' samples are taken in the order of the samples table: {pairs}."
-        remark += " Rows that are alike stand for a sample each." * (len(order) > len(distinct))
-        (self.notes if placeholders else self.warnings).append(remark)
-        return order
+    def _without_headers(self, lines: Lines) -> Lines:
+        """Files that were joined end to end repeat the header. It becomes a blank line."""
+        kept = []
+        for number, line in lines.numbered():
+            if (is_header := HEADER.match(line)) and sample_columns(
+                self.path, number, line
+            ) != self.own_names:
+                problem = "This header does not list the same samples, in the same order, as the rows above."
+                cure = "Give the files that were joined as a list in `variants`, each with its header on top."
+                raise InputError(problem, cure, self.path, number)
+            kept.append(b"" if is_header else line)
+        return replace(lines, text=b"\n".join([*kept, b""]))
+
+    def _repeats(self, markers: np.ndarray, alleles: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Rows with positions are compared once they are sorted. These have only their markers."""
+        repeats = np.zeros(len(markers), bool)
+        for row, key in enumerate(
+            map(hash, zip(markers, alleles, map(np.ndarray.tobytes, values), strict=True))
+        ):
+            repeats[row] = key in self.seen
+            self.seen.add(key)
+        return repeats
 
     def _refuse(self, lines: Lines, problem: int, offset: int) -> InputError:
         from bayenv_core.variants.kernels.cells import Problem
@@ -135,6 +126,9 @@ class Beagle(Source):
         spans, values = np.empty((3, 2, room), np.int64), np.empty((room, self.sizes.sum(), 3))
         rows, problem, offset = parse_beagle(lines.array, self.places, spans, values)
         if problem:
+            lines = self._without_headers(lines)
+            rows, problem, offset = parse_beagle(lines.array, self.places, spans, values)
+        if problem:
             raise self._refuse(lines, problem, offset)
         markers, *alleles = (parsed.cells(lines, *span[:, :rows]) for span in spans)
         ref, alt = (
@@ -149,6 +143,8 @@ class Beagle(Source):
         with np.errstate(divide="ignore"):
             logs = np.log10(values[:rows])
         fates = np.where(are_snps, Fate.KEPT, Fate.NOT_A_SNP).astype(np.uint8)
+        if not self.has_positions:
+            fates[self._repeats(markers, ref + alt, values[:rows])] = Fate.REPEATED_ROW
         return likelihood_records(sites, logs, self.sizes, self.design, fates)
 
     def read(self) -> RecordStream:
@@ -158,13 +154,15 @@ class Beagle(Source):
         self.warnings += file.warnings()
 
     def remarks(self) -> list[Remark]:
+        repeats = self.rows - len(self.seen) if self.seen else 0
+        remarks = [Remark(REPEATED_ROWS, [repeats])] if repeats else []
         individuals, doubtful, unexplained = self.doubts.tolist()
         if doubtful < max(30, 0.01 * individuals) or unexplained < 0.6 * doubtful:
-            return []
+            return remarks
         text = (
             "The file seems to hold posterior probabilities and not likelihoods: of {} doubtful genotypes "
             "that were looked at, {} have values that reads alone would not give. Their prior would count "
             "once for each individual, which overstates the evidence and draws the populations together. "
             "Give the output of ANGSD's `-doGlf 2`, and not of `-doGeno` or of imputation."
         )
-        return [Remark(text, [doubtful, unexplained])]
+        return [*remarks, Remark(text, [doubtful, unexplained])]

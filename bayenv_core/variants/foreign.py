@@ -20,6 +20,11 @@ _NO_CALL = {"9", "-1", "-9", "-999", "999"}
 
 _SOURCE = "Give the VCF or PLINK files that it was made from"
 _TABLE = "a count table, with the columns chrom, pos, id, ref and alt and then REF,ALT counts per population"
+_ANGSD = (
+    "Run ANGSD once on the BAM files of all individuals with `-doGlf 2`, and give the beagle file that it "
+    "writes. For pools, give the BAM files."
+)
+_BY_PGDSPIDER = f"{_SOURCE}, or convert it to VCF with PGDSpider."
 _CURES = {
     "a matrix of genotypes (0/1/2, as for LFMM or pcadapt)": f"{_SOURCE}, or add its rows up into {_TABLE}.",
     "a .geno matrix of genotypes (LEA or EIGENSTRAT)": f"{_SOURCE}. EIGENSOFT's convertf writes PLINK files.",
@@ -29,7 +34,7 @@ _CURES = {
     "a Structure file": f"{_SOURCE} (Stacks: `populations --vcf`), or convert it to VCF with PGDSpider.",
     "a HapMap file": "Export it as VCF with TASSEL.",
     "a DArT report": "Read it with dartR's gl.read.dart, and write a VCF with gl2vcf.",
-    "a BayeScan file": f"{_SOURCE}, or convert it to VCF with PGDSpider.",
+    "a BayeScan file": _BY_PGDSPIDER,
     "a TreeMix file": "Delete its header and turn its commas into spaces, which makes it a BayPass file. "
     "List the populations in the header's order.",
     "a table of allele frequencies or dosages": "The model needs the counts behind them: give the VCF, the "
@@ -37,7 +42,18 @@ _CURES = {
 }
 _MATRIX, _GENO, _RAW, _CALLS, _GENEPOP, _STRUCTURE, _HAPMAP, _DART, _BAYESCAN, _TREEMIX, _SHARES = _CURES
 
+# Formats that their first lines give away: the name, the start of such a line, and the cure.
+_HEADED = (
+    ("ANGSD's allele frequencies (.mafs)", r"\W*chromo\W+position\W+(major|ref|anc)\b", _ANGSD),
+    ("ANGSD's counts of reads (.counts or .pos)", r"\W*(ind0(_a|totdepth)\b|chr\W+pos\W+totdepth)", _ANGSD),
+    ("an Arlequin file", r"\s*\[profile\]", _BY_PGDSPIDER),
+    ("a NEXUS file", r"#nexus", _BY_PGDSPIDER),
+)
+_FSTAT = "an FSTAT file"
+_CURES |= {_FSTAT: _BY_PGDSPIDER} | {name: cure for name, _, cure in _HEADED}
+
 _MARKS = {
+    **{name: mark for name, mark, _ in _HEADED},
     _BAYESCAN: r"\[(loci|populations)\]\s*=",
     _HAPMAP: r"\W*rs\W*\Walleles\W+chrom\W",
     _DART: r".{0,200}\b(allele|clone)id\b|(\*[,;\t]){3}",
@@ -50,6 +66,7 @@ _SUFFIXES = {
     **dict.fromkeys((".gen", ".genepop", ".genpop"), _GENEPOP),
     **dict.fromkeys((".str", ".stru", ".structure"), _STRUCTURE),
     **dict.fromkeys((".lfmm", ".012"), _MATRIX),
+    ".fstat": _FSTAT,
 }
 
 
@@ -130,6 +147,15 @@ def _are_shares(rows: Rows) -> bool:
     return within > 0.95 and _share(rows, r"0[.,]0*[1-9][0-9]*|[1-9](\.[0-9]+)?[eE]-[0-9]+") > 0.1
 
 
+def _is_fstat(head: Head) -> bool:
+    """The numbers of populations, loci, alleles and digits, and below them the loci's names, one a line."""
+    first, *rows = (line.split(None, 5) for _, line in head.lines[:_MOST_ROWS])
+    if len(first) != 4 or not all(map(bytes.isdigit, first)) or first[3] not in (b"1", b"2", b"3"):
+        return False
+    loci = rows[: int(first[1][:9])]
+    return bool(loci) and not any(len(row) > 1 and row[0].isdigit() for row in loci)
+
+
 _SHAPES: dict[str, Callable[[Rows], bool]] = {
     _GENO: lambda rows: all(len(row) == 1 and re.fullmatch("[0129]{4,}", row[0]) for row in rows),
     _TREEMIX: _is_treemix,
@@ -146,6 +172,8 @@ def foreign_format(path: str, head: Head, are_counts: bool) -> str | None:
         # Genepop lists its loci first, one a line.
         if any(map(re.compile(mark).match, starts if name == _GENEPOP else starts[:10])):
             return name
+    if _is_fstat(head):
+        return _FSTAT
     if rows := _body(head):
         for name, fits in _SHAPES.items():
             if fits(rows):

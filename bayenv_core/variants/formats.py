@@ -8,8 +8,9 @@ from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
 from bayenv_core.variants.bam import Alignments
 from bayenv_core.variants.bayenv import BareCounts, find_grid, other_layout, read_grid
-from bayenv_core.variants.beagle import HEADER as BEAGLE_HEADER
 from bayenv_core.variants.beagle import Beagle
+from bayenv_core.variants.beagle_header import HEADER as BEAGLE_HEADER
+from bayenv_core.variants.beagle_header import check_together, lacks_header
 from bayenv_core.variants.count_table import CountTable, find_header
 from bayenv_core.variants.foreign import foreign_format, refusal
 from bayenv_core.variants.labels import some
@@ -56,6 +57,7 @@ _UNREAD_MAGIC = {
     b"TBI\x01": "It is an index. Name only the file that it belongs to.",
     b"CSI\x01": "It is an index. Name only the file that it belongs to.",
     b"BAI\x01": "It is an index. Name only the file that it belongs to.",
+    b"safv": "It is ANGSD's .saf. Run ANGSD on all individuals with `-doGlf 2`, and give its beagle file.",
     b"7z\xbc\xaf": "It is a 7-Zip archive. Unpack it.",
     b"Rar!\x1a": "It is a RAR archive. Unpack it.",
     b"version https://git-lfs": "It is a Git LFS pointer. Fetch its content.",
@@ -73,7 +75,7 @@ def _text_family(head: Head) -> str | None:
     first = head.lines[0][1].lower()
     if _VCF_COLUMNS.match(first) or any(_VCF_RECORD.match(line) for _, line in head.lines[:2]):
         return "vcf"
-    if BEAGLE_HEADER.match(first):
+    if BEAGLE_HEADER.match(first) or lacks_header(head):
         return "beagle"
     if is_likelihood_table(head):
         return "likelihoods"
@@ -158,7 +160,10 @@ def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -
 def _auto_format(path: str, family: str | None, design: Design) -> str:
     if family is None:
         number, line = read_head(path, typed=True).lines[0]
-        cure = "Set `format` to vcf, pooled-vcf, beagle, pileup, sync, counts, bayenv, baypass, plink or bam."
+        cure = (
+            "Is it meant to be vcf, pooled-vcf, beagle, pileup, sync, counts, bayenv, baypass, plink or bam? "
+            "Set `format` to that, to learn what is amiss. Convert any other format to VCF."
+        )
         raise InputError(f"The format cannot be told from {excerpt(line)}.", cure, path, number)
     if family == "bare":
         return _bare_format(path, design)
@@ -222,6 +227,8 @@ def decide_format(config: Config, design: Design) -> str:
             problem = f"`snp_map` names {len(maps)} file(s), and `variants` {len(paths)}."
             raise InputError(problem, "Give a map for each file of variants, in the same order.")
     _check_kind(name, design, paths[0])
+    if name == "beagle" and len(paths) > 1:
+        check_together(paths, design)
     return str(name)
 
 

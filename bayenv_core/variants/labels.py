@@ -11,10 +11,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bayenv_core.errors import InputError
+from bayenv_core.typed.numbering import are_angsds, first_numbers
 from bayenv_core.variants.source import Source
 
 LEFT_OUT = -1
 _MOST_ABSENT = 200  # samples named in a message
+NAME_COLUMN = "Add a column to the samples table that has each sample's name in the variants."
 
 
 def some(names: Sequence[str], most: int = 5) -> str:
@@ -74,6 +76,22 @@ def _note_unknown(
         )
 
 
+def _refuse_shifted(source: Source, names: Sequence[str], samples: Collection[str]) -> None:
+    """All but one of the names would join, each to the row of another sample."""
+    if starts := first_numbers(names, samples):
+        cure = (
+            f"Renumber the table from {starts[0]}, in the order of the file's samples. Or else: {NAME_COLUMN}"
+        )
+        if not are_angsds(names):
+            cure += " If the names are right as they are, remove the rows of the samples that the file lacks."
+        raise InputError(
+            f"Its samples ({some(names, 3)}) count from {starts[0]}, and those of the samples table seem to "
+            f"count from {starts[1]}. Joined by name, each would get the row of another.",
+            cure,
+            source.path,
+        )
+
+
 def _present_samples(source: Source, names: Sequence[str], wanted: dict[str, int]) -> dict[str, int]:
     """Those of `wanted` that the file holds, where the study may go on without the others."""
     held = set(names)
@@ -103,11 +121,15 @@ def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) 
     populations = source.design.populations
     place = {population: index for index, population in enumerate(populations)}
     wanted = {sample: place[population] for sample, population in samples.items() if population in place}
+    _refuse_shifted(source, names, samples)
     columns = _join(source, names, _present_samples(source, names, wanted), "sample", "samples")
     _note_unknown(source, names, samples, "sample", "samples")
     sizes = np.bincount(columns[columns >= 0], minlength=len(populations))
     if empty := [name for name, size in zip(populations, sizes, strict=True) if not size]:
-        cure = "Add them to the samples table, or list the population in `filters.exclude_populations`."
+        cure = (
+            "Every file must hold every population: merge files of different samples, or list these "
+            "populations in `filters.exclude_populations`."
+        )
         raise InputError(f"No sample belongs to {some(empty)}.", cure, source.path)
     source.samples_per_population = dict(zip(populations, sizes.tolist(), strict=True))
     return columns

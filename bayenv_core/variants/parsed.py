@@ -1,5 +1,6 @@
 """Between the kernels and the readers: arrays for a parser to fill, names and errors from what it found."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -22,6 +23,7 @@ from bayenv_core.variants.records import Records, repeated
 from bayenv_core.variants.snps import SnpBlock
 
 _LETTERS = np.array(list(BASES), dtype=object)
+_HEADER = re.compile(rb"(?i)(\xef\xbb\xbf)?(##fileformat|#?chr(om)?\tpos\t)")
 _EXPECTED = {
     Problem.CONTIG: "the name of a contig",
     Problem.POSITION: f"a position: a whole number up to {MAX_POSITION:,}",
@@ -42,6 +44,9 @@ def check(
         return
     start = lines.text.rfind(b"\n", 0, offset) + 1
     line = lines.text[start : lines.text.index(b"\n", offset)]
+    if _HEADER.match(line):
+        cure = "If files were joined end to end, give them as a list or a pattern in `variants` instead."
+        raise InputError("A header lies among the records.", cure, path, lines.number_at(offset))
     found = line.count(b"\t") + 1
     if problem == Problem.COLUMNS or not line.rstrip(b"\t").count(b"\t") < columns <= found:
         found -= found == columns and line.endswith(b"\t")

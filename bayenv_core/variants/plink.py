@@ -37,6 +37,15 @@ def _rows(path: str) -> Iterator[list[tuple[int, list[str]]]]:
         yield rows
 
 
+def _people(fam: str) -> list[tuple[str, str]]:
+    return [(tidy(cells[0]), tidy(cells[1])) for rows in _rows(fam) for _, cells in rows]
+
+
+def sample_ids(path: str) -> list[str]:
+    """Every name by which a samples table may know a sample of this .bed file."""
+    return [name for family, own in _people(companions(path)[1]) for name in (own, f"{family}_{own}")]
+
+
 class Plink(Source):
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
@@ -48,7 +57,7 @@ class Plink(Source):
         for companion in (self.bim, self.fam):
             if not Path(companion).is_file():
                 raise InputError(f"{companion} is missing.", _SAME_RUN, path)
-        people = [(tidy(cells[0]), tidy(cells[1])) for rows in _rows(self.fam) for _, cells in rows]
+        people = _people(self.fam)
         self.row_bytes = (len(people) + 3) // 4
         self.estimated_records, rest = divmod(Path(path).stat().st_size - len(MAGIC), max(1, self.row_bytes))
         if rest or not people:

@@ -21,7 +21,9 @@ FATE_WORDS = {
     Fate.LOW_COUNT: "minor allele count below min_mac",
     Fate.LOW_FREQUENCY: "minor allele frequency below min_maf",
     Fate.DUPLICATE: "repeats a SNP of an earlier file",
+    Fate.REPEATED_ROW: "repeats an earlier row of its file",
 }
+REPEATED_ROWS = "Rows that repeat an earlier row of their file, with the same SNP and data, are dropped: {}."
 
 
 @dataclass(frozen=True)

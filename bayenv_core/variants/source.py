@@ -30,6 +30,10 @@ class Source(ABC):
         """On the records read so far."""
         return []
 
+    def declared_contigs(self) -> list[str]:
+        """Those that the file's header lists, if it does."""
+        return []
+
     @abstractmethod
     def read(self) -> RecordStream:
         """Every record, in the file's order."""

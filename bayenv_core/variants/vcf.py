@@ -1,5 +1,6 @@
 """VCF and BCF: the genotypes of individuals, the allele depths of pools, or both side by side."""
 
+import re
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator
@@ -17,11 +18,13 @@ from bayenv_core.variants.labels import LEFT_OUT, join_samples, some
 from bayenv_core.variants.pool_labels import join_pools, join_unnamed, pool_name
 from bayenv_core.variants.records import Records
 from bayenv_core.variants.remarks import Remark
+from bayenv_core.variants.sample_order import are_placeholders, table_names
 from bayenv_core.variants.snps import SnpBlock
 from bayenv_core.variants.source import RecordStream, Source
 from bayenv_core.variants.vcf_file import Batch, BinaryBatch, TextBatch, open_vcf
 from bayenv_core.variants.vcf_sites import Sites
 
+_CONTIG = re.compile(r"##contig=<(?:.*,)?ID=([^,>]+)")
 _READ_FIELDS = "AD, RD and AD, RO and AO, or ADf and ADr"
 _BAD_DEPTHS = f"lacks one count of reads for each allele ({_READ_FIELDS})"
 _STALE_DEPTHS = "Some programs split or trim alleles without updating the reads. Give the caller's own VCF."
@@ -78,6 +81,9 @@ class _Vcf(Source):
         cure = cure or "Correct the record, or write the file again."
         return InputError(problem, cure, self.path, batch.line(row))
 
+    def declared_contigs(self) -> list[str]:
+        return [found[1] for found in map(_CONTIG.match, self.file.header_lines()) if found]
+
     def read(self) -> RecordStream:
         from bayenv_core.variants import parsed
 
@@ -124,7 +130,10 @@ class SampledVcf(_Vcf):
             )
         if vcf_signs.is_uncalled_gvcf(self.file.first_lines()):
             raise InputError(_UNCALLED_GVCF, vcf_signs.GENOTYPE_FIRST, path)
-        self.columns = join_samples(self, self.file.samples, samples | self._pool_samples(samples))
+        self.names = self.file.samples
+        if design.samples and not any(design.are_pools) and are_placeholders(self.names):
+            self.names = table_names(self, self.names, None, of_angsd=design.likelihoods)
+        self.columns = join_samples(self, self.names, samples | self._pool_samples(samples))
         self.pools = None
         if any(design.are_pools):
             pooled = np.append(design.are_pools, False)[self.columns]

@@ -17,6 +17,7 @@ from bayenv_core.variants.vcf_sites import Sites
 
 _LETTERS = np.array([*BASES, "N"], dtype=object)
 _PADDED_FLOAT = 0x7F800002  # BCF's mark after a sample's last value
+_RARE = 0.005
 _FAULTS = (
     ("has a cell that does not fit FORMAT, or a PL or GL that is not numbers", ""),
     (
@@ -26,22 +27,56 @@ _FAULTS = (
     ),
     ("has a negative PL or a positive GL", "PL is −10·log10 of a likelihood, and GL is its log10."),
     ("has a likelihood of 0 for every genotype", ""),
+    (
+        "has likelihoods for another ploidy than that of its GT, or for other alleles than the record's",
+        "If ALT or the ploidy was changed after the calling, give the caller's own VCF, "
+        "or set `genotypes: calls`.",
+    ),
 )
 
 
-def _values(variant: Any, samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """A BCF record's log10 likelihoods, with NaN for `.`, and how many each sample has."""
+def _values(variant: Any, key: str, width: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """A BCF record's GL or PL in log10, with NaN for `.`, and how many values each sample has."""
     from bayenv_core.variants.kernels.fields import PADDED_VALUE
 
-    key = next((key for key in ("GL", "PL") if key in variant.FORMAT), None)
-    if key is None or (field := variant.format(key)) is None or field.dtype.kind not in "if":
-        return np.empty((samples, 0)), np.zeros(samples, np.int64)
+    if key not in variant.FORMAT or (field := variant.format(key)) is None or field.dtype.kind not in "if":
+        return None
     if field.dtype.kind == "f":
         held = field.view(np.uint32) != _PADDED_FLOAT
-        values = np.where(np.isnan(field), np.float32("nan"), field).astype(np.float64)
+        stored = np.where(np.isnan(field), np.float32("nan"), field)
     else:
-        held, values = field != PADDED_VALUE, np.where(field > PADDED_VALUE, field, np.nan)
+        held, stored = field != PADDED_VALUE, np.where(field > PADDED_VALUE, field, np.nan)
+    values = np.full((len(field), width), np.nan)
+    values[:, : field.shape[1]] = stored[:, :width]
     return values * (1.0 if key == "GL" else -0.1), held.sum(axis=1)
+
+
+def _likelihoods(variant: Any, samples: int, alleles: int) -> tuple[bool, np.ndarray, np.ndarray]:
+    """Whether the record has GL or PL, and each sample's values with their number."""
+    from bayenv_core.variants.kernels.likelihood_fields import take_fuller
+
+    fields = [found for key in ("GL", "PL") if (found := _values(variant, key, alleles * (alleles + 1) // 2))]
+    if not fields:
+        return False, np.empty((samples, 0)), np.zeros(samples, np.int64)
+    if len(fields) == 2:
+        take_fuller(*fields[0], *fields[1])
+    return True, *fields[0]
+
+
+def _calls(variant: Any, samples: int) -> np.ndarray:
+    """A BCF record's GT and DP, as the kernels take them."""
+    from bayenv_core.variants.kernels import likelihood_fields as kernels
+    from bayenv_core.variants.kernels.genotypes import PADDED_CALL
+
+    calls = np.tile([0, -1, -1, kernels.NO_DEPTH_FIELD], (samples, 1))
+    if (genotypes := called_alleles(variant)) is not None:
+        alleles = genotypes[:, :-1]  # the last column is the phase
+        ploidy = (alleles != PADDED_CALL).sum(axis=1)
+        calls[:, kernels.PLOIDY] = np.where((ploidy > 1) | (alleles[:, 0] >= 0), ploidy, 0)
+        calls[:, kernels.FIRST : kernels.FIRST + min(2, alleles.shape[1])] = alleles[:, :2]
+    if "DP" in variant.FORMAT and (depths := variant.format("DP", "Integer")) is not None:
+        calls[:, kernels.DEPTH] = np.maximum(depths[:, 0], kernels.DEPTH_MISSING)
+    return calls
 
 
 class LikelihoodVcf(SampledVcf):
@@ -55,10 +90,11 @@ class LikelihoodVcf(SampledVcf):
                 f"Its records have no likelihoods (PL or GL). Their fields are {some(sorted(fields), 20)}."
             )
             raise InputError(problem, cure, path)
-        self.places, self.individuals = arrange(self.columns, self.file.samples, design)
-        self.given = np.zeros(2, np.int64)
+        self.places, self.individuals = arrange(self.columns, self.names, design)
+        self.given = np.zeros(3, np.int64)
         if fields:
-            self.notes.append(f"Genotype likelihoods are read from {'GL' if 'GL' in fields else 'PL'}.")
+            keys = " or else ".join(key for key in ("GL", "PL") if key in fields)
+            self.notes.append(f"Genotype likelihoods are read from {keys}.")
         if design.ploidy == 1:
             self.notes.append(HAPLOID_NOTE)
 
@@ -67,10 +103,9 @@ class LikelihoodVcf(SampledVcf):
         from bayenv_core.variants.kernels.likelihood_fields import take_record
 
         for site, variant, slots in candidates(batch, sites):
-            calls = called_alleles(variant)
-            called = np.zeros(len(self.places), bool) if calls is None else calls[:, 0] >= 0
-            values = _values(variant, len(self.places))
-            sample, fault = take_record(*values, called, self.places, slots, site, *filled)
+            samples = len(self.places)
+            given = *_likelihoods(variant, samples, len(slots)), _calls(variant, samples)
+            sample, fault = take_record(*given, self.places, slots, site, *filled)
             if sample != FINE:
                 return site, sample, fault
         return FINE, FINE, FINE
@@ -98,11 +133,20 @@ class LikelihoodVcf(SampledVcf):
         return likelihood_records(columns, logs, self.individuals, self.design, sites.fates, reads)
 
     def remarks(self) -> list[Remark]:
-        given, lacking = self.given.tolist()
-        text = (
-            "{} of {} called genotypes have no PL or GL, and count as missing. If those are mostly 0/0, as "
-            "after a merge, ALT frequencies are too high: call the samples jointly, or set "
-            "`genotypes: calls`."
-        )
-        own = [Remark(text, [lacking, given + lacking], lacking > 0.005 * given)] if lacking else []
-        return [*super().remarks(), *own]
+        genotypes, from_calls, lost = self.given.tolist()
+        remarks = super().remarks()
+        if from_calls:
+            text = (
+                "{} of {} called genotypes have no likelihoods (PL or GL) for one of the alleles, as after "
+                "`bcftools merge`, and count as their GT says. That overstates a call that rests on few "
+                "reads, unless DP gives their number. For true likelihoods, call all samples together."
+            )
+            remarks.append(Remark(text, [from_calls, genotypes]))
+        if lost:
+            text = (
+                "{} of {} called genotypes have no PL or GL for the two alleles, nor a call from reads to "
+                "stand in, and count as missing. If those are mostly REF, as after a merge, ALT frequencies "
+                "are too high: call all samples together."
+            )
+            remarks.append(Remark(text, [lost, genotypes], lost > _RARE * genotypes))
+        return remarks

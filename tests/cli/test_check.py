@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 from support import run_command
 from tiny_study import OMEGA, POPULATIONS, configure, write_study
+from variants.helpers import write_vcf
 
+from bayenv_core.errors import InputError
 from bayenv_core.runner.preflight.checks import check_study
 from bayenv_core.runner.preflight.forecast import share_in_float64
 from bayenv_core.runner.preflight.summary import summary
 from bayenv_core.study.config import load_config, read_config_file
 from bayenv_core.study.omega_file import write_omega
+from bayenv_core.variants import lines
 
 
 def checked(folder):
@@ -126,3 +129,25 @@ def test_populations_of_one_individual_are_spoken_of(tmp_path):
 def test_a_named_test_that_cannot_run_is_warned_of(tmp_path):
     write_study(tmp_path, snps=1500, covariates=["temp"], scan={"tests": ["joint", "xtx"]})
     assert checked(tmp_path).warnings == ["`scan.tests`: joint needs more `covariates`, and is not run."]
+
+
+@pytest.mark.parametrize("snps", [100, 5000])
+def test_an_annotation_must_name_a_contig_of_the_variants(tmp_path, monkeypatch, snps):
+    monkeypatch.setattr(lines, "CHUNK_BYTES", 20_000)
+    write_study(tmp_path, snps=snps, regions={"annotation": "genes.bed"})
+    (tmp_path / "genes.bed").write_text("NC_002.1\t1000\t90000\tgeneA\n")
+    with pytest.raises(InputError, match="genes.bed: None of its contigs .'NC_002.1'.*'chr1', 'chr2'"):
+        checked(tmp_path)
+    (tmp_path / "genes.bed").write_text("2\t1000\t90000\tgeneA\n")  # which only the later records are on
+    assert not any("contigs" in warning for warning in checked(tmp_path).warnings)
+
+
+def test_a_long_vcf_is_judged_by_its_header_or_else_warned_of(tmp_path, monkeypatch):
+    monkeypatch.setattr(lines, "CHUNK_BYTES", 300)
+    write_study(tmp_path, variants="calls.vcf", regions={"annotation": "genes.bed"})
+    records = "\n".join(f"s1 {pos} A C . GT" + " 0/1" * 8 for pos in range(1, 400))
+    write_vcf(tmp_path / "calls.vcf", " ".join(POPULATIONS), records)
+    assert any("Only the first records were read" in warning for warning in checked(tmp_path).warnings)
+    write_vcf(tmp_path / "calls.vcf", " ".join(POPULATIONS), records, "##contig=<ID=s1,length=900>")
+    with pytest.raises(InputError, match="None of its contigs"):
+        checked(tmp_path)

@@ -79,6 +79,16 @@ def test_a_strong_change_is_not_taken_for_other_units(new):
     assert not other_units([20, 20.5, 21, 21.5], new)
 
 
+@pytest.mark.parametrize("gardens", [[750] * 8, [700, 750] * 4, [5] * 8])
+def test_a_common_garden_beyond_the_sites_is_not_in_other_units(gardens):
+    assert not other_units([26, 40, 70, 90, 130, 180, 220, 269], gardens)
+
+
+@pytest.mark.parametrize("garden", [283.15, 100])
+def test_a_common_garden_in_kelvin_or_tenths_is(garden):
+    assert other_units(TEMPERATURES, [garden] * 6)
+
+
 def test_rasters_give_a_map_only_if_they_give_every_covariate(tmp_path):
     warmth, rain = climate_cells().values()
     write_raster(tmp_path / "bio.tif", climate_cells())

@@ -59,3 +59,19 @@ def test_samples_are_averaged_across_the_date_line(tmp_path):
 @pytest.mark.parametrize("table", ["lon,lat\na,500000,4100000\nb,1,2", "x,y\na,1,2\nb,3,4", "lat\na,1\nb,2"])
 def test_a_study_without_rasters_needs_no_sound_coordinates(tmp_path, table):
     assert study_of(tmp_path, f"population,{table}\n").coordinates == [None, None]
+
+
+@pytest.mark.parametrize("cell", ["unknown", "47°61'", "4712.5"])
+def test_an_unreadable_coordinate_costs_only_its_own_site(tmp_path, cell):
+    study = study_of(tmp_path, f"population\tlon\tlat\na\t8\t47\nb\t9\t{cell}\nc\t10\t49\n")
+    assert study.coordinates == [[8, 47], None, [10, 49]]
+    assert "line 3" in study.warnings[0] and "no coordinates are used for 'b'" in study.warnings[0]
+    samples = f"sample\tpop\tlon\tlat\ns1\ta\t8\t47\ns2\ta\t9\t{cell}\ns3\tb\t10\t49\n"
+    assert study_of(tmp_path, "population\na\nb\n", samples).coordinates == [[8, 47], [10, 49]]
+
+
+def test_swapped_columns_give_no_coordinates_until_they_are_renamed(tmp_path):
+    rows = "\na,41,-95\nb,42,-93\nc,43,-88\n"
+    study = study_of(tmp_path, "population,lon,lat" + rows)
+    assert study.coordinates == [None] * 3 and "exchange the columns' names" in study.warnings[0]
+    assert study_of(tmp_path, "population,lat,lon" + rows).coordinates == [[-95, 41], [-93, 42], [-88, 43]]

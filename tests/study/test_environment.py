@@ -68,3 +68,20 @@ def test_row_names_are_the_names_where_there_are_no_others(tmp_path, names, cova
     for header in ("pop", "x"):
         samples = f'"","{header}"\n' + "".join(f'"s{name}","{name}"\n' for name in names)
         assert study_of(tmp_path, table, samples).design.samples == {f"s{name}": name for name in names}
+
+
+def test_zero_in_baypasss_contrast_file_is_no_value_unless_it_is_rewritten(tmp_path):
+    contrasts = "1\t-1\t0\t1\t-1\n0\t0\t1\t-1\t-1\n1\t1\t1\t-1\t-1\n"
+    study = study_of(tmp_path, contrasts, covariates=["env2", "env3"])
+    assert study.covariates == {"env2": [None, None, 1, -1, -1], "env3": [1, 1, 1, -1, -1]}
+    assert "'env2' has only 1, 0 and -1" in study.warnings[0] and "write 3, 2 and 1" in study.warnings[0]
+    graded = study_of(tmp_path, "2\t2\t3\t1\t1\n", covariates=["depth"])
+    assert (graded.covariates, graded.warnings) == ({"depth": [2, 2, 3, 1, 1]}, [])
+
+
+@pytest.mark.parametrize("table", ["1 -1 0 1 -1\n0.5 2 3 4 5\n", "env1 1 -1 0 1 -1\n"])
+def test_such_a_row_in_any_other_file_is_warned_of(tmp_path, table):
+    study = study_of(tmp_path, table, covariates=["env1"])
+    assert study.covariates["env1"][2] == 0 and "write NA" in study.warnings[0]
+    mended = study_of(tmp_path, table.replace(" 0 ", " NA "), covariates=["env1"])
+    assert (mended.covariates["env1"], mended.warnings) == ([1, -1, None, 1, -1], [])

@@ -62,6 +62,20 @@ FILES = {
     "frequencies": ("frequencies", text((G + 1) / 4)),
     "frequencies, named": ("frequencies", text(G / 2, "\t", ["chrom", "pos", *TREES], lambda n: ["c1", n])),
     "frequencies, commas": ("frequencies", text((G + 1) / 4, ";", TREES).replace(".", ",")),
+    "FSTAT": (
+        "FSTAT",
+        "2  40 02 2\n"
+        + "\n".join(SNPS)
+        + "\n"
+        + text(np.full((6, 40), "0102"), labels=lambda n: [n // 3 + 1]),
+    ),
+    "FSTAT, numbered loci": ("FSTAT", "12 3 4 1\n101\n102\n103\n1 11 14 44\n2 14 14 11\n"),
+    ".mafs": (
+        "ANGSD's allele freq",
+        "chromo\tposition\tmajor\tminor\tunknownEM\tpu-EM\tnInd\n1\t14\tG\tA\t0.2\t1e-9\t5\n",
+    ),
+    ".counts": ("ANGSD's counts", text(G, "\t", [f"ind{n // 4}_{'ACGT'[n % 4]}" for n in range(12)])),
+    "Arlequin": ("Arlequin", '[Profile]\nTitle="Trees"\nNbSamples=12\n'),
     ".frq.strat": ("frequencies", " CHR SNP CLST A1 A2 MAF MAC NCHROBS\n 1 s1 t0 A G 0.5 1 2\n"),
 }
 

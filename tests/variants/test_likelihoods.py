@@ -68,7 +68,9 @@ def test_unnamed_samples_go_by_the_tables_order(tmp_path, rows):
 
 
 def test_markers_without_positions_get_row_numbers(tmp_path):
-    found = count(write(tmp_path / "in", NAMED + ROW.replace("s_1_7", "rs5") * 2), CALLS)
+    found = count(
+        write(tmp_path / "in", NAMED + ROW.replace("s_1_7", "rs5") + ROW.replace("s_1_7", "rs6")), CALLS
+    )
     assert [row[:2] for row in found.rows] == [("snps", 1), ("snps", 2)] and not found.account[
         "has_positions"
     ]

@@ -125,7 +125,8 @@ def test_a_region_goes_by_pos_and_not_by_a_deletions_length(make):
 
 def test_unsorted_gzip_with_no_contig_lines_and_repeated_or_huge_positions(tmp_path):
     places = ["un 4000000000", "chr10 5", "<odd,name> 0", "chr2 9", "chr2 3", "chr2 9"]
-    path = write_vcf(tmp_path / "v", "a b c d", "\n".join(f"{p} A C . GT 0/1 0/0 0/0 0/0" for p in places))
+    records = (f"{place} A C . GT 0/1 0/0 0/0 0/{n // 5}" for n, place in enumerate(places))
+    path = write_vcf(tmp_path / "v", "a b c d", "\n".join(records))
     counted = count(gzipped(path), TWO)
     assert [f"{row[0]} {row[1]}" for row in counted.rows] == [places[i] for i in (2, 4, 3, 5, 1, 0)]
     assert "1 SNPs share a position" in counted.remarks

@@ -7,6 +7,7 @@ from typing import Any
 from bayenv_core.counts.control_file import inspect_controls
 from bayenv_core.counts.preview import Inspection, Preview, inspect_variants, preview_variants
 from bayenv_core.runner.preflight import pitfalls
+from bayenv_core.runner.preflight.annotation import annotation_warnings
 from bayenv_core.runner.preflight.forecast import Forecast, forecast, share_in_float64
 from bayenv_core.runner.preflight.leftovers import leftover_warnings
 from bayenv_core.scans.kinds.listed import chosen_kinds
@@ -16,6 +17,7 @@ from bayenv_core.study.globs import expand_globs
 from bayenv_core.study.load import load_study
 from bayenv_core.study.omega_file import order_warnings, read_omega
 from bayenv_core.study.snp_list import read_snp_list
+from bayenv_core.variants.sample_names import sample_names
 
 PREVIEW_SNPS = 2000
 
@@ -41,7 +43,7 @@ def check_study(config: dict[str, Any]) -> Checked:
     }
     config["offset"] = {**config["offset"], "scenarios": scenarios}
     check_files(config)
-    study = load_study(config)
+    study = load_study(config, sample_names(config))
     kinds = chosen_kinds(config["scan"]["tests"], len(study.covariates))
     design, settings = study.design, config["omega"]
     if config["followup"]["snps"]:
@@ -78,6 +80,7 @@ def check_study(config: dict[str, Any]) -> Checked:
         if name not in kinds
     ]
     warnings += study.warnings
+    warnings += annotation_warnings(config, design, variants.format, preview)
     warnings += leftover_warnings(config, study, kinds, Path("results"))
     if not variants.samples_by_order:  # so that reordering the table reruns nothing
         study = replace(study, design=replace(design, sample_rows=None))

@@ -25,6 +25,7 @@ class Fate(IntEnum):
     LOW_COUNT = 10
     LOW_FREQUENCY = 11
     DUPLICATE = 12
+    REPEATED_ROW = 13
 
 
 class Sign(IntEnum):

@@ -1,0 +1,29 @@
+"""The names that the variants give their samples, read before the study's tables are joined."""
+
+from contextlib import suppress
+
+from bayenv_core.errors import InputError
+from bayenv_core.study.globs import expand_globs
+from bayenv_core.variants.beagle_header import read_header
+from bayenv_core.variants.formats import family_of
+from bayenv_core.variants.plink import sample_ids
+from bayenv_core.variants.source import Config
+from bayenv_core.variants.vcf_file import open_vcf
+
+
+def _names(path: str) -> list[str]:
+    family = family_of(path)
+    if family == "beagle":
+        return read_header(path).names
+    return open_vcf(path).samples if family == "vcf" else sample_ids(path) if family == "plink" else []
+
+
+def sample_names(config: Config) -> set[str]:
+    """Empty for formats that name none, and for a faulty file, whose own reader says what is wrong."""
+    with suppress(InputError, OSError):
+        paths = expand_globs(config["variants"])
+        # Every file must hold every sample, unless absent ones may be skipped.
+        return {
+            name for path in paths[: None if config["skip_absent_samples"] else 1] for name in _names(path)
+        }
+    return set()
