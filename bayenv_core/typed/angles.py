@@ -2,7 +2,7 @@
 
 import re
 
-_SPELLINGS = str.maketrans("−–,º˚′’´″”", "--.°°'''\"\"")
+_SPELLINGS = str.maketrans("−–－,．º˚′’´″”", "---..°°'''\"\"")
 _NUMBER = r"\d+(?:\.\d*)?|\.\d+"
 _ANGLE = re.compile(
     rf"(?P<before>[NSEW])? ?(?P<sign>[+-])? ?(?P<degrees>{_NUMBER})"

@@ -8,11 +8,11 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_POSITION
 from bayenv_core.study.design import Design
-from bayenv_core.variants.beagle_header import HEADER, read_header, sample_columns
+from bayenv_core.variants.beagle_header import HEADER, read_header, sample_columns, with_tabs
 from bayenv_core.variants.individuals import HAPLOID_NOTE, arrange, likelihood_records
 from bayenv_core.variants.kernels.codes import BASES, Fate
 from bayenv_core.variants.labels import join_samples
-from bayenv_core.variants.lines import Lines, TextFile, decode, excerpt
+from bayenv_core.variants.lines import Lines, TextFile, decode, excerpt, in_digits
 from bayenv_core.variants.records import REPEATED_ROWS, Records, repeated
 from bayenv_core.variants.remarks import Remark
 from bayenv_core.variants.sample_order import table_names
@@ -30,7 +30,7 @@ class Beagle(Source):
         """`contig` is for markers that give no position."""
         super().__init__(path, design)
         header = read_header(path)
-        rows, self.own_names = header.rows, header.names
+        rows, self.own_names, self.separator = header.rows, header.names, header.separator
         self.first_line, self.estimated_records = (
             header.line + 1,
             header.head.estimated_lines - bool(header.line),
@@ -47,10 +47,16 @@ class Beagle(Source):
         self.places, self.sizes = arrange(
             join_samples(self, self.names, design.samples or {}), self.names, design
         )
-        self.has_positions = not rows or bool(_PLACE.fullmatch(decode(rows[0][1].split(None, 1)[0])))
+        placed = [bool(_PLACE.fullmatch(decode(b"".join(row.split(None, 1)[:1])))) for _, row in rows]
+        self.has_positions = not rows or placed[0]
         self.contig, self.rows, self.seen = contig, 0, set[int]()
         self.doubts = np.zeros(3, np.int64)  # individuals, the doubtful, and those that reads cannot explain
-        if not self.has_positions:
+        if not self.has_positions and 2 * sum(placed) > len(placed):
+            self.warnings.append(
+                f"{path}, line {rows[0][0]}: The first marker is not contig_position, so row numbers stand "
+                "for all positions. To use those of the others, correct it."
+            )
+        elif not self.has_positions:
             self.notes.append(
                 "The markers are not named contig_position, so row numbers stand for positions."
             )
@@ -132,7 +138,10 @@ class Beagle(Source):
             raise self._refuse(lines, problem, offset)
         markers, *alleles = (parsed.cells(lines, *span[:, :rows]) for span in spans)
         ref, alt = (
-            np.array([_ALLELES.get(name.upper(), name) for name in names], object) for names in alleles
+            np.array(
+                [_ALLELES.get(name.upper()) or _ALLELES.get(in_digits(name), name) for name in names], object
+            )
+            for names in alleles
         )
         are_snps = [
             len(a) == len(b) == 1 and a != b and "-" not in a + b for a, b in zip(ref, alt, strict=True)
@@ -150,7 +159,7 @@ class Beagle(Source):
     def read(self) -> RecordStream:
         file = TextFile(self.path, typed=True)
         for lines in file.chunks(from_line=self.first_line):
-            yield self._records(lines)
+            yield self._records(replace(lines, text=with_tabs(lines.text, self.separator)))
         self.warnings += file.warnings()
 
     def remarks(self) -> list[Remark]:

@@ -12,7 +12,10 @@ from bayenv_core.typed.numbering import are_angsds
 from bayenv_core.variants.labels import tidy
 from bayenv_core.variants.lines import Head, decode, read_head
 
-HEADER = re.compile(rb'(?i)(?:\xef\xbb\xbf)?[ \t]*#?"?marker"?[ \t]+"?allele[1a]"?[ \t]+"?allele[2b]"?\s')
+HEADER = re.compile(
+    rb'(?i)(?:\xef\xbb\xbf)?[ \t]*#?"?marker"?([ \t,;])\s*"?allele[1a]"?[ \t,;]+"?allele[2b]"?[\s,;]'
+)
+_MOST_TITLE_LINES = 5
 _ROW = re.compile(rb"\s*\S+\s+([0-3ACGTacgt]\s+){2}(?=[0-9.])")
 
 
@@ -20,17 +23,24 @@ class Header(NamedTuple):
     names: list[str]  # ANGSD's own, if the header is lost
     line: int  # 0 if it is lost
     head: Head
+    separator: bytes = b"\t"
 
     @property
     def rows(self) -> list[tuple[int, bytes]]:
         """The first of them, with their lines."""
-        return self.head.lines[bool(self.line) :]
+        return [(n, with_tabs(text, self.separator)) for n, text in self.head.lines if n > self.line]
+
+
+def with_tabs(text: bytes, separator: bytes) -> bytes:
+    """Undoes what R or a spreadsheet does in saving it. Beside semicolons, a comma is a decimal mark."""
+    text = text.replace(b'"', b"") if b'"' in text else text
+    if separator == b";":
+        return text.replace(b",", b".").replace(b";", b"\t")
+    return text.replace(b",", b"\t") if separator == b"," else text
 
 
 def sample_columns(path: str, number: int, header: bytes) -> list[str]:
-    cells = [
-        tidy(decode(cell).strip('"')) for cell in header.strip().split(b"\t" if b"\t" in header else None)
-    ]
+    cells = [tidy(decode(cell)) for cell in header.strip().split(b"\t" if b"\t" in header else None)]
     if not HEADER.match(header + b"\n") or len(cells) == 3 or len(cells) % 3:
         problem = "A beagle file begins with marker, allele1 and allele2, and three columns for each sample."
         raise InputError(problem, "Restore the header.", path, number)
@@ -55,24 +65,42 @@ def _is_row(line: bytes) -> bool:
     return bool(values.max() <= 1 and scaled.mean() > 0.9)
 
 
-def lacks_header(head: Head) -> bool:
+def _lacks_header(head: Head) -> bool:
     """Whether the first lines are the rows of a beagle file."""
     lines = [line for _, line in head.lines[:5] if not HEADER.match(line)]
     return bool(lines) and not HEADER.match(head.lines[0][1]) and all(map(_is_row, lines))
 
 
+def _header_line(head: Head) -> tuple[int, bytes] | None:
+    """Below any title."""
+    return next((line for line in head.lines[: _MOST_TITLE_LINES + 1] if HEADER.match(line[1])), None)
+
+
+def is_beagle(head: Head) -> bool:
+    return bool(_header_line(head)) or _lacks_header(head)
+
+
 def read_header(path: str) -> Header:
     head = read_head(path, typed=True)
     number, line = head.lines[0]
-    if lacks_header(head):
+    if _lacks_header(head):
         return Header([f"Ind{sample}" for sample in range(len(line.split()) // 3 - 1)], 0, head)
-    return Header(sample_columns(path, number, line), number, head)
+    number, line = _header_line(head) or (number, line)
+    # Only text may be passed over as a title.
+    if rows := [n for n, text in head.lines if n < number and _ROW.match(text)]:
+        raise InputError("This row lies above the header.", "Move the header to the top.", path, rows[0])
+    separator = found[1] if (found := HEADER.match(line)) else b"\t"
+    return Header(sample_columns(path, number, with_tabs(line, separator)), number, head, separator)
+
+
+def _markers(header: Header) -> set[bytes]:
+    return {marker for _, row in header.rows for marker in row.split(None, 1)[:1] if not HEADER.match(row)}
 
 
 def check_together(paths: Sequence[str], design: Design) -> None:
     """Several files must hold different sites of the same individuals."""
     first, listed = read_header(paths[0]), len(design.samples or ())
-    markers = {row.split(None, 1)[0] for _, row in first.rows}
+    markers = _markers(first)
     sizes, differ = [len(first.names)], False
     for path in paths[1:]:
         other = read_header(path)
@@ -82,7 +110,7 @@ def check_together(paths: Sequence[str], design: Design) -> None:
             raise InputError("This beagle file has no header.", cure, lost)
         sizes.append(len(other.names))
         differ |= set(other.names) != set(first.names)
-        differ |= any(row.split(None, 1)[0] in markers for _, row in other.rows)
+        differ |= not markers.isdisjoint(_markers(other))
     if min(sizes) < listed and (sum(sizes) == listed or (differ and max(sizes) < listed)):
         raise InputError(
             f"The {len(paths):,} beagle files seem to hold different individuals: this one has {sizes[0]:,}, "

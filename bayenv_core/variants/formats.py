@@ -9,8 +9,7 @@ from bayenv_core.study.design import Design
 from bayenv_core.variants.bam import Alignments
 from bayenv_core.variants.bayenv import BareCounts, find_grid, other_layout, read_grid
 from bayenv_core.variants.beagle import Beagle
-from bayenv_core.variants.beagle_header import HEADER as BEAGLE_HEADER
-from bayenv_core.variants.beagle_header import check_together, lacks_header
+from bayenv_core.variants.beagle_header import check_together, is_beagle
 from bayenv_core.variants.count_table import CountTable, find_header
 from bayenv_core.variants.foreign import foreign_format, refusal
 from bayenv_core.variants.labels import some
@@ -75,7 +74,7 @@ def _text_family(head: Head) -> str | None:
     first = head.lines[0][1].lower()
     if _VCF_COLUMNS.match(first) or any(_VCF_RECORD.match(line) for _, line in head.lines[:2]):
         return "vcf"
-    if BEAGLE_HEADER.match(first) or lacks_header(head):
+    if is_beagle(head):
         return "beagle"
     if is_likelihood_table(head):
         return "likelihoods"

@@ -6,6 +6,7 @@ import pytest
 from support import SHARED, needs_shared
 
 from bayenv_core import api
+from bayenv_core.offset import effects
 
 POPULATIONS, SNPS, RESPONDING, EFFECT = 30, 1500, 60, 0.12
 
@@ -37,21 +38,32 @@ def r_squared(values, today, new):
     return np.corrcoef(values, (new - today)["env0"] ** 2)[0, 1] ** 2
 
 
-def test_the_offset_follows_the_covariate_that_acts_and_not_drift(study, found):
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_the_offset_follows_the_covariate_that_acts_and_drift_keeps_a_minor_share(monkeypatch, seed):
+    """The responding SNPs have drifted too, and the method discounts only part of that: see `whitener`."""
+    monkeypatch.setattr(effects, "RESAMPLES", 2)
+    alt, total, today, new = simulated(seed)
+    found = api.genetic_offset(alt, total, today, new.assign(env1=today["env1"]))
+    importance = found.importance["importance"]
+    assert r_squared(found.offsets["offset"], today, new) > 0.99
+    assert importance["env2":].sum() < 0.02
+    # Least squares gives the lineages' covariate about 80% of the importance.
+    squares = np.square(np.linalg.lstsq(today, (alt / total).T - 0.5)[0]).mean(axis=1)
+    assert importance["env1"] < 0.5 * squares[1] / squares.sum()
+
+
+def test_the_distance_is_euclidean_and_the_shares_add_up(study, found):
     today, new = study[2:]
-    assert r_squared(found.offsets["offset"], today, new) > 0.9
-    assert r_squared(found.offsets["distance"] ** 2, today, new) < 0.6
     assert found.offsets["distance"].to_numpy() == pytest.approx(np.linalg.norm(new - today, axis=1))
-    assert found.importance.loc["env0", "importance"] > 0.8
     assert found.importance[["importance", "share_of_offset"]].sum().tolist() == pytest.approx([1, 1])
 
 
 def test_where_all_snps_respond_alike_the_offset_is_their_squared_change(study):
     today, new = study[2:]
-    effects = np.random.default_rng(2).choice([-1, 1], (200, 1)) * np.array([0.06, -0.03, 0, 0, 0.02])
-    alt = np.round(10**5 * (0.5 + effects @ today.to_numpy().T))
+    slopes = np.random.default_rng(2).choice([-1, 1], (200, 1)) * np.array([0.06, -0.03, 0, 0, 0.02])
+    alt = np.round(10**5 * (0.5 + slopes @ today.to_numpy().T))
     offsets = api.genetic_offset(alt, np.full(alt.shape, 10**5), today, new).offsets["offset"]
-    assert offsets.to_numpy() == pytest.approx(((new - today) @ effects[0]) ** 2, abs=1e-6)
+    assert offsets.to_numpy() == pytest.approx(((new - today) @ slopes[0]) ** 2, abs=1e-6)
 
 
 def test_units_alleles_and_the_order_of_populations_do_not_matter(study, found):

@@ -19,6 +19,7 @@ def study_of(folder, populations, samples=None):
     [
         *("-0.5125", "−0,5125", "0.5125 W", "W0.5125°", "-5.125e-01", "0°30'45\"W", "0º 30′ 45″ S"),
         *("-0 30 45", "-0:30:45", "-0d30m45s", "0d30m45sW", "S 0°30.75'", "0°30'45''w", "-.5125"),
+        "－０．５１２５",
     ],
 )
 def test_every_spelling_of_an_angle_gives_the_same_degrees(cell):

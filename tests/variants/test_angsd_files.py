@@ -1,5 +1,7 @@
 """Beagle files that were joined, split, thinned or written for each population."""
 
+import re
+
 import pytest
 from checked_study import check, said
 from variants.helpers import count, gzipped, individuals, write, write_vcf
@@ -102,3 +104,24 @@ def test_a_vcfs_record_that_comes_again_counts_once_unless_its_id_differs(tmp_pa
     assert len(count(path, DESIGN).rows) == 1
     path.write_text(path.read_text().replace("5\t.", "5\tlocus2", 1))
     assert len(count(path, DESIGN).rows) == 2
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.replace("\t", ","),
+        lambda text: text.replace("\t", ";").replace(".", ","),
+        lambda text: re.sub(r"(?m)^\S+|Ind\d", r'"\g<0>"', text),
+        lambda text: text.replace("\tA\tG", "\t0.0\t2.0"),
+        lambda text: "Thinned to 10 kb\n\n" + text,
+    ],
+    ids=["commas", "semicolons", "quotes", "decimal codes", "title"],
+)
+def test_a_file_that_was_saved_again_reads_the_same(tmp_path, clean, save):
+    (tmp_path / "saved").write_text(save((tmp_path / "clean").read_text()))
+    assert count(tmp_path / "saved", DESIGN).rows == clean
+
+
+def test_one_odd_marker_does_not_cost_every_position_in_silence(tmp_path):
+    found = count(file(tmp_path, "in", HEADER, rows("s1", marker="odd")[0], *rows("s2")), DESIGN)
+    assert "line 2: The first marker is not contig_position" in found.warnings
