@@ -27,6 +27,7 @@ from bayenv_core.offset import tables as offset_tables
 from bayenv_core.offset.effects import fit_effects, observed_frequencies
 from bayenv_core.scans.kinds.listed import KINDS, chosen_kinds
 from bayenv_core.scans.measuring import measure
+from bayenv_core.study.adjustment import check_adjustment
 from bayenv_core.study.design import Design
 from bayenv_core.study.frames import CountFrames, check_settings
 from bayenv_core.study.units import other_units
@@ -145,11 +146,20 @@ def estimate_omega(
     return Estimate(omega, found.ancestral_shape)
 
 
-def _model(counts: CountFrames, omega: Any, pool_chromosomes: Any, **options: Any) -> Model:
+def _model(counts: CountFrames, omega: Any, pool_chromosomes: Any, adjust_for: Any, **options: Any) -> Model:
     if isinstance(options["ancestral_shape"], str):
         raise InputError("`ancestral_shape` must be a number here.", "Take it from `estimate_omega`.")
     check_settings(model=options)
-    return Model(counts.omega(omega), pool_chromosomes=counts.pools(pool_chromosomes), **options)
+    model = Model(counts.omega(omega), pool_chromosomes=counts.pools(pool_chromosomes), **options)
+    return model.adjusted_for(counts.covariates(adjust_for)[1])
+
+
+def _check_adjustment(counts: CountFrames, adjust_for: Any, names: list[Any], values: np.ndarray) -> None:
+    # The columns of arrays are only numbered, and those of two arrays must not be taken for the same.
+    variables = {f"column {name}": row for name, row in zip(*counts.covariates(adjust_for), strict=True)}
+    covariates = dict(zip(map(str, names), values.tolist(), strict=True))
+    for warning in check_adjustment(variables, covariates, list(counts.populations)):
+        warnings.warn(warning, stacklevel=3)
 
 
 def scan(
@@ -167,11 +177,13 @@ def scan(
     effort: float = 1.0,
     tolerance: float = Sampling.tolerance,
     seed: int = 1,
+    adjust_for: Any = None,
 ) -> pd.DataFrame:
     """A row per SNP and covariate, covariate after covariate; with no covariate, or jointly, a row per SNP.
 
     `covariates` has a row per population, and a column for each if there are several. A population
     with NaN is left out of that covariate's test. `test` is `association`, `selection` or `joint`.
+    `adjust_for` is laid out like `covariates`, and holds numbers whose effects are ignored.
     """
     check_settings(scan={"sampler": sampler, "effort": effort, "tolerance": tolerance}, seed=seed)
     counts = CountFrames.of(alt, total)
@@ -179,11 +191,13 @@ def scan(
         counts,
         omega,
         pool_chromosomes,
+        adjust_for,
         ancestral_shape=ancestral_shape,
         beta_bound=beta_bound,
         whitening=whitening,
     )
     names, values = counts.covariates(covariates, gaps=True)
+    _check_adjustment(counts, adjust_for, names, values)
     if test not in KINDS:
         raise InputError(f"There is no test {test!r}.", f"Choose from {', '.join(KINDS)}.")
     if len(names) < (least := max(KINDS[test].least_covariates, test == "selection")):
@@ -212,6 +226,7 @@ def posterior_mean(
     whitening: str = "symmetric",
     draws: int = 200,
     seed: int = 1,
+    adjust_for: Any = None,
 ) -> pd.Series | pd.DataFrame:
     """For each SNP, the mean of `function(x, y)` over draws from the null posterior.
 
@@ -220,7 +235,9 @@ def posterior_mean(
     """
     check_settings(followup={"draws": draws}, seed=seed)
     counts = CountFrames.of(alt, total)
-    model = _model(counts, omega, pool_chromosomes, ancestral_shape=ancestral_shape, whitening=whitening)
+    model = _model(
+        counts, omega, pool_chromosomes, adjust_for, ancestral_shape=ancestral_shape, whitening=whitening
+    )
     names, values = counts.covariates(covariate)
     if len(names) > 1 or draws < 1:
         raise InputError("`posterior_mean` takes at most one covariate, and at least one draw.")

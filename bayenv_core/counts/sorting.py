@@ -91,7 +91,7 @@ def merge_runs(runs: Sequence[Run]) -> Iterator[tuple[SnpBlock, np.ndarray]]:
     """Every SNP in order, with the file that it came from. At one position, earlier runs come first."""
     if not runs:
         return
-    order, size = _Order(runs), _run_snps(runs[0].store.width)
+    order, size = _Order(runs), _run_snps(runs[0].store.read_with_calls(0, 0).width)
     boundaries = _boundaries(runs, order, size)
     cuts = np.empty((len(boundaries) + 2, len(runs)), np.int32)
     for column, run in enumerate(runs):
@@ -105,12 +105,16 @@ def merge_runs(runs: Sequence[Run]) -> Iterator[tuple[SnpBlock, np.ndarray]]:
         if sum(stop - start for _, start, stop in pieces) > 4 * size + 2 * len(runs):
             # One position, as where SNPs have none: already in order, and too many to hold.
             yield from (
-                (run.store.read(start, stop), np.full(stop - start, run.file)) for run, start, stop in pieces
+                (run.store.read_with_calls(start, stop), np.full(stop - start, run.file))
+                for run, start, stop in pieces
             )
         elif pieces:
             rows = _in_order(np.concatenate([order.keys(*piece) for piece in pieces]))
             files = np.concatenate([np.full(stop - start, run.file) for run, start, stop in pieces])
-            yield concatenate([run.store.read(start, stop) for run, start, stop in pieces])[rows], files[rows]
+            yield (
+                concatenate([run.store.read_with_calls(start, stop) for run, start, stop in pieces])[rows],
+                files[rows],
+            )
 
 
 def share_contig_names(store: CountStore) -> CountStore:

@@ -6,6 +6,7 @@ mapped, because mapped pages count toward a job's memory.
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from bayenv_core.files import PathArg, atomic, read_json, write_json
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.reads.likelihoods import Likelihoods, join_likelihoods
+from bayenv_core.variants.calls import Calls, Individuals
 from bayenv_core.variants.snps import SnpBlock
 
 INDEX = np.dtype([("contig", "<i4"), ("pos", "<i8"), ("maf", "<f8"), ("start", "<i8"), ("stop", "<i8")])
@@ -34,6 +36,7 @@ def write_store(
     """
     contigs: dict[str, int] = {}
     snps, last_position, about = 0, 0, dict[str, object]()
+    called, with_calls = None, 0
     with atomic(folder) as scratch:
         scratch.mkdir()
         with (
@@ -59,7 +62,12 @@ def write_store(
                     about["individuals"] = block.likelihoods.sizes.tolist()
                     with (scratch / "likelihoods.bin").open("ab") as codes:
                         codes.write(np.ascontiguousarray(block.likelihoods.codes, "<u2").data)
+                if block.calls and called in (None, block.calls.individuals):
+                    called, with_calls = block.calls.individuals, with_calls + len(block)
+                    with (scratch / "calls.bin").open("ab") as calls:
+                        calls.write(block.calls.records.tobytes())
                 snps, last_position = snps + len(block), max(last_position, int(block.pos.max()))
+        about["called"] = called if with_calls == snps else None  # files may hold other individuals
         about["has_positions"] = has_positions and not _are_row_numbers(list(contigs), last_position, snps)
         about |= {"snps": snps, "populations": list(populations), "contigs": list(contigs)}
         write_json(scratch / "store.json", about)
@@ -76,6 +84,7 @@ class CountStore:
         self.populations: list[str] = about["populations"]
         self.contigs = np.array(about["contigs"], dtype=object)
         self.has_positions: bool = about["has_positions"]  # rather than row numbers
+        self.called = Individuals(*about["called"]) if about["called"] else None  # those whose calls are kept
         # Of each population, if they have likelihoods.
         self.individuals = np.array(about["individuals"]) if "individuals" in about else None
         self.width = len(self.populations) + sum(about.get("individuals", ()))
@@ -93,15 +102,18 @@ class CountStore:
         number = "<i4" if self.individuals is None else "<f8"
         return self._rows("counts.bin", np.dtype((number, (len(self.populations), 2))), start, stop)
 
-    def _likelihoods(self, start: int, stop: int) -> Likelihoods | None:
+    def likelihoods(self, start: int, stop: int) -> Likelihoods | None:
         if self.individuals is None:
             return None
         row_type = np.dtype(("<u2", (int(self.individuals.sum()), 3)))
         return Likelihoods(self._rows("likelihoods.bin", row_type, start, stop), self.individuals)
 
+    def calls(self, start: int, stop: int) -> Calls | None:
+        return self.called and Calls(self._rows("calls.bin", self.called.record, start, stop), self.called)
+
     def observed(self, start: int, stop: int) -> Observed:
         counts = self.counts(start, stop)
-        return Observed(counts[:, :, 1], counts[:, :, 0] + counts[:, :, 1], self._likelihoods(start, stop))
+        return Observed(counts[:, :, 1], counts[:, :, 0] + counts[:, :, 1], self.likelihoods(start, stop))
 
     def _block(
         self, index: np.ndarray, names: bytes, counts: np.ndarray, likelihoods: Likelihoods | None
@@ -126,9 +138,10 @@ class CountStore:
 
     def read(self, start: int, stop: int) -> SnpBlock:
         index = self.index(start, stop)
-        return self._block(
-            index, self._names(index), self.counts(start, stop), self._likelihoods(start, stop)
-        )
+        return self._block(index, self._names(index), self.counts(start, stop), self.likelihoods(start, stop))
+
+    def read_with_calls(self, start: int, stop: int) -> SnpBlock:
+        return replace(self.read(start, stop), calls=self.calls(start, stop))
 
     def take(self, rows: Iterable[int]) -> SnpBlock:
         """Scattered rows, in the order given."""
@@ -137,7 +150,7 @@ class CountStore:
             return self.read(0, 0)
         indexes = [self.index(row, row + 1) for row in rows]
         counts = np.concatenate([self.counts(row, row + 1) for row in rows])
-        likelihoods = join_likelihoods([self._likelihoods(row, row + 1) for row in rows])
+        likelihoods = join_likelihoods([self.likelihoods(row, row + 1) for row in rows])
         return self._block(np.concatenate(indexes), b"".join(map(self._names, indexes)), counts, likelihoods)
 
     def at(self, rows: np.ndarray, read: Callable[[int, int], np.ndarray]) -> np.ndarray:

@@ -16,6 +16,7 @@ from bayenv_core.findings.loci.checks import check_leads
 from bayenv_core.findings.loci.close_up import close_up
 from bayenv_core.findings.loci.clumps import find_clumps
 from bayenv_core.findings.loci.evidence import Evidence
+from bayenv_core.findings.loci.flags import GenotypeChecks, flag_loci
 from bayenv_core.findings.loci.history import without_history
 from bayenv_core.findings.loci.listing import list_loci
 from bayenv_core.findings.loci.table import finders_of, loci_table
@@ -30,6 +31,7 @@ from bayenv_core.model.spec import Model
 from bayenv_core.printing.columns import select
 from bayenv_core.printing.sheets import write_sheet
 from bayenv_core.scans.kinds.kind import ENVIRONMENT, Test
+from bayenv_core.scans.kinds.listed import covariates_of
 from bayenv_core.structure.background import Background
 from bayenv_core.structure.stretches import contig_stretches
 
@@ -60,10 +62,15 @@ def _write_loci(
     checks = check_leads(
         leads.observed, finders, tests, medians, store.populations, context.model, settings.sampling
     )
+    pools = context.model.pool_chromosomes
+    pools = np.zeros(len(store.populations), bool) if pools is None else pools > 0
+    genotypes = GenotypeChecks(store, background, pools, context.sexes)
+    flags = flag_loci(loci, evidence, genotypes, checks, covariates_of(tests))
+    checks["flags"] = np.array([",".join(own) or "NA" for own in flags], object)
     columns = loci_table(loci, q, [kinds for _, kinds in found], checks, evidence, store, context.genes)
     families = np.array([test.kind.family for test in finders], object)
-    associated = families == ENVIRONMENT
-    order = np.argsort(~associated, kind="stable")
+    associated, clean = families == ENVIRONMENT, np.array([not own for own in flags], bool)
+    order = np.lexsort((~associated, ~clean))
     write_sheet(target, select(columns, order))
 
     sites = np.concatenate([store.index(0, 0), *(store.index(locus.lead, locus.lead + 1) for locus in loci)])
@@ -73,6 +80,8 @@ def _write_loci(
         "place": context.genome.places(sites["contig"], sites["pos"]),
     }
     listed = records_of(select(columns | checks | drawn, order[:LISTED_LOCI]))
+    for row, number in zip(listed, order, strict=False):
+        row["flagged"] = flags[number]
     for row, number in zip(listed[:CLOSE_UPS], order, strict=False):
         # The tests of the covariate that it follows most closely say most, the weightiest first.
         own = [
@@ -81,10 +90,11 @@ def _write_loci(
         test = max(own, key=lambda test: test.kind.weight, default=finders[number])
         row["close_up"] = close_up(loci[number], test, scans, background, contigs, context.genes)
     return {
-        "by_family": Counter(families.tolist()),
-        "by_lead_covariate": Counter(checks["lead_covariate"][associated].tolist()),
-        "carried": int((checks["one_population"] == "yes").sum()),
-        "shared_geography": int((checks["covariate_p"][associated] > 0.05).sum()),
+        "by_family": Counter(families[clean].tolist()),
+        "by_lead_covariate": Counter(checks["lead_covariate"][associated & clean].tolist()),
+        "flagged_by_family": Counter(families[~clean].tolist()),
+        "by_flag": Counter(flag for own in flags for flag in own),
+        "checks_lack": genotypes.lacking,
         "lineages": [lineage._asdict() for lineage in lineages],
         "listed": listed,
     }
@@ -99,6 +109,7 @@ def write_findings(
     settings: Settings,
     genes: PathArg | None,
     outputs: dict[str, PathArg],
+    sexes: np.ndarray | None = None,
 ) -> None:
     """`outputs` names the table `loci` and the folders `candidates`, `regions`, `tracks`, `summaries`."""
     store, genome = scans.store, Genome(scans.store)
@@ -112,7 +123,10 @@ def write_findings(
         loci_file = scratch.pop("loci")
         for folder in scratch.values():
             folder.mkdir()
-        context, summaries = Context(settings, model, genome, index, regions, scratch), scratch["summaries"]
+        context, summaries = (
+            Context(settings, model, genome, index, regions, sexes, scratch),
+            scratch["summaries"],
+        )
         tables = (RankedTable(scans, test, Ranking.load(rankings, test)) for test in tests)
         examined = {table.test.stem: examine(context, table) for table in tables}
         write_json(

@@ -47,6 +47,7 @@ class Context:
     genome: Genome
     genes: GeneIndex | None
     regions: Regions
+    sexes: np.ndarray | None  # of the stored individuals
     folders: dict[str, Path]  # candidates, regions, tracks and summaries
 
 

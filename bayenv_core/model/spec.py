@@ -8,6 +8,9 @@ import numpy as np
 from bayenv_core.model.algebra import inverse_cholesky, inverse_root
 
 ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
+# The variance that Ω gains along a nuisance variable with an SD of 1. It lets a batch shift a frequency
+# from 0 to 1 at next to no cost; more would only force float64 on the scan.
+_NUISANCE_VARIANCE = 1.0
 
 
 @dataclass(frozen=True)
@@ -17,10 +20,30 @@ class Model:
     beta_bound: float = 0.2  # β ~ Uniform(−bound, bound)
     whitening: str = "symmetric"
     pool_chromosomes: np.ndarray | None = None  # (J,); a pool's counts are reads. 0 for individuals
+    nuisance: np.ndarray | None = None  # (k, J) rows Z, where `omega` is the populations' drift plus ZᵀZ
+
+    @property
+    def drift(self) -> np.ndarray:
+        """Ω as history made it. Gene flow follows this, as do null SNPs and random covariates."""
+        return self.omega if self.nuisance is None else self.omega - self.nuisance.T @ self.nuisance
+
+    def with_drift(self, drift: np.ndarray) -> "Model":
+        return replace(
+            self, omega=drift if self.nuisance is None else drift + self.nuisance.T @ self.nuisance
+        )
+
+    def adjusted_for(self, variables: np.ndarray) -> "Model":
+        """Allowing any effect of the rows of (k, J), in any units, under the null and each alternative."""
+        if not len(variables):
+            return self
+        axes = spanning_axes(variables)
+        nuisance = axes * np.sqrt(_NUISANCE_VARIANCE * (axes.shape[1] - 1))
+        return replace(self, nuisance=nuisance).with_drift(self.drift)
 
     def of_populations(self, kept: np.ndarray) -> "Model":
         pools = None if self.pool_chromosomes is None else self.pool_chromosomes[kept]
-        return replace(self, omega=self.omega[np.ix_(kept, kept)], pool_chromosomes=pools)
+        nuisance = None if self.nuisance is None else self.nuisance[:, kept]
+        return replace(self, omega=self.omega[np.ix_(kept, kept)], pool_chromosomes=pools, nuisance=nuisance)
 
     def whitener(self) -> np.ndarray:
         """W, with W Ω Wᵀ = I."""
@@ -56,6 +79,12 @@ def standardize(covariates: np.ndarray) -> np.ndarray:
         return rows.copy()
     centred = rows - np.nanmean(rows, axis=1, keepdims=True)
     return np.asarray(centred / np.nanstd(rows, axis=1, ddof=1, keepdims=True))
+
+
+def spanning_axes(variables: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that span those of (k, J), once centred. A batch's levels have one axis fewer."""
+    _, lengths, axes = np.linalg.svd(standardize(variables), full_matrices=False)
+    return np.asarray(axes[lengths > 1e-6 * lengths[0]])
 
 
 def by_known_populations(covariates: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -22,8 +22,8 @@ _EFFECTS = {
 }
 
 
-def _loci(count: int, singular: str, plural: str) -> str:
-    return f"{counted(count, 'locus', 'loci')} {plural if count > 1 else singular}"
+def _loci(count: int, singular: str, plural: str, noun: str) -> str:
+    return f"{counted(count, noun, noun.replace('locus', 'loci'))} {plural if count > 1 else singular}"
 
 
 def group_name(group: list[str]) -> str:
@@ -66,27 +66,43 @@ class Conclusion:
         parts = [f"{name} ({count:,})" for name, count in [*named, ("others", rest)] if count]
         return f"the environment, most closely {some(parts)}"
 
-    def _found(self) -> str:
+    def _flagged(self) -> str:
+        """The end of the first sentence."""
         findings = self.findings
+        if not (count := findings.flagged_count):
+            return ""
+        following = findings.tallies["flagged_by_family"].get(ENVIRONMENT, 0)
+        subject = f"{count:,} more" if findings.locus_count > count else counted(count, "locus", "loci")
+        covariates = list(findings.covariates)
+        what = covariates[0] if len(covariates) == 1 else "the environment"
+        some_follow = f", of which {following:,} {'follow' if following > 1 else 'follows'} {what}"
+        some_follow *= 0 < following < count
+        if following == count:
+            subject += f" that {'follow' if count > 1 else 'follows'} {what}"
+        return f"; {subject} {'are' if count > 1 else 'is'} flagged as doubtful{some_follow}"
+
+    def _found(self) -> str:
+        findings, flagged = self.findings, self._flagged()
         others = some([f"“{kind.title}”" for kind in findings.by_kind if kind.family != ENVIRONMENT] or [""])
-        unexplained = findings.locus_count - self._associated
-        stand_out = f"{_loci(unexplained, 'stands', 'stand')} out in {others}"
+        unexplained = findings.locus_count - findings.flagged_count - self._associated
+        noun = "clean locus" if flagged else "locus"
+        stand_out = f"{_loci(unexplained, 'stands', 'stand', noun)} out in {others}"
         if not findings.covariates:
             text = f"{stand_out}, and no covariate was tested"
         else:
-            text = f"{_loci(self._associated, 'follows', 'follow')} {self._what_they_follow()}"
+            text = f"{_loci(self._associated, 'follows', 'follow', noun)} {self._what_they_follow()}"
             if unexplained and self._associated:
                 text += (
                     f"; {unexplained:,} more {'stand' if unexplained > 1 else 'stands'} out only in {others}"
                 )
             elif unexplained:
                 text += f", but {stand_out}"
-            elif others and not self._associated:
+            elif others and not findings.locus_count:
                 text += f", and none stands out in {others}"
         if not findings.locus_count and self._all_barred():
             return "No locus can be listed, because the null does not fit these SNPs."
         if findings.locus_count or self._unconfirmed() or self._barred or findings.tallies["lineages"]:
-            return f"{text[0].upper()}{text[1:]}."
+            return f"{text[0].upper()}{text[1:]}{flagged}."
         return f"Nothing is significant: {text}."
 
     def _unconfirmed(self) -> str:
@@ -94,11 +110,12 @@ class Conclusion:
         findings = self.findings
         if findings.tallies["lineages"]:
             return ""  # their SNPs are significant in single tests, and are no leads
+        associated = self._associated or findings.tallies["flagged_by_family"].get(ENVIRONMENT)
         # Another family's loci may have been counted as the environment's.
         barren = [
             outcome
             for outcome in findings.outcomes
-            if not findings.locus_count or (outcome.test.kind.family == ENVIRONMENT and not self._associated)
+            if not findings.locus_count or (outcome.test.kind.family == ENVIRONMENT and not associated)
             if outcome not in self._barred
         ]
         passing = f"q < {self.config['candidates']['fdr']:g}"
@@ -128,10 +145,9 @@ class Conclusion:
 
     def _doubts(self) -> Iterator[str]:
         findings, tallies = self.findings, self.findings.tallies
-        if tallies["carried"]:
-            yield f"{_loci(tallies['carried'], 'rests', 'rest')} on one population"
-        if shared := tallies["shared_geography"]:
-            yield f"{_loci(shared, 'fits', 'fit')} random covariates with the same geography about as well"
+        if by_flag := Counter(tallies["by_flag"]).most_common():
+            flags = some([f"{flag} ({count:,})" for flag, count in by_flag])
+            yield f"the report explains the {'flags' if len(by_flag) > 1 else 'flag'} {flags}"
         if self.populations < FEW_POPULATIONS:
             yield f"{self.populations} populations are too few to tell selection from drift well"
         if 0 < self.config["calibration"]["null_snps"] < MIN_SNPS_FOR_TAIL:
@@ -162,9 +178,8 @@ class Conclusion:
             else "The checks passed"
         ]
         if self.findings.locus_count:
-            passed.append("no locus rests on one population")
-        if self._associated:
-            passed.append("none is matched by random covariates with the same geography")
+            lacking = any(self.findings.tallies["checks_lack"].values())
+            passed.append(f"every locus passed the checks for artefacts{' that this input allows' * lacking}")
         return f"{some(passed)}{f', but {read}' * bool(read)}."
 
     def _history(self) -> list[str]:
@@ -204,13 +219,11 @@ class Conclusion:
 
 def _cells(locus: Row) -> list[str]:
     gene, distance = short_list(locus.get("genes", "")), locus.get("gene_distance")
-    doubts = ["one population"] * (locus["one_population"] == "yes")
-    doubts += ["shared geography"] * (bool(locus["covariates"]) and locus["covariate_p"] > 0.05)
     return [
         f"{locus['chrom']}:{locus['pos'] or locus['id']}",
         bases(locus["end"] - locus["start"] + 1, 2) if locus["end"] > locus["start"] else "",
         "" if distance is None else f"{bases(distance)} from {gene}" if distance else gene,
         f"q = {locus['locus_q']:.2g}",
         some(locus["covariates"], 3, "or") if locus["covariates"] else f"{locus['tests']} only",
-        f"({', '.join(doubts)})" * bool(doubts),
+        f"({', '.join(locus['flagged'])})" * bool(locus["flagged"]),
     ]

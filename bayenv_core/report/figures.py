@@ -7,6 +7,7 @@ from typing import Any
 from bayenv_core.model.omega.record import burn_in
 from bayenv_core.model.spec import Model
 from bayenv_core.report.covariate_figures import alike_together, correlations_figure, whitening_figure
+from bayenv_core.report.flag_figures import flags_figure, pictured_flags
 from bayenv_core.report.loci_figures import evidence_figure, loci_figure, site_places, sites_figure
 from bayenv_core.report.saving import save
 from bayenv_core.report.scan_figures import KindFigure
@@ -20,13 +21,15 @@ def draw_study(
 ) -> dict[str, str]:
     """Returns the pictures, by their files' stems. `telling` are the covariates to draw first."""
     populations, covariates = study.design.populations, findings.covariates
-    pictures = {"omega": save(omega_figure(model.omega, populations), folder, "omega")}
+    pictures = {"omega": save(omega_figure(model.drift, populations), folder, "omega")}
     if findings.loci:
-        figure = loci_figure(findings, study, cluster(model.omega)[0])
+        figure = loci_figure(findings, study, cluster(model.drift)[0])
         pictures["loci"] = save(figure, folder, "loci", vectors=True)
     figures = {}
     if findings.loci and (places := site_places(study)) is not None:
         figures["loci_sites"] = sites_figure(findings.loci, study, places)
+    if flagged := pictured_flags(findings.loci):
+        figures["flags"] = flags_figure(flagged)
     if names := (telling or list(study.covariates))[:3]:
         figures["covariates"] = whitening_figure(model, {n: study.covariates[n] for n in names}, populations)
     if len(covariates) > 1:

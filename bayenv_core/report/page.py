@@ -12,6 +12,7 @@ import numpy as np
 
 from bayenv_core import __version__
 from bayenv_core.files import PathArg, atomic, read_json
+from bayenv_core.findings.loci.flags import FLAGS, GEOGRAPHY_P
 from bayenv_core.findings.loci.history import LEAST_TWINS
 from bayenv_core.findings.ranking import null_fit
 from bayenv_core.findings.ranking.calibration import MOST_LOWERING
@@ -42,6 +43,8 @@ class Sources:
     findings: PathArg
     records: PathArg
     omega: PathArg
+    background: PathArg
+    samples: PathArg
     genes: PathArg | None
     chance_hits: PathArg | None
     offset: OffsetFiles | None = None
@@ -122,7 +125,9 @@ def write_report(
             offset_section(sources.offset, study, folder) if sources.offset else ({}, {})
         )
 
-    earlier = [*omega["warnings"], *records["warnings"], *check_warnings, *genes["warnings"]]
+    samples = read_json(sources.samples)
+    accounts = samples, read_json(sources.background), omega, records, {"warnings": check_warnings}, genes
+    earlier = [warning for account in accounts for warning in account["warnings"]]
     warnings = _warnings(findings, config, earlier)
     conclusion = Conclusion(findings, config, len(populations), bool(omega["warnings"]), len(warnings))
     notes = [note for note in study.notes if LEFT_OUT not in note]  # the covariates' section names them all
@@ -135,6 +140,9 @@ def write_report(
         genome=findings.genome,
         records=records,
         omega=omega,
+        samples=samples,
+        flags=FLAGS,
+        geography_p=GEOGRAPHY_P,
         conclusion=conclusion.sentences(),
         leads=shortlists.leads(findings, config["regions"]["window"]),
         shown=shown,

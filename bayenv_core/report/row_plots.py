@@ -15,7 +15,7 @@ class RowPlots:
     """The templates add to it as they write their rows."""
 
     def __init__(self, study: Study, model: Model) -> None:
-        self._study, self._order, self._places = study, cluster(model.omega)[0], site_places(study)
+        self._study, self._order, self._places = study, cluster(model.drift)[0], site_places(study)
         self._rows: list[dict[str, Any]] = []
 
     @property

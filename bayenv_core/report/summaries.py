@@ -53,7 +53,12 @@ class Findings:
 
     @property
     def locus_count(self) -> int:
-        return int(sum(self.tallies["by_family"].values()))
+        """Clean and flagged."""
+        return int(sum(self.tallies["by_family"].values())) + self.flagged_count
+
+    @property
+    def flagged_count(self) -> int:
+        return int(sum(self.tallies["flagged_by_family"].values()))
 
     @property
     def has_p_values(self) -> bool:

@@ -18,7 +18,7 @@ def _save(target: PathArg, array: np.ndarray) -> None:
 
 
 def write_covariates(model: Model, count: int, seed: int, target: PathArg) -> None:
-    _save(target, draw_covariates(model.omega, count, seed))
+    _save(target, draw_covariates(model.drift, count, seed))
 
 
 def scan_null_snps(

@@ -64,7 +64,7 @@ def draw_like(
             ancestral = rng.beta(model.ancestral_shape, model.ancestral_shape, len(templates))
         else:  # frequencies that the prior next to never gives
             ancestral = maf[templates] * rng.uniform(0, 2, len(templates))
-        frequencies = draw_frequencies(rng, ancestral, model.omega)
+        frequencies = draw_frequencies(rng, ancestral, model.drift)
         drawn = draw_observed(rng, frequencies, real[templates], model.pool_chromosomes)
         shown = minor_allele_frequency(drawn.alt, drawn.total)
         passing = np.flatnonzero((shown >= min_maf) & (minor_allele_count(drawn) >= min_mac))

@@ -64,7 +64,7 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
     rows = np.concatenate([np.flatnonzero(sizes == size)[:_DRAWS_PER_SIZE] for size in np.unique(sizes)])
     weights = np.maximum(np.bincount(sizes) / _DRAWS_PER_SIZE, 1)[sizes[rows]]
 
-    frequencies = draw_frequencies(rng, ancestral[rows], neutral.omega, shifts[rows])
+    frequencies = draw_frequencies(rng, ancestral[rows], neutral.drift, shifts[rows])
     drawn = draw_observed(rng, frequencies, like[templates[rows]], neutral.pool_chromosomes)
     varies, sampling = drawn.varies(), Sampling(seed, tolerance=_TOLERANCE)
     own, scanned = (

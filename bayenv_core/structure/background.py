@@ -5,6 +5,7 @@ null are learnt from the background alone. No covariate is looked at, and nothin
 """
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +13,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.files import PathArg, atomic
+from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.printing.sheets import write_sheet
+from bayenv_core.quality.snps import sexes_of
 from bayenv_core.structure.blocks import find_blocks
 from bayenv_core.structure.patterns import COMMON, deviations, whitener_of
+from bayenv_core.structure.sex_linked import sex_linked, sex_linked_warning
 from bayenv_core.structure.stretches import Stretches, contig_stretches, evenly_spaced
 
 logger = logging.getLogger(__name__)
@@ -35,12 +38,18 @@ class Background:
     left_out: Stretches  # all that is not background
     blocks: Stretches  # the long ones among those
     tags: np.ndarray  # for each block, the row of a SNP that has its pattern
+    sex_linked: Stretches  # which are left out too
 
     def patterns(self, counts: np.ndarray) -> np.ndarray:
         return np.asarray(deviations(counts) @ self.whitener)
 
+    def common_rows(self, store: CountStore, most: int) -> np.ndarray:
+        """Of common SNPs, at even steps through the background."""
+        rows = sample_rows(store, COMMON)
+        return evenly_spaced(rows[~self.left_out.hold(rows)], most)
+
     def save(self, path: PathArg) -> None:
-        stretches = {"left_out": self.left_out, "blocks": self.blocks}
+        stretches = {"left_out": self.left_out, "blocks": self.blocks, "sex_linked": self.sex_linked}
         bounds = {name: np.array([each.starts, each.stops]) for name, each in stretches.items()}
         with atomic(path) as scratch, scratch.open("wb") as file:
             np.savez(file, allow_pickle=False, whitener=self.whitener, tags=self.tags, **bounds)
@@ -49,7 +58,7 @@ class Background:
     def load(cls, path: PathArg) -> "Background":
         with np.load(path) as stored:
             left_out, blocks = Stretches(*stored["left_out"]), Stretches(*stored["blocks"])
-            return cls(stored["whitener"], left_out, blocks, stored["tags"])
+            return cls(stored["whitener"], left_out, blocks, stored["tags"], Stretches(*stored["sex_linked"]))
 
 
 def sample_rows(store: CountStore, least_maf: float = 0) -> np.ndarray:
@@ -79,36 +88,64 @@ def _in_odd_windows(patterns: np.ndarray, in_block: np.ndarray) -> np.ndarray:
     return odd
 
 
-def find_background(store: CountStore) -> Background:
+def find_background(store: CountStore, sexes: np.ndarray | None = None) -> Background:
+    """`sexes` are as `sexes_of` gives them."""
     rows = sample_rows(store, COMMON)
     sample = store.at(rows, lambda start, stop: deviations(store.counts(start, stop)))
-    contigs, left_out = contig_stretches(store).number_of(rows), np.zeros(len(rows), bool)
+    contigs = contig_stretches(store).number_of(rows)
+    left_out = by_sex = (
+        np.zeros(len(rows), bool) if sexes is None else sex_linked(store, rows, contigs, sexes)
+    )
     least = max(_LEAST_SHARE * len(rows), _LEAST_SNPS_PER_POPULATION * len(store.populations))
     for _ in range(_ROUNDS):
         patterns = sample @ whitener_of(sample[~left_out])
         blocks, in_block = find_blocks(patterns, contigs)
-        before, left_out = left_out, in_block | _in_odd_windows(patterns, in_block)
-        if left_out.any() and (~left_out).sum() < least:
-            logger.warning(
-                "Most SNPs lie in a few blocks, so Ω is estimated from those too, and may hide them."
-            )
+        before, left_out = left_out, by_sex | in_block | _in_odd_windows(patterns, in_block)
+        if (~left_out).sum() < least:
             left_out = np.zeros(len(rows), bool)
             break
         if np.array_equal(before, left_out):
             break
     starts, stops, tags = blocks.T
-    long_ones = Stretches(rows[starts], rows[stops - 1] + 1)
-    return Background(whitener_of(sample[~left_out]), Stretches.where(left_out, rows), long_ones, rows[tags])
+    return Background(
+        whitener_of(sample[~left_out]),
+        Stretches.where(left_out, rows),
+        Stretches(rows[starts], rows[stops - 1] + 1),
+        rows[tags],
+        Stretches.where(by_sex, rows, contigs),
+    )
 
 
-def write_background(store_folder: PathArg, target: PathArg, blocks_table: PathArg) -> None:
+def _warnings(store: CountStore, background: Background) -> list[str]:
+    warnings = [sex_linked_warning(store, background.sex_linked)] if background.sex_linked else []
+    if (background.blocks or background.sex_linked) and not background.left_out:
+        warnings.append(
+            "Most SNPs lie in a few blocks or are sex-linked, so Ω is estimated from those too, and may "
+            "explain them as drift. Add SNPs from the rest of the genome, or give some as omega.control_file."
+        )
+    return warnings
+
+
+def write_background(
+    store_folder: PathArg,
+    target: PathArg,
+    blocks_table: PathArg,
+    account: PathArg,
+    females: Mapping[str, bool] | None = None,
+    samples: Mapping[str, str] | None = None,
+) -> None:
+    """`females` and `samples` are the study's."""
     store = CountStore(store_folder)
-    background = find_background(store)
-    blocks, left_out = background.blocks, background.left_out
+    sexes = sexes_of(store, females or {}, samples)
+    background = find_background(store, sexes)
+    blocks, left_out, warnings = background.blocks, background.left_out, _warnings(store, background)
     logger.info(
         "%d blocks. %d SNPs in %d stretches are not background.", len(blocks), left_out.snps, len(left_out)
     )
+    for warning in warnings:
+        logger.warning("%s", warning)
     background.save(target)
+    write_json(account, {"warnings": warnings})
     first, last, tags = (store.take(rows) for rows in (blocks.starts, blocks.stops - 1, background.tags))
     columns = {
         "chrom": first.chrom,
@@ -116,5 +153,8 @@ def write_background(store_folder: PathArg, target: PathArg, blocks_table: PathA
         "end": last.pos,
         "snps": blocks.stops - blocks.starts,
     }
+    by_sex = np.where(background.sex_linked.hold(background.tags), "yes", "NA" if sexes is None else "no")
     with atomic(blocks_table) as scratch:
-        write_sheet(scratch, columns | {"tag_pos": tags.pos, "tag_id": tags.id})
+        write_sheet(
+            scratch, columns | {"tag_pos": tags.pos, "tag_id": tags.id, "sex_linked": by_sex.astype(object)}
+        )

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -125,10 +126,12 @@ def fix_model(
     beta_bound: float,
     whitening: str,
     target: PathArg,
+    adjusted_for: Sequence[Sequence[float]] = (),
 ) -> None:
     """Ω is read back from the result, so that giving that file as `omega.file` changes nothing."""
     shape = float(read_json(account_file)["ancestral_shape"])
-    save_model(target, Model(read_omega(omega_table, design), shape, beta_bound, whitening, _pools(design)))
+    model = Model(read_omega(omega_table, design), shape, beta_bound, whitening, _pools(design))
+    save_model(target, model.adjusted_for(np.array(adjusted_for, np.float64)))
 
 
 def neutral_model(model_file: PathArg, account_file: PathArg) -> Model:
@@ -140,6 +143,6 @@ def neutral_model(model_file: PathArg, account_file: PathArg) -> Model:
     if not account["estimated"]:
         return model
     if account.get("estimator") == "moments":
-        return replace(model, omega=account["null_scale"] * model.omega)
+        return model.with_drift(account["null_scale"] * model.drift)
     noise = np.array(account["sampling_variances"])
-    return replace(model, omega=without_prior(model.omega, noise, account["control_snps"]))
+    return model.with_drift(without_prior(model.drift, noise, account["control_snps"]))

@@ -80,8 +80,8 @@ def _one_side(gains_of: Callable[[int, int], np.ndarray], origin: int, limit: in
     return end, best
 
 
-def _both_sides(gains_of: Callable[[int, int], np.ndarray], snp: int, first: int, limit: int) -> Reach:
-    """Each end is where the sum is greatest, so SNPs without the pattern may lie among those with it."""
+def best_stretch(gains_of: Callable[[int, int], np.ndarray], snp: int, first: int, limit: int) -> Reach:
+    """The stretch around `snp` with the greatest summed gain. It may hold SNPs that lose."""
     (start, before), (stop, after) = _one_side(gains_of, snp, first), _one_side(gains_of, snp + 1, limit)
     return Reach(start, stop, before + after)
 
@@ -92,7 +92,7 @@ def reach_of(patterns: Patterns, snp: int, first: int, limit: int) -> Reach:
     That takes in the flanks where SNPs only hitchhike with it, and any locus there with the same cline.
     """
     direction = unit(patterns(snp, snp + 1)[0])
-    return _both_sides(lambda start, stop: gains(patterns(start, stop), direction), snp, first, limit)
+    return best_stretch(lambda start, stop: gains(patterns(start, stop), direction), snp, first, limit)
 
 
 def core_of(patterns: Patterns, snp: int, reach: Reach) -> tuple[int, int]:
@@ -109,5 +109,5 @@ def core_of(patterns: Patterns, snp: int, reach: Reach) -> tuple[int, int]:
         return snp, snp + 1
     # A step between two levels is best placed by a toll halfway between them.
     steps = np.nan_to_num(_CORE_GAIN * (likeness - (np.nanmean(likeness) + by_chance) / 2))
-    core = _both_sides(lambda start, stop: steps[start:stop], snp - reach.start, 0, len(steps))
+    core = best_stretch(lambda start, stop: steps[start:stop], snp - reach.start, 0, len(steps))
     return reach.start + core.start, reach.start + core.stop

@@ -15,10 +15,11 @@ class Stretches:
     stops: np.ndarray
 
     @classmethod
-    def where(cls, chosen: np.ndarray, rows: np.ndarray) -> "Stretches":
-        """Those that span each run of `chosen` SNPs in a sample of the store's `rows`."""
-        starts, stops = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2).T
-        return cls(rows[starts], rows[stops - 1] + 1)
+    def where(cls, chosen: np.ndarray, rows: np.ndarray, groups: np.ndarray | None = None) -> "Stretches":
+        """Those that span each run of `chosen` SNPs in a sample of the store's `rows`, within `groups`."""
+        joined = chosen[1:] & chosen[:-1] & (True if groups is None else np.diff(groups) == 0)
+        firsts, lasts = chosen & ~np.append(False, joined), chosen & ~np.append(joined, False)
+        return cls(rows[firsts], rows[lasts] + 1)
 
     def __len__(self) -> int:
         return len(self.starts)

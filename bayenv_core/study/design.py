@@ -52,3 +52,5 @@ class Study:
     coordinates: list[list[float] | None] = field(default_factory=list)  # [longitude, latitude] of each
     scenarios: dict[str, Scenario] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    adjusted_for: dict[str, list[float | None]] = field(default_factory=dict)  # as `covariates`, with no None
+    females: dict[str, bool] = field(default_factory=dict)  # by sample, for those whose sex is given

@@ -8,8 +8,9 @@ from typing import Any
 
 from bayenv_core.errors import InputError
 from bayenv_core.rasters.bands import list_bands
+from bayenv_core.study.adjustment import check_adjustment
 from bayenv_core.study.coordinates import known_coordinates, read_sites
-from bayenv_core.study.covariates import GroupedTable, read_covariates
+from bayenv_core.study.covariates import GroupedTable, Values, read_covariates
 from bayenv_core.study.design import Design, Study
 from bayenv_core.study.environment import read_if_environment
 from bayenv_core.study.held_samples import absent_populations, named_as_held
@@ -17,6 +18,7 @@ from bayenv_core.study.populations import Populations, pool_chromosomes, read_po
 from bayenv_core.study.raster_covariates import read_with_rasters
 from bayenv_core.study.samples import Samples, mentioned_names, read_samples
 from bayenv_core.study.scenarios import read_scenarios
+from bayenv_core.study.sexes import read_sexes
 from bayenv_core.study.sheet import lone_samples, read_if_sheet, read_sheet
 from bayenv_core.study.today import Today
 from bayenv_core.typed.names import listing, suggestion
@@ -69,7 +71,11 @@ def _read_populations(
 
 
 def _read_tables(config: Mapping[str, Any], notes: list[str]) -> tuple[Populations, Samples | None]:
-    path, samples, names = config["populations"], config["samples"], config["covariates"]
+    path, samples, names = (
+        config["populations"],
+        config["samples"],
+        [*config["covariates"], *config["adjust_for"]],
+    )
     columns = list(dict.fromkeys([*names, *(name.partition("=")[0] for name in names)]))
     if samples is not None and (path is None or Path(path).resolve() == Path(samples).resolve()):
         return read_sheet(samples, columns, notes)
@@ -162,13 +168,22 @@ def load_study(config: Mapping[str, Any], held: Collection[str] = ()) -> Study:
     tables = _grouped_tables(populations, samples, kept)
     sites = cache(partial(read_sites, populations, samples, kept))
     names, bands = config["covariates"], list_bands(config["rasters"])
+    ignored, adjusted_for = config["adjust_for"], dict[str, Values]()
     if config["rasters"]:
+        if ignored:
+            adjusted_for = read_with_rasters(ignored, bands, tables, sites(), notes, [])[0]
+            names = names or [band.names[0] for band in bands if set(ignored).isdisjoint(band.names)]
         covariates, file_names, chosen = read_with_rasters(names, bands, tables, sites(), notes, warnings)
         coordinates = sites().centres(kept)
     else:
         (covariates, file_names), chosen = read_covariates(names, tables, notes), {}
+        adjusted_for = read_covariates(ignored, tables, notes)[0]
         coordinates = known_coordinates(populations, samples, kept, warnings)
-    study = Study(design, covariates, file_names, notes, coordinates=coordinates, warnings=warnings)
+    warnings += check_adjustment(adjusted_for, covariates, kept, (samples or populations).table.path)
+    females = read_sexes(samples, kept, notes, warnings) if samples else {}
+    study = Study(
+        design, covariates, file_names, notes, coordinates, adjusted_for=adjusted_for, females=females
+    )
     scenarios = read_scenarios(config["offset"], study, Today(list(covariates), tables, bands, chosen), sites)
     return replace(
         study, notes=list(dict.fromkeys(notes)), warnings=list(dict.fromkeys(warnings)), scenarios=scenarios

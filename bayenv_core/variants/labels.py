@@ -12,6 +12,7 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.typed.numbering import are_angsds, first_numbers
+from bayenv_core.variants.calls import Individuals
 from bayenv_core.variants.source import Source
 
 LEFT_OUT = -1
@@ -132,6 +133,9 @@ def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) 
         )
         raise InputError(f"No sample belongs to {some(empty)}.", cure, source.path)
     source.samples_per_population = dict(zip(populations, sizes.tolist(), strict=True))
+    pooled = source.design.are_pools
+    ordered = sorted((place, sample) for sample, place in wanted.items() if not pooled[place])
+    source.individuals = Individuals([sample for _, sample in ordered], [place for place, _ in ordered])
     return columns
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_POSITION
 from bayenv_core.study.design import Design
+from bayenv_core.variants.calls import Calls
 from bayenv_core.variants.kernels.codes import Fate
 from bayenv_core.variants.labels import join_samples, tidy
 from bayenv_core.variants.lines import TextFile, decode, excerpt, in_digits
@@ -63,29 +64,32 @@ class Plink(Source):
         if rest or not people:
             problem = f"Its size does not fit the {len(people):,} samples of {self.fam}: it may be cut short."
             raise InputError(problem, _SAME_RUN, path)
-        self.columns = self._join(people)
+        names, samples = self._named(people)
+        self.columns = join_samples(self, names, samples)
+        self._individuals_columns = self.individuals.columns_in(names)
         self.sizes = np.bincount(self.columns[self.columns >= 0])
         self.paddings: set[int] = set()
         self.calls = self.heterozygous = 0
         self.notes.append("ALT is the first allele in the .bim file (A1).")
         self.notes.append(HAPLOID_NOTE if design.ploidy == 1 else "Every call counts as diploid.")
 
-    def _join(self, people: list[tuple[str, str]]) -> np.ndarray:
+    def _named(self, people: list[tuple[str, str]]) -> tuple[list[str], dict[str, str]]:
+        """The names that the study knows them by, and the population of each that it lists."""
         individuals = [individual for _, individual in people]
         both = [f"{family}_{individual}" for family, individual in people]
         samples = self.design.samples
         if samples is not None:
             by_both = len(samples.keys() & both) > len(samples.keys() & individuals)
-            return join_samples(self, both if by_both else individuals, samples)
+            return both if by_both else individuals, samples
         if not set(self.design.populations) <= {family for family, _ in people}:
             if set(self.design.populations) <= set(individuals):
-                return join_samples(self, individuals, {name: name for name in self.design.listed})
+                return individuals, {name: name for name in self.design.listed}
             problem = "The study has no samples table, and the family ids are not its populations."
             raise InputError(problem, "Set `samples` to a table of each sample's population.", self.fam)
         self.notes.append(f"With no samples table, a sample's population is its family id in {self.fam}.")
         listed = set(self.design.listed)
         families = {name: family for name, (family, _) in zip(both, people, strict=True) if family in listed}
-        return join_samples(self, both, families)
+        return both, families
 
     def _position(self, number: int, cell: str) -> int:
         cell = cell if cell.isdigit() else in_digits(cell)  # R writes 100000 as 1e+05
@@ -103,6 +107,7 @@ class Plink(Source):
 
     def _records(self, rows: list[tuple[int, list[str]]], packed: np.ndarray) -> Records:
         from bayenv_core.variants.kernels.calls import tally_bed
+        from bayenv_core.variants.kernels.packing import pack_bed
 
         self._check_padding(packed)
         codes = tally_bed(packed, self.columns, len(self.sizes))
@@ -119,7 +124,8 @@ class Plink(Source):
             all(len(allele) == 1 and allele not in _NOT_BASES for allele in cells[4:]) for _, cells in rows
         ]
         fates = np.where(snps, Fate.KEPT, Fate.NOT_A_SNP).astype(np.uint8)
-        block = SnpBlock(chrom, positions, name, second, first, counts)
+        calls = Calls.of(pack_bed(packed, self._individuals_columns), None, self.individuals)
+        block = SnpBlock(chrom, positions, name, second, first, counts, calls=calls)
         return Records(block, fates, missing / self.sizes)
 
     def remarks(self) -> list[Remark]:

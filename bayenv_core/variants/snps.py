@@ -8,6 +8,7 @@ import numpy as np
 
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.reads.likelihoods import Likelihoods, join_likelihoods
+from bayenv_core.variants.calls import Calls, join_calls
 
 _COLUMNS = ("chrom", "pos", "id", "ref", "alt", "counts")
 
@@ -42,13 +43,18 @@ class SnpBlock:
     alt: np.ndarray
     counts: np.ndarray  # (snps, populations, 2) int32: REF, then ALT. With likelihoods, effective counts
     likelihoods: Likelihoods | None = None
+    calls: Calls | None = None
 
     def __len__(self) -> int:
         return len(self.pos)
 
     def __getitem__(self, rows: Any) -> "SnpBlock":
         columns = {column: getattr(self, column)[rows] for column in _COLUMNS}
-        return SnpBlock(**columns, likelihoods=self.likelihoods and self.likelihoods[rows])
+        return SnpBlock(
+            **columns,
+            likelihoods=self.likelihoods and self.likelihoods[rows],
+            calls=self.calls and self.calls[rows],
+        )
 
     @property
     def observed(self) -> Observed:
@@ -56,7 +62,7 @@ class SnpBlock:
 
     @property
     def width(self) -> int:
-        return self[:0].observed.width
+        return self[:0].observed.width + (self.calls.records.itemsize // 8 if self.calls else 0)
 
     @property
     def alt_counts(self) -> np.ndarray:
@@ -80,4 +86,5 @@ def empty_block(populations: int) -> SnpBlock:
 
 def concatenate(blocks: Sequence[SnpBlock]) -> SnpBlock:
     columns = {column: np.concatenate([getattr(block, column) for block in blocks]) for column in _COLUMNS}
-    return SnpBlock(**columns, likelihoods=join_likelihoods([block.likelihoods for block in blocks]))
+    likelihoods = join_likelihoods([block.likelihoods for block in blocks])
+    return SnpBlock(**columns, likelihoods=likelihoods, calls=join_calls([block.calls for block in blocks]))

@@ -5,6 +5,7 @@ from collections.abc import Generator, Mapping
 from typing import Any
 
 from bayenv_core.study.design import Design
+from bayenv_core.variants.calls import Individuals
 from bayenv_core.variants.records import Records
 from bayenv_core.variants.remarks import Remark
 
@@ -19,6 +20,7 @@ class Source(ABC):
         self.path, self.design = path, design
         self.estimated_records = 0
         self.samples_per_population: dict[str, int] | None = None
+        self.individuals = Individuals([], [])  # those that the study lists, whether or not this file has all
         self.labels_in_order: list[str] = []  # labels that match no population, if the file has such
         self.by_order = False  # its columns are taken in the order of the populations table
         self.samples_by_order = False  # its samples are taken in the order of the samples table

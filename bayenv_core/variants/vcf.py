@@ -4,6 +4,7 @@ import re
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from itertools import compress, islice
 from typing import Any
@@ -13,7 +14,8 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
 from bayenv_core.variants import vcf_signs
-from bayenv_core.variants.kernels.codes import Fate, Sign
+from bayenv_core.variants.calls import Calls
+from bayenv_core.variants.kernels.codes import BASES, READ_SUMS, Fate, Sign
 from bayenv_core.variants.labels import LEFT_OUT, join_samples, some
 from bayenv_core.variants.pool_labels import join_pools, join_unnamed, pool_name
 from bayenv_core.variants.records import Records
@@ -48,15 +50,14 @@ def called_alleles(variant: Any) -> np.ndarray | None:
     return genotypes.array()  # type: ignore[no-any-return]
 
 
-def _counted(
-    batch: Batch, sites: Sites, tallies: np.ndarray, reads: bool, missing: np.ndarray | None
-) -> Records:
-    from bayenv_core.variants import parsed
+def _counted(batch: Batch, sites: Sites, tallies: np.ndarray, reads: bool) -> tuple[SnpBlock, np.ndarray]:
+    """With the slots of each site's REF and ALT."""
+    from bayenv_core.variants.kernels.alleles import choose_alleles
 
-    ref, alt, counts = parsed.two_alleles(tallies, sites.references, reads, sites.fates)
+    alleles, counts = choose_alleles(tallies, sites.references.astype(np.int8), reads, sites.fates)
+    ref, alt = np.array(list(BASES), dtype=object)[alleles.T]
     sites.restore_codes(ref, alt)
-    snps = SnpBlock(batch.chrom[sites.rows], sites.pos, batch.id[sites.rows], ref, alt, counts)
-    return Records(snps, sites.fates, missing)
+    return SnpBlock(batch.chrom[sites.rows], sites.pos, batch.id[sites.rows], ref, alt, counts), alleles
 
 
 class _Vcf(Source):
@@ -174,6 +175,7 @@ class IndividualsVcf(SampledVcf):
             )
             raise InputError("Its records have no genotypes (GT).", cure, path)
         self.sizes = np.bincount(self.columns[self.columns >= 0], minlength=len(design.populations))
+        self._individuals_columns = self.individuals.columns_in(self.names)
         self.warnings += vcf_signs.low_depth_warnings(self.file.first_lines(), self.columns, has_likelihoods)
         if self.sizes.max() == 1 and not self.pools:
             self.warnings.append(
@@ -184,12 +186,13 @@ class IndividualsVcf(SampledVcf):
             self.notes.append(vcf_signs.HAPLOID_NOTE)
 
     def _tally_binary(
-        self, batch: BinaryBatch, sites: Sites, tallies: np.ndarray, missing: np.ndarray
+        self, batch: BinaryBatch, sites: Sites, outputs: tuple[np.ndarray, ...]
     ) -> tuple[int, int]:
         from bayenv_core.variants.kernels import fields, genotypes
 
         ploidy, read_keys = self.design.ploidy or 0, frozenset(fields.KEYS[fields.AD :])
         unknown = np.full((len(self.columns), 1), fields.MISSING_VALUE, np.int32)
+        no_reads = unknown.repeat(2, axis=1)
         for site, variant, slots in candidates(batch, sites):
             if (calls := called_alleles(variant)) is None:
                 continue
@@ -202,8 +205,10 @@ class IndividualsVcf(SampledVcf):
                 for key in read_keys.intersection(keys):
                     if (reads := variant.format(key, "Integer")) is not None:
                         genotypes.raise_depths(depths, lacking, reads)
+            if "AD" not in keys or (reads := variant.format("AD", "Integer")) is None or reads.shape[1] < 2:
+                reads = no_reads
             verdict = genotypes.tally_genotypes(
-                calls, depths, slots, self.columns, ploidy, tallies, missing, self.signs, site
+                calls, depths, reads, slots, self.columns, ploidy, *outputs, site
             )
             if verdict != fields.FINE:
                 return site, verdict
@@ -211,15 +216,18 @@ class IndividualsVcf(SampledVcf):
 
     def records(self, batch: TextBatch | BinaryBatch, sites: Sites, tallies: np.ndarray) -> Records:
         from bayenv_core.variants.kernels import fields, genotypes
+        from bayenv_core.variants.kernels.packing import pack_carried
 
-        missing = np.zeros(tallies.shape[:2])
+        missing, read_sums = np.zeros(tallies.shape[:2]), np.zeros((len(tallies), READ_SUMS), np.float32)
+        carried = np.zeros((len(tallies), len(self.columns)), np.uint8)
+        outputs = tallies, missing, self.signs, carried, read_sums
         if isinstance(batch, TextBatch):
             lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
             site, verdict = genotypes.tally_genotype_lines(
-                *lines, self.columns, self.design.ploidy or 0, tallies, missing, self.signs, sites.fates
+                *lines, self.columns, self.design.ploidy or 0, *outputs, sites.fates
             )
         else:
-            site, verdict = self._tally_binary(batch, sites, tallies, missing)
+            site, verdict = self._tally_binary(batch, sites, outputs)
         if verdict == genotypes.MALFORMED:
             problem = "A sample's cell does not fit the line's FORMAT."
             cure = "Correct the line; `bcftools view` names the field."
@@ -229,7 +237,11 @@ class IndividualsVcf(SampledVcf):
         if self.pools:
             self.pools.tally(batch, sites, tallies)
             missing += (self.sizes == 0) & ~tallies.any(axis=2)
-        return _counted(batch, sites, tallies, bool(self.pools), missing / np.maximum(self.sizes, 1))
+        snps, alleles = _counted(batch, sites, tallies, bool(self.pools))
+        calls = Calls.of(
+            pack_carried(carried, alleles, self._individuals_columns), read_sums, self.individuals
+        )
+        return Records(replace(snps, calls=calls), sites.fates, missing / np.maximum(self.sizes, 1))
 
     def remarks(self) -> list[Remark]:
         return [*super().remarks(), *vcf_signs.call_remarks(self.signs, self.design.ploidy)]
@@ -321,7 +333,7 @@ class PooledVcf(_Vcf):
 
     def records(self, batch: TextBatch | BinaryBatch, sites: Sites, tallies: np.ndarray) -> Records:
         self.tally(batch, sites, tallies)
-        return _counted(batch, sites, tallies, True, None)
+        return Records(_counted(batch, sites, tallies, True)[0], sites.fates)
 
     def remarks(self) -> list[Remark]:
         return [*super().remarks(), *vcf_signs.read_remarks(self.signs)]

@@ -90,7 +90,7 @@ class LikelihoodVcf(SampledVcf):
                 f"Its records have no likelihoods (PL or GL). Their fields are {some(sorted(fields), 20)}."
             )
             raise InputError(problem, cure, path)
-        self.places, self.individuals = arrange(self.columns, self.names, design)
+        self.places, self.sizes = arrange(self.columns, self.names, design)
         self.given = np.zeros(3, np.int64)
         if fields:
             keys = " or else ".join(key for key in ("GL", "PL") if key in fields)
@@ -117,7 +117,7 @@ class LikelihoodVcf(SampledVcf):
         if self.pools:
             self.pools.tally(batch, sites, tallies)
         alleles = np.zeros((len(tallies), 2), np.int64)
-        logs = np.full((len(tallies), self.individuals.sum(), 3), np.nan)
+        logs = np.full((len(tallies), self.sizes.sum(), 3), np.nan)
         filled = tallies, alleles, logs, sites.fates, self.given
         if isinstance(batch, TextBatch):
             lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
@@ -130,7 +130,7 @@ class LikelihoodVcf(SampledVcf):
         sites.restore_codes(ref, alt)
         columns = batch.chrom[sites.rows], sites.pos, batch.id[sites.rows], ref, alt
         reads = np.take_along_axis(tallies, alleles[:, None, :], axis=2)
-        return likelihood_records(columns, logs, self.individuals, self.design, sites.fates, reads)
+        return likelihood_records(columns, logs, self.sizes, self.design, sites.fates, reads)
 
     def remarks(self) -> list[Remark]:
         genotypes, from_calls, lost = self.given.tolist()

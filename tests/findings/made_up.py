@@ -93,7 +93,9 @@ def ranked(folder, records, tests, model, null=None, bins=10, fit_to_bulk=False)
             write_store(folder / "null", scans.store.populations, [like])
             opened = open_scans(folder / "null", folder / "null.npy", folder / "null_scratch")
             null = NullSnps(stack.enter_context(opened), model, model, fit_to_bulk, 1)
-        write_background(folder / "counts", folder / "background.npz", folder / "blocks.tsv")
+        write_background(
+            folder / "counts", folder / "background.npz", folder / "blocks.tsv", folder / "background.json"
+        )
         left_out = Background.load(folder / "background.npz").left_out
         write_rankings(rank_tests(scans, tests, left_out, null, bins), tests, folder / "rankings")
         yield scans

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 
 from bayenv_core.report.conclusion import Conclusion
@@ -21,7 +23,7 @@ def locus(covariate, **changes):
             "locus_q": 0.001,
             "tests": "selection" if covariate else "xtx",
         },
-        **{"covariates": [covariate] * bool(covariate), "covariate_p": 0.01, "one_population": "no"},
+        **{"covariates": [covariate] * bool(covariate), "flagged": {}},
     } | changes
 
 
@@ -46,13 +48,18 @@ def conclude(
         "barred": False,
     }
     outcomes = [Outcome(test, usual | {"regions": REGIONS} | own.get(test.kind.name, {})) for test in tests]
-    led = [each["covariates"][0] for each in loci if each["covariates"]]
+    clean, flagged = ([each for each in loci if bool(each["flagged"]) == wanted] for wanted in (False, True))
+
+    def by_family(some):
+        return Counter("environment" if each["covariates"] else "xtx" for each in some)
+
     tallies = {
-        "by_family": {"environment": len(led), "xtx": len(loci) - len(led)},
-        "by_lead_covariate": {name: led.count(name) for name in led},
+        "by_family": by_family(clean),
+        "by_lead_covariate": Counter(each["covariates"][0] for each in clean if each["covariates"]),
+        "flagged_by_family": by_family(flagged),
+        "by_flag": Counter(flag for each in flagged for flag in each["flagged"]),
+        "checks_lack": {"depth": "reads", "sex": ""},
         "lineages": lineages,
-        "carried": sum(each["one_population"] == "yes" for each in loci),
-        "shared_geography": sum((each["covariate_p"] or 0) > 0.05 for each in loci),
     }
     tested = {name: covariates[name] for test in tests for name in test.covariates}
     findings = Findings(
@@ -81,7 +88,11 @@ def conclude(
         ),
         (
             {"loci": [locus("warmth"), locus("heat"), locus("rain"), locus(None)], "xtx": {"significant": 2}},
-            ["3 loci follow", "the heat group (2) and rain (1); 1 more stands out", "no locus rests"],
+            [
+                "3 loci follow",
+                "the heat group (2) and rain (1); 1 more stands out",
+                "passed the checks for artefacts that this input allows",
+            ],
             ["leads", "Take care"],
         ),
         (
@@ -90,9 +101,31 @@ def conclude(
             ["Nothing is", "random covariates"],
         ),
         (
-            {"loci": [locus("rain", one_population="yes"), locus("rain", covariate_p=0.2)], "warnings": 2},
-            ["Take care", "1 locus rests on one population", "1 locus fits random", "2 warnings"],
-            ["no locus rests"],
+            {
+                "loci": [
+                    locus("rain", flagged={"one_population": None}),
+                    locus("rain", flagged={"geography": None}),
+                ],
+                "warnings": 2,
+            },
+            ["No clean locus follows", "2 loci that follow the environment are flagged", "2 warnings"]
+            + ["Take care", "one_population (1) and geography (1)"],
+            ["passed", "leads"],
+        ),
+        (
+            {
+                "loci": [
+                    locus("rain"),
+                    locus("heat", flagged={"depth": None}),
+                    locus(None, flagged={"depth": None}),
+                ]
+            },
+            [
+                "1 clean locus follows",
+                "closely rain; 2 more are flagged as doubtful, of which 1 follows",
+                "depth (2)",
+            ],
+            ["heat", "passed"],
         ),
         ({"fit_to_bulk": False}, ["calibration.fit_to_bulk is off"], ["too few"]),
         ({"kinds": ["xtx"]}, ["no covariate was tested"], ["allowing for"]),
@@ -132,9 +165,11 @@ def test_history_is_said_once_with_its_populations():
 
 
 def test_the_terminal_gets_a_few_loci_with_their_doubts():
-    lines = conclude([locus("rain", one_population="yes"), *[locus("heat")] * 80]).text().splitlines()
+    lines = (
+        conclude([locus("rain", flagged={"one_population": None}), *[locus("heat")] * 80]).text().splitlines()
+    )
     assert len(lines) < 12
-    assert lines[-5].split() == ["c:7", "q", "=", "0.001", "rain", "(one", "population)"]
+    assert lines[-5].split() == ["c:7", "q", "=", "0.001", "rain", "(one_population)"]
 
 
 def test_a_list_of_covariates_may_hold_commas():

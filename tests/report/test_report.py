@@ -14,6 +14,7 @@ from bayenv_core.model.spec import Model
 from bayenv_core.report.drawing import new_figure, short
 from bayenv_core.report.genome_axis import Axis, label_genome
 from bayenv_core.report.page import Sources, write_report
+from bayenv_core.structure.sample_check import check_samples
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Design, Study
 from bayenv_core.typed.names import file_stems
@@ -57,9 +58,18 @@ def report(folder, contigs, populations, covariates, null_snps=2000, annotated=F
     null = random_scan(rng, null_snps, len(covariates)) if null_snps else None
     find(folder, records, model, covariates, null, genes, **settings)
     write_json(folder / "omega.json", OMEGA_RUN)
+    check_samples(folder / "counts", folder / "background.npz", folder / "samples.json")
     sites = [None, *([179.0 + j if j < 2 else j - 181.0, 40.0 + j % 3] for j in range(1, len(populations)))]
     write_report(
-        Sources(folder / "summaries", folder / "records.json", folder / "omega.json", genes, None),
+        Sources(
+            folder / "summaries",
+            folder / "records.json",
+            folder / "omega.json",
+            folder / "background.json",
+            folder / "samples.json",
+            genes,
+            None,
+        ),
         Study(Design(populations, populations), covariates, file_stems(list(covariates)), coordinates=sites),
         planned(covariates, records),
         model,
@@ -129,7 +139,9 @@ def test_a_phone_needs_no_sideways_scrolling(page):
 def test_the_page_and_the_terminal_open_with_one_conclusion(page, hostile_report):
     printed = " ".join((hostile_report.parent / "conclusion.txt").read_text(encoding="utf-8").split())
     assert printed.startswith(" ".join(page.locator("#conclusion").inner_text().split()))
-    assert printed.startswith("2 loci follow the environment") and "$a^$:505000" in printed
+    assert "2 loci that follow the environment are flagged" in printed and "$a^$:505000" in printed
+    assert "Report it as differentiated" in page.locator("#flags").inner_text()  # their counts are neutral
+    assert "That of depth needs reads" in page.locator("#unchecked").inner_text()
     assert (
         page.locator("#loci tbody tr").count() == 2
     )  # XᵀX's null does not fit, so its outlier is not listed

@@ -32,7 +32,7 @@ def run_jobs(tmp_path, monkeypatch):
 
     def run(trim):
         design = Design(NAMES, NAMES)
-        write_background("study", "background.npz", "blocks.tsv")
+        write_background("study", "background.npz", "blocks.tsv", "background.json")
         choose_controls(
             "study",
             None,

@@ -1,5 +1,7 @@
 """One set of genotypes in every format that holds them, and against bcftools."""
 
+import json
+
 import numpy as np
 import pytest
 from variants.helpers import (
@@ -15,6 +17,7 @@ from variants.helpers import (
 )
 
 from bayenv_core.counts.publish import write_count_table
+from bayenv_core.counts.store import CountStore
 from bayenv_core.errors import InputError
 
 PEOPLE = [(("north", "south", "east")[number % 3], f"fish{number}") for number in range(14)]
@@ -61,10 +64,35 @@ def test_every_format_gives_the_same_store(filters, vcf, bed, tmp_path):
         bgzipped(vcf),
         as_bcf(vcf),
         bed,
-        tmp_path / "counts.tsv.gz",
         [*pieces[1:], as_bcf(pieces[0])],
     ):
         assert store_of(other, tmp_path / "from other", **filters) == expected
+    # A count table has no individuals' calls.
+    from_table = store_of(tmp_path / "counts.tsv.gz", tmp_path / "from table", **filters)
+    assert len(expected.pop("calls.bin")) > 50 * 4
+    assert json.loads(from_table.pop("store.json")) == json.loads(expected.pop("store.json")) | {
+        "called": None
+    }
+    assert from_table == expected
+
+
+def test_text_and_bcf_give_the_same_depths_and_heterozygotes_reads(tmp_path):
+    header = ["##fileformat=VCFv4.2", "##contig=<ID=c>"] + [
+        f'##FORMAT=<ID={key},Number={number},Type={kind},Description="">'
+        for key, number, kind in (("GT", 1, "String"), ("DP", 1, "Integer"), ("AD", "R", "Integer"))
+    ]
+    records = [
+        "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c d",
+        "c 1 . A C . . . GT:DP:AD 0/1:130:100,30 0/1:10:. 1/1:4:0,4 ./.:.:.",
+        "c 2 . A C . . . GT 0/1 0/0 0/. 1/1",
+    ]
+    vcf = write(tmp_path / "reads.vcf", "\n".join(header + records))
+    for path in (vcf, as_bcf(vcf)):
+        count(path, individuals(north="a b", south="c d"), folder=tmp_path / path.suffix[1:])
+        calls = CountStore(tmp_path / path.suffix[1:] / "store").calls(0, 2)
+        assert calls.genotypes().tolist() == [[1, 1, 2, 3], [1, 0, 3, 2]]
+        assert calls.heterozygotes_reads.tolist() == [[100, 30], [0, 0]]
+        np.testing.assert_array_equal(calls.depths, [48, np.nan])
 
 
 @needs("bcftools")

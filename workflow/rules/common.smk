@@ -9,5 +9,6 @@ PLAN = plan_run(workflow, config)
 config = PLAN.config
 STUDY = PLAN.study
 DESIGN = asdict(STUDY.design)
+SEXES = {"females": STUDY.females, "samples": DESIGN["samples"] if STUDY.females else None}
 VARIANT_FORMAT = PLAN.format
 CHECK_WARNINGS = PLAN.warnings

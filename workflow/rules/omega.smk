@@ -46,6 +46,7 @@ rule background:
     output:
         background="work/study/background.npz",
         blocks="results/blocks.tsv",
+        account="work/study/background.json",
     log:
         "logs/background.log",
     conda:
@@ -53,9 +54,28 @@ rule background:
     resources:
         **job_resources(mem_mb=1000, runtime=10, runtime_per_gb=2),
     params:
+        sexes=SEXES,
         version=VERSION,
     script:
         "../scripts/background.py"
+
+
+rule check_samples:
+    input:
+        store="work/study/counts",
+        background="work/study/background.npz",
+    output:
+        account="work/study/samples.json",
+    log:
+        "logs/check_samples.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        **job_resources(mem_mb=1800, runtime=10, runtime_per_gb=2),
+    params:
+        version=VERSION,
+    script:
+        "../scripts/check_samples.py"
 
 
 rule controls:
@@ -144,6 +164,7 @@ rule model:
         design=DESIGN,
         beta_bound=config["model"]["beta_bound"],
         whitening=config["model"]["whitening"],
+        adjusted_for=list(STUDY.adjusted_for.values()),
         version=VERSION,
     script:
         "../scripts/model.py"

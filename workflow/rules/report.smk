@@ -55,6 +55,7 @@ rule findings:
             "window": config["regions"]["window"],
             "mostly_candidates": bool(OWN_CONTROLS) and not config["calibration"]["fit_to_bulk"],
         },
+        sexes=SEXES,
         sampling=SAMPLING | {"sampler": config["scan"]["sampler"]},
         version=VERSION,
     script:
@@ -143,6 +144,8 @@ rule report:
         records="work/study/records.json",
         model="work/model.json",
         omega="work/omega.json",
+        background="work/study/background.json",
+        samples="work/study/samples.json",
         genes=GENES,
         chance_hits=CHANCE_HITS,
     output:

@@ -40,6 +40,12 @@ properties:
     items: {type: string}
     uniqueItems: true
     default: []
+  adjust_for:
+    description: Columns, as for `covariates`, whose effects every test ignores, such as a batch, a platform or sex.
+    type: array
+    items: {type: string}
+    uniqueItems: true
+    default: []
   rasters:
     description: GeoTIFFs whose bands are covariates, read at the tables' longitude and latitude. With no `covariates`, every band is tested.
     type: array

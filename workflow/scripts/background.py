@@ -1,5 +1,8 @@
 from bayenv_core.jobs.wrapper import job
 from bayenv_core.structure.background import write_background
 
+output = snakemake.output
 with job(snakemake.log[0]):
-    write_background(snakemake.input.store, snakemake.output.background, snakemake.output.blocks)
+    write_background(
+        snakemake.input.store, output.background, output.blocks, output.account, **snakemake.params.sexes
+    )

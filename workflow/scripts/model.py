@@ -10,4 +10,5 @@ with job(snakemake.log[0]):
         snakemake.params.beta_bound,
         snakemake.params.whitening,
         snakemake.output.model,
+        snakemake.params.adjusted_for,
     )

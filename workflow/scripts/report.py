@@ -9,7 +9,16 @@ inputs, params = snakemake.input, snakemake.params
 offset = OffsetFiles(*map(inputs.get, OffsetFiles._fields)) if inputs.offsets else None
 with job(snakemake.log[0]):
     write_report(
-        Sources(inputs.findings, inputs.records, inputs.omega, inputs.genes, inputs.chance_hits, offset),
+        Sources(
+            inputs.findings,
+            inputs.records,
+            inputs.omega,
+            inputs.background,
+            inputs.samples,
+            inputs.genes,
+            inputs.chance_hits,
+            offset,
+        ),
         Study(**params.study | {"design": Design(**params.study["design"])}),
         plan_tests(**params.tests),
         load_model(inputs.model),

@@ -55,7 +55,7 @@ def check_leads(
     """
     covariates, selection, count = covariates_of(tests), KINDS["selection"], len(leads)
     associated = np.array([test.kind.family == ENVIRONMENT for test in finders], bool)
-    columns = {name: np.full(count, "NA", object) for name in ("covariates", "lead_covariate")}
+    columns = {"covariates": np.full(count, "NA", object), "lead_covariate": np.full(count, None, object)}
     columns |= {name: np.full(count, np.nan) for name in ("log10_bf", "frequency_change", "covariate_p")}
     columns["by_covariate"], judges = np.full((count, len(covariates)), np.nan), list(finders)
     if covariates and count:

@@ -98,4 +98,5 @@ def loci_table(
         **own(object, "likely_snps"),
         **own(np.int64, "likely_snp_count"),
         **own(object, "other_contigs"),
+        "flags": checks["flags"],
     }

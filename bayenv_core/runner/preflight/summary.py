@@ -102,6 +102,7 @@ def summary(checked: Checked) -> str:
         *_first_records(preview),
         *_populations(checked),
         *_covariates(checked),
+        *([f"Adjusted for: {listing(ignored, 20)}"] if (ignored := checked.study.adjusted_for) else []),
         f"Ω: {omega}",
         f"Forecast, if every record is kept: {_duration(forecast.cpu_seconds)} of CPU time, "
         f"{_size(forecast.job_memory_mb)} of memory per job, {_size(forecast.disk_mb)} of disk",

@@ -47,7 +47,7 @@ class Joint(Kind):
     has_pip = True
 
     def alternative(self, model: Model, covariates: np.ndarray) -> Alternative:
-        return joint(model.omega, covariates)
+        return joint(model.drift, covariates)
 
     def annotate(self, test: Test, model: Model, seed: int, rescan: Rescan) -> Columns:
         names, shares = list(test.covariates), evidence_shares(rescan(Selection(), test.values)["log10_bf"])

@@ -35,12 +35,12 @@ class Selection(Kind):
     weight = 0.6  # it finds the most loci in the benchmarks
 
     def alternative(self, model: Model, covariates: np.ndarray) -> Alternative:
-        return selection(model.omega, covariates)
+        return selection(model.drift, covariates)
 
     def annotate(self, test: Test, model: Model, seed: int, rescan: Rescan) -> Columns:
         """`covariate_p`: how often a meaningless variable with the populations' geography scores as high."""
         random = np.where(
-            np.isnan(test.values), np.nan, draw_covariates(model.omega, RANDOM_COVARIATES, seed)
+            np.isnan(test.values), np.nan, draw_covariates(model.drift, RANDOM_COVARIATES, seed)
         )
         scores = rescan(self, np.vstack([test.values, random]), roughly=True)[self.statistic]
         return {"covariate_p": 1 - (scores < scores[:, :1]).mean(axis=1)}

@@ -8,6 +8,10 @@ OTHER = 4
 SLOTS = 5
 NO_ALLELE = -1  # `*` and <NON_REF>
 
+NO_CALL = 3  # an individual's genotype is this, or its copies of ALT as a diploid
+# What is kept of a record's reads: the mean depth, then the heterozygotes' reads of each of two alleles.
+DEPTH, READ_SUMS = 0, 3
+
 
 class Fate(IntEnum):
     """A record gets the first of these that applies, in the order of docs/variants.md."""

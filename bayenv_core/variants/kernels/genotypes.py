@@ -2,14 +2,14 @@
 
 `slots` gives the slot of each of a record's alleles, and `columns` the population of each sample.
 `calls` is (samples, most copies + 1) and `depths` (samples, 1), as cyvcf2 gives them for BCF.
-From text, kernels fill such arrays, with a depth of 1 for any reads at all.
+`reads` is (samples, alleles), from AD. From text, kernels fill such arrays, for the first two alleles.
 """
 
 import numpy as np
 
 from bayenv_core.jit import kernel
-from bayenv_core.variants.kernels.cells import COLON, DOT, ZERO, ends_cell, read_number
-from bayenv_core.variants.kernels.codes import SLOTS, Fate, Sign
+from bayenv_core.variants.kernels.cells import COLON, COMMA, DOT, MAX_COUNT, ZERO, ends_cell, read_number
+from bayenv_core.variants.kernels.codes import DEPTH, SLOTS, Fate, Sign
 from bayenv_core.variants.kernels.fields import (
     AD,
     DP,
@@ -33,16 +33,22 @@ _SLASH, _BAR, _N, _A = b"/|NA"
 def tally_genotypes(
     calls: np.ndarray,
     depths: np.ndarray,
+    reads: np.ndarray,
     slots: np.ndarray,
     columns: np.ndarray,
     ploidy: int,
     tallies: np.ndarray,
     missing: np.ndarray,
     signs: np.ndarray,
+    carried: np.ndarray,
+    read_sums: np.ndarray,
     row: int,
 ) -> int:
-    """`ploidy` is the study's, or 0. `missing` sums each sample's uncalled share."""
-    several = heterozygous = other_ploidy = 0
+    """`ploidy` is the study's, or 0. `missing` sums each sample's uncalled share.
+
+    `carried`, (rows, samples), gets a bit for the slot of each allele in a whole call.
+    """
+    several = heterozygous = other_ploidy = depth = with_depth = first_reads = second_reads = 0
     for sample in range(len(columns)):
         if columns[sample] < 0:
             continue
@@ -76,10 +82,17 @@ def tally_genotypes(
         several += called > 1
         heterozygous += mixed
         other_ploidy += copies != ploidy
+        carried[np.uint64(row), sample] = seen * (called == copies)
+        depth, with_depth = depth + max(depths[sample, 0], 0), with_depth + (depths[sample, 0] > 0)
+        telling = mixed & (alts == 1) & (reads[sample, 1] >= 0)
+        first_reads += telling * max(reads[sample, 0], 0)
+        second_reads += telling * reads[sample, 1]
         if depths[sample, 0] == 0:
             signs[sample, Sign.UNREAD.value] += 1
         elif depths[sample, 0] < 0:
             signs[sample, Sign.REF_WITHOUT_DEPTH.value + (alts > 0)] += 1
+    read_sums[row, DEPTH] = depth / max(with_depth, 1)
+    read_sums[row, DEPTH + 1], read_sums[row, DEPTH + 2] = first_reads, second_reads
     # Only the sums of these are used.
     signs[0, Sign.SEVERAL_COPIES.value] += several
     signs[0, Sign.HETEROZYGOUS.value] += heterozygous
@@ -110,15 +123,22 @@ def _digit(text: np.ndarray, at: int) -> int:
 
 @kernel
 def _read_line(
-    text: np.ndarray, at: int, keys: int, places: np.ndarray, calls: np.ndarray, depths: np.ndarray
+    text: np.ndarray,
+    at: int,
+    keys: int,
+    places: np.ndarray,
+    calls: np.ndarray,
+    depths: np.ndarray,
+    reads: np.ndarray,
 ) -> int:
     """The cells after the tab at `at`."""
-    calls_key, depth_key, reads_keys = places[GT], places[DP], 0
+    calls_key, depth_key, alleles_key, reads_keys = places[GT], places[DP], places[AD], 0
     for key in range(AD, KEY_COUNT):
         if 0 <= places[key] < 63:
             reads_keys |= 1 << places[key]
     for sample in range(len(calls)):
-        copies, depth, reads = 0, MISSING_VALUE, MISSING_VALUE
+        copies, depth, most_reads = 0, MISSING_VALUE, MISSING_VALUE
+        reads[sample, 1] = MISSING_VALUE
         for key in range(keys):
             at += 1
             if key == calls_key:
@@ -145,15 +165,19 @@ def _read_line(
                             break
                         at += 1
             elif key == depth_key or (key < 63 and reads_keys >> key & 1):
-                greatest = MISSING_VALUE
-                while not ends_field(text[np.uint64(at)]):
+                first, at = read_number(text, at, MAX_COUNT)
+                greatest = first
+                if key == alleles_key and text[np.uint64(at)] == COMMA:
+                    second, at = read_number(text, at + 1, MAX_COUNT)
+                    reads[sample, 0], reads[sample, 1], greatest = first, second, max(first, second)
+                while not ends_field(text[np.uint64(at)]):  # further alleles, or a number in another form
                     digit = _digit(text, at)
                     greatest = max(greatest, digit if 0 <= digit <= 9 else MISSING_VALUE)
                     at += 1
                 if key == depth_key:
                     depth = greatest
                 else:
-                    reads = max(reads, greatest)
+                    most_reads = max(most_reads, greatest)
             else:
                 at = field_stop(text, at)
             if text[np.uint64(at)] != COLON:
@@ -161,7 +185,7 @@ def _read_line(
         if not ends_cell(text[np.uint64(at)]):
             return MALFORMED
         calls[sample, copies] = PADDED_CALL
-        depths[sample, 0] = min(1, depth if depth >= 0 else reads)
+        depths[sample, 0] = depth if depth >= 0 else most_reads
     return FINE
 
 
@@ -176,24 +200,40 @@ def tally_genotype_lines(
     tallies: np.ndarray,
     missing: np.ndarray,
     signs: np.ndarray,
+    carried: np.ndarray,
+    read_sums: np.ndarray,
     fates: np.ndarray,
 ) -> tuple[int, int]:
     """Each line whose fate is KEPT, from its FORMAT at `starts`. Returns the first faulty row and why."""
     places = np.empty(KEY_COUNT, np.int64)
     calls, depths = np.empty((len(columns), 3), np.int16), np.empty((len(columns), 1), np.int32)
+    reads = np.zeros((len(columns), 2), np.int32)
     for row in range(len(starts)):
         if fates[row] != Fate.KEPT:
             continue
         keys, at = read_keys(text, starts[row], places)
         if places[GT] < 0:
             continue
-        verdict = _read_line(text, at, keys, places, calls, depths)
+        verdict = _read_line(text, at, keys, places, calls, depths, reads)
         while verdict == _TOO_NARROW:
             calls = np.empty((len(columns), 2 * calls.shape[1]), np.int16)
-            verdict = _read_line(text, at, keys, places, calls, depths)
+            verdict = _read_line(text, at, keys, places, calls, depths, reads)
         if verdict == FINE:
             alleles = slots[slot_spans[row, 0] : slot_spans[row, 1]]
-            verdict = tally_genotypes(calls, depths, alleles, columns, ploidy, tallies, missing, signs, row)
+            verdict = tally_genotypes(
+                calls,
+                depths,
+                reads,
+                alleles,
+                columns,
+                ploidy,
+                tallies,
+                missing,
+                signs,
+                carried,
+                read_sums,
+                row,
+            )
         if verdict != FINE:
             return row, verdict
     return FINE, FINE

@@ -1,0 +1,133 @@
+"""Flags: the reasons to doubt that a listed locus shows selection."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.findings.loci.evidence import Evidence
+from bayenv_core.findings.loci.listing import Locus
+from bayenv_core.quality.check import Check, Setting
+from bayenv_core.quality.coverage import Coverage
+from bayenv_core.quality.heterozygosity import Heterozygosity
+from bayenv_core.quality.reads import Depth, ReadBalance
+from bayenv_core.quality.sex import Sex
+from bayenv_core.quality.snps import Snps
+from bayenv_core.structure.background import Background
+
+GEOGRAPHY_P = 0.1  # of `covariate_p`. At 0.05, one true locus in eight of the linked benchmark was flagged
+_LEADING_SHARE, _MOST_LEADING = 0.75, 25  # of the lead's log evidence; SNPs
+_CONTROLS, _CONTROL_CELLS, _LEAST_CONTROLS = 2000, 1_000_000, 30
+_CHECKS = (Heterozygosity, Coverage, Depth, ReadBalance, Sex)
+
+
+class Meaning(NamedTuple):
+    seen: str
+    cause: str
+    advice: str
+
+
+FLAGS = {
+    "excess_heterozygotes": Meaning(
+        "Populations hold far more heterozygotes here than at other SNPs.",
+        "That usually means two copies of a gene mapped as one, or a difference between the sex chromosomes.",
+        "Look at the reads and their depth, and do not report the locus unless it is a single copy.",
+    ),
+    "few_heterozygotes": Meaning(
+        "Populations hold far fewer heterozygotes here than at other SNPs.",
+        "That usually means an allele that fails to be read, a deletion, or a sex chromosome.",
+        "Genotype the locus in another way before you report it.",
+    ),
+    "missing_calls": Meaning(
+        "The share of missing calls, or the reads of pools, follows the covariate or the allele.",
+        "That usually means a lost restriction site, a deletion, or a batch that failed here.",
+        "The calls that are left are biased: check the batches, and name them in adjust_for.",
+    ),
+    "depth": Meaning(
+        "The depth is far from that of other SNPs.",
+        "A high one usually means a repeat or a duplicated gene, and a low one a deletion or poor mapping.",
+        "Look at the reads. A change in copy number can be adaptive, but these allele frequencies are wrong.",
+    ),
+    "lopsided_reads": Meaning(
+        "Heterozygotes' reads are far from half of each allele.",
+        "That usually means reads from a second copy of the gene, or errors that were called as an allele.",
+        "Look at the reads before you report the locus.",
+    ),
+    "sex": Meaning(
+        "Genotypes differ between the sexes, here or in the stretch around.",
+        "The locus is sex-linked, so its frequency follows each sample's sex ratio.",
+        "Add sex to adjust_for, or scan one sex alone.",
+    ),
+    "one_population": Meaning(
+        "Most of the evidence is gone without one population.",
+        "That may be a sweep there, but drift or a problem with its samples looks the same.",
+        "Report it as peculiar to that population, and not as following a covariate.",
+    ),
+    "geography": Meaning(
+        f"More than {GEOGRAPHY_P:.0%} of random covariates with the same geography fit it as well.",
+        "The locus may well be selected, but by anything that varies over the map in this way.",
+        "Report it as differentiated, and name the covariate only as one candidate.",
+    ),
+}
+
+
+def _leading_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
+    """Strongest first."""
+    totals = evidence.totals[locus.places]
+    best = np.argsort(-totals, kind="stable")[:_MOST_LEADING]
+    return np.asarray(
+        evidence.rows[locus.places[best[totals[best] >= min(totals.max() ** _LEADING_SHARE, totals.max())]]]
+    )
+
+
+class GenotypeChecks:
+    def __init__(
+        self, store: CountStore, background: Background, pools: np.ndarray, sexes: np.ndarray | None
+    ) -> None:
+        self._store, self._sex_linked = store, background.sex_linked
+        individuals = len(store.called.names) if store.called else store.width
+        rows = background.common_rows(store, max(min(_CONTROLS, _CONTROL_CELLS // individuals), 200))
+        setting = Setting(Snps.at(store, rows), pools, sexes)
+        checks = [check(setting) for check in _CHECKS] if len(rows) >= _LEAST_CONTROLS else []
+        self._checks: list[Check] = [check for check in checks if not check.missing]
+        # The name of each check, with what the input lacks for it.
+        self.lacking = {check.name: check.missing for check in checks} or {
+            check.name: f"{_LEAST_CONTROLS} or more common SNPs to compare with" for check in _CHECKS
+        }
+
+    def flags(
+        self, locus: Locus, evidence: Evidence, covariate: tuple[str, np.ndarray] | None
+    ) -> dict[str, Any]:
+        """Those that half or more of the locus's leading SNPs earn, each with a picture of the strongest."""
+        leading = _leading_rows(locus, evidence)
+        rows, found = np.sort(leading), dict[str, Any]()
+        snps = Snps.at(self._store, rows)
+        for check in self._checks:
+            for flag, earned in check.faults(snps, covariate and covariate[1]).items():
+                if earned.mean() >= 0.5:
+                    shown = leading[np.isin(leading, rows[earned])][:1]
+                    found[flag] = check.picture(Snps.at(self._store, shown), covariate)._asdict()
+        if self._sex_linked.hold(rows).mean() >= 0.5:
+            found.setdefault("sex", None)
+        return found
+
+
+def flag_loci(
+    loci: Sequence[Locus],
+    evidence: Evidence,
+    genotypes: GenotypeChecks,
+    checks: Mapping[str, np.ndarray],
+    covariates: Mapping[str, np.ndarray],
+) -> list[dict[str, Any]]:
+    """For each locus, its flags with their pictures, if any. `checks` are from `check_leads`."""
+    flagged = []
+    for number, locus in enumerate(loci):
+        name = checks["lead_covariate"][number]
+        flags = genotypes.flags(locus, evidence, None if name is None else (name, covariates[name]))
+        if checks["one_population"][number] == "yes":
+            flags["one_population"] = None
+        if name is not None and checks["covariate_p"][number] > GEOGRAPHY_P:
+            flags["geography"] = None
+        flagged.append(flags)
+    return flagged

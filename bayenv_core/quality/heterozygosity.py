@@ -1,0 +1,95 @@
+"""Too many or too few heterozygotes within populations.
+
+Selection between places changes allele frequencies and leaves each population near its usual proportions of
+genotypes. Two copies of a gene that were mapped as one do not, and nor does an allele that fails to be read.
+"""
+
+import numpy as np
+
+from bayenv_core.quality.check import FAR, Check, Picture, Setting, robust_sd, series
+from bayenv_core.quality.snps import Snps
+
+_LEAST_SIZE = 3  # individuals, for a population to show its proportions
+_LEAST_SHIFT = 0.25  # of F_IS. Large samples also show the slight shifts that selection and migrants make
+_BISECTIONS = 10
+
+
+class Heterozygosity(Check):
+    name = "heterozygotes"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        homes = setting.controls.homes
+        if not len(homes):
+            self.missing = "individuals' genotypes"
+            return
+        self._counted = np.bincount(homes)[homes] >= _LEAST_SIZE
+        # Single individuals are taken as one population. Any cline then lacks heterozygotes, so only an
+        # excess tells.
+        self._as_one = bool(self._counted.mean() < 0.5)
+        terms = self._terms(setting.controls)
+        inbreeding = self._inbreeding(terms)
+        self._usual = float(np.median(inbreeding))
+        self._spread = max(robust_sd(self._scores(terms, inbreeding)), 1)
+
+    def _frequencies(self, snps: Snps) -> np.ndarray:
+        """(snps, individuals): ALT's, in each one's population."""
+        own = snps.frequencies[:, snps.homes]
+        return np.nan_to_num(np.nanmean(own, axis=1, keepdims=True) + 0 * own if self._as_one else own)
+
+    def _terms(self, snps: Snps) -> np.ndarray:
+        """(snps, individuals): t, where an individual's likelihood at an inbreeding of F goes as 1 + Ft."""
+        p, (ref, het, alt) = self._frequencies(snps).astype(np.float32), np.moveaxis(snps.chances, 2, 0)
+        outbred = ref * (1 - p) ** 2 + het * 2 * p * (1 - p) + alt * p**2
+        return np.asarray(
+            (self._counted | self._as_one) * p * (1 - p) * (ref - 2 * het + alt) / np.maximum(outbred, 1e-6)
+        )
+
+    @staticmethod
+    def _inbreeding(terms: np.ndarray) -> np.ndarray:
+        """Each SNP's likeliest F_IS."""
+        low, high = -1 / np.maximum(terms.max(axis=1), 1), np.ones(len(terms), np.float32)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            rises = (terms / (1 + middle[:, None] * terms)).sum(axis=1) > 0
+            low, high = np.where(rises, middle, low), np.where(rises, high, middle)
+        return np.asarray((low + high) / 2)
+
+    def _scores(self, terms: np.ndarray, inbreeding: np.ndarray) -> np.ndarray:
+        """The signed root of the likelihood ratio against the usual F_IS: positive for few heterozygotes."""
+        # A usual F_IS below 0 comes from small samples, and must not rule out a rare homozygote.
+        usual = np.log(np.maximum(1 + self._usual * terms, 0.5 * min(1 - self._usual, 1)))
+        gain = (np.log1p(inbreeding[:, None] * terms) - usual).sum(axis=1)
+        return np.asarray(np.sign(inbreeding - self._usual) * np.sqrt(2 * np.maximum(gain, 0)))
+
+    def faults(self, snps: Snps, covariate: np.ndarray | None) -> dict[str, np.ndarray]:
+        terms = self._terms(snps)
+        scores = self._scores(terms, self._inbreeding(terms)) / self._spread
+        # One rare homozygote bounds the likeliest F_IS near 0, so the size is taken from the count.
+        observed, expected = (each.sum(axis=1) for each in self._heterozygotes(snps))
+        shift = 1 - observed / np.maximum(expected, 1e-9) - self._usual
+        return {
+            "excess_heterozygotes": (scores < -FAR) & (shift < -_LEAST_SHIFT),
+            "few_heterozygotes": (scores > FAR) & (shift > _LEAST_SHIFT) & (not self._as_one),
+        }
+
+    def _heterozygotes(self, snps: Snps) -> tuple[np.ndarray, np.ndarray]:
+        """(snps, individuals): the chance of being one, given the data, and under random mating."""
+        p, terms = self._frequencies(snps), self._terms(snps)
+        inbreeding, counted = self._inbreeding(terms)[:, None], snps.typed & (self._counted | self._as_one)
+        shared = inbreeding * p * (1 - p)
+        priors = np.stack([(1 - p) ** 2 + shared, 2 * p * (1 - p) - 2 * shared, p**2 + shared], axis=2)
+        weights = np.maximum(priors, 1e-9) * snps.chances
+        return counted * weights[:, :, 1] / weights.sum(axis=2), counted * 2 * p * (1 - p)
+
+    def picture(self, snp: Snps, covariate: tuple[str, np.ndarray] | None) -> Picture:
+        sizes = snp.by_population(snp.typed & (self._counted | self._as_one))[0]
+        observed = snp.by_population(self._heterozygotes(snp)[0])[0] / np.where(sizes > 0, sizes, np.nan)
+        p = np.linspace(0, 1, 41)
+        usual = series("usual", p, 2 * p * (1 - p) * (1 - self._usual))
+        return Picture(
+            "ALT frequency",
+            "Share of heterozygotes",
+            [series("populations", snp.frequencies[0], observed)],
+            usual,
+        )

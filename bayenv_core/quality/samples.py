@@ -1,0 +1,117 @@
+"""Samples that spoil a study: duplicates, close relatives, and individuals from another population."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayenv_core.quality.check import robust_sd
+from bayenv_core.variants.calls import Calls
+from bayenv_core.variants.kernels.codes import NO_CALL
+
+LEAST_SNPS = 100  # that both of a pair are called at
+# Kinship is ½ for duplicates, ¼ for full siblings or a parent and its child, and ⅛ for half siblings.
+_DUPLICATE, _CLOSE_RELATIVE = 2**-1.5, 2**-2.5  # halfway between those, on a log scale
+_KINSHIP_NOISE = 4.5  # over the root of the SNPs: about six standard errors
+_SAME_LINE = 0.05  # of the usual distance. Inbred lines have too few heterozygotes for a kinship
+_LEAST_SIZE = 4  # individuals, for a population to be compared with
+_PAST_HALFWAY, _STANDARD_ERRORS = 0.5, 5  # a stranger lies over 3/4 of the way to the other population
+_MOST_NAMED = 30
+
+
+class Pairs(NamedTuple):
+    """Each is (individuals, individuals), over the SNPs that both are called at."""
+
+    snps: np.ndarray
+    distances: np.ndarray  # the mean squared difference in ALT's copies. NaN with too few SNPs
+    kinships: np.ndarray  # by KING's robust estimator, which needs no allele frequencies
+
+    @classmethod
+    def of(cls, genotypes: np.ndarray) -> "Pairs":
+        called = (genotypes != NO_CALL).astype(np.float32)
+        copies = genotypes * called
+        snps, squares = called.T @ called, np.square(copies).T @ called
+        differences = squares + squares.T - 2 * copies.T @ copies
+        heterozygotes = (genotypes == 1).astype(np.float32).T @ called
+        enough = np.where((snps >= LEAST_SNPS) & ~np.eye(len(snps), dtype=bool), 1, np.nan).astype(np.float32)
+        kinships = 0.5 - differences / np.maximum(2 * (heterozygotes + heterozygotes.T), 1)
+        return cls(snps, enough * differences / np.maximum(snps, 1), enough * kinships)
+
+
+def related_pairs(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    """The duplicates and the close relatives, each as rows of two individuals."""
+    # Polyploids, whose heterozygotes are all alike to us, have a kinship well above 0 with everyone.
+    usual = max(float(np.nanmedian(pairs.kinships)), 0)
+    kinships = (pairs.kinships - usual) / (1 - 2 * usual + 1e-9)
+    sure = kinships > _KINSHIP_NOISE / np.sqrt(np.maximum(pairs.snps, 1))
+    same = (sure & (kinships > _DUPLICATE)) | (pairs.distances < _SAME_LINE * np.nanmedian(pairs.distances))
+    return np.argwhere(np.triu(same)), np.argwhere(np.triu(sure & (kinships > _CLOSE_RELATIVE) & ~same))
+
+
+def strangers(pairs: Pairs, homes: np.ndarray) -> list[tuple[int, int]]:
+    """Individuals that fit another population far better than their own, each with that population."""
+    members = (homes[:, None] == np.arange(homes.max() + 1)).astype(np.float64)
+    known = np.isfinite(pairs.distances)
+    sums, counts = np.nan_to_num(pairs.distances) @ members, known @ members
+    within, pair_counts = (np.sum(each * members, axis=0) for each in (sums, counts))
+    # The mean distance to a population's members, less half of theirs to each other, is the distance to its
+    # centre, with no bias from its size. An individual takes no part in its own population's centre.
+    spread = (within - 2 * sums * members) / np.maximum(pair_counts - 2 * counts * members, 1)
+    to_centre = np.where(counts >= _LEAST_SIZE - 1, sums / np.maximum(counts, 1) - spread / 2, np.nan)
+    found = []
+    for individual in np.flatnonzero(np.isfinite(to_centre[np.arange(len(homes)), homes])):
+        home, other = homes[individual], int(np.nanargmin(to_centre[individual]))
+        if other == home:
+            continue
+        leaning = to_centre[:, home] - to_centre[:, other]
+        here, there = (leaning[(homes == each) & np.isfinite(leaning)] for each in (home, other))
+        if len(there) < _LEAST_SIZE:
+            continue
+        apart = (np.median(there) - np.median(here)) / 2
+        # Admixed populations scatter along the way between two others, which is no mistake.
+        scatter = robust_sd(np.concatenate([here - np.median(here), there - np.median(there)]))
+        variance = max(to_centre[individual, other], 0)
+        between_centres = max(apart, 0) + variance * (1 / len(here) + 1 / len(there))
+        sampling = 2 * np.sqrt(between_centres * variance / pairs.snps[individual, individual])
+        gap = leaning[individual] - np.median(here)
+        if leaning[individual] > _PAST_HALFWAY * apart > 0 and gap > _STANDARD_ERRORS * max(
+            scatter, sampling
+        ):
+            found.append((int(individual), other))
+    return found
+
+
+def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str]:
+    """`calls` are of common, neutral SNPs."""
+    (names, places), pairs = calls.individuals, Pairs.of(calls.genotypes())
+    if np.isnan(pairs.distances).all():
+        return []
+    homes, warnings = np.array(places), []
+
+    def named(individual: int) -> str:
+        return f"{names[individual]} ({populations[homes[individual]]})"
+
+    def some(items: list[str]) -> str:
+        return "; ".join(items[:_MOST_NAMED]) + f"; and {len(items) - _MOST_NAMED:,} more" * (
+            len(items) > _MOST_NAMED
+        )
+
+    same, related = ([f"{named(a)} and {named(b)}" for a, b in each] for each in related_pairs(pairs))
+    if same:
+        warnings.append(
+            f"These samples seem to be one individual, or clones: {some(same)}. None was dropped. "
+            "Remove one of each pair from the samples table."
+        )
+    if related:
+        warnings.append(
+            f"These samples seem to be full siblings, or a parent and its child: {some(related)}. None was "
+            "dropped. A few do little harm, but a family makes its population look drifted: keep one of each."
+        )
+    if strays := [
+        f"{named(individual)} fits {populations[other]}" for individual, other in strangers(pairs, homes)
+    ]:
+        warnings.append(
+            f"These samples fit another population far better than their own: {some(strays)}. They may be "
+            "migrants, or their labels swapped. None was dropped: check the samples table."
+        )
+    return warnings

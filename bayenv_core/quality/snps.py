@@ -1,0 +1,94 @@
+"""All that is stored of some SNPs, in the forms that the checks use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.model.reads.likelihoods import Likelihoods
+from bayenv_core.variants.calls import Calls
+from bayenv_core.variants.kernels.codes import NO_CALL
+
+
+@dataclass(frozen=True)
+class Snps:
+    counts: np.ndarray  # (snps, J, 2)
+    calls: Calls | None
+    likelihoods: Likelihoods | None
+
+    @classmethod
+    def at(cls, store: CountStore, rows: np.ndarray) -> "Snps":
+        """`rows` are rising."""
+
+        def records(start: int, stop: int) -> np.ndarray:
+            calls = store.calls(start, stop)
+            assert calls is not None
+            return calls.records
+
+        def codes(start: int, stop: int) -> np.ndarray:
+            likelihoods = store.likelihoods(start, stop)
+            assert likelihoods is not None
+            return likelihoods.codes
+
+        calls = store.called and Calls(store.at(rows, records), store.called)
+        likelihoods = (
+            None if store.individuals is None else Likelihoods(store.at(rows, codes), store.individuals)
+        )
+        return cls(store.at(rows, store.counts), calls, likelihoods)
+
+    @property
+    def totals(self) -> np.ndarray:
+        return np.asarray(self.counts[:, :, 0] + self.counts[:, :, 1])
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """(snps, J), of ALT. NaN where a population has no data."""
+        return np.asarray(self.counts[:, :, 1] / np.where(self.totals > 0, self.totals, np.nan))
+
+    @cached_property
+    def homes(self) -> np.ndarray:
+        """Each individual's population. Empty for pools, and for counts with no individuals behind them."""
+        if self.likelihoods:
+            return np.arange(len(self.likelihoods.sizes)).repeat(self.likelihoods.sizes)
+        return np.array(self.calls.individuals.populations if self.calls else [], np.int64)
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        """(snps, individuals, 3): each genotype's likelihood. They are equal where there is no data."""
+        if self.likelihoods:
+            return self.likelihoods.chances().astype(np.float32)
+        assert self.calls, "there are no individuals"
+        return np.vstack([np.eye(NO_CALL), np.ones(3)]).astype(np.float32)[self.calls.genotypes()]
+
+    @cached_property
+    def typed(self) -> np.ndarray:
+        """(snps, individuals): whether there is a call or a read."""
+        held = self.likelihoods
+        return np.asarray(held.codes.any(axis=2) if held else self.chances.sum(axis=2) < 3)
+
+    def by_population(self, values: np.ndarray) -> np.ndarray:
+        """(snps, individuals) → the sums over each population, (snps, J)."""
+        return np.asarray(
+            values @ (self.homes[:, None] == np.arange(self.counts.shape[1])).astype(np.float32)
+        )
+
+
+def sexes_of(
+    store: CountStore, females: Mapping[str, bool], samples: Mapping[str, str] | None
+) -> np.ndarray | None:
+    """For each stored individual: 1 if female, 0 if male, or NaN. None if the two cannot be compared."""
+    names = store.called.names if store.called else []
+    if store.individuals is not None and samples:
+        # Likelihoods are stored by population and then by name, so the table names them if none was absent.
+        members = [sorted(name for name in samples if samples[name] == home) for home in store.populations]
+        whole = all(size in (0, len(own)) for size, own in zip(store.individuals, members, strict=True))
+        names = [
+            name
+            for size, own in zip(store.individuals, members, strict=True)
+            if size and whole
+            for name in own
+        ]
+    sexes = np.array([females.get(name, np.nan) for name in names], np.float64)
+    return sexes if {0, 1} <= set(sexes.tolist()) else None

@@ -1,0 +1,32 @@
+"""The job that checks the samples, on SNPs of the background."""
+
+import logging
+
+import numpy as np
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.files import PathArg, write_json
+from bayenv_core.quality.samples import LEAST_SNPS, sample_warnings
+from bayenv_core.quality.snps import Snps
+from bayenv_core.structure.background import Background
+
+logger = logging.getLogger(__name__)
+
+_SNPS = 5000
+_MOST_INDIVIDUALS = 4000  # their pairs then take about a gigabyte
+
+
+def check_samples(store_folder: PathArg, background_file: PathArg, account: PathArg) -> None:
+    store, warnings, unchecked = CountStore(store_folder), [], ""
+    rows = Background.load(background_file).common_rows(store, _SNPS) if store.called else np.arange(0)
+    if not store.called:
+        unchecked = "that needs individuals' calls, from a VCF or PLINK file"
+    elif len(rows) < LEAST_SNPS:
+        unchecked = f"that needs {LEAST_SNPS} or more common SNPs"
+    elif len(store.called.names) > _MOST_INDIVIDUALS:
+        unchecked = f"there are more than {_MOST_INDIVIDUALS:,}"
+    elif calls := Snps.at(store, rows).calls:
+        warnings = sample_warnings(calls, store.populations)
+    for warning in warnings:
+        logger.warning("%s", warning)
+    write_json(account, {"snps": len(rows), "unchecked": unchecked, "warnings": warnings})

@@ -1,0 +1,1 @@
+"""How often artefacts of genotyping, and true loci, are flagged."""
