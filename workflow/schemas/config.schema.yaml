@@ -146,7 +146,7 @@ properties:
         type: [string, "null"]
         default: null
       trim:
-        description: Leave the chosen controls that look selected out of Ω. Your own controls are taken as given.
+        description: Leave linked stretches, and controls that look selected, out of Ω. Your own controls are taken as given.
         type: boolean
         default: true
       estimator:
@@ -227,7 +227,7 @@ properties:
         maximum: 2000000
         default: 20000
       fit_to_bulk:
-        description: Fit the simulated null to the bulk of the real SNPs, within classes of frequency. Turn it off if most SNPs are candidates.
+        description: Fit the simulated null to the background of the real genome, within classes of frequency. Turn it off if most SNPs are candidates.
         type: boolean
         default: true
       null_covariates:
@@ -271,7 +271,7 @@ properties:
         enum: [windows, genes]
         default: windows
       window:
-        description: Width of a window in bases.
+        description: Width of a window in bases. Linkage sets the extent of a locus, but loci this close are always joined.
         type: integer
         minimum: 1
         default: 50000
