@@ -70,11 +70,13 @@ def test_draws_expose_a_wrong_fit_and_long_chains_decide(monkeypatch):
 
 
 def test_a_short_plain_chain_is_right_or_called_doubtful():
-    alt, total, model, y = simulated(clades(9, 0.05, 1e-9), snps=6, depth=2000)
+    """About one such chain in eight is stuck, and then off by half or far more."""
+    alt, total, model, y = simulated(clades(9, 0.05, 1e-9), snps=40, depth=2000)
     found = scan(alt, total, model, y, 1, effort=0.1, sampler="plain")
     sure = found["diagnostic"] != Diagnostic.DOUBTFUL
     assert 0 < sure.sum() < len(sure)
-    np.testing.assert_allclose(found["xtx"][sure], scan(alt, total, model, y, 1)["xtx"][sure], rtol=0.06)
+    errors = (found["xtx"] / scan(alt, total, model, y, 1)["xtx"] - 1)[sure]
+    assert np.sqrt(np.mean(errors**2)) < 0.03
 
 
 def test_all_snps_draws_together_show_a_small_error_in_the_fit(monkeypatch):

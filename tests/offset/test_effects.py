@@ -80,8 +80,9 @@ def test_a_repeated_covariate_does_not_count_twice(study, found):
 
 
 def test_there_may_be_more_covariates_than_populations():
-    study = simulated(covariates=40)
-    assert r_squared(api.genetic_offset(*study).offsets["offset"], *study[2:]) > 0.8
+    alt, total, today, new = simulated(covariates=40)
+    offsets = api.genetic_offset(alt, total, today, new.assign(env1=today["env1"])).offsets["offset"]
+    assert r_squared(offsets, today, new) > 0.99
 
 
 def test_missing_calls_and_an_empty_population_change_little(study, found):

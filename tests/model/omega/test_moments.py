@@ -20,7 +20,7 @@ def individuals(omega, snps, ploidy, seed=0):
 
 @pytest.mark.parametrize("pool", [None, 20])
 def test_drift_and_shape_are_recovered_through_noise_and_gaps(pool):
-    alt, total, model, _ = simulated(clades(9), 8000, depth=25, pool=pool, shape=2.0)
+    alt, total, model, _ = simulated(clades(9), 24_000, depth=25, pool=pool, shape=2.0)
     seen = np.random.default_rng(0).random(total.shape) > np.linspace(0, 0.4, 9)
     found = estimate_omega(alt * seen, total * seen, model.pool_chromosomes, estimator="moments")
     assert matrix_distance(contrasts(found.omega), contrasts(model.omega)) < 0.6

@@ -47,7 +47,8 @@ def test_drawn_likelihoods_keep_each_individuals_ploidy_and_lack_of_reads():
 @pytest.mark.parametrize("estimator", ["chain", "moments"])
 def test_low_depth_is_not_taken_for_drift(estimator):
     omega = clades(6, 0.02, 0.03)
-    observed, _, _ = sequenced(omega, 3000, individuals=12, depth=[0.5, 4, 1, 4, 0.5, 2], shape=2.0)
+    # With 3,000 SNPs, noise and the chain's prior each reach this limit at half a read per individual.
+    observed, _, _ = sequenced(omega, 12_000, individuals=12, depth=[0.5, 4, 1, 4, 0.5, 2], shape=2.0)
     found = estimate_both(ControlCounts.of(observed, None), 2.0, estimator, ChainPlan(sweeps=300)).omega
     centring = np.eye(6) - 1 / 6
     np.testing.assert_allclose(centring @ found @ centring, centring @ omega @ centring, atol=0.015)
