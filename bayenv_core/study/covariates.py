@@ -37,7 +37,7 @@ def column_numbers(table: Table, column: int, rows: list[Row]) -> list[float]:
         if is_code:
             raise InputError(
                 f"Covariate {table.header[column]!r} is {value:.12g}, which is a code for no data.",
-                "Give the real value, or write NA to leave it out.",
+                "Give the real value, or write NA to leave it out. If it is real, round it differently.",
                 table.path,
                 table.line(row, column),
             )

@@ -157,7 +157,7 @@ def load_study(config: Mapping[str, Any], held: Collection[str] = ()) -> Study:
         ploidy=None if pooled else config["ploidy"],
         skip_absent_samples=config["skip_absent_samples"],
         likelihoods=config["genotypes"] == "likelihoods",
-        sample_rows=samples.order if samples else None,
+        sample_rows=samples.order if samples else list(lone_samples(populations) or ()) or None,
     )
     tables = _grouped_tables(populations, samples, kept)
     sites = cache(partial(read_sites, populations, samples, kept))

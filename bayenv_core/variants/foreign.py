@@ -40,7 +40,7 @@ _CURES = {
     "a table of allele frequencies or dosages": "The model needs the counts behind them: give the VCF, the "
     f"sync file or {_TABLE}.",
 }
-_MATRIX, _GENO, _RAW, _CALLS, _GENEPOP, _STRUCTURE, _HAPMAP, _DART, _BAYESCAN, _TREEMIX, _SHARES = _CURES
+_MATRIX, _GENO, _RAW, _CALLS, _GENEPOP, _STRUCTURE, _HAPMAP, _DART, _BAYESCAN, _TREEMIX, SHARES = _CURES
 
 # Formats that their first lines give away: the name, the start of such a line, and the cure.
 _HEADED = (
@@ -58,7 +58,7 @@ _MARKS = {
     _HAPMAP: r"\W*rs\W*\Walleles\W+chrom\W",
     _DART: r".{0,200}\b(allele|clone)id\b|(\*[,;\t]){3}",
     _RAW: r"\W*fid\W+iid\W+pat\W+mat\W|chr\s+snp\s+\(c\)m\s",
-    _SHARES: r".{0,60}\s(maf\s+(mac\s+)?nchrobs|n_alleles\s+n_chr\s+\{(allele:)?freq|alt_freqs)",
+    SHARES: r".{0,60}\s(maf\s+(mac\s+)?nchrobs|n_alleles\s+n_chr\s+\{(allele:)?freq|alt_freqs)",
     _GENEPOP: r"pop\s*$|[^,\t]*[ \t]*,[ \t]+([0-9]{4}|[0-9]{6})([ \t]+[0-9]{4,6})+",
     _STRUCTURE: r"# stacks .*structure",
 }
@@ -159,7 +159,7 @@ def _is_fstat(head: Head) -> bool:
 _SHAPES: dict[str, Callable[[Rows], bool]] = {
     _GENO: lambda rows: all(len(row) == 1 and re.fullmatch("[0129]{4,}", row[0]) for row in rows),
     _TREEMIX: _is_treemix,
-    _SHARES: _are_shares,
+    SHARES: _are_shares,
     _STRUCTURE: _is_structure,
     _CALLS: lambda rows: _share(rows, r"[ACGTN012.-][/|:][ACGTN012.-]|[ACGTNB-]{2}|[ACGTNRYSWKM]") > 0.8,
 }

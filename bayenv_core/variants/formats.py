@@ -11,7 +11,7 @@ from bayenv_core.variants.bayenv import BareCounts, find_grid, other_layout, rea
 from bayenv_core.variants.beagle import Beagle
 from bayenv_core.variants.beagle_header import check_together, is_beagle
 from bayenv_core.variants.count_table import CountTable, find_header
-from bayenv_core.variants.foreign import foreign_format, refusal
+from bayenv_core.variants.foreign import SHARES, foreign_format, refusal
 from bayenv_core.variants.labels import some
 from bayenv_core.variants.likelihood_table import LikelihoodTable, is_likelihood_table
 from bayenv_core.variants.lines import Head, excerpt, first_bytes, is_zip, read_head
@@ -153,6 +153,8 @@ def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -
     if readable and (given != "auto" or design.pool_chromosomes is not None):
         return
     if name := foreign_format(path, head, readable):
+        if given == "beagle" and name == SHARES:  # its reader asks for the header
+            return
         raise refusal(name, path)
 
 

@@ -74,7 +74,8 @@ def table_names(source: Source, names: Sequence[str], line: int | None, of_angsd
         raise InputError(
             f"It has {len(names):,} samples, and the samples table lists {len(rows):,}.",
             f"Its names ({some(names, 3)}) are not the table's, so the table must list all of its samples in "
-            f"its order, which is that of the list of BAM files. Or else: {NAME_COLUMN}",
+            "its order, which is that of the list of BAM files, and every file must hold them all: call all "
+            f"individuals together. To leave some out: {NAME_COLUMN}",
             source.path,
             line,
         )

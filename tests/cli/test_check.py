@@ -29,6 +29,7 @@ def test_check_describes_both_examples(tmp_path):
     pools = run_command("bayenv", "check", tmp_path / "my study/pools.yaml").stdout
     for part in ("Format: pileup", "16 pools", "order of the populations table"):
         assert part in pools
+    assert "an offset for each population, and a map, from 'temperature', 'rainfall'" in individuals
     assert "Warning" not in individuals + pools
 
 

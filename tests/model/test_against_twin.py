@@ -70,13 +70,17 @@ def test_draws_expose_a_wrong_fit_and_long_chains_decide(monkeypatch):
 
 
 def test_a_short_plain_chain_is_right_or_called_doubtful():
-    """About one such chain in eight is stuck, and then off by half or far more."""
-    alt, total, model, y = simulated(clades(9, 0.05, 1e-9), snps=40, depth=2000)
-    found = scan(alt, total, model, y, 1, effort=0.1, sampler="plain")
-    sure = found["diagnostic"] != Diagnostic.DOUBTFUL
+    """About one such chain in eight is stuck, and then far off. SNPs are drawn until one is."""
+    errors = []
+    for seed in range(12):
+        alt, total, model, y = simulated(clades(9, 0.05, 1e-9), snps=6, depth=2000, seed=seed)
+        found = scan(alt, total, model, y, 1, effort=0.1, sampler="plain")
+        sure = found["diagnostic"] != Diagnostic.DOUBTFUL
+        errors.extend((found["xtx"] / scan(alt, total, model, y, 1)["xtx"] - 1)[sure])
+        if not sure.all():
+            break
     assert 0 < sure.sum() < len(sure)
-    errors = (found["xtx"] / scan(alt, total, model, y, 1)["xtx"] - 1)[sure]
-    assert np.sqrt(np.mean(errors**2)) < 0.03
+    assert np.abs(errors).max() < 0.06
 
 
 def test_all_snps_draws_together_show_a_small_error_in_the_fit(monkeypatch):

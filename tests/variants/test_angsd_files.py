@@ -74,8 +74,12 @@ def test_a_piece_without_the_header_never_goes_by_order_beside_one_with_names(tm
 
 
 def test_frequencies_are_not_taken_for_a_file_without_a_header(tmp_path):
+    lines = [f"s_{n} A G" + " 0.15 0.25 0.8" * 4 for n in range(9)]
     with pytest.raises(InputError, match="allele frequencies"):
-        count(file(tmp_path, "f", *(f"s_{n} A G" + " 0.15 0.25 0.8" * 4 for n in range(9))), DESIGN)
+        count(file(tmp_path, "f", *lines), DESIGN)
+    with pytest.raises(InputError, match="line 1: A beagle file begins with.*Restore the header"):
+        count(file(tmp_path, "f", *lines), DESIGN, format="beagle")
+    assert len(count(file(tmp_path, "f", HEADER, *lines), DESIGN, format="beagle").rows) == 9
 
 
 @pytest.mark.parametrize("names", [(["Ind0"], ["Ind0", "Ind1", "Ind2"]), ("ab", "cd")])

@@ -153,3 +153,10 @@ def test_skipping_goes_on_without_populations_that_have_no_sample_left(tmp_path,
     found, checked = joined(tmp_path, config, skip=True, sample=REAL, **columns)
     assert found == counts and f"are skipped (`skip_absent_samples`): {gone}." in said(checked)
     assert checked.study.covariates["temp"] in ([0, 1, 4, 5], [0.5, 4.5])
+
+
+def test_a_populations_table_of_single_samples_gives_its_own_order(tmp_path):
+    rows = (f"site{n} {name}" for n, name in enumerate(REAL))
+    write(tmp_path / "sites.tsv", "\n".join(["population sample", *rows]))
+    found = check(tmp_path, **beagle(tmp_path, ANGSD), populations="sites.tsv")
+    assert found.preview.snps.counts[0, :, 1].round().tolist() == COPIES

@@ -86,6 +86,12 @@ def _covariates(checked: Checked) -> Iterator[str]:
         yield from _aligned([[a, b, f"{r:+.2f}"] for a, b, r in pairs[:_MOST_PAIRS]])
 
 
+def _scenarios(checked: Checked) -> Iterator[str]:
+    for name, scenario in checked.study.scenarios.items():
+        what = "an offset for each population" + ", and a map" * scenario["mapped"]
+        yield f"Scenario {name!r}: {what}, from {listing(scenario['values'], 6)}"
+
+
 def summary(checked: Checked) -> str:
     variants, forecast, config = checked.variants, checked.forecast, checked.config
     preview = checked.preview
@@ -102,6 +108,7 @@ def summary(checked: Checked) -> str:
         *_first_records(preview),
         *_populations(checked),
         *_covariates(checked),
+        *_scenarios(checked),
         f"Ω: {omega}",
         f"Forecast, if every record is kept: {_duration(forecast.cpu_seconds)} of CPU time, "
         f"{_size(forecast.job_memory_mb)} of memory per job, {_size(forecast.disk_mb)} of disk",
