@@ -9,7 +9,7 @@ from bayenv_core.study.design import Design
 from bayenv_core.variants.bam import Alignments
 from bayenv_core.variants.bayenv import BareCounts, find_grid, other_layout, read_grid
 from bayenv_core.variants.beagle import Beagle
-from bayenv_core.variants.beagle_header import check_together, is_beagle
+from bayenv_core.variants.beagle_header import check_together, is_beagle, read_header
 from bayenv_core.variants.count_table import CountTable, find_header
 from bayenv_core.variants.foreign import SHARES, foreign_format, refusal
 from bayenv_core.variants.labels import some
@@ -153,8 +153,8 @@ def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -
     if readable and (given != "auto" or design.pool_chromosomes is not None):
         return
     if name := foreign_format(path, head, readable):
-        if given == "beagle" and name == SHARES:  # its reader asks for the header
-            return
+        if given == "beagle" and name == SHARES:
+            read_header(path)  # which asks for the header
         raise refusal(name, path)
 
 
