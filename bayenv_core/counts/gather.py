@@ -18,7 +18,7 @@ from bayenv_core.files import PathArg, read_json, write_json
 from bayenv_core.study.design import Design
 from bayenv_core.variants.kernels.codes import Fate
 from bayenv_core.variants.labels import some
-from bayenv_core.variants.records import FATE_WORDS
+from bayenv_core.variants.records import FATE_WORDS, REPEATED_ROWS
 from bayenv_core.variants.remarks import in_words
 from bayenv_core.variants.source import Config
 
@@ -74,11 +74,11 @@ def _require_snps(parts: _Parts) -> None:
 
 
 def _remark_on(parts: _Parts, repeats: Repeats) -> None:
-    if repeats.dropped:
-        copies = some([parts.names[number] for number in sorted(repeats.dropped)])
-        parts.warnings.append(
-            f"{repeats.dropped.total():,} SNPs of {copies} repeat earlier files, and count once."
-        )
+    if across := repeats.dropped - repeats.repeated_rows:
+        copies = some([parts.names[number] for number in sorted(across)])
+        parts.warnings.append(f"{across.total():,} SNPs of {copies} repeat earlier files, and count once.")
+    if repeats.repeated_rows:
+        parts.warnings.append(REPEATED_ROWS.format(f"{repeats.repeated_rows.total():,}"))
     if repeats.shared_positions:
         parts.notes.append(
             f"{repeats.shared_positions:,} SNPs share a position with another. All are scanned."
@@ -101,7 +101,8 @@ def gather_parts(
     blocks = (repeats.without_copies(block, files) for block, files in merge_runs(parts.runs))
     kept = write_store(store, design.populations, blocks, parts.has_positions)
     for number, copies in repeats.dropped.items():
-        parts.fates[number][[Fate.KEPT, Fate.DUPLICATE]] += (-copies, copies)
+        own = repeats.repeated_rows[number]
+        parts.fates[number][[Fate.KEPT, Fate.DUPLICATE, Fate.REPEATED_ROW]] += (-copies, copies - own, own)
     if kept != parts.totals[Fate.KEPT]:
         raise RuntimeError(f"{parts.totals[Fate.KEPT]} SNPs passed the filters, but {kept} were stored")
     _remark_on(parts, repeats)

@@ -74,8 +74,12 @@ def test_a_piece_without_the_header_never_goes_by_order_beside_one_with_names(tm
 
 
 def test_frequencies_are_not_taken_for_a_file_without_a_header(tmp_path):
+    lines = [f"s_{n} A G" + " 0.15 0.25 0.8" * 4 for n in range(9)]
     with pytest.raises(InputError, match="allele frequencies"):
-        count(file(tmp_path, "f", *(f"s_{n} A G" + " 0.15 0.25 0.8" * 4 for n in range(9))), DESIGN)
+        count(file(tmp_path, "f", *lines), DESIGN)
+    with pytest.raises(InputError, match="line 1: A beagle file begins with.*Restore the header"):
+        count(file(tmp_path, "f", *lines), DESIGN, format="beagle")
+    assert len(count(file(tmp_path, "f", HEADER, *lines), DESIGN, format="beagle").rows) == 9
 
 
 @pytest.mark.parametrize("names", [(["Ind0"], ["Ind0", "Ind1", "Ind2"]), ("ab", "cd")])
@@ -94,7 +98,8 @@ def test_a_row_that_comes_again_counts_once(tmp_path, marker):
     first, second = rows("s1", marker=marker), rows("s2", marker=marker)
     other_data = rows("s1", range(1, 5), marker)[0]
     found = count(file(tmp_path, "in", HEADER, *first, *second, *first[::-1], other_data), DESIGN)
-    assert (found.account["records"], len(found.rows)) == (10, 7) and "repeat" in found.warnings
+    assert (found.account["records"], len(found.rows)) == (10, 7) and "are dropped: 3." in found.warnings
+    assert found.dropped == {"repeats an earlier row of its file": 3}
     file(tmp_path, "samples", "sample pop", *(f"{name} {pop}" for name, pop in DESIGN.samples.items()))
     assert "same SNP and data, are dropped: 3." in said(check(tmp_path, variants="in", samples="samples"))
 

@@ -53,7 +53,7 @@ def test_the_priors_weight_is_noted_where_drift_is_slight():
 
 
 @pytest.mark.parametrize("drift", [0.003, 0.1])
-def test_the_priors_share_can_be_taken_out(drift):
+def test_most_of_the_priors_share_can_be_taken_out(drift):
     alt, total, model, _ = simulated(clades(8, 0, drift), 3000, depth=50, shape=3.0)
     fitted = estimate_omega(alt, total, sweeps=900).omega
     left = without_prior(fitted, sampling_variances(total), len(total))
@@ -62,6 +62,8 @@ def test_the_priors_share_can_be_taken_out(drift):
         return np.median(np.linalg.eigvalsh(omega) / np.linalg.eigvalsh(model.omega))
 
     assert (inflation(fitted) > 1.5) == (drift < 0.01)
+    # The correction is of the first order. Under slight drift it leaves 11% on average, with an SD of 8%
+    # between data sets, so this bound is near its limit.
     assert inflation(left) == pytest.approx(1, abs=0.15)
 
 
