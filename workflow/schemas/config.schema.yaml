@@ -27,7 +27,7 @@ properties:
     type: [string, "null"]
     default: null
   skip_absent_samples:
-    description: Go on, with a warning, without the samples of the samples table that the variants lack.
+    description: Go on, with a warning, without the samples of the samples table that the variants lack, and any population that this leaves empty.
     type: boolean
     default: false
   populations:
