@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.findings.audit import audit
 from bayenv_core.findings.cautions import cautions
@@ -17,7 +18,7 @@ from bayenv_core.findings.loci.close_up import close_up
 from bayenv_core.findings.loci.clumps import find_clumps
 from bayenv_core.findings.loci.evidence import Evidence
 from bayenv_core.findings.loci.flags import GenotypeChecks, flag_loci
-from bayenv_core.findings.loci.history import without_history
+from bayenv_core.findings.loci.history import Lineage, without_history
 from bayenv_core.findings.loci.listing import list_loci
 from bayenv_core.findings.loci.table import finders_of, loci_table
 from bayenv_core.findings.points import Genome
@@ -52,7 +53,9 @@ def _write_loci(
     store, settings, contigs = scans.store, context.settings, contig_stretches(scans.store)
     small = {stem: each.small_p for stem, each in examined.items() if each.small_p is not None}
     evidence = Evidence.of(store, [test for test in tests if test.stem in small], small)
-    evidence, lineages = without_history(store, background, evidence, settings.fdr)
+    lineages: list[Lineage] = []
+    if context.null_store:
+        evidence, lineages = without_history(store, context.null_store, background, evidence, settings.fdr)
     clumps = find_clumps(store, background, contigs, evidence)
     loci, q = list_loci(clumps, evidence, store, contigs, settings.window, settings.fdr)
 
@@ -109,6 +112,7 @@ def write_findings(
     settings: Settings,
     genes: PathArg | None,
     outputs: dict[str, PathArg],
+    null_store: PathArg | None,
     sexes: np.ndarray | None = None,
 ) -> None:
     """`outputs` names the table `loci` and the folders `candidates`, `regions`, `tracks`, `summaries`."""
@@ -123,10 +127,9 @@ def write_findings(
         loci_file = scratch.pop("loci")
         for folder in scratch.values():
             folder.mkdir()
-        context, summaries = (
-            Context(settings, model, genome, index, regions, sexes, scratch),
-            scratch["summaries"],
-        )
+        null = CountStore(null_store) if null_store else None
+        context = Context(settings, model, genome, index, regions, null, sexes, scratch)
+        summaries = scratch["summaries"]
         tables = (RankedTable(scans, test, Ranking.load(rankings, test)) for test in tests)
         examined = {table.test.stem: examine(context, table) for table in tables}
         write_json(

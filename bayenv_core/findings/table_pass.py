@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayenv_core.counts.store import CountStore
 from bayenv_core.files import write_json
 from bayenv_core.findings.carriers import carrier_columns
 from bayenv_core.findings.loci.evidence import SmallP
@@ -47,6 +48,7 @@ class Context:
     genome: Genome
     genes: GeneIndex | None
     regions: Regions
+    null_store: CountStore | None
     sexes: np.ndarray | None  # of the stored individuals
     folders: dict[str, Path]  # candidates, regions, tracks and summaries
 

@@ -18,6 +18,7 @@ from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Sampling
 from bayenv_core.scans.kinds.listed import KINDS, plan_tests
 from bayenv_core.scans.measuring import measure, snp_record
+from bayenv_core.scans.planning import simulated_block
 from bayenv_core.structure.background import Background, write_background
 from bayenv_core.typed.names import file_stems
 from bayenv_core.variants.snps import SnpBlock
@@ -89,7 +90,7 @@ def ranked(folder, records, tests, model, null=None, bins=10, fit_to_bulk=False)
         scans = stack.enter_context(open_scans(folder / "counts", folder / "scan.npy", folder / "scratch"))
         if null is not None:
             np.save(folder / "null.npy", null)
-            like = scans.store.read(0, scans.store.snps)[np.arange(len(null)) % scans.store.snps]
+            like = simulated_block("null", *neutral_counts(np.random.default_rng(0), len(null), model.drift))
             write_store(folder / "null", scans.store.populations, [like])
             opened = open_scans(folder / "null", folder / "null.npy", folder / "null_scratch")
             null = NullSnps(stack.enter_context(opened), model, model, fit_to_bulk, 1)
@@ -119,7 +120,10 @@ def find(folder, records, model, covariates, null=None, genes=None, fit_to_bulk=
     tests = planned(covariates, records)
     with ranked(folder, records, tests, model, null, fit_to_bulk=fit_to_bulk) as scans:
         background = Background.load(folder / "background.npz")
-        write_findings(scans, folder / "rankings", background, model, tests, settings, genes, folders)
+        null_store = None if null is None else folder / "null"
+        write_findings(
+            scans, folder / "rankings", background, model, tests, settings, genes, folders, null_store
+        )
 
 
 def read_table(path):

@@ -17,6 +17,7 @@ from release.stored import (
     table,
     text,
 )
+from scipy import stats
 from support import run_command
 from tiny_study import rules_run
 
@@ -39,16 +40,24 @@ FITTED |= {"beta": (2e-4, 0), "beta_sd": (2e-4, 0), "z": (1e-3, 0)}
 DRAWN = {"rho": (0.08, 0), "r": (0.06, 0), "rho_rank": (0.25, 0), "rho_bin_rank": (0.25, 0)}
 # SNPs that nearly tie may change places.
 RANKED = {f"{test}_{kind}": (0.02, 0) for test in ("xtx", "bf") for kind in ("rank", "bin_rank")}
-RANKED |= {f"{test}_{kind}": (1e-6, 0.03) for test in ("xtx", "bf") for kind in "pq"}
+RANKED |= {f"{test}_p": (1e-6, 0.03) for test in ("xtx", "bf")}
 RANKED |= {"wza": (0.05, 0), "wza_corrected": (0.05, 0), "wza_rank": (0.08, 0)}
 RANKED |= {"wza_p": (0.02, 0), "wza_q": (0.05, 0)}
+COUNTED_P = 0.05  # 100 of this study's 2,000 null SNPs
 TOLERANCES = FITTED | DRAWN | RANKED
 
 
 def assert_same(new, old, tolerances=TOLERANCES):
     assert len(new) == len(old) > 0
     for column in old:
-        if column in tolerances:
+        if column in ("xtx_p", "bf_p"):
+            # The release's tail was too cautious, and is corrected. What it counted has not changed.
+            counted, (absolute, relative) = old[column].to_numpy() > COUNTED_P, tolerances[column]
+            np.testing.assert_allclose(new[column][counted], old[column][counted], relative, absolute)
+            assert (new[column] / old[column])[~counted].between(0.1, 1.25).all(), column
+        elif column in ("xtx_q", "bf_q"):
+            assert (new[column] / old[column]).between(0.1, 1.25).all(), column
+        elif column in tolerances:
             absolute, relative = tolerances[column]
             np.testing.assert_allclose(new[column], old[column], relative, absolute, err_msg=column)
         else:
@@ -91,6 +100,8 @@ def test_a_stored_omega_is_taken_whole(study):
 def test_every_snps_values(study, name):
     new, old = both(study, name)
     assert_same(new, old)
+    p, q = new.filter(regex="_[pq]$").to_numpy().T
+    np.testing.assert_allclose(q, stats.false_discovery_control(p), rtol=1e-3)
     for column in {"rho", "r"} & set(old):
         assert (new[column] - old[column]).abs().mean() < 0.015
 

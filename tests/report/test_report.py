@@ -90,7 +90,9 @@ def hostile_report(tmp_path_factory):
         records["association"]["log10_bf"][[100, 2000], [0, 1]] = 20
         records["xtx"]["xtx"][700] = 300
 
-    return report(tmp_path_factory.mktemp("report"), contigs, POPULATIONS, COVARIATES, 2000, True, plant)
+    return report(
+        tmp_path_factory.mktemp("report"), contigs, POPULATIONS, COVARIATES, 2000, True, plant, fdr=0.001
+    )
 
 
 @pytest.fixture(scope="module")

@@ -17,4 +17,6 @@ def test_p_values_hold_where_the_prior_inflates_omega(tmp_path):
     assert np.median(np.linalg.eigvalsh(fitted) / np.linalg.eigvalsh(DRIFT * OMEGA)) > 2
     table = pd.read_csv(tmp_path / "results/xtx.tsv.gz", sep="\t")
     assert 0.005 < (table["xtx_p"] < 0.01).mean() < 0.02
-    assert table["xtx_q"].min() > 0.05
+    # With exact p-values, one neutral study in twenty has a q below 0.05, and one in a thousand below 0.001.
+    assert (table["xtx_q"] < 0.05).sum() <= 2 and table["xtx_q"].min() > 0.001
+    assert 0.0003 < (table["xtx_p"] < 0.001).mean() < 0.003

@@ -28,6 +28,7 @@ rule findings:
         scan="work/study/scan.npy",
         rankings="work/rankings",
         background="work/study/background.npz",
+        null_store=NULL_STORE,
         model="work/model.json",
         genes=GENES,
     output:

@@ -19,6 +19,8 @@ from bayenv_core.structure.patterns import unit
 _NARROW_POPULATIONS, _NARROW_SHARE = 3.5, 1 / 8
 _TWIN_COSINE, _TWIN_LENGTH = 0.8, 0.7
 LEAST_TWINS = 10
+# Among few populations, drift alone gives any pattern twins, and the p-value has allowed for those.
+_TWIN_EXCESS = 3  # times as many as the null SNPs have
 _PARTS = 200  # of the genome. Twins in one part may be linked, and count once
 _PAIRS_AT_ONCE = 10_000_000
 
@@ -55,21 +57,40 @@ def _parts(rows: np.ndarray, store: CountStore, background: Background) -> np.nd
     return np.where(stretch < 0, rows * _PARTS // store.snps, _PARTS + stretch)
 
 
+class _Sample:
+    """SNPs at even steps through a store, among which twins are sought."""
+
+    def __init__(self, store: CountStore) -> None:
+        self.rows = sample_rows(store)
+        self._patterns = store.at(self.rows, lambda start, stop: departures(store.counts(start, stop)))
+        self._lengths = np.linalg.norm(self._patterns, axis=1)
+
+    def twins(self, patterns: np.ndarray) -> list[np.ndarray]:
+        """For each pattern, the rows of its twins."""
+        least = _TWIN_LENGTH * np.linalg.norm(patterns, axis=1)
+        long = np.flatnonzero(self._lengths > least.min())
+        found = are_alike(patterns, self._patterns[long]) & (self._lengths[long] > least[:, None])
+        return [self.rows[long[own]] for own in found]
+
+
 def _have_twins(
-    store: CountStore, background: Background, rows: np.ndarray, patterns: np.ndarray
+    store: CountStore, null_store: CountStore, background: Background, rows: np.ndarray, patterns: np.ndarray
 ) -> np.ndarray:
-    sampled, lengths = sample_rows(store), np.linalg.norm(patterns, axis=1)
-    sample = store.at(sampled, lambda start, stop: departures(store.counts(start, stop)))
-    sample_lengths, parts = np.linalg.norm(sample, axis=1), _parts(sampled, store, background)
+    real, null = _Sample(store), _Sample(null_store)
     own_parts, found = _parts(rows, store, background), np.zeros(len(rows), bool)
     # In order of length, so that long patterns meet only the few SNPs that are long enough.
-    for batch in np.array_split(np.argsort(lengths), 1 + len(rows) * len(sample) // _PAIRS_AT_ONCE):
-        long = np.flatnonzero(sample_lengths > _TWIN_LENGTH * lengths[batch].min(initial=np.inf))
-        twins = are_alike(patterns[batch], sample[long]) & (
-            sample_lengths[long] > _TWIN_LENGTH * lengths[batch, None]
-        )
-        for snp, own in zip(batch, twins, strict=True):
-            found[snp] = len(set(parts[long[own]].tolist()) - {own_parts[snp]}) >= LEAST_TWINS
+    order, batches = (
+        np.argsort(np.linalg.norm(patterns, axis=1)),
+        len(rows) * len(real.rows) // _PAIRS_AT_ONCE,
+    )
+    for batch in np.array_split(order, 1 + batches):
+        for snp, twins, by_drift in zip(
+            batch, real.twins(patterns[batch]), null.twins(patterns[batch]), strict=True
+        ):
+            parts = _parts(twins, store, background)
+            unlinked = parts[parts != own_parts[snp]]
+            in_excess = len(unlinked) / len(real.rows) > _TWIN_EXCESS * len(by_drift) / len(null.rows)
+            found[snp] = in_excess and len(np.unique(unlinked)) >= LEAST_TWINS
     return found
 
 
@@ -86,14 +107,16 @@ def _lineages(patterns: np.ndarray, populations: list[str]) -> list[Lineage]:
 
 
 def without_history(
-    store: CountStore, background: Background, evidence: Evidence, fdr: float
+    store: CountStore, null_store: CountStore, background: Background, evidence: Evidence, fdr: float
 ) -> tuple[Evidence, list[Lineage]]:
     """The evidence of the other SNPs, and the lineages whose SNPs would else have been listed."""
     places = evidence.notable(store.snps)
     patterns = store.at(evidence.rows[places], lambda start, stop: departures(store.counts(start, stop)))
     chosen = np.flatnonzero(_is_narrow(patterns))
     if len(chosen):
-        chosen = chosen[_have_twins(store, background, evidence.rows[places[chosen]], patterns[chosen])]
+        chosen = chosen[
+            _have_twins(store, null_store, background, evidence.rows[places[chosen]], patterns[chosen])
+        ]
     chosen = chosen[np.argsort(-evidence.totals[places[chosen]], kind="stable")]
     significant = chosen[false_discovery_rates(store.snps / evidence.totals[places[chosen]]) < fdr]
     return evidence.without(places[chosen]), _lineages(patterns[significant], store.populations)

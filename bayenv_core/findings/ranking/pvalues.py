@@ -27,7 +27,7 @@ class NullDistribution:
         if len(rising) < MIN_SNPS_FOR_TAIL or rising[-_COUNTED] == rising[-1]:
             return cls(rising, Tail(np.array([np.inf]), np.zeros(1)))
         start = float(rising[-_COUNTED])
-        return cls(rising, bayes_factor_tail(start, selected) if selected else gamma_tail(start, rising))
+        return cls(rising, bayes_factor_tail(start, selected) if selected else gamma_tail(_COUNTED, rising))
 
     def p_values(self, values: np.ndarray) -> np.ndarray:
         """The chance that a neutral SNP is at least as great. NaN stays NaN."""

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import gammaincc, gammainccinv
 
 from bayenv_core.scans.selected_snps import SelectedSnps
 
@@ -14,6 +14,10 @@ _WELL_FITTED = 12  # the greatest log10 BF that the draws' density is measured a
 _LEAST_DRAWS = 10
 _BANDWIDTH = 0.12  # relative, on the root of log10 BF: the alternative's density changes slowly
 _LEAST_SKEWNESS = 0.05
+# The largest square rules the far tail, which is so thicker than the whole's skewness suggests. With this
+# factor, sums of 4 to 90 equal or unequal squares got 0.4 to 3.5 times their true p-value at 10⁻⁷.
+_TAIL_SKEWNESS = 2
+_TOP_SHARE = 0.02  # of the null SNPs, whose mean excess sets the scale
 
 
 class Tail(NamedTuple):
@@ -40,11 +44,13 @@ def bayes_factor_tail(start: float, drawn: SelectedSnps) -> Tail:
     return Tail(offset + slope * values, log_beyond - log_beyond[0])
 
 
-def gamma_tail(start: float, simulated: np.ndarray) -> Tail:
-    """For a sum of squares such as XᵀX: a gamma distribution with the null SNPs' mean, SD and skewness."""
-    mean, sd = simulated.mean(), simulated.std()
-    shape = 4 / max(np.mean(((simulated - mean) / sd) ** 3), _LEAST_SKEWNESS) ** 2
-    values = start + 5 * sd * _STEPS
-    beyond = gammaincc(shape, np.maximum(shape + (values - mean) / sd * math.sqrt(shape), 0))
-    log_beyond = np.log(np.maximum(beyond, 1e-320))
-    return Tail(values, log_beyond - log_beyond[0])
+def gamma_tail(beyond: int, rising: np.ndarray) -> Tail:
+    """For a sum of squares such as XᵀX, from the null SNP that has `beyond` of them at or above it."""
+    skewness = np.mean(((rising - rising.mean()) / rising.std()) ** 3)
+    shape = max(4 / (_TAIL_SKEWNESS * max(skewness, _LEAST_SKEWNESS)) ** 2, 1)
+    top = max(beyond, int(_TOP_SHARE * len(rising)))
+    quantiles = gammainccinv(shape, (np.arange(top + 1) + 0.5) / len(rising))
+    scale = (rising[-top:] - rising[-top - 1]).mean() / (quantiles[:-1] - quantiles[-1]).mean()
+    steps = 2 * math.sqrt(shape) * _STEPS
+    log_beyond = np.log(np.maximum(gammaincc(shape, quantiles[beyond - 1] + steps), 1e-320))
+    return Tail(rising[-beyond] + scale * steps, log_beyond - log_beyond[0])

@@ -36,14 +36,18 @@ def test_weighted_draws_give_a_bayes_factors_tail_whatever_the_seed(drift):
     assert np.all(np.std(np.log(ratios), axis=0) < 0.25)
 
 
-@pytest.mark.parametrize("degrees", [4, 52])
-def test_the_tail_of_a_sum_of_squares(degrees):
-    rng, truth = np.random.default_rng(1), stats.chi2(degrees)
-    nulls = (NullDistribution.of(truth.rvs(20_000, rng)) for _ in range(40))
-    ratios = np.array([null.p_values(truth.isf(LEVELS)) for null in nulls]) / LEVELS
+@pytest.mark.parametrize(("largest", "others"), [(1, 3), (1, 51), (3, 7)])
+def test_the_tail_of_a_sum_of_equal_or_unequal_squares(largest, others):
+    rng, rest = np.random.default_rng(1), np.linspace(0, 300, 6001)[1:]
+    values = np.linspace(others, 250, 1000)
+    true_p = stats.chi2.sf((values[:, None] - rest) / largest, 1) @ stats.chi2.pdf(rest, others) * 0.05
+    at_levels = np.interp(-np.log(LEVELS), -np.log(true_p), values)
+    sums = (largest * rng.chisquare(1, 20_000) + rng.chisquare(others, 20_000) for _ in range(40))
+    ratios = np.array([NullDistribution.of(each).p_values(at_levels) for each in sums]) / LEVELS
     assert np.median(ratios[:, 0]) == pytest.approx(1, abs=0.05)
-    assert np.all(np.abs(np.log(np.median(ratios, axis=0))) < np.log(1.3))
-    assert ratios.min() > 0.3 and ratios.max() < 3
+    assert np.all(
+        (np.median(ratios, axis=0) > [0.9, 0.7, 0.4, 0.25]) & (np.median(ratios, axis=0) < [2, 2, 3, 6])
+    )
 
 
 @pytest.mark.parametrize("kind", ["selection", "association", "joint"])

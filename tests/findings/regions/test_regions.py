@@ -30,13 +30,15 @@ def study(tmp_path, short_spans):
     rng = np.random.default_rng(1)
     positions = np.append(np.sort(rng.integers(1, 300, 380)) * 10, 5)
     alt, total = neutral_counts(rng, 381, line_omega(20))
-    store_counts(tmp_path, ["c1"] * 380 + ["c2"], positions, alt, total)
+    contigs = ["c1"] * 380 + ["c2"]
+    store_counts(tmp_path, contigs, positions, alt, total)
     (tmp_path / "genes.bed").write_text(BED)
     write_genes(tmp_path / "genes.bed", tmp_path / "counts", tmp_path / "genes.json")
     records = random_scan(rng, 381, 0)
     records["xtx"]["xtx"][:, 0] = records["xtx"]["xtx"][:, 0].round(1)
 
-    def run(**settings):
+    def run(has_positions=True, **settings):
+        store_counts(tmp_path, contigs, positions, alt, total, has_positions=has_positions)
         find(tmp_path, records, Model(line_omega(20)), {}, genes=tmp_path / "genes.json", **settings)
         return read_table(tmp_path / "regions" / "xtx.tsv")
 
@@ -71,7 +73,7 @@ def test_every_region_has_a_value_or_a_reason(study):
     assert notes["bare"] == "no SNP"
     assert notes["far"] == "no SNP on this contig"
     assert notes["'=nested <b>"] == "no p-value with fewer than 20 regions"
-    assert study[0](format="baypass")["note"].str.contains("row numbers").all()
+    assert study[0](has_positions=False)["note"].str.contains("row numbers").all()
 
 
 def test_tracks_are_zero_based_and_do_not_overlap(study, tmp_path):
