@@ -16,6 +16,7 @@ _KINSHIP_NOISE = 4.5  # over the root of the SNPs: about six standard errors
 _SAME_LINE = 0.05  # of the usual distance. Inbred lines have too few heterozygotes for a kinship
 _LEAST_SIZE = 4  # individuals, for a population to be compared with
 _PAST_HALFWAY, _STANDARD_ERRORS = 0.5, 5  # a stranger lies over 3/4 of the way to the other population
+_PARTS, _LEAST_IN_A_PART = 4, 0.25  # each part of the genome must show this share of its leaning
 _MOST_NAMED = 30
 
 
@@ -27,14 +28,15 @@ class Pairs(NamedTuple):
     kinships: np.ndarray  # by KING's robust estimator, which needs no allele frequencies
 
     @classmethod
-    def of(cls, genotypes: np.ndarray) -> "Pairs":
+    def of(cls, genotypes: np.ndarray, least_snps: int = LEAST_SNPS) -> "Pairs":
         called = (genotypes != NO_CALL).astype(np.float32)
         copies = genotypes * called
         snps, squares = called.T @ called, np.square(copies).T @ called
         differences = squares + squares.T - 2 * copies.T @ copies
         heterozygotes = (genotypes == 1).astype(np.float32).T @ called
-        enough = np.where((snps >= LEAST_SNPS) & ~np.eye(len(snps), dtype=bool), 1, np.nan).astype(np.float32)
-        kinships = 0.5 - differences / np.maximum(2 * (heterozygotes + heterozygotes.T), 1)
+        enough = np.where((snps >= least_snps) & ~np.eye(len(snps), dtype=bool), 1, np.nan).astype(np.float32)
+        # The lesser of the two counts, or a contaminated sample would seem related to everyone.
+        kinships = 0.5 - differences / np.maximum(4 * np.minimum(heterozygotes, heterozygotes.T), 1)
         return cls(snps, enough * differences / np.maximum(snps, 1), enough * kinships)
 
 
@@ -48,8 +50,8 @@ def related_pairs(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     return np.argwhere(np.triu(same)), np.argwhere(np.triu(sure & (kinships > _CLOSE_RELATIVE) & ~same))
 
 
-def strangers(pairs: Pairs, homes: np.ndarray) -> list[tuple[int, int]]:
-    """Individuals that fit another population far better than their own, each with that population."""
+def _to_centres(pairs: Pairs, homes: np.ndarray) -> np.ndarray:
+    """(individuals, populations): the squared distance. NaN for a population that is too small."""
     members = (homes[:, None] == np.arange(homes.max() + 1)).astype(np.float64)
     known = np.isfinite(pairs.distances)
     sums, counts = np.nan_to_num(pairs.distances) @ members, known @ members
@@ -57,8 +59,12 @@ def strangers(pairs: Pairs, homes: np.ndarray) -> list[tuple[int, int]]:
     # The mean distance to a population's members, less half of theirs to each other, is the distance to its
     # centre, with no bias from its size. An individual takes no part in its own population's centre.
     spread = (within - 2 * sums * members) / np.maximum(pair_counts - 2 * counts * members, 1)
-    to_centre = np.where(counts >= _LEAST_SIZE - 1, sums / np.maximum(counts, 1) - spread / 2, np.nan)
-    found = []
+    return np.where(counts >= _LEAST_SIZE - 1, sums / np.maximum(counts, 1) - spread / 2, np.nan)
+
+
+def strangers(genotypes: np.ndarray, pairs: Pairs, homes: np.ndarray) -> list[tuple[int, int]]:
+    """Individuals that fit another population far better than their own, each with that population."""
+    to_centre, found = _to_centres(pairs, homes), []
     for individual in np.flatnonzero(np.isfinite(to_centre[np.arange(len(homes)), homes])):
         home, other = homes[individual], int(np.nanargmin(to_centre[individual]))
         if other == home:
@@ -78,12 +84,22 @@ def strangers(pairs: Pairs, homes: np.ndarray) -> list[tuple[int, int]]:
             scatter, sampling
         ):
             found.append((int(individual), other))
+    # An inversion or a sex chromosome can give a rare haplotype that much weight, but only in its own part.
+    for part in np.array_split(genotypes, _PARTS) if found else ():
+        there = _to_centres(Pairs.of(part, 1), homes)
+        found = [
+            (one, other)
+            for one, other in found
+            if there[one, homes[one]] - there[one, other]
+            > _LEAST_IN_A_PART * (to_centre[one, homes[one]] - to_centre[one, other])
+        ]
     return found
 
 
 def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str]:
-    """`calls` are of common, neutral SNPs."""
-    (names, places), pairs = calls.individuals, Pairs.of(calls.genotypes())
+    """`calls` are of common, neutral SNPs, in the genome's order."""
+    (names, places), genotypes = calls.individuals, calls.genotypes()
+    pairs = Pairs.of(genotypes)
     if np.isnan(pairs.distances).all():
         return []
     homes, warnings = np.array(places), []
@@ -108,7 +124,8 @@ def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str]:
             "dropped. A few do little harm, but a family makes its population look drifted: keep one of each."
         )
     if strays := [
-        f"{named(individual)} fits {populations[other]}" for individual, other in strangers(pairs, homes)
+        f"{named(individual)} fits {populations[other]}"
+        for individual, other in strangers(genotypes, pairs, homes)
     ]:
         warnings.append(
             f"These samples fit another population far better than their own: {some(strays)}. They may be "

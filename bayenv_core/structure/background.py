@@ -28,6 +28,7 @@ _MOST_SNPS, _MOST_CELLS = 50_000, 20_000_000
 _WINDOW, _LEAST_WINDOWS = 32, 40
 _MAIN_AXES = 5
 _ROBUST_SDS = 3
+_PARTS, _LEAST_PART = 24, 10  # of the genome, and the SNPs in each
 _ROUNDS = 3  # each leaves the whitening less of a signal to hide
 _LEAST_SHARE, _LEAST_SNPS_PER_POPULATION = 0.25, 2  # that the background must keep
 
@@ -88,14 +89,27 @@ def _in_odd_windows(patterns: np.ndarray, in_block: np.ndarray) -> np.ndarray:
     return odd
 
 
+def _oddest_third(sample: np.ndarray) -> np.ndarray:
+    """A first guess at what is not background, from the `deviations` of SNPs in the genome's order.
+
+    A block with a tenth of all SNPs would else be whitened away before it could be found.
+    """
+    if len(sample) < _PARTS * _LEAST_PART:
+        return np.zeros(len(sample), bool)
+    patterns, parts = sample @ whitener_of(sample), np.arange(len(sample)) * _PARTS // len(sample)
+    greatest = [
+        np.linalg.eigvalsh(own.T @ own)[-1] for own in (patterns[parts == part] for part in range(_PARTS))
+    ]
+    return np.isin(parts, np.argsort(greatest)[-_PARTS // 3 :])
+
+
 def find_background(store: CountStore, sexes: np.ndarray | None = None) -> Background:
     """`sexes` are as `sexes_of` gives them."""
     rows = sample_rows(store, COMMON)
     sample = store.at(rows, lambda start, stop: deviations(store.counts(start, stop)))
     contigs = contig_stretches(store).number_of(rows)
-    left_out = by_sex = (
-        np.zeros(len(rows), bool) if sexes is None else sex_linked(store, rows, contigs, sexes)
-    )
+    by_sex = np.zeros(len(rows), bool) if sexes is None else sex_linked(store, rows, contigs, sexes)
+    left_out = by_sex | _oddest_third(sample)
     least = max(_LEAST_SHARE * len(rows), _LEAST_SNPS_PER_POPULATION * len(store.populations))
     for _ in range(_ROUNDS):
         patterns = sample @ whitener_of(sample[~left_out])

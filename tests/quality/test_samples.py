@@ -67,3 +67,14 @@ def test_inbred_lines_are_warned_of_only_if_they_are_the_same():
     assert warned(rng, lines) == []
     lines[:, 7] = lines[:, 3]
     assert [re.findall(r"i\d+", warning) for warning in warned(rng, lines)] == [["i3", "i7"]]
+
+
+def test_a_sex_chromosome_or_a_contaminated_sample_makes_no_strangers_or_relatives():
+    rng = np.random.default_rng(6)
+    people = genomes(rng, drift=0.002)
+    males = (HOMES % 2 == 0) != (np.arange(len(HOMES)) % SIZE == 0)  # one of each population is the odd one
+    people[:250] = np.column_stack([males, np.zeros_like(males)])
+    assert not any("another population" in warning for warning in warned(rng, people))
+    people = genomes(rng)
+    people[:, 5] = np.column_stack([people[:, 5:7].any(axis=(1, 2)), people[:, 5:7].all(axis=(1, 2))])
+    assert set(re.findall(r"i\d+", " ".join(warned(rng, people)))) <= {"i5", "i6"}

@@ -53,6 +53,16 @@ def test_inversions_are_blocks_with_their_ends_though_one_hardly_varies(tmp_path
     np.testing.assert_allclose(blocks[["start", "end"]] / 1000, [[301, 901], [501, 1301]], atol=40)
 
 
+def test_a_noisy_block_with_a_fifth_of_a_small_studys_snps_is_not_whitened_away(tmp_path):
+    rng = np.random.default_rng(3)
+    alt, total = neutral_counts(rng, 500, line_omega(POPULATIONS, 0.002))
+    rows = 200 + np.flatnonzero(rng.random(100) < 0.7)
+    alt[rows] = rng.binomial(40, np.clip(0.5 + 0.15 * CLINE, 0, 1), (len(rows), POPULATIONS))
+    store_counts(tmp_path, ["c"] * 500, 1000 * np.arange(1, 501), alt, total)
+    found = find_background(CountStore(tmp_path / "counts"))
+    np.testing.assert_allclose([found.blocks.starts, found.blocks.stops], [[200], [300]], atol=10)
+
+
 def test_a_block_ends_with_its_contig(tmp_path):
     found = find_background(stored(tmp_path, *with_inversions((1600, 2401))))
     assert len(found.blocks) == 2 and found.blocks.stops[0] <= 2000 <= found.blocks.starts[1]
