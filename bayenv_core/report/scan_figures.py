@@ -45,10 +45,15 @@ def _span(values: Sequence[np.ndarray]) -> tuple[float, float]:
     return together.min() - room, together.max() + 2 * room
 
 
-def _distinct_peaks(snps: list[Row], apart: float) -> list[Row]:
+def _distinct_peaks(snps: list[Row], apart: float, blocks: np.ndarray) -> list[Row]:
+    def same(one: Row, other: Row) -> bool:
+        first, last = sorted([one["place"], other["place"]])
+        near = one["chrom"] == other["chrom"] and abs(one["pos"] - other["pos"]) <= apart
+        return near or any(start <= first and last <= end for start, end in blocks)
+
     peaks: list[Row] = []
     for snp in snps:
-        if all(snp["chrom"] != peak["chrom"] or abs(snp["pos"] - peak["pos"]) > apart for peak in peaks):
+        if not any(same(snp, peak) for peak in peaks):
             peaks.append(snp)
     return peaks[:_MOST_NAMED]
 
@@ -155,7 +160,8 @@ class KindFigure:
         genome, kind = self._findings.genome, self._kind
         fdr = self._config["candidates"]["fdr"]
         apart = max(self._config["regions"]["window"], genome.edges[-1] / 500) * genome.has_positions
-        peaks = _distinct_peaks([snp for snp in outcome.snps if snp.get(f"{kind.prefix}_q", 0) < fdr], apart)
+        significant = [snp for snp in outcome.snps if snp.get(f"{kind.prefix}_q", 0) < fdr]
+        peaks = _distinct_peaks(significant, apart, genome.blocks)
         if peaks:
             x, y = np.array([[snp["place"], snp[kind.statistic]] for snp in peaks]).T
             names = [nickname(snp) or ("" if genome.shows_contigs else snp["chrom"]) for snp in peaks]
