@@ -223,14 +223,15 @@ def tail(folder: Path, rng: np.random.Generator, samples: int = 50) -> None:
                         NullDistribution.of(values[seed], selected),
                         Sample(values[seed], maf[seed]),
                     )
-                    fitted = calibrate(null, simulated, Sample(values[-1], maf[-1]), True).calibration
+                    background = Sample(values[seed + 1], maf[seed + 1])
+                    fitted = calibrate(null, simulated, background, True).calibration
                     p = fitted.p_values(values.flat[top], maf.flat[top])
                     ratios.append([(p < level).sum() / values.size / level for level in (1e-3, 1e-4, 1e-5)])
                     far.append(np.log10(p[0]))
                 rates = (f"{ratio:.2f}" for ratio in np.mean(ratios, axis=0))
                 yield [name, kind.name, *rates, f"{10 ** np.std(far):.2f}"]
 
-    print_table(["study", "test", "p < 10⁻³", "10⁻⁴", "10⁻⁵", "factor between seeds, at the top SNP"], rows())
+    print_table(["study", "test", "p < 10⁻³", "10⁻⁴", "10⁻⁵", "factor between fits, at the top SNP"], rows())
 
 
 def main() -> None:

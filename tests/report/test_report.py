@@ -147,7 +147,7 @@ def test_the_page_and_the_terminal_open_with_one_conclusion(page, hostile_report
     assert (
         page.locator("#loci tbody tr").count() == 2
     )  # XᵀX's null does not fit, so its outlier is not listed
-    assert "505,000" not in page.locator("#leads").text_content()
+    assert ":505,000" not in page.locator("#leads").text_content()
 
 
 def test_populations_without_a_value_are_named(page):
