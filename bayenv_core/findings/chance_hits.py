@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from bayenv_core.files import PathArg, atomic
+from bayenv_core.findings.ranking.inclusion import DECISIVE_LOG10_BF
 from bayenv_core.findings.ranking.ranked import RankedTable
 from bayenv_core.findings.ranking.ranking import Ranking
 from bayenv_core.findings.ranking.scans import Scans
@@ -12,7 +13,6 @@ from bayenv_core.printing.sheets import write_sheet
 from bayenv_core.scans.kinds.kind import Cutoffs, Test
 from bayenv_core.scans.kinds.listed import plan_tests
 
-DECISIVE_LOG10_BF = 2
 Row = dict[str, str | float]
 
 

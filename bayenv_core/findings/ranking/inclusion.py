@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 _PRIOR_SELECTED, _PRIOR_NEUTRAL = 0.5, 50
 # Feeble Bayes factors fit any share about equally, so the least misfit of the null could drive it to 1.
 # Only as many SNPs may be selected as the decisive ones suggest: the prior makes about a tenth decisive.
-_DECISIVE_LOG10_BF, _SELECTED_PER_DECISIVE, _MOST_SHARE = 2, 10, 0.5
+DECISIVE_LOG10_BF, _SELECTED_PER_DECISIVE, _MOST_SHARE = 2, 10, 0.5
 
 
 def inclusion(log10_bf: np.ndarray, log_odds: float) -> np.ndarray:
@@ -24,5 +24,5 @@ def prior_log_odds(log10_bf: np.ndarray) -> float:
     def excess(log_odds: float) -> float:
         return float((inclusion(log10_bf, log_odds).sum() + _PRIOR_SELECTED) / snps - expit(log_odds))
 
-    most = min(_SELECTED_PER_DECISIVE * ((log10_bf > _DECISIVE_LOG10_BF).sum() + 1) / snps, _MOST_SHARE)
+    most = min(_SELECTED_PER_DECISIVE * ((log10_bf > DECISIVE_LOG10_BF).sum() + 1) / snps, _MOST_SHARE)
     return float(min(brentq(excess, -40, 40, xtol=1e-6), logit(most)))

@@ -55,5 +55,6 @@ def open_null(
     if not scan:
         yield None
         return
-    with open_scans(store, scan, scratch) as scans:
+    # Random covariates scan only some of the null SNPs.
+    with open_scans(store, scan, scratch, whole=False) as scans:
         yield NullSnps(scans, neutral_model(model, account), load_model(model), fit_to_bulk, seed)

@@ -29,12 +29,15 @@ class Scans:
 
 
 @contextmanager
-def open_scans(store: PathArg, scan: PathArg, scratch: PathArg) -> Iterator[Scans]:
-    """`scratch` is a folder of this job's own. A rerun clears what a killed job left in it."""
+def open_scans(store: PathArg, scan: PathArg, scratch: PathArg, whole: bool = True) -> Iterator[Scans]:
+    """`scratch` is a folder of this job's own. A rerun clears what a killed job left in it.
+
+    A scan that is not `whole` may cover only the store's first SNPs.
+    """
     shutil.rmtree(scratch, ignore_errors=True)
     try:
         counts, records = CountStore(store), SplitScan(scan, Path(scratch))
-        if records.snps > counts.snps:
+        if records.snps > counts.snps or (whole and records.snps < counts.snps):
             raise RuntimeError(f"{scan} has {records.snps} SNPs, but {store} has {counts.snps}")
         yield Scans(counts, records)
     finally:
