@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from bayenv_core.findings.ranking.ranked import RankedTable
+from bayenv_core.model.factors import solve_with_noise
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.printing.columns import Columns
@@ -27,17 +28,19 @@ def _rough_evidence(snps: Observed, model: Model, directions: np.ndarray | None)
     alt, total, copies = snps.alt, snps.total, np.maximum(snps.total, 1e-9)
     pools = np.zeros(1) if model.pool_chromosomes is None else model.pool_chromosomes
     sampling = 1 / copies + (pools > 0) / np.maximum(pools, 1)
-    precision = np.linalg.inv(model.omega + sampling[:, :, None] * np.eye(len(model.omega)))
-    to_mean = precision.sum(axis=2)
-    precision -= to_mean[:, :, None] * to_mean[:, None, :] / to_mean.sum(axis=1)[:, None, None]
-    on_frequency, own = np.einsum("sij,sj->si", precision, alt / copies), np.einsum("sjj->sj", precision)
-    own = np.maximum(own, 1e-300)
+    ys = np.empty((0, snps.populations)) if directions is None else directions
+    vectors = np.stack(np.broadcast_arrays(1.0, alt / copies, *ys), axis=2)
+    solved, own = solve_with_noise(model.omega, sampling, vectors)
+    # The mean frequency is unknown, so it is projected out of the precision.
+    to_mean = solved[:, :, 0] / solved[:, :, 0].sum(axis=1, keepdims=True)
+    own = np.maximum(own - to_mean * solved[:, :, 0], 1e-300)
+    centred = solved - to_mean[:, :, None] * solved.sum(axis=1, keepdims=True)
+    on_frequency, *on_ys = np.moveaxis(centred[:, :, 1:], 2, 0)
     if directions is None:
         return np.where(total > 0, -(on_frequency**2) / own, np.inf)
     mean = (alt.sum(axis=1, keepdims=True) + 0.5) / (total.sum(axis=1, keepdims=True) + 1)
     by_direction = []
-    for y in directions:
-        on_y = precision @ y
+    for y, on_y in zip(directions, on_ys, strict=True):
         score, information = (on_frequency @ y)[:, None], (on_y @ y)[:, None]
         left = np.maximum(information - on_y**2 / own, 1e-9 * information + 1e-300)
         error = np.sqrt(mean * (1 - mean) / left)

@@ -1,35 +1,55 @@
 """What is worked out from Ω once and remembered: with hundreds of populations, each takes a while."""
 
-from collections.abc import Callable
-from functools import lru_cache, wraps
+from collections import deque
+from collections.abc import Callable, Hashable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-_OfMatrix = Callable[[np.ndarray], np.ndarray]
+_OfMatrix = TypeVar("_OfMatrix", bound=Callable[..., Any])
+_KEPT_RESULTS = 4  # a job may alternate between two models, each in both float widths
 
 
 def remembered(function: _OfMatrix) -> _OfMatrix:
-    """For a function of one square matrix, which is known by its values. The result is read-only."""
+    """For a function of a square matrix, which is known by its values. Callers must not change the result."""
+    known: deque[tuple[np.ndarray, tuple[Hashable, ...], Any]] = deque(maxlen=_KEPT_RESULTS)
 
-    @lru_cache(maxsize=2)
-    def of_values(values: bytes, size: int) -> np.ndarray:
-        result = np.asarray(function(np.frombuffer(values).reshape(size, size)))
-        result.flags.writeable = False
+    @wraps(function)
+    def recall(matrix: np.ndarray, *options: Hashable) -> Any:
+        for seen, seen_options, result in list(known):
+            if seen_options == options and np.array_equal(seen, matrix):
+                return result
+        matrix = np.array(matrix, np.float64, order="C")
+        result = function(matrix, *options)
+        if isinstance(result, np.ndarray):
+            result.flags.writeable = False
+        known.appendleft((matrix, options, result))
         return result
 
-    return wraps(function)(lambda matrix: of_values(np.asarray(matrix, np.float64).tobytes(), len(matrix)))
-
-
-inverse = remembered(np.linalg.inv)
-condition_number = remembered(np.linalg.cond)
+    return cast(_OfMatrix, recall)
 
 
 @remembered
-def inverse_root(omega: np.ndarray) -> np.ndarray:
+def inverse(omega: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(omega)
+
+
+@remembered
+def cholesky(omega: np.ndarray) -> np.ndarray:
+    return np.linalg.cholesky(omega)
+
+
+@remembered
+def condition_number(omega: np.ndarray) -> float:
+    variances = np.abs(np.linalg.eigvalsh(omega))
+    return float(variances.max() / variances.min())
+
+
+@remembered
+def whitener(omega: np.ndarray, whitening: str) -> np.ndarray:
+    """W, with W Ω Wᵀ = I: the inverse of Cholesky's factor, or else of the symmetric root."""
+    if whitening == "cholesky":
+        return np.linalg.inv(cholesky(omega))
     variances, axes = np.linalg.eigh(omega)
     return np.asarray((axes / np.sqrt(variances)) @ axes.T)
-
-
-@remembered
-def inverse_cholesky(omega: np.ndarray) -> np.ndarray:
-    return np.linalg.inv(np.linalg.cholesky(omega))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayenv_core.model.algebra import cholesky
 from bayenv_core.model.observed import Observed
 
 _COVARIATE_STREAM = 402  # keeps these draws apart from others with the same seed
@@ -12,7 +13,7 @@ def draw_frequencies(
 ) -> np.ndarray:
     """p = θ clipped, with θ ~ Normal(ε + shift, ε(1−ε)Ω). `shift` is βY. (snps,) → (snps, J)."""
     epsilon = np.asarray(ancestral, dtype=np.float64)[:, None]
-    drift = rng.standard_normal((len(epsilon), len(omega))) @ np.linalg.cholesky(omega).T
+    drift = rng.standard_normal((len(epsilon), len(omega))) @ cholesky(omega).T
     return np.clip(epsilon + shift + np.sqrt(epsilon * (1 - epsilon)) * drift, 0, 1)
 
 
@@ -47,5 +48,5 @@ def draw_observed(
 
 def draw_covariates(omega: np.ndarray, count: int, seed: int) -> np.ndarray:
     """(count, J), each row Normal(0, Ω). Asking for more leaves the first ones as they were."""
-    rng, root = np.random.default_rng([seed, _COVARIATE_STREAM]), np.linalg.cholesky(omega)
+    rng, root = np.random.default_rng([seed, _COVARIATE_STREAM]), cholesky(omega)
     return np.array([root @ rng.standard_normal(len(omega)) for _ in range(count)])

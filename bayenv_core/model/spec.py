@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from bayenv_core.model.algebra import inverse_cholesky, inverse_root
+from bayenv_core.model.algebra import whitener
 
 ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
 # The variance that Ω gains along a nuisance variable with an SD of 1. It lets a batch shift a frequency
@@ -47,7 +47,7 @@ class Model:
 
     def whitener(self) -> np.ndarray:
         """W, with W Ω Wᵀ = I."""
-        return (inverse_cholesky if self.whitening == "cholesky" else inverse_root)(self.omega)
+        return whitener(self.omega, self.whitening)
 
     def whitened(self, covariates: np.ndarray) -> np.ndarray:
         """Y′ = W·Y for each row of `covariates`, (K, J) in any units, over the populations that have it."""
@@ -65,11 +65,14 @@ class Sampling:
     sampler: str = "fast"
     # A Bayes factor gets a fit of its own if its closed form may be further off than this, in log10.
     tolerance: float = 0.015
+    # Without chains there is no ρ or r, and a sound fit goes unchecked. That will do for simulated SNPs,
+    # and for a closer look at real ones that the scan has checked.
+    chains: bool = True
 
 
 def default_draws(populations: int) -> int:
     """With few populations a draw is cheaper, and its ranks are coarser."""
-    return max(104, min(5400 // populations, 2400))
+    return max(80, min(4200 // populations, 2000))
 
 
 def standardize(covariates: np.ndarray) -> np.ndarray:

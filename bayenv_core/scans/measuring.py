@@ -10,8 +10,6 @@ from bayenv_core.model.posterior import Posterior
 from bayenv_core.model.spec import Diagnostic, Model, Sampling, by_known_populations
 from bayenv_core.scans.kinds.kind import Kind
 
-_RESCAN_EFFORT = 0.25  # the draws only check a Bayes factor; it is ρ that needs many
-
 
 def snp_record(kinds: Sequence[Kind], covariates: int) -> np.dtype:
     """One SNP's values: a field for each kind, with a record for each of its tests."""
@@ -86,5 +84,5 @@ def rescan(
     roughly: bool = False,
 ) -> np.ndarray:
     """Some SNPs' Bayes factors, (snps, tests), for a closer look. Roughly, none gets a fit of its own."""
-    quick = Sampling(sampling.seed, _RESCAN_EFFORT, tolerance=math.inf if roughly else sampling.tolerance)
+    quick = Sampling(sampling.seed, tolerance=math.inf if roughly else sampling.tolerance, chains=False)
     return measure(observed, model, [kind], covariates, quick)[kind.name]

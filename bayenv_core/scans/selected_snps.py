@@ -67,8 +67,10 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
     frequencies = draw_frequencies(rng, ancestral[rows], neutral.drift, shifts[rows])
     drawn = draw_observed(rng, frequencies, like[templates[rows]], neutral.pool_chromosomes)
     varies, sampling = drawn.varies(), Sampling(seed, tolerance=_TOLERANCE)
-    own, scanned = (
-        rescan(drawn[varies], each, sampling, test.kind, test.values)["log10_bf"][:, 0].astype(np.float64)
-        for each in (neutral, model)
+    own = rescan(drawn[varies], neutral, sampling, test.kind, test.values)["log10_bf"][:, 0].astype(
+        np.float64
     )
-    return SelectedSnps(own, scanned, weights[varies])
+    if np.array_equal(neutral.omega, model.omega):
+        return SelectedSnps(own, own, weights[varies])
+    scanned = rescan(drawn[varies], model, sampling, test.kind, test.values)["log10_bf"][:, 0]
+    return SelectedSnps(own, scanned.astype(np.float64), weights[varies])

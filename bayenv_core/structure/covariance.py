@@ -12,6 +12,7 @@ import numpy as np
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic, read_json, write_json
 from bayenv_core.jobs.progress import note_progress
+from bayenv_core.model.factors import factors_of
 from bayenv_core.model.omega.control_counts import ControlCounts
 from bayenv_core.model.omega.convergence import Convergence
 from bayenv_core.model.omega.estimate import (
@@ -107,6 +108,8 @@ def conclude_omega(
     else:
         omega = read_omega(str(omega_file), design)
         account = _account(OmegaEstimate(omega, float(ancestral_shape), "given", False)) | {"control_snps": 0}
+    factors = factors_of(omega)
+    account["factors"] = None if factors is None else factors.loadings.shape[1]
     account = {"estimated": not omega_file, "trimmed_snps": 0, "linked_snps": 0} | account
     if omega_file:
         account |= {

@@ -3,14 +3,17 @@
 ε is carried as its place t on the fit's grid, so that the nearest node is t rounded.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayenv_core.jit import inlined, step
+from bayenv_core.model.fit.covariance import Covariance, draw, normals_needed, with_root
 from bayenv_core.model.fit.grid import Layout, logit_at, step_at
-from bayenv_core.model.fit.propagation import Prior, shared_rows
-from bayenv_core.model.lanes.matrices import four_dots, multiply_upper
+from bayenv_core.model.fit.prior import Drift, Prior
+from bayenv_core.model.lanes.matrices import four_dots
+from bayenv_core.model.lanes.shared import four_products, in_every_lane, project
 from bayenv_core.model.lanes.special import IMPOSSIBLE, ancestral_frequency, clip, fill_normal, metropolis
 from bayenv_core.model.lanes.vectors import (
     LaneArray,
@@ -39,9 +42,9 @@ class Mixture(NamedTuple):
     mean: Rows
     epsilon: Rows  # (nodes,)
     scale: Rows
-    strain: Rows  # the prior's quadratic form at the mean
     log_constant: Rows  # of the proposal's density, with the chance of choosing the node
-    roots: Rows  # (nodes, size, size)
+    own: Rows  # (nodes, size), and (nodes, size, columns): as in a `Covariance`
+    roots: Rows
 
 
 class Span(NamedTuple):
@@ -74,12 +77,34 @@ class Chain(NamedTuple):
     normals: Rows
     drift: Rows  # θ − ε
     weighted: Rows  # Ω⁻¹(θ − ε)
+    projected: Rows  # scratch, for products with a `Shared` matrix
     weighted_ones: Rows  # Ω⁻¹1
 
 
-def make_chain(weighted_ones: np.ndarray, dtype: Any) -> Chain:
-    ones = shared_rows(weighted_ones, dtype)
-    return Chain._make([*(LaneArray(ones.values.shape[:1], dtype) for _ in Chain._fields[:-1]), ones])
+def make_chain(precision: np.ndarray, dtype: Any) -> Chain:
+    ones = in_every_lane(precision.sum(axis=1), dtype)
+    # A draw may take a normal for each factor too.
+    return Chain._make([*(LaneArray((2 * len(ones.values),), dtype) for _ in Chain._fields[:-1]), ones])
+
+
+@step
+def prior_square(omega: Drift, drift: Rows, scratch: Rows) -> Lanes:
+    """driftᵀ·Ω⁻¹·drift."""
+    precision, square = omega.precision, zero(drift)
+    if omega.factors:
+        projected = project(precision, drift, scratch)
+        for j in range(precision.size):
+            square += precision.diagonal[j] * drift[j] * drift[j]
+        for k in range(precision.rank):
+            square -= projected[k] * projected[k]
+        return square
+    for i in range(0, precision.size, 4):
+        # The matrix is symmetric, so what lies left of the diagonal counts twice.
+        left = four_dots(precision.left, i, drift, 0, i)
+        middle = four_dots(precision.left, i, drift, i, i + 4)
+        for k in range(4):
+            square += (2 * left[k] + middle[k]) * drift[i + k]
+    return square
 
 
 @inlined
@@ -106,6 +131,17 @@ def relocated(prior: Prior, span: Span, ancestor: Ancestor, place: Lanes) -> Anc
     linear = ancestor.linear - (epsilon - ancestor.epsilon) * prior.total_precision
     log_density -= 0.5 * (prior.populations * log_scale + square / scale)
     return Ancestor(place, epsilon, scale, square, linear, log_density)
+
+
+@step
+def with_new_drift(prior: Prior, omega: Drift, span: Span, chain: Chain, old: Ancestor) -> Ancestor:
+    """The same ε, once θ has moved and `chain.drift` with it."""
+    linear = zero(chain.drift)
+    for j in range(prior.populations):
+        linear += chain.weighted_ones[j] * chain.drift[j]
+    square = prior_square(omega, chain.drift, chain.projected)
+    measured = Ancestor(old.place, old.epsilon, old.scale, square, linear, old.log_density)
+    return relocated(prior, span, measured, old.place)
 
 
 @inlined
@@ -165,6 +201,8 @@ def _log_importance(prior: Prior, mixture: Mixture, span: Span, chain: Chain, an
 def move_jointly(
     counts: Counts,
     prior: Prior,
+    omega: Drift,
+    covariance: Covariance,
     mixture: Mixture,
     span: Span,
     chain: Chain,
@@ -174,26 +212,22 @@ def move_jointly(
 ) -> tuple[Ancestor, Mask]:
     """An independence move of ε and θ together, proposed from the Gaussian at `node`."""
     current = _log_importance(prior, mixture, span, chain, old)
-    fill_normal(chain.normals, prior.populations, random)
-    if prior.populations % 2:
-        chain.normals[prior.populations] = zero(chain.normals)
-    multiply_upper(mixture.roots[node], chain.normals, chain.proposal, prior.size)
+    fill_normal(chain.normals, normals_needed(covariance), random)
+    draw(with_root(covariance, mixture.own[node], mixture.roots[node]), chain.normals, chain.proposal)
     epsilon, scale = mixture.epsilon[node], mixture.scale[node]
     spread = sqrt(scale)
-    length = log_sites = log_data = linear = zero(chain.theta)
+    log_sites = log_data = linear = zero(chain.theta)
     for j in range(prior.populations):
         gap = spread * chain.proposal[j]
         chain.proposal[j] = theta = mixture.mean[node][j] + gap
-        chain.proposed_log_likelihood[j] = log_likelihood(counts, j, theta)
+        chain.proposed_log_likelihood[j], chain.drift[j] = log_likelihood(counts, j, theta), theta - epsilon
         log_data += chain.proposed_log_likelihood[j]
         log_sites += gap * (mixture.pull[node][j] - 0.5 * mixture.tau[node][j] * gap)
-        length += chain.normals[j] * chain.normals[j]
         linear += chain.weighted_ones[j] * (theta - epsilon)
-    # The Gaussian is the prior times the sites, which gives the prior's quadratic form for free.
-    form = length + 2 * log_sites + mixture.strain[node]
-    at_node = Ancestor(old.place, epsilon, scale, form * scale, linear, old.log_density)
+    square = prior_square(omega, chain.drift, chain.projected)
+    at_node = Ancestor(old.place, epsilon, scale, square, linear, old.log_density)
     new = relocated(prior, span, at_node, uniform(random, scale) + (node - span.layout.middle - 0.5))
-    proposed = new.log_density + log_data + 0.5 * form - log_sites - mixture.log_constant[node]
+    proposed = new.log_density + log_data + 0.5 * square / scale - log_sites - mixture.log_constant[node]
     accepted = metropolis(proposed - current, random) & (span.first <= node) & (span.last >= node)
     accepted = accepted & (log_data > 0.5 * IMPOSSIBLE)
     for j in range(prior.populations):
@@ -205,30 +239,42 @@ def move_jointly(
 
 @step
 def move_each_population(
-    counts: Counts, precision: np.ndarray, size: int, chain: Chain, epsilon: Lanes, scale: Lanes, random: Rows
+    counts: Counts, omega: Drift, chain: Chain, epsilon: Lanes, scale: Lanes, relaxation: float, random: Rows
 ) -> Lanes:
-    """Propose each θⱼ from its conditional prior times its site. Returns how many were accepted."""
+    """Propose each θⱼ from its conditional prior times its site. Returns how many were accepted.
+
+    A `relaxation` of 0 is Gibbs's draw, and 1 would mirror θⱼ about the mean. `chain.drift` is left current.
+    """
     fill_normal(chain.normals, counts.populations, random)
     for j in range(counts.populations):
         chain.drift[j] = chain.theta[j] - epsilon
-    accepted, inverse_scale, weighted = zero(chain.theta), 1 / scale, chain.weighted
-    for row in range(0, size, 4):
-        weighted[0], weighted[1], weighted[2], weighted[3] = four_dots(precision, row, chain.drift, 0, size)
+    accepted, inverse_scale, fresh = zero(chain.theta), 1 / scale, math.sqrt(1 - relaxation**2)
+    precision, weighted, jumps = omega.precision, chain.weighted, chain.proposal
+    projected = project(precision, chain.drift, chain.projected)
+    for row in range(0, precision.size, 4):
+        weighted[0], weighted[1], weighted[2], weighted[3] = four_products(
+            precision, row, chain.drift, projected
+        )
+        jumps[1] = jumps[2] = jumps[3] = zero(jumps)
         for j in range(row, min(row + 4, counts.populations)):
-            theta, tau = chain.theta[j], FLATTENING * chain.tau[j]
+            theta, tau, block = chain.theta[j], FLATTENING * chain.tau[j], omega.blocks[j]
             site_slope = chain.pull[j] - tau * (theta - chain.mean[j])
-            variance = 1 / (precision[j][j] * inverse_scale + tau)
-            jump = (
-                variance * (site_slope - weighted[j - row] * inverse_scale)
-                + sqrt(variance) * chain.normals[j]
-            )
+            variance = 1 / (block[j - row] * inverse_scale + tau)
+            reach = (1 + relaxation) * variance
+            noise = fresh * sqrt(variance) * chain.normals[j]
+            jump = (reach * site_slope + noise) - (reach * inverse_scale) * weighted[j - row]
             log_data = log_likelihood(counts, j, theta + jump)
-            gain = log_data - chain.log_likelihood[j] - jump * (site_slope - 0.5 * tau * jump)
+            gain = log_data - (chain.log_likelihood[j] + jump * (site_slope - 0.5 * tau * jump))
             moved = metropolis(gain, random)
-            jump = where(moved, jump, 0.0)
+            jumps[j - row] = jump = where(moved, jump, 0.0)
             chain.theta[j], chain.drift[j] = theta + jump, chain.drift[j] + jump
             chain.log_likelihood[j] = where(moved, log_data, chain.log_likelihood[j])
             accepted += where(moved, zero(weighted) + 1, 0.0)
             for i in range(4):
-                weighted[i] += precision[j][row + i] * jump
+                weighted[i] += block[i] * jump
+        for k in range(precision.rank):
+            b = precision.right[k]
+            projected[k] += (b[row] * jumps[0] + b[row + 1] * jumps[1]) + (
+                b[row + 2] * jumps[2] + b[row + 3] * jumps[3]
+            )
     return accepted

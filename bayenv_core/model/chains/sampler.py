@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayenv_core.jit import kernel, step
+from bayenv_core.model.algebra import inverse
 from bayenv_core.model.chains.moves import (
     Ancestor,
     Chain,
@@ -15,12 +16,16 @@ from bayenv_core.model.chains.moves import (
     move_ancestor,
     move_each_population,
     move_jointly,
-    relocated,
+    with_new_drift,
 )
+from bayenv_core.model.chains.whitening import shared_whitener
+from bayenv_core.model.fit.covariance import with_root
 from bayenv_core.model.fit.evidence import Fit
 from bayenv_core.model.fit.grid import LOG_WEIGHT, SHORT, Grid, Layout, node_logit
-from bayenv_core.model.fit.propagation import Prior, Workspace, combine, make_workspace, shared_rows
-from bayenv_core.model.lanes.matrices import copy, multiply, rank
+from bayenv_core.model.fit.propagation import Problem, Workspace, combine, make_workspace, problem_of
+from bayenv_core.model.lanes.matrices import copy
+from bayenv_core.model.lanes.ranks import rank
+from bayenv_core.model.lanes.shared import Shared, multiply
 from bayenv_core.model.lanes.special import IMPOSSIBLE, ancestral_frequency, random_states
 from bayenv_core.model.lanes.vectors import (
     LaneArray,
@@ -35,8 +40,11 @@ from bayenv_core.model.lanes.vectors import (
     zero,
 )
 from bayenv_core.model.likelihood.packed import Counts, batch_of, log_likelihood
+from bayenv_core.model.spec import Model
 
 GROUPS = 8  # of successive draws, whose spread gives the Monte Carlo error
+# Among many populations a joint move costs more and is accepted less, so it comes once in several sweeps.
+_POPULATIONS_PER_SWEEP, _MOST_SWEEPS = 16, 4
 
 # Rows of `Sums.vectors`. The gap is a draw of X less the fit's mean, both centred over populations.
 FITTED, GAP, RANK, UNIT, GAP_GAP, GAP_RANK, GAP_UNIT = range(7)
@@ -47,7 +55,8 @@ FITTED_XTX, XTX, XTX_GROUP_SQUARES, GAP_GROUP_SQUARES, JOINT_MOVES, LOCAL_MOVES 
 class Plan(NamedTuple):
     nodes: np.ndarray  # the node to propose from at each iteration
     chances: np.ndarray  # with which each node was chosen
-    burn_in: int
+    sweeps: int  # of the populations, each giving a draw, in one iteration
+    burn_in: int  # in sweeps
     per_group: int
     keep_every: int  # 0 keeps no draw
 
@@ -61,11 +70,9 @@ class Sums(NamedTuple):
 
 
 class Whitening(NamedTuple):
-    # Plain matrices, which all lanes share, take a fraction of the CPU's cache.
-    matrix: np.ndarray  # W
-    precision: np.ndarray  # Ω⁻¹
-    ones: Rows  # W·1
+    matrix: Shared  # W
     x: Rows
+    keys: Rows
     ranks: Rows
     group: Rows  # (7, size): short sums keep float32 precise
 
@@ -85,11 +92,11 @@ def _centre(values: Rows, populations: int) -> Lanes:
 
 @step
 def _build_mixture(
-    prior: Prior, work: Workspace, grid: Grid, batch: int, chances: np.ndarray, mixture: Mixture, drift: Rows
+    null: Problem, work: Workspace, grid: Grid, batch: int, chances: np.ndarray, mixture: Mixture, drift: Rows
 ) -> tuple[Span, Lanes]:
     """Returns the fit's span and its mean of XᵀX, and puts its mean of (θ − ε)/√(ε(1−ε)) in `drift`."""
     nothing, centre, spacing = zero(drift), grid.centre[batch], grid.spacing[batch]
-    nodes = grid.nodes[batch]
+    nodes, prior = grid.nodes[batch], null.prior
     first = last = nothing + grid.layout.middle
     heaviest = nothing + IMPOSSIBLE
     for node in range(len(chances)):
@@ -105,20 +112,16 @@ def _build_mixture(
         epsilon, scale = ancestral_frequency(node_logit(grid, batch, node))
         copy(grid.tau[batch][node], work.tau, prior.size)
         copy(grid.nu[batch][node], work.nu, prior.size)
-        gaussian = combine(prior, work, mixture.roots[node], epsilon, scale)
-        weight, strain = exp(nodes[LOG_WEIGHT][node] - heaviest), nothing
+        covariance = with_root(null.covariance, mixture.own[node], mixture.roots[node])
+        gaussian = combine(Problem(prior, null.drift, null.effect, covariance), work, epsilon, scale)
+        weight = exp(nodes[LOG_WEIGHT][node] - heaviest)
         share = weight / sqrt(scale)
         for j in range(prior.populations):
-            pull = work.nu[j] - work.tau[j] * work.mean[j]
-            mixture.tau[node][j], mixture.pull[node][j], mixture.mean[node][j] = (
-                work.tau[j],
-                pull,
-                work.mean[j],
-            )
-            strain += pull * (work.mean[j] - epsilon)
+            mixture.tau[node][j], mixture.mean[node][j] = work.tau[j], work.mean[j]
+            mixture.pull[node][j] = work.nu[j] - work.tau[j] * work.mean[j]
             drift[j] += where(weight > 0, share * (work.mean[j] - epsilon), 0.0)
         total, xtx = total + weight, xtx + where(weight > 0, weight * gaussian.xtx, 0.0)
-        mixture.epsilon[node], mixture.scale[node], mixture.strain[node] = epsilon, scale, strain
+        mixture.epsilon[node], mixture.scale[node] = epsilon, scale
         log_normalizer = gaussian.log_mass + 0.5 * prior.populations * log(scale)
         mixture.log_constant[node] = math.log(chances[node]) - log_normalizer
     for j in range(prior.populations):
@@ -127,27 +130,21 @@ def _build_mixture(
 
 
 @step
-def _standardize(
-    prior: Prior, span: Span, chain: Chain, white: Whitening, old: Ancestor, random: Rows
-) -> Ancestor:
-    """Move ε given the new θ, and leave X = W(θ − ε)/√(ε(1−ε)) in `white.x`."""
-    multiply(white.matrix, chain.drift, white.x, prior.size)
-    square = linear = zero(white.x)
-    for j in range(prior.populations):
-        square, linear = square + white.x[j] * white.x[j], linear + white.x[j] * white.ones[j]
-    measured = Ancestor(old.place, old.epsilon, old.scale, square, linear, old.log_density)
-    new = move_ancestor(prior, span, relocated(prior, span, measured, old.place), random)
-    shift, inverse = new.epsilon - old.epsilon, 1 / sqrt(new.scale)
-    for j in range(prior.populations):
-        white.x[j] = (white.x[j] - shift * white.ones[j]) * inverse
-    return new
+def _standardize(chain: Chain, white: Whitening, scale: Lanes, populations: int) -> Lanes:
+    """Leave X = W(θ − ε)/√(ε(1−ε)) in `white.x`. Returns XᵀX."""
+    multiply(white.matrix, chain.drift, white.x, chain.projected)
+    inverse_spread, xtx = 1 / sqrt(scale), zero(white.x)
+    for j in range(populations):
+        white.x[j] *= inverse_spread
+        xtx += white.x[j] * white.x[j]
+    return xtx
 
 
 @step
 def _record(white: Whitening, fitted: Rows, populations: int) -> None:
     """ρ is linear in X's ranks, and r in X centred to unit length, so no covariate is needed yet."""
-    rank(white.x, white.ranks, populations)
     inverse_length = 1 / sqrt(_centre(white.x, populations) + 1e-30)
+    rank(white.x, inverse_length * math.sqrt(populations), white.keys, white.ranks, populations)
     group = white.group
     for j in range(populations):
         gap, unit = white.x[j] - fitted[j], white.x[j] * inverse_length
@@ -174,7 +171,7 @@ def _close_group(group: Rows, xtx: Lanes, sums: Sums, populations: int) -> None:
 @kernel
 def _sample_batches(
     counts: Counts,
-    prior: Prior,
+    null: Problem,
     work: Workspace,
     grid: Grid,
     mixture: Mixture,
@@ -185,13 +182,15 @@ def _sample_batches(
     all_sums: Sums,
     batches: int,
 ) -> None:
+    prior, omega = null.prior, null.drift
     populations, middle, nothing = prior.populations, grid.layout.middle, zero(chain.theta)
     for batch in range(batches):
         snps, random = batch_of(counts, batch), randoms[batch]
         sums = Sums(all_sums.vectors[batch], all_sums.scalars[batch], all_sums.kept[batch])
-        span, fitted_xtx = _build_mixture(prior, work, grid, batch, plan.chances, mixture, chain.drift)
+        problem = problem_of(null, batch)
+        span, fitted_xtx = _build_mixture(problem, work, grid, batch, plan.chances, mixture, chain.drift)
         sums.scalars[FITTED_XTX], fitted = fitted_xtx, sums.vectors[FITTED]
-        multiply(white.matrix, chain.drift, fitted, prior.size)
+        multiply(white.matrix, chain.drift, fitted, chain.projected)
         _centre(fitted, populations)
 
         epsilon = mixture.epsilon[middle]
@@ -202,27 +201,29 @@ def _sample_batches(
         # The mean is no typical state: this density makes the chain leave it at once.
         ancestor = Ancestor(nothing, epsilon, mixture.scale[middle], nothing, nothing, nothing + IMPOSSIBLE)
 
-        xtx = nothing
-        for iteration in range(len(plan.nodes)):
+        xtx, draws = nothing, -plan.burn_in
+        for node in plan.nodes:
             ancestor, jumped = move_jointly(
-                snps, prior, mixture, span, chain, ancestor, plan.nodes[iteration], random
+                snps, prior, omega, null.covariance, mixture, span, chain, ancestor, node, random
             )
-            moved = move_each_population(
-                snps, white.precision, prior.size, chain, ancestor.epsilon, ancestor.scale, random
-            )
-            ancestor = _standardize(prior, span, chain, white, ancestor, random)
-            draws = iteration + 1 - plan.burn_in
-            if draws <= 0:
-                continue
-            if plan.keep_every and draws % plan.keep_every == 0:
-                copy(white.x, sums.kept[draws // plan.keep_every - 1], populations)
-            sums.scalars[JOINT_MOVES] += where(jumped, nothing + 1, 0.0)
-            sums.scalars[LOCAL_MOVES] += moved / populations
-            xtx += ancestor.square / ancestor.scale - fitted_xtx
-            _record(white, fitted, populations)
-            if draws % plan.per_group == 0:
-                _close_group(white.group, xtx, sums, populations)
-                xtx = nothing
+            # ε stays put through these sweeps, so that they can all propose from one node's sites.
+            for _ in range(plan.sweeps):
+                moved = move_each_population(
+                    snps, omega, chain, ancestor.epsilon, ancestor.scale, 0.0, random
+                )
+                draws += 1
+                if not 0 < draws <= GROUPS * plan.per_group:
+                    continue
+                xtx += _standardize(chain, white, ancestor.scale, populations) - fitted_xtx
+                if plan.keep_every and draws % plan.keep_every == 0:
+                    copy(white.x, sums.kept[draws // plan.keep_every - 1], populations)
+                sums.scalars[JOINT_MOVES] += where(jumped, nothing + 1, 0.0)
+                sums.scalars[LOCAL_MOVES] += moved / populations
+                _record(white, fitted, populations)
+                if draws % plan.per_group == 0:
+                    _close_group(white.group, xtx, sums, populations)
+                    xtx = nothing
+            ancestor = move_ancestor(prior, span, with_new_drift(prior, omega, span, chain, ancestor), random)
 
 
 class Draws(NamedTuple):
@@ -244,42 +245,35 @@ def _node_chances(layout: Layout) -> np.ndarray:
     return np.asarray(chances / chances.sum())
 
 
+def _plan(fit: Fit, seed: int, draws: int, keep_every: int) -> Plan:
+    layout, per_group = fit.grid.layout, -(-draws // GROUPS)
+    sweeps = min(1 + fit.problem.prior.populations // _POPULATIONS_PER_SWEEP, _MOST_SWEEPS)
+    burn_in, chances = min(max(6, draws // 20), 500) if draws else 0, _node_chances(layout)
+    iterations = -(-(burn_in + per_group * GROUPS) // sweeps)
+    nodes = np.random.default_rng([seed, per_group * GROUPS]).choice(len(chances), iterations, p=chances)
+    nodes[:1] = layout.middle
+    return Plan(nodes, chances, sweeps, burn_in, per_group, keep_every)
+
+
 def run_chains(
-    counts: Counts,
-    fit: Fit,
-    whitener: np.ndarray,
-    keys: np.ndarray,
-    seed: int,
-    draws: int,
-    keep_every: int = 0,
+    counts: Counts, fit: Fit, model: Model, keys: np.ndarray, seed: int, draws: int, keep_every: int = 0
 ) -> Draws:
-    """At least `draws` draws for each SNP of `fit`, seeded by its key."""
-    prior = fit.prior
-    dtype, size, batches = prior.precision.values.dtype, prior.size, len(fit.grid.centre.values)
-    per_group, burn_in = -(-draws // GROUPS), min(max(6, draws // 20), 500)
-    draws = per_group * GROUPS
-    chances = _node_chances(fit.grid.layout)
-    count = len(chances)
-    nodes = np.random.default_rng([seed, draws]).choice(count, burn_in + draws, p=chances)
-    nodes[0] = fit.grid.layout.middle
+    """At least `draws` draws for each SNP of `fit`, seeded by its key. With none, only the fit's means."""
+    null, plan, batches = fit.problem, _plan(fit, seed, draws, keep_every), len(fit.grid.centre.values)
+    populations, size = null.prior.populations, null.prior.size
+    draws, nodes = plan.per_group * GROUPS, len(plan.chances)
 
     def arrays(*shapes: tuple[int, ...]) -> list[LaneArray]:
-        return [LaneArray(shape, dtype) for shape in shapes]
+        return [LaneArray(shape, fit.dtype) for shape in shapes]
 
-    mixture = Mixture(*arrays(*[(count, size)] * 3, *[(count,)] * 4, (count, size, size + 1)))
-    chain = make_chain(whitener.T @ whitener.sum(axis=1), dtype)
-    matrix, ones = np.zeros((size, size), dtype), shared_rows(whitener.sum(axis=1), dtype)
-    matrix[: prior.populations, : prior.populations] = whitener
-    precision = np.ascontiguousarray(prior.precision.values[:, :, 0])
-    white = Whitening(matrix, precision, ones, *arrays((size,), (size,), (7, size)))
+    roots = nodes, size, null.covariance.columns + 1
+    mixture = Mixture(*arrays(*[(nodes, size)] * 3, *[(nodes,)] * 3, (nodes, size), roots))
+    chain = make_chain(inverse(model.omega), fit.dtype)
+    whitener = shared_whitener(model.omega, model.whitening, fit.dtype)
+    white = Whitening(whitener, *arrays(*[(size,)] * 3, (7, size)))
     kept = draws // keep_every if keep_every else 0
     sums = Sums(*arrays((batches, 7, size), (batches, 6), (batches, kept, size)))
-    work, plan = (
-        make_workspace(prior.populations, dtype),
-        Plan(nodes, chances, burn_in, per_group, keep_every),
-    )
-    _sample_batches(
-        counts, prior, work, fit.grid, mixture, chain, white, plan, random_states(keys), sums, batches
-    )
+    work, randoms = make_workspace(size, fit.dtype), random_states(keys)
+    _sample_batches(counts, null, work, fit.grid, mixture, chain, white, plan, randoms, sums, batches)
     vectors, scalars, kept_draws = (rows.to_snps(fit.snps) for rows in sums)
-    return Draws(draws, vectors[:, :, : prior.populations], scalars, kept_draws[:, :, : prior.populations])
+    return Draws(draws, vectors[:, :, :populations], scalars, kept_draws[:, :, :populations])

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayenv_core.model.chains.sampler import Draws, run_chains
 from bayenv_core.model.fit.evidence import CAREFUL, Care, Fit, Start, cold_start
-from bayenv_core.model.fit.propagation import make_prior
+from bayenv_core.model.fit.propagation import make_problem
 from bayenv_core.model.float_width import needs_float64
 from bayenv_core.model.lanes.special import snp_keys
 from bayenv_core.model.likelihood.packed import pack_counts, take_snps
@@ -36,8 +36,8 @@ class Block:
 
     def fit(self, start: Start, care: Care, shifts: np.ndarray | None = None, bound: float = 0.0) -> Fit:
         """The null, or with each SNP's `shifts` an alternative. `bound` is that of the paper's β."""
-        prior = make_prior(self.model.omega, self.model.ancestral_shape, self.dtype, bound)
-        return Fit(self.counts, prior, start, care, shifts)
+        problem = make_problem(self.model.omega, self.model.ancestral_shape, self.dtype, shifts, bound)
+        return Fit(self.counts, problem, start, care)
 
     def refit(self, start: Start, care: Care, shifts: np.ndarray | None = None, bound: float = 0.0) -> Fit:
         """A careful fit does not trust its start: it first measures where ε lies."""
@@ -46,7 +46,7 @@ class Block:
         return self.fit(start, care, shifts, bound)
 
     def sample(self, null: Fit, draws: int, keep_every: int = 0) -> Draws:
-        return run_chains(self.counts, null, self.model.whitener(), self.keys, self.seed, draws, keep_every)
+        return run_chains(self.counts, null, self.model, self.keys, self.seed, draws, keep_every)
 
 
 def block_size(observed: Observed, most: int) -> int:

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayenv_core.model.alternatives import Alternative
-from bayenv_core.model.chains.agreement import NullSummary, summarize
+from bayenv_core.model.chains.agreement import summarize
+from bayenv_core.model.chains.sampler import FITTED_XTX
 from bayenv_core.model.fast.block import Block
 from bayenv_core.model.fast.weighing import NullFit, weigh
-from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Care
+from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Care, Fit
 from bayenv_core.model.posterior import Posterior, Values
 from bayenv_core.model.spec import Diagnostic, Sampling, default_draws
 
@@ -22,40 +23,46 @@ class FittedPosterior(Posterior):
         super().__init__(block.observed, signs, block.model)
         self._block, self._sampling, effort = block, sampling, sampling.effort
         self._draws, cold = math.ceil(effort * default_draws(block.observed.populations)), block.cold_start()
-        fit = block.fit(cold, QUICK)
+        fit, everyone = block.fit(cold, QUICK), np.arange(len(signs))
         self._start, self._log_evidence, self._sound = fit.as_start(cold), fit.log_evidence, fit.sound()
         self._trusted = np.zeros(len(signs), bool)  # whether the fit stood up to the draws
-        self._fits = [(np.arange(len(signs)), block, fit)]
-        self._keep(np.arange(len(signs)), summarize(block.sample(fit, self._draws), self._sound))
+        self._fits = [(everyone, block, fit)]
+        draws = self._draws if sampling.chains else 0
+        self._check(everyone, block, fit, draws)
 
         # A poor grid needs only a better one; a sound fit that the draws contradict needs a long chain.
         for care in (FINE, CAREFUL):
             if not self._sound.all():
-                self._redo(np.flatnonzero(~self._sound), care, 1)
+                self._redo(np.flatnonzero(~self._sound), care, draws)
         self.unfinished = self._sound & ~self._trusted & hurried
         self._trusted |= self.unfinished
         if len(rows := np.flatnonzero(~self._trusted)):
-            found = self._redo(rows, CAREFUL, _LONG_CHAIN)
+            precise = self._redo(rows, CAREFUL, _LONG_CHAIN * self._draws)
             self.diagnostic[rows] = Diagnostic.LONG_CHAIN
-            for row in rows[~(found.agrees | found.precise)]:
+            for row in rows[~(self._trusted[rows] | precise)]:
                 from bayenv_core.model.plain.long_chains import plain_null
 
                 self.xtx[row], self.ranks[row], self.direction[row], self.diagnostic[row] = plain_null(
                     block.observed[row], self.model, int(block.keys[row]), effort
                 )
 
-    def _keep(self, rows: np.ndarray, found: NullSummary) -> None:
+    def _check(self, rows: np.ndarray, part: Block, fit: Fit, draws: int) -> np.ndarray:
+        """Hold the fit of some rows against their chains. Returns where the draws alone are precise."""
+        sums = part.sample(fit, draws)
+        if not draws:
+            self.xtx[rows], self._trusted[rows] = sums.scalars[:, FITTED_XTX], self._sound[rows]
+            return np.zeros(len(rows), bool)
+        found = summarize(sums, self._sound[rows])
         self.xtx[rows], self.xtx_gap[rows], self._trusted[rows] = found.xtx, found.xtx_gap, found.agrees
         self.ranks[rows], self.direction[rows] = found.ranks, found.direction
+        return found.precise
 
-    def _redo(self, rows: np.ndarray, care: Care, length: int) -> NullSummary:
+    def _redo(self, rows: np.ndarray, care: Care, draws: int) -> np.ndarray:
         part = self._block[rows]
         better = part.refit(self._start[rows], care)
         self._sound[rows], self._log_evidence[rows] = better.sound(), better.log_evidence
         self._fits.append((rows, part, better))
-        found = summarize(part.sample(better, length * self._draws), self._sound[rows])
-        self._keep(rows, found)
-        return found
+        return self._check(rows, part, better, draws)
 
     def _weigh(self, alternatives: Sequence[Alternative]) -> list[Values]:
         null = NullFit(self._block, self._fits, self._start, self._log_evidence, self._trusted)

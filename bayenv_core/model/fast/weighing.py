@@ -8,6 +8,7 @@ import numpy as np
 
 from bayenv_core.model.algebra import inverse
 from bayenv_core.model.alternatives import Alternative, size_factor
+from bayenv_core.model.factors import factors_of
 from bayenv_core.model.fast.block import Block
 from bayenv_core.model.fit.closed_form import Estimate, closed_form, list_components
 from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Fit, Start
@@ -47,18 +48,20 @@ def _in_closed_form(null: NullFit, alternatives: Sequence[Alternative]) -> list[
 
 
 def _shifts(alternative: Alternative, block: Block, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For rows of (SNP, test, component): the rows of `Shifts`, and what they add to the log evidence."""
+    """For rows of (SNP, test, component): the rows of an `Effect`, and what they add to the log evidence."""
     snps, tests, components = pairs.T
     variants, sizes = np.divmod(components, max(1, len(alternative.sizes)))
     each = alternative.directions.shape[1]
     used, places = np.unique(tests * each + variants, return_inverse=True)
     rows, precision = alternative.directions[np.divmod(used, each)], inverse(block.model.omega)
+    size = (np.array(alternative.sizes or [0])[sizes] * size_factor(block.observed)[snps])[:, None]
+    if alternative.sizes and factors_of(block.model.omega):
+        return rows[places] * size[:, :, None], np.zeros(len(pairs))
     weighted = np.array([variant @ precision for variant in rows])
     if not alternative.sizes:
         return np.concatenate([rows, weighted], axis=1)[places], np.zeros(len(pairs))
     # Woodbury's identity, along the axes that make DΩ⁻¹Dᵀ diagonal.
     information, axes = np.linalg.eigh(weighted @ np.swapaxes(rows, 1, 2))
-    size = (np.array(alternative.sizes)[sizes] * size_factor(block.observed)[snps])[:, None]
     growth = 1 + size**2 * information[places]
     shifts = (np.swapaxes(axes, 1, 2) @ weighted)[places] * (size / np.sqrt(growth))[:, :, None]
     return shifts, -0.5 * np.log(growth).sum(axis=1)
@@ -77,15 +80,19 @@ def _fit_pairs(null: NullFit, snps: np.ndarray, shifts: np.ndarray, bound: float
 
 
 def _mean(log_bf: np.ndarray) -> np.ndarray:
-    top = log_bf.max(axis=2, keepdims=True)
-    return np.asarray(top + np.log(np.exp(log_bf - top).mean(axis=2, keepdims=True)))
+    """Of the Bayes factors along the last axis, which is kept."""
+    if log_bf.shape[-1] == 1:
+        return log_bf
+    top = log_bf.max(axis=-1, keepdims=True)
+    # numpy's exp is several times as fast in float32, and these are all at most 1.
+    return np.asarray(top + np.log(np.exp(log_bf - top, dtype=np.float32).mean(axis=-1, keepdims=True)))
 
 
-def _wanting_a_fit(estimate: Estimate, tolerance: float) -> np.ndarray:
+def _wanting_a_fit(log_bf: np.ndarray, error: np.ndarray, tolerance: float) -> np.ndarray:
     """The components whose error could move their test's Bayes factor by the tolerance."""
-    mean, count = _mean(estimate.log_bf), estimate.log_bf.shape[2]
-    error = np.where(mean > _ALWAYS_FITTED, np.maximum(estimate.error, 1), estimate.error)
-    moved = np.exp(np.maximum(estimate.log_bf - mean, -50)) / count * np.expm1(np.minimum(error, 10))
+    mean, count = _mean(log_bf), log_bf.shape[-1]
+    error = np.where(mean > _ALWAYS_FITTED, np.maximum(error, 1), error)
+    moved = np.exp(np.maximum(log_bf - mean, -50)) / count * np.expm1(np.minimum(error, 10))
     return np.asarray(moved >= tolerance * _LN10 / math.sqrt(count))
 
 
@@ -96,9 +103,17 @@ def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, toleranc
     broken = ~np.isfinite(estimate.log_bf + estimate.error + estimate.beta_sd)
     estimate.log_bf[broken], estimate.error[broken] = 0, np.inf
     fitted, unsound = np.zeros((2, *estimate.log_bf.shape), bool)
+    # No component has more than all of the weight, which rules out most tests cheaply.
+    least_error = math.log1p(tolerance * _LN10 / math.sqrt(fitted.shape[2]))
+    doubts = np.argwhere(((estimate.error >= least_error) | (estimate.log_bf > _ALWAYS_FITTED)).any(axis=2))
     # A fit can shift the weight to components that had seemed not to matter.
-    while len(wanted := np.argwhere(_wanting_a_fit(estimate, tolerance) & ~fitted)):
-        for pairs in np.split(wanted, range(step, len(wanted), step)):
+    while len(doubts):
+        tests = tuple(doubts.T)
+        wanting = _wanting_a_fit(estimate.log_bf[tests], estimate.error[tests], tolerance) & ~fitted[tests]
+        doubt, component = np.nonzero(wanting)
+        wanted, doubts = np.column_stack([doubts[doubt], component]), doubts[wanting.any(axis=1)]
+        for first in range(0, len(wanted), step):
+            pairs = wanted[first : first + step]
             (shifts, offsets), at = _shifts(alternative, null.block, pairs), tuple(pairs.T)
             found = _fit_pairs(null, pairs[:, 0], shifts, 0.0 if alternative.sizes else model.beta_bound)
             estimate.log_bf[at], fitted[at], unsound[at] = found[0] + offsets, True, found[4] == 0

@@ -13,17 +13,20 @@ import numpy as np
 from bayenv_core.jit import inlined, kernel, step
 from bayenv_core.model.algebra import inverse
 from bayenv_core.model.alternatives import Alternative
+from bayenv_core.model.fit.covariance import times_four
 from bayenv_core.model.fit.evidence import Fit
 from bayenv_core.model.fit.grid import LOG_WEIGHT, Grid, node_logit
-from bayenv_core.model.fit.propagation import Prior, Workspace, cavity, combine, make_workspace
+from bayenv_core.model.fit.prior import Prior
+from bayenv_core.model.fit.propagation import Problem, Workspace, cavity, combine, make_workspace, problem_of
 from bayenv_core.model.fit.tilted import count_cumulants, effect_moments
-from bayenv_core.model.lanes.matrices import copy, multiply_upper_four, padded, solve_four
+from bayenv_core.model.lanes.matrices import copy, padded
 from bayenv_core.model.lanes.special import IMPOSSIBLE, ancestral_frequency, clip
 from bayenv_core.model.lanes.vectors import (
     LaneArray,
     Lanes,
     Mask,
     Rows,
+    SharedArray,
     any_lane,
     exp,
     log,
@@ -44,8 +47,9 @@ _MOST_CORRECTION = 1.0  # beyond it the series says nothing, and the error calls
 class Components(NamedTuple):
     """Every variant and size of every test. Those of one variant follow each other."""
 
-    directions: np.ndarray  # (n, size), each once
-    weighted: np.ndarray  # Ω⁻¹ times each
+    directions: Rows  # (rows, size), each once
+    weighted: Rows  # Ω⁻¹ times each
+    rows: int
     members: np.ndarray  # (variants, greatest rank): its rows of `directions`
     ranks: np.ndarray  # (variants,)
     starts: np.ndarray  # (variants + 1,): its first component
@@ -55,7 +59,7 @@ class Components(NamedTuple):
 
 class Scratch(NamedTuple):
     responses: Rows  # (n, size): of θ's mean to a shift along each direction
-    pull: Rows  # (size,): the sites' slopes at ε
+    held: Rows  # (size,): one response times the sites' precisions
     excess: Rows  # (size, 5): each population's 4 cumulants, less the fit's, over powers of its variance
     along: Rows  # (5,): their sums along one response. The fifth term measures what is left out
     information: Rows  # (rank, rank + 1): of the effect, with its slope last
@@ -74,12 +78,11 @@ class Estimate(NamedTuple):
 
 
 @step
-def _describe_sites(counts: Counts, work: Workspace, scratch: Scratch, epsilon: Lanes) -> None:
+def _describe_sites(counts: Counts, work: Workspace, scratch: Scratch) -> None:
     for j in range(counts.populations):
         mean, precision, _ = cavity(work, j)
         first, second, third, fourth = count_cumulants(counts, j, mean, precision)
         precision, excess = 1 / work.variance[j], scratch.excess[j]
-        scratch.pull[j] = work.nu[j] - work.tau[j] * epsilon
         excess[0] = (first - work.mean[j]) * precision
         excess[1] = (second * precision - 1) * precision
         excess[2] = third * precision * precision * precision
@@ -88,25 +91,15 @@ def _describe_sites(counts: Counts, work: Workspace, scratch: Scratch, epsilon: 
 
 
 @step
-def _respond(prior: Prior, work: Workspace, components: Components, scratch: Scratch) -> None:
-    for first in range(0, len(components.weighted), 4):
-        for row in range(4):
-            for j in range(prior.size):
-                work.solved[row][j] = zero(work.mean) + components.weighted[first + row, j]
-        solve_four(work.lower, work.solved, 0, 0, prior.size)
-        multiply_upper_four(work.root, work.solved, scratch.responses, first, prior.size)
-
-
-@step
 def _inform(prior: Prior, work: Workspace, components: Components, variant: int, scratch: Scratch) -> None:
-    rank, members, held = components.ranks[variant], components.members[variant], work.solved[0]
+    rank, members, held = components.ranks[variant], components.members[variant], scratch.held
     for k in range(rank):
         response, slope, own = scratch.responses[members[k]], zero(work.mean), zero(work.mean)
         for j in range(prior.populations):
             held[j] = response[j] * work.tau[j]
             slope, own = (
-                slope + response[j] * scratch.pull[j],
-                own + held[j] * components.directions[members[k], j],
+                slope + response[j] * work.pull[j],
+                own + held[j] * components.directions[members[k]][j],
             )
         scratch.information[k][rank], scratch.information[k][k] = slope, own
         for i in range(k):
@@ -242,7 +235,7 @@ def _conclude(all_sums: Rows, estimate: Rows, components: int) -> None:
 @kernel
 def _weigh_batches(
     counts: Counts,
-    prior: Prior,
+    null: Problem,
     work: Workspace,
     grid: Grid,
     components: Components,
@@ -253,7 +246,7 @@ def _weigh_batches(
     estimates: Rows,
     batches: int,
 ) -> None:
-    nothing, last = zero(work.mean), 2 * grid.layout.middle
+    nothing, last, prior = zero(work.mean), 2 * grid.layout.middle, null.prior
     for batch in range(batches):
         log_weights = grid.nodes[batch][LOG_WEIGHT]
         for component in range(len(components.sizes)):
@@ -266,9 +259,10 @@ def _weigh_batches(
             epsilon, scale = ancestral_frequency(node_logit(grid, batch, node))
             copy(grid.tau[batch][node], work.tau, prior.size)
             copy(grid.nu[batch][node], work.nu, prior.size)
-            combine(prior, work, work.root, epsilon, scale)
-            _describe_sites(batch_of(counts, batch), work, scratch, epsilon)
-            _respond(prior, work, components, scratch)
+            combine(problem_of(null, batch), work, epsilon, scale)
+            _describe_sites(batch_of(counts, batch), work, scratch)
+            for first in range(0, components.rows, 4):
+                times_four(null.covariance, components.weighted, scratch.responses, first)
             unit = scale * size_factors[batch] * size_factors[batch]
             log_weight, beyond = log_weights[node] - log_evidence[batch], _beyond(log_weights, node, last)
             for variant in range(len(components.ranks)):
@@ -303,16 +297,18 @@ def list_components(alternatives: Sequence[Alternative], omega: np.ndarray, boun
     ranks = np.array(list(map(len, variants)))
     members = np.array([variant + [0] * (ranks.max() - len(variant)) for variant in variants])
     starts = np.cumsum([0, *map(len, sizes)])
-    return Components(directions, weighted, members, ranks, starts, np.concatenate(sizes), float(bound))
+    return Components(
+        directions, weighted, len(directions), members, ranks, starts, np.concatenate(sizes), float(bound)
+    )
 
 
 def closed_form(counts: Counts, null: Fit, components: Components, size_factors: np.ndarray) -> np.ndarray:
     """(snps, the fields of an `Estimate`, components)."""
-    prior, rank = null.prior, components.members.shape[1]
-    dtype, batches = prior.precision.values.dtype, len(null.grid.centre.values)
+    prior, rank = null.problem.prior, components.members.shape[1]
+    dtype, batches = null.dtype, len(null.grid.centre.values)
     square = (rank, rank + 1)
     shapes = [
-        (len(components.directions), prior.size + 1),
+        (components.rows, prior.size + 1),
         (prior.size,),
         (prior.size, 5),
         (5,),
@@ -324,9 +320,12 @@ def closed_form(counts: Counts, null: Fit, components: Components, size_factors:
     sums = LaneArray((len(components.sizes), _POSITIVE + 1), dtype)
     estimates = LaneArray((batches, len(Estimate._fields), len(components.sizes)), dtype)
     in_precision = components._replace(
-        directions=components.directions.astype(dtype), weighted=components.weighted.astype(dtype)
+        directions=SharedArray(components.directions.astype(dtype)),
+        weighted=SharedArray(components.weighted.astype(dtype)),
     )
-    work = make_workspace(prior.populations, dtype)
+    work = make_workspace(prior.size, dtype)
     by_snp = [LaneArray.from_snps(values, dtype) for values in (null.log_evidence, size_factors)]
-    _weigh_batches(counts, prior, work, null.grid, in_precision, scratch, *by_snp, sums, estimates, batches)
+    _weigh_batches(
+        counts, null.problem, work, null.grid, in_precision, scratch, *by_snp, sums, estimates, batches
+    )
     return estimates.to_snps(null.snps)

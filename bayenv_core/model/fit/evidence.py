@@ -6,7 +6,7 @@ matter. Where populations share much drift, ε can have a second mode near 1 −
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,15 +26,14 @@ from bayenv_core.model.fit.grid import (
     step_at,
 )
 from bayenv_core.model.fit.propagation import (
-    Prior,
-    Shifts,
+    Problem,
     Workspace,
     ancestral_derivatives,
     combine,
     make_workspace,
     match_moments,
     move_sites,
-    take_alternative,
+    problem_of,
 )
 from bayenv_core.model.lanes.matrices import copy
 from bayenv_core.model.lanes.special import IMPOSSIBLE, ancestral_frequency, clip
@@ -78,7 +77,7 @@ CAREFUL = Care(LONG, searches=0, spacing=0.7, tolerance=0.002, iterations=200, d
 
 @step
 def _find_mode(
-    counts: Counts, prior: Prior, work: Workspace, care: Care, logit: Lanes, spread: Lanes
+    counts: Counts, problem: Problem, work: Workspace, care: Care, logit: Lanes, spread: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Newton's steps on logit ε, taken while the sites settle.
 
@@ -88,10 +87,10 @@ def _find_mode(
     damping, limit, last_move = zero(work.mean) + care.damping, zero(work.mean) + 1, zero(work.mean)
     for _ in range(care.searches):
         epsilon, scale = ancestral_frequency(logit)
-        gaussian = combine(prior, work, work.root, epsilon, scale)
+        gaussian = combine(problem, work, epsilon, scale)
         mismatch = match_moments(counts, work)[1]
-        slope, curvature, mirrored = ancestral_derivatives(prior, work, gaussian, epsilon, scale)
-        move_sites(work, prior.populations, damping, searching)
+        slope, curvature, mirrored = ancestral_derivatives(problem, work, gaussian, epsilon, scale)
+        move_sites(work, counts.populations, damping, searching)
         turned = slope * last_move < 0
         limit, damping = where(turned, 0.6 * limit, limit), where(turned, 0.9 * damping, damping)
         last_move = clip(slope / curvature, -limit, limit)
@@ -107,7 +106,7 @@ def _find_mode(
 @step
 def _settle(
     counts: Counts,
-    prior: Prior,
+    problem: Problem,
     work: Workspace,
     care: Care,
     logit: Lanes,
@@ -119,10 +118,10 @@ def _settle(
 ) -> None:
     """Iterate at one node, less the lighter it is. A lane that has settled stays exactly as it was."""
     epsilon, scale = ancestral_frequency(clip(logit, -LOGIT_RANGE, LOGIT_RANGE))
-    log_prior = log_width - prior.shape * (abs(logit) + 2 * log(1 + exp(-abs(logit))))
+    log_prior = log_width - problem.prior.shape * (abs(logit) + 2 * log(1 + exp(-abs(logit))))
     moving, damping, previous = wanted, zero(nodes) + care.damping, zero(nodes) - IMPOSSIBLE
     for _ in range(care.iterations):
-        gaussian = combine(prior, work, work.root, epsilon, scale)
+        gaussian = combine(problem, work, epsilon, scale)
         correction, mismatch = match_moments(counts, work)
         log_weight = gaussian.log_mass + correction + log_prior
         nodes[LOG_WEIGHT][node] = where(wanted, log_weight, IMPOSSIBLE)
@@ -135,22 +134,24 @@ def _settle(
         # Sites that say the same thing overshoot when all move at once.
         damping = where(moving & (mismatch > 0.7 * previous), maximum(0.7 * damping, 0.1), damping)
         previous = mismatch
-        move_sites(work, prior.populations, damping, moving)
+        move_sites(work, counts.populations, damping, moving)
     nodes[UNSETTLED][node] = where(moving, zero(nodes) + 1, 0.0)
-    move_sites(work, prior.populations, damping, wanted)
+    move_sites(work, counts.populations, damping, wanted)
 
 
 @kernel
 def _fit_batches(
-    counts: Counts, prior: Prior, shifts: Shifts, work: Workspace, care: Care, grid: Grid, batches: int
+    counts: Counts, problems: Problem, work: Workspace, care: Care, grid: Grid, batches: int
 ) -> None:
-    layout, middle = grid.layout, grid.layout.middle
+    layout, middle, prior = grid.layout, grid.layout.middle, problems.prior
     for batch in range(batches):
         snps, nodes, taus, nus = batch_of(counts, batch), grid.nodes[batch], grid.tau[batch], grid.nu[batch]
-        take_alternative(prior, shifts, batch)
+        problem = problem_of(problems, batch)
         copy(taus[middle], work.tau, prior.size)
         copy(nus[middle], work.nu, prior.size)
-        centre, spread, mirror = _find_mode(snps, prior, work, care, grid.centre[batch], grid.spacing[batch])
+        centre, spread, mirror = _find_mode(
+            snps, problem, work, care, grid.centre[batch], grid.spacing[batch]
+        )
         spacing = care.spacing * clip(spread, 1e-4, _WIDEST_SPREAD)
         grid.centre[batch], grid.spacing[batch] = centre, spacing
         heaviest, peak = zero(work.mean) + IMPOSSIBLE, centre
@@ -161,7 +162,7 @@ def _fit_batches(
             for node in range(first, stop, direction):
                 logit = logit_at(layout, centre, spacing, node - middle)
                 log_width = log(spacing) + math.log(step_at(layout, node - middle))
-                _settle(snps, prior, work, care, logit, log_width, heaviest, wanted, nodes, node)
+                _settle(snps, problem, work, care, logit, log_width, heaviest, wanted, nodes, node)
                 copy(work.tau, taus[node], prior.size)
                 copy(work.nu, nus[node], prior.size)
                 log_weight = nodes[LOG_WEIGHT][node]
@@ -203,25 +204,12 @@ def cold_start(alt: np.ndarray, total: np.ndarray) -> Start:
     return Start(np.log(mean / (1 - mean)), np.ones(len(alt)), np.ones(len(alt)), tau, tau * observed)
 
 
-def _pack_shifts(prior: Prior, shifts: np.ndarray | None) -> Shifts:
-    dtype = prior.precision.values.dtype
-    if shifts is None:
-        return Shifts(LaneArray((0, 0, 0), dtype), 0, prior.precision)
-    rows = LaneArray.from_snps(np.pad(shifts, ((0, 0), (0, 0), (0, prior.size - prior.populations))), dtype)
-    null_precision = LaneArray((prior.size, prior.size), dtype)
-    null_precision.values[...] = prior.precision.values
-    return Shifts(rows, 0 if prior.bound else shifts.shape[1], null_precision)
-
-
 class Fit:
     """One model fitted to a block of SNPs. Arrays are (snps,) unless they say otherwise."""
 
-    def __init__(
-        self, counts: Counts, prior: Prior, start: Start, care: Care, shifts: np.ndarray | None = None
-    ) -> None:
-        """`shifts` is (snps, rows, J): each SNP's rows of `Shifts`."""
-        dtype: Any = prior.precision.values.dtype
-        self.snps, self.prior = len(start.logit), prior
+    def __init__(self, counts: Counts, problem: Problem, start: Start, care: Care) -> None:
+        self.snps, self.problem, self.dtype = len(start.logit), problem, counts.alt.values.dtype
+        prior, dtype = problem.prior, self.dtype
         centre = LaneArray.from_snps(start.logit, dtype)
         batches, self._places = len(centre.values), care.layout.places()
         sites = [LaneArray((batches, len(self._places), prior.size), dtype) for _ in range(2)]
@@ -232,15 +220,7 @@ class Fit:
         spacing = LaneArray.from_snps(start.detail, dtype)
         nodes = LaneArray((batches, 5, len(self._places)), dtype)
         self.grid = Grid(care.layout, centre, spacing, nodes, *sites)
-        _fit_batches(
-            counts,
-            prior,
-            _pack_shifts(prior, shifts),
-            make_workspace(prior.populations, dtype),
-            care,
-            self.grid,
-            batches,
-        )
+        _fit_batches(counts, problem, make_workspace(prior.size, dtype), care, self.grid, batches)
 
         self._centre, self._spacing, self._nodes = (
             rows.to_snps(self.snps) for rows in (centre, spacing, nodes)
@@ -300,15 +280,15 @@ class Fit:
 
     def as_start(self, otherwise: Start) -> Start:
         """What was found, for the next fit to begin from; `otherwise` where this one broke down."""
-        layout = self.grid.layout
+        layout, populations = self.grid.layout, self.problem.prior.populations
         logit, spacing = self._logit_at(self._offset[:, None])[:, 0], self._spacing
         spread = spacing * step_at(layout, self._offset) * np.maximum(self._spread, 0.3)
         sharpness = np.where(self.weights > 0.01, self._bends / step_at(layout, self._places) ** 2, 0)
         detail = np.minimum(spread, spacing / np.sqrt(np.clip(sharpness.max(axis=1), 1e-6, 25)))
         tau, nu = (
-            np.moveaxis(rows.values[:, layout.middle, : self.prior.populations], -1, 1).reshape(
-                -1, self.prior.populations
-            )[: self.snps]
+            np.moveaxis(rows.values[:, layout.middle, :populations], -1, 1).reshape(-1, populations)[
+                : self.snps
+            ]
             for rows in (self.grid.tau, self.grid.nu)
         )
         good = np.isfinite(logit + spread + tau.sum(axis=1) + nu.sum(axis=1))

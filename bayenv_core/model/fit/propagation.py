@@ -9,37 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayenv_core.jit import inlined, step
+from bayenv_core.model.algebra import inverse
+from bayenv_core.model.fit.covariance import Covariance, condition, make_covariance, times
+from bayenv_core.model.fit.prior import Drift, Effect, Prior, make_drift, make_effect, make_prior
 from bayenv_core.model.fit.tilted import count_moments, effect_moments
-from bayenv_core.model.lanes.matrices import copy, factorize, invert, multiply_upper, padded, solve_four
 from bayenv_core.model.lanes.vectors import LaneArray, Lanes, Mask, Rows, log, maximum, minimum, where, zero
 from bayenv_core.model.likelihood.packed import Counts
 
 
-class Prior(NamedTuple):
-    precision: Rows  # Ω⁻¹, padded with the identity
-    covariate: Rows  # Y; like the precision, `take_alternative` may set it lane by lane
-    weighted_covariate: Rows  # Ω⁻¹Y
-    half_log_determinant: float  # of Ω⁻¹
-    total_precision: float  # 1ᵀΩ⁻¹1
-    shape: float  # the a of ε's prior
-    bound: float  # of β; 0 under the null
-    populations: int
-    size: int  # `populations`, padded
-
-
-class Shifts(NamedTuple):
-    """Each lane's own alternative. Per batch, `rows` are Y and Ω⁻¹Y, or W with a precision of Ω⁻¹ − WᵀW."""
-
-    rows: Rows
-    rank: int  # the rows of W
-    null_precision: Rows
-
-
 class Workspace(NamedTuple):
-    lower: Rows
-    root: Rows  # R, with RRᵀ the covariance of u given β
-    solved: Rows
-    added: Rows
+    """Each has a value for every population."""
+
+    added: Rows  # the sites' precision, in units of drift
+    pull: Rows  # the sites' slopes at ε
+    covariate: Rows  # Y, if the alternative is the paper's
     response: Rows  # of θ to β
     mean: Rows  # of θ
     variance: Rows
@@ -47,6 +30,15 @@ class Workspace(NamedTuple):
     nu: Rows
     next_tau: Rows  # the sites that would match the moments
     next_nu: Rows
+
+
+class Problem(NamedTuple):
+    """The model that a batch is being fitted under, and the room to do it in."""
+
+    prior: Prior
+    drift: Drift
+    effect: Effect
+    covariance: Covariance
 
 
 class Gaussian(NamedTuple):
@@ -59,72 +51,44 @@ class Gaussian(NamedTuple):
     beta_positive: Lanes
 
 
-def shared_rows(values: np.ndarray, dtype: Any) -> LaneArray:
-    """The same vector or matrix in every lane, padded with zeros."""
-    rows = LaneArray(tuple(padded(size) for size in values.shape), dtype)
-    rows.values[tuple(slice(size) for size in values.shape)] = values[..., None]
-    return rows
+def make_workspace(size: int, dtype: Any) -> Workspace:
+    return Workspace._make(LaneArray((size,), dtype) for _ in Workspace._fields)
 
 
-def make_prior(omega: np.ndarray, shape: float, dtype: Any, bound: float = 0.0) -> Prior:
-    populations = len(omega)
-    precision = np.eye(padded(populations))
-    precision[:populations, :populations] = np.linalg.inv(omega)
-    return Prior(
-        shared_rows(precision, dtype),
-        LaneArray((len(precision),), dtype),
-        LaneArray((len(precision),), dtype),
-        float(-0.5 * np.linalg.slogdet(omega)[1]),
-        float(precision[:populations, :populations].sum()),
-        float(shape),
-        float(bound),
-        populations,
-        len(precision),
+def make_problem(
+    omega: np.ndarray, shape: float, dtype: Any, rows: np.ndarray | None = None, bound: float = 0.0
+) -> Problem:
+    """The null or, with each SNP's `rows` of an `Effect`, an alternative."""
+    drift, effect = make_drift(omega, dtype), make_effect(rows, bound, dtype)
+    return Problem(
+        make_prior(inverse(omega), shape), drift, effect, make_covariance(drift, dtype, effect.widening)
     )
 
 
-def make_workspace(populations: int, dtype: Any) -> Workspace:
-    size = padded(populations)
-    # An odd row length spreads the rows over the cache.
-    shapes = [(size, size + 1), (size, size + 1), (4, size + 1), *[(size,)] * 8]
-    return Workspace(*(LaneArray(shape, dtype) for shape in shapes))
+@inlined
+def problem_of(problems: Problem, batch: int) -> Problem:
+    prior, drift, effects, covariance = problems
+    return Problem(prior, drift, Effect(effects.rows[batch], effects.widening, effects.bound), covariance)
 
 
 @step
-def take_alternative(prior: Prior, shifts: Shifts, batch: int) -> None:
-    rows = shifts.rows[batch]
-    if prior.bound > 0:
-        copy(rows[0], prior.covariate, prior.size)
-        copy(rows[1], prior.weighted_covariate, prior.size)
-    for k in range(shifts.rank):
-        source = prior.precision if k else shifts.null_precision
-        for i in range(prior.size):
-            for j in range(prior.size):
-                prior.precision[i][j] = source[i][j] - rows[k][i] * rows[k][j]
-
-
-@step
-def combine(prior: Prior, work: Workspace, root: Rows, epsilon: Lanes, scale: Lanes) -> Gaussian:
-    """Multiply the prior by the sites. `scale` is ε(1−ε), and `root` receives R."""
-    nothing = zero(work.mean)
+def combine(problem: Problem, work: Workspace, epsilon: Lanes, scale: Lanes) -> Gaussian:
+    """Multiply the prior by the sites. `scale` is ε(1−ε). The problem's covariance is that of u given β."""
+    nothing, (prior, drift, effect, covariance) = zero(work.mean), problem
     for j in range(prior.size):
-        work.added[j] = scale * work.tau[j]
-        work.solved[0][j] = work.nu[j] - work.tau[j] * epsilon
-        work.solved[1][j] = prior.weighted_covariate[j]
-        work.solved[2][j] = work.solved[3][j] = nothing
-    log_mass = prior.half_log_determinant - factorize(prior.precision, work.added, work.lower, prior.size)
-    invert(work.lower, root, work.variance, prior.size)
-    solve_four(work.lower, work.solved, 0, 0, prior.size)
-    multiply_upper(root, work.solved[0], work.mean, prior.size)
+        work.added[j], work.pull[j] = scale * work.tau[j], work.nu[j] - work.tau[j] * epsilon
+    log_mass = condition(drift, effect, work.added, covariance, work.variance)
+    times(covariance, work.pull, work.mean)
 
     beta = beta_variance = beta_positive = nothing
-    if prior.bound > 0:
-        multiply_upper(root, work.solved[1], work.response, prior.size)
+    if effect.bound > 0:
+        times(covariance, effect.rows[1], work.response)
         slope = precision = nothing
         for j in range(prior.populations):
-            slope += work.response[j] * (work.nu[j] - work.tau[j] * epsilon)
-            precision += work.response[j] * work.tau[j] * prior.covariate[j]
-        beta, beta_variance, beta_positive, log_effect = effect_moments(slope, precision, prior.bound)
+            work.covariate[j] = effect.rows[0][j]
+            slope += work.response[j] * work.pull[j]
+            precision += work.response[j] * work.tau[j] * work.covariate[j]
+        beta, beta_variance, beta_positive, log_effect = effect_moments(slope, precision, effect.bound)
         log_mass += log_effect
 
     xtx = nothing + prior.populations
@@ -132,10 +96,10 @@ def combine(prior: Prior, work: Workspace, root: Rows, epsilon: Lanes, scale: La
         tau, response = work.tau[j], work.response[j]
         shift = scale * work.mean[j] + beta * response
         # Each site is scaled to 1 at the mean, so that no term is large.
-        strain = (shift - beta * prior.covariate[j]) * (work.nu[j] - tau * epsilon - tau * shift)
+        strain = (shift - beta * work.covariate[j]) * (work.pull[j] - tau * shift)
         log_mass -= 0.5 * strain
         xtx += strain - work.added[j] * work.variance[j]
-        xtx += beta_variance * (prior.covariate[j] - response) * tau * response
+        xtx += beta_variance * (work.covariate[j] - response) * tau * response
         work.mean[j] = epsilon + shift
         work.variance[j] = scale * work.variance[j] + beta_variance * response * response
     return Gaussian(log_mass, xtx, beta, beta_variance, beta_positive)
@@ -181,25 +145,26 @@ def move_sites(work: Workspace, populations: int, share: Lanes, moving: Mask) ->
 
 @step
 def ancestral_derivatives(
-    prior: Prior, work: Workspace, gaussian: Gaussian, epsilon: Lanes, scale: Lanes
+    problem: Problem, work: Workspace, gaussian: Gaussian, epsilon: Lanes, scale: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The slope of the log posterior in logit ε, an estimate of its curvature, and its change at 1 − ε.
 
     ε moves the prior's mean and its scale. The curvature is their average information, as in REML.
     At 1 − ε only the mean has moved.
     """
-    skew = 1 - 2 * epsilon
+    skew, prior, vectors = 1 - 2 * epsilon, problem.prior, problem.covariance.vectors
     mean_slope = mean_information = scale_information = zero(work.mean)
     for j in range(prior.size):
-        tau, drift = work.tau[j], work.mean[j] - epsilon - gaussian.beta * prior.covariate[j]
+        tau, drift = work.tau[j], work.mean[j] - epsilon - gaussian.beta * work.covariate[j]
         mean_slope += work.nu[j] - tau * work.mean[j]
         mean_information += tau
         scale_information += tau * drift * drift
-        work.solved[0][j], work.solved[1][j] = tau, tau * drift
-    solve_four(work.lower, work.solved, 0, 0, prior.size)
+        vectors[0][j] = tau * drift
+    times(problem.covariance, work.tau, vectors[1])
+    times(problem.covariance, vectors[0], vectors[2])
     for j in range(prior.populations):
-        mean_information -= scale * work.solved[0][j] * work.solved[0][j]
-        scale_information -= scale * work.solved[1][j] * work.solved[1][j]
+        mean_information -= scale * work.tau[j] * vectors[1][j]
+        scale_information -= scale * vectors[0][j] * vectors[2][j]
     slope = skew * (prior.shape + 0.5 * (gaussian.xtx - prior.populations)) + scale * mean_slope
     curvature = scale * (2 * prior.shape + scale * mean_information) + 0.5 * skew * skew * scale_information
     return slope, maximum(curvature, 0.1), skew * (mean_slope - 0.5 * skew * mean_information)

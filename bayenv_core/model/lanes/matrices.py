@@ -5,7 +5,7 @@ matrices are taken tile by tile, which keeps the work in the CPU's cache and cha
 """
 
 from bayenv_core.jit import inlined, step
-from bayenv_core.model.lanes.vectors import Lanes, Rows, constant, log, sqrt, where, zero
+from bayenv_core.model.lanes.vectors import Lanes, Rows, constant, log, sqrt, zero
 
 _TILE = 96
 
@@ -22,7 +22,7 @@ def copy(source: Rows, target: Rows, size: int) -> None:
 
 @inlined
 def four_dots(matrix: Rows, row: int, vector: Rows, start: int, stop: int) -> tuple[Lanes, ...]:
-    """Four rows of `matrix` times `vector`, over an even number of columns. A plain `matrix` is shared."""
+    """Four rows of `matrix` times `vector`, over an even number of columns."""
     r0, r1, r2, r3 = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero(vector)
     for k in range(start, stop, 2):
@@ -33,15 +33,25 @@ def four_dots(matrix: Rows, row: int, vector: Rows, start: int, stop: int) -> tu
 
 
 @step
-def multiply(matrix: Rows, vector: Rows, product: Rows, size: int) -> None:
-    for i in range(0, size, 4):
-        product[i], product[i + 1], product[i + 2], product[i + 3] = four_dots(matrix, i, vector, 0, size)
+def multiply_rows(matrix: Rows, vector: Rows, product: Rows, rows: int, columns: int, slant: int) -> None:
+    """Here and below, `slant` is 1 if the matrix is upper triangular, and else 0."""
+    for i in range(0, rows, 4):
+        product[i], product[i + 1], product[i + 2], product[i + 3] = four_dots(
+            matrix, i, vector, i * slant, columns
+        )
 
 
 @step
-def multiply_upper(matrix: Rows, vector: Rows, product: Rows, size: int) -> None:
-    for i in range(0, size, 4):
-        product[i], product[i + 1], product[i + 2], product[i + 3] = four_dots(matrix, i, vector, i, size)
+def multiply_transposed(
+    matrix: Rows, vector: Rows, product: Rows, rows: int, columns: int, slant: int
+) -> None:
+    for i in range(0, columns, 4):
+        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero(vector)
+        for k in range(0, i + 4 if slant else rows, 2):
+            r, s, u, v = matrix[k], matrix[k + 1], vector[k], vector[k + 1]
+            a0, a1, a2, a3 = a0 + r[i] * u, a1 + r[i + 1] * u, a2 + r[i + 2] * u, a3 + r[i + 3] * u
+            b0, b1, b2, b3 = b0 + s[i] * v, b1 + s[i + 1] * v, b2 + s[i + 2] * v, b3 + s[i + 3] * v
+        product[i], product[i + 1], product[i + 2], product[i + 3] = a0 + b0, a1 + b1, a2 + b2, a3 + b3
 
 
 @inlined
@@ -82,10 +92,7 @@ def _subtract_tile(x: Rows, row: int, lower: Rows, first: int, last: int, start:
 
 @step
 def _solve_tiles(lower: Rows, x: Rows, top: int, bottom: int, start: int, stop: int, slant: int) -> None:
-    """`solve_four` for the rows from `top` to `bottom`, which are solved already before column `start`.
-
-    `slant` is 1 if `x` is upper triangular, and else 0.
-    """
+    """`solve_four` for the rows from `top` to `bottom`, which are solved already before column `start`."""
     for first in range(start, stop, _TILE):
         last = min(first + _TILE, stop)
         for k in range(top * slant, first, _TILE):
@@ -96,38 +103,44 @@ def _solve_tiles(lower: Rows, x: Rows, top: int, bottom: int, start: int, stop: 
 
 
 @step
-def multiply_upper_four(matrix: Rows, x: Rows, product: Rows, row: int, size: int) -> None:
-    """Four rows of `product`, from `row` on, get an upper triangular matrix times each row of `x`."""
+def multiply_four(
+    matrix: Rows, x: Rows, product: Rows, row: int, rows: int, columns: int, slant: int
+) -> None:
+    """Four rows of `product`, from `row` on, get the matrix times each row of `x`."""
     x0, x1, x2, x3 = x[0], x[1], x[2], x[3]
     p0, p1, p2, p3 = product[row], product[row + 1], product[row + 2], product[row + 3]
-    for i in range(0, size, 2):
+    for i in range(0, rows, 2):
         first, second = matrix[i], matrix[i + 1]
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero(x)
-        for k in range(i, size):
+        for k in range(i * slant, columns):
             u, v = first[k], second[k]
             a0, a1, a2, a3 = a0 + x0[k] * u, a1 + x1[k] * u, a2 + x2[k] * u, a3 + x3[k] * u
             b0, b1, b2, b3 = b0 + x0[k] * v, b1 + x1[k] * v, b2 + x2[k] * v, b3 + x3[k] * v
-        p0[i], p1[i], p2[i], p3[i], p0[i + 1], p1[i + 1], p2[i + 1], p3[i + 1] = (
-            a0,
-            a1,
-            a2,
-            a3,
-            b0,
-            b1,
-            b2,
-            b3,
-        )
+        p0[i], p1[i], p2[i], p3[i] = a0, a1, a2, a3
+        p0[i + 1], p1[i + 1], p2[i + 1], p3[i + 1] = b0, b1, b2, b3
 
 
 @step
-def factorize(shared: Rows, added: Rows, lower: Rows, size: int) -> Lanes:
-    """L, with LLᵀ = shared + diag(added) and its diagonal stored inverted. Returns log det L."""
+def multiply_transposed_four(matrix: Rows, x: Rows, product: Rows, row: int, rows: int, columns: int) -> None:
+    """As `multiply_four`, with the matrix's first `columns` transposed."""
+    x0, x1, x2, x3 = x[0], x[1], x[2], x[3]
+    p0, p1, p2, p3 = product[row], product[row + 1], product[row + 2], product[row + 3]
+    for i in range(0, columns, 2):
+        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero(x)
+        for k in range(rows):
+            u, v = matrix[k][i], matrix[k][i + 1]
+            a0, a1, a2, a3 = a0 + x0[k] * u, a1 + x1[k] * u, a2 + x2[k] * u, a3 + x3[k] * u
+            b0, b1, b2, b3 = b0 + x0[k] * v, b1 + x1[k] * v, b2 + x2[k] * v, b3 + x3[k] * v
+        p0[i], p1[i], p2[i], p3[i] = a0, a1, a2, a3
+        p0[i + 1], p1[i + 1], p2[i + 1], p3[i + 1] = b0, b1, b2, b3
+
+
+@step
+def factorize(lower: Rows, size: int) -> Lanes:
+    """Replace a matrix by its Cholesky factor L, with the diagonal stored inverted. Returns log det L."""
     log_determinant = zero(lower)
     for top in range(0, size, _TILE):
         bottom = min(top + _TILE, size)
-        for i in range(top, bottom):
-            copy(shared[i], lower[i], i // 4 * 4 + 4)
-            lower[i][i] += added[i]
         _solve_tiles(lower, lower, top, bottom, 0, top, 0)
         for k in range(0, top, _TILE):
             for row in range(top, bottom, 4):
@@ -167,28 +180,15 @@ def invert(lower: Rows, root: Rows, variances: Rows, size: int) -> None:
             x0[row] = x1[row + 1] = x2[row + 2] = x3[row + 3] = nothing + 1
             solve_four(lower, root, row, row, bottom)
         _solve_tiles(lower, root, top, bottom, bottom, size, 1)
-        _sum_squares(root, variances, top, bottom, size)
+        for row in range(top, bottom, 4):
+            sum_squares(root, variances, row, row, size)
 
 
 @inlined
-def _sum_squares(root: Rows, variances: Rows, top: int, bottom: int, size: int) -> None:
-    nothing = zero(root)
-    for row in range(top, bottom, 4):
-        x0, x1, x2, x3 = root[row], root[row + 1], root[row + 2], root[row + 3]
-        a0 = a1 = a2 = a3 = nothing
-        for k in range(row, size):
-            a0, a1, a2, a3 = a0 + x0[k] * x0[k], a1 + x1[k] * x1[k], a2 + x2[k] * x2[k], a3 + x3[k] * x3[k]
-        variances[row], variances[row + 1], variances[row + 2], variances[row + 3] = a0, a1, a2, a3
-
-
-@step
-def rank(values: Rows, ranks: Rows, count: int) -> None:
-    """How many of the first `count` values are below each. Comparing all pairs needs no branch."""
-    for i in range(0, count, 4):
-        v0, v1, v2, v3 = values[i], values[i + 1], values[i + 2], values[i + 3]
-        a0 = a1 = a2 = a3 = zero(values)
-        for k in range(count):
-            other = values[k]
-            a0, a1 = where(other < v0, a0 + 1, a0), where(other < v1, a1 + 1, a1)
-            a2, a3 = where(other < v2, a2 + 1, a2), where(other < v3, a3 + 1, a3)
-        ranks[i], ranks[i + 1], ranks[i + 2], ranks[i + 3] = a0, a1, a2, a3
+def sum_squares(matrix: Rows, sums: Rows, row: int, start: int, stop: int) -> None:
+    """Of four rows, over the columns from `start` to `stop`."""
+    x0, x1, x2, x3 = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
+    a0 = a1 = a2 = a3 = zero(matrix)
+    for k in range(start, stop):
+        a0, a1, a2, a3 = a0 + x0[k] * x0[k], a1 + x1[k] * x1[k], a2 + x2[k] * x2[k], a3 + x3[k] * x3[k]
+    sums[row], sums[row + 1], sums[row + 2], sums[row + 3] = a0, a1, a2, a3

@@ -57,6 +57,14 @@ class LaneArray:
         return by_snp.reshape(len(by_snp) * WIDTH, *by_snp.shape[2:])[:snps]
 
 
+class SharedArray:
+    """An array that is the same in every lane, and is stored once. Kernels index it like a `LaneArray`."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = np.ascontiguousarray(values)
+        self.layout = (self.values.ctypes.data, *(math.prod(values.shape[k:]) for k in range(1, values.ndim)))
+
+
 class _LanesType(types.Type):
     def __init__(self, element: str) -> None:
         self.element = element
@@ -64,9 +72,12 @@ class _LanesType(types.Type):
 
 
 class _RowsType(types.Type):
-    def __init__(self, element: str, ndim: int) -> None:
-        self.element, self.ndim = element, ndim
-        super().__init__(f"Rows({element}, {ndim})")
+    def __init__(self, element: str, ndim: int, shared: bool) -> None:
+        self.element, self.ndim, self.shared = element, ndim, shared
+        super().__init__(f"{'Shared' * shared}Rows({element}, {ndim})")
+
+    def pointer(self) -> Any:
+        return (_ELEMENTS[self.element] if self.shared else _vector(self.element)).as_pointer()
 
 
 _MASK = _LanesType("bool")
@@ -87,18 +98,19 @@ class _RowsModel(models.PrimitiveModel):
     """The address, then the stride of each axis but the last."""
 
     def __init__(self, manager: Any, kind: _RowsType) -> None:
-        members = [_vector(kind.element).as_pointer(), *[_I64] * (kind.ndim - 1)]
+        members = [kind.pointer(), *[_I64] * (kind.ndim - 1)]
         super().__init__(manager, kind, ir.LiteralStructType(members))
 
 
 @cache
-def _rows_type(dtype: np.dtype, ndim: int) -> _RowsType:
-    return _RowsType(dtype.name, ndim)
+def _rows_type(dtype: np.dtype, ndim: int, shared: bool) -> _RowsType:
+    return _RowsType(dtype.name, ndim, shared)
 
 
 @typeof_impl.register(LaneArray)
-def _type_of_array(array: LaneArray, _: Any) -> _RowsType:
-    return _rows_type(array.values.dtype, array.values.ndim - 1)
+@typeof_impl.register(SharedArray)
+def _type_of_array(array: LaneArray | SharedArray, _: Any) -> _RowsType:
+    return _rows_type(array.values.dtype, len(array.layout), isinstance(array, SharedArray))
 
 
 def _structure(builder: Any, members: list[Any]) -> Any:
@@ -110,7 +122,7 @@ def _unbox_array(kind: _RowsType, array: Any, c: Any) -> NativeValue:
     layout = c.pyapi.object_getattr_string(array, "layout")
     address, *strides = (c.pyapi.long_as_longlong(c.pyapi.tuple_getitem(layout, i)) for i in range(kind.ndim))
     c.pyapi.decref(layout)
-    pointer = c.builder.inttoptr(address, _vector(kind.element).as_pointer())
+    pointer = c.builder.inttoptr(address, kind.pointer())
     return NativeValue(_structure(c.builder, [pointer, *strides]))
 
 
@@ -205,15 +217,16 @@ class _GetTyping(AbstractTemplate):
         rows = args[0]
         if not isinstance(rows, _RowsType):
             return None
-        item = _LanesType(rows.element) if rows.ndim == 1 else _RowsType(rows.element, rows.ndim - 1)
-        return signature(item, rows, types.int64)
+        if rows.ndim == 1:
+            return signature(_LanesType(rows.element), rows, types.int64)
+        return signature(_RowsType(rows.element, rows.ndim - 1, rows.shared), rows, types.int64)
 
 
 @infer_global(operator.setitem)
 class _SetTyping(AbstractTemplate):
     def generic(self, args: Any, _: Any) -> Any:
         rows = args[0]
-        if isinstance(rows, _RowsType) and rows.ndim == 1:
+        if isinstance(rows, _RowsType) and rows.ndim == 1 and not rows.shared:
             return signature(types.none, rows, types.int64, _LanesType(rows.element))
         return None
 
@@ -226,6 +239,8 @@ def _address(builder: Any, rows: Any, offset: Any) -> Any:
 def _get(_: Any, builder: Any, sig: Any, values: Any) -> Any:
     rows, index = values
     strides = [builder.extract_value(rows, axis) for axis in range(1, sig.args[0].ndim)]
+    if not strides and sig.args[0].shared:
+        return _broadcast(builder, builder.load(_address(builder, rows, index)))
     if not strides:
         return builder.load(_address(builder, rows, index), align=16)
     return _structure(builder, [_address(builder, rows, builder.mul(index, strides[0])), *strides[1:]])
@@ -233,7 +248,12 @@ def _get(_: Any, builder: Any, sig: Any, values: Any) -> Any:
 
 @lower_builtin(operator.setitem, _RowsType, types.Integer, _LanesType)
 def _set(context: Any, builder: Any, _: Any, values: Any) -> Any:
-    builder.store(values[2], _address(builder, values[0], values[1]), align=16)
+    rows, index, value = values
+    # Without the fence, LLVM makes `x[j] = where(…, x[j])` a masked store, which AMD's CPUs do slowly.
+    fenced = (
+        value if isinstance(value.type.element, ir.IntType) else _call(builder, "arithmetic.fence", value)
+    )
+    builder.store(fenced, _address(builder, rows, index), align=16)
     return context.get_dummy_value()
 
 
@@ -402,3 +422,13 @@ def look_up(builder: Any, table: Any, row: Any, column: Any) -> Any:
     starts = [builder.add(builder.mul(r, row_length), c) for r, c in places]
     numbers = [_collect(builder, table, [builder.add(start, _I64(i)) for start in starts]) for i in range(4)]
     return cgutils.pack_array(builder, numbers)
+
+
+@_primitive(3, lambda *_: types.none)
+def scatter(builder: Any, rows: Any, index: Any, value: Any) -> Any:
+    """scatter(rows, index, value): rows[index] = value, where each lane has an index of its own."""
+    numbers = builder.bitcast(builder.extract_value(rows, 0), value.type.element.as_pointer())
+    for lane, row in enumerate(_lane_integers(builder, index)):
+        offset = builder.add(builder.mul(row, _I64(WIDTH)), _I64(lane))
+        builder.store(builder.extract_element(value, _I32(lane)), builder.gep(numbers, [offset]))
+    return ir.IntType(8).as_pointer()(None)

@@ -124,6 +124,9 @@ def start_chains(
 ) -> list[OmegaSampler]:
     """They start on both sides of the answer, so that their agreement means something."""
     minor = counts.observed.minor()[0]
+    minor = minor[
+        np.argsort(minor.frequency(), kind="stable")
+    ]  # like SNPs share a vector, and its short cuts
     omega, shape = _start(counts)
 
     def start(side: float) -> tuple[np.ndarray, float]:

@@ -5,7 +5,6 @@ then keep one direction along the ridges where Gibbs's would diffuse: related po
 and the drift that all populations share trading against ε.
 """
 
-import math
 from typing import NamedTuple
 
 from bayenv_core.jit import inlined, kernel, step
@@ -14,13 +13,27 @@ from bayenv_core.model.chains.moves import (
     Chain,
     Span,
     ancestral_prior,
+    move_each_population,
     relocated,
+    with_new_drift,
 )
 from bayenv_core.model.fit.grid import SHORT
-from bayenv_core.model.fit.propagation import Prior
-from bayenv_core.model.lanes.matrices import copy, four_dots, multiply
+from bayenv_core.model.fit.prior import Drift, Prior
+from bayenv_core.model.lanes.matrices import copy
+from bayenv_core.model.lanes.shared import multiply
 from bayenv_core.model.lanes.special import fill_normal, metropolis
-from bayenv_core.model.lanes.vectors import Lanes, Rows, exp, log, minimum, sqrt, uniform, where, zero
+from bayenv_core.model.lanes.vectors import (
+    Lanes,
+    Rows,
+    any_lane,
+    exp,
+    log,
+    minimum,
+    sqrt,
+    uniform,
+    where,
+    zero,
+)
 from bayenv_core.model.likelihood.packed import Counts, batch_of, log_likelihood
 
 _POPULATION_RELAXATION, _ANCESTOR_RELAXATION = 0.5, 0.7  # 0 is Gibbs's draw, and 1 a mirror image
@@ -32,7 +45,7 @@ class Controls(NamedTuple):
     theta: Rows
     log_likelihood: Rows
     tau: Rows  # sites, for proposals
-    pull: Rows
+    pull: Rows  # their slopes at θ = 0
     centre: Rows
     spacing: Rows
     place: Rows
@@ -70,37 +83,6 @@ def _move_with_drift_held(
     return where(moved, new_place, place), where(moved, new_epsilon, epsilon), where(moved, new_scale, scale)
 
 
-@step
-def _overrelax_populations(
-    counts: Counts, prior: Prior, chain: Chain, epsilon: Lanes, scale: Lanes, random: Rows
-) -> None:
-    """Each θⱼ in turn, about the mean of its conditional prior times its site."""
-    fill_normal(chain.normals, prior.populations, random)
-    for j in range(prior.populations):
-        chain.drift[j] = chain.theta[j] - epsilon
-    precision, weighted, inverse_scale = prior.precision, chain.weighted, 1 / scale
-    fresh = math.sqrt(1 - _POPULATION_RELAXATION**2)
-    for row in range(0, prior.size, 4):
-        weighted[0], weighted[1], weighted[2], weighted[3] = four_dots(
-            precision, row, chain.drift, 0, prior.size
-        )
-        for j in range(row, min(row + 4, prior.populations)):
-            theta, tau = chain.theta[j], chain.tau[j]
-            site_slope = chain.pull[j] - tau * theta
-            variance = 1 / (precision[j][j] * inverse_scale + tau)
-            to_mean = variance * (site_slope - weighted[j - row] * inverse_scale)
-            jump = (1 + _POPULATION_RELAXATION) * to_mean + fresh * sqrt(variance) * chain.normals[j]
-            log_data = log_likelihood(counts, j, theta + jump)
-            moved = metropolis(
-                log_data - chain.log_likelihood[j] - jump * (site_slope - 0.5 * tau * jump), random
-            )
-            jump = where(moved, jump, 0.0)
-            chain.theta[j], chain.drift[j] = theta + jump, chain.drift[j] + jump
-            chain.log_likelihood[j] = where(moved, log_data, chain.log_likelihood[j])
-            for i in range(4):
-                weighted[i] += precision[j][row + i] * jump
-
-
 @inlined
 def _scoring_step(prior: Prior, span: Span, ancestor: Ancestor) -> tuple[Lanes, Lanes]:
     """Fisher's step toward the mode of ε's place given θ, and the information there."""
@@ -133,18 +115,21 @@ def _stretched(old: Ancestor, gained: Lanes, square: Lanes, cross: Lanes, linear
 
 
 @step
-def _move_with_losses(prior: Prior, span: Span, chain: Chain, old: Ancestor, random: Rows) -> Ancestor:
+def _move_with_losses(
+    prior: Prior, omega: Drift, span: Span, chain: Chain, old: Ancestor, random: Rows
+) -> Ancestor:
     """Move ε and stretch every θ below 0 with it. The counts cannot see those, yet they pin ε's scale."""
     lost, weighted_lost, nothing = chain.proposal, chain.proposed_log_likelihood, zero(chain.theta)
-    for j in range(prior.populations):
-        lost[j] = minimum(chain.theta[j], 0.0)
-    multiply(prior.precision, lost, weighted_lost, prior.size)
     square = cross = linear = losses = nothing
     for j in range(prior.populations):
-        square += lost[j] * weighted_lost[j]
-        cross += (chain.theta[j] - old.epsilon) * weighted_lost[j]
-        linear += weighted_lost[j]
+        lost[j] = minimum(chain.theta[j], 0.0)
         losses += where(lost[j] < 0, nothing + 1, 0.0)
+    if any_lane(losses > 0):
+        multiply(omega.precision, lost, weighted_lost, chain.projected)
+        for j in range(prior.populations):
+            square += lost[j] * weighted_lost[j]
+            cross += (chain.theta[j] - old.epsilon) * weighted_lost[j]
+            linear += weighted_lost[j]
     place, gained, log_density = old.place, nothing, old.log_density
     for _ in range(3):
         new_place = place + 3 * (uniform(random, place) - 0.5)
@@ -160,7 +145,7 @@ def _move_with_losses(prior: Prior, span: Span, chain: Chain, old: Ancestor, ran
 
 
 @kernel
-def sweep(counts: Counts, prior: Prior, controls: Controls, chain: Chain, batches: int) -> None:
+def sweep(counts: Counts, prior: Prior, omega: Drift, controls: Controls, chain: Chain, batches: int) -> None:
     populations, nothing = prior.populations, zero(chain.theta)
     for batch in range(batches):
         snps, random = batch_of(counts, batch), controls.random[batch]
@@ -171,17 +156,13 @@ def sweep(counts: Counts, prior: Prior, controls: Controls, chain: Chain, batche
         copy(controls.pull[batch], chain.pull, populations)
 
         place, epsilon, scale = _move_with_drift_held(snps, prior, span, chain, controls.place[batch], random)
-        _overrelax_populations(snps, prior, chain, epsilon, scale, random)
-        multiply(prior.precision, chain.drift, chain.weighted, prior.size)
-        square = linear = nothing
-        for j in range(populations):
-            square, linear = square + chain.drift[j] * chain.weighted[j], linear + chain.weighted[j]
-        measured = Ancestor(place, epsilon, scale, square, linear, nothing)
-        fill_normal(chain.normals, 1, random)
-        new = _overrelax_ancestor(
-            prior, span, relocated(prior, span, measured, place), chain.normals[0], random
+        move_each_population(snps, omega, chain, epsilon, scale, _POPULATION_RELAXATION, random)
+        ancestor = with_new_drift(
+            prior, omega, span, chain, Ancestor(place, epsilon, scale, nothing, nothing, nothing)
         )
-        new = _move_with_losses(prior, span, chain, new, random)
+        fill_normal(chain.normals, 1, random)
+        new = _overrelax_ancestor(prior, span, ancestor, chain.normals[0], random)
+        new = _move_with_losses(prior, omega, span, chain, new, random)
 
         copy(chain.theta, controls.theta[batch], populations)
         copy(chain.log_likelihood, controls.log_likelihood[batch], populations)

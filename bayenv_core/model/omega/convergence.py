@@ -12,6 +12,9 @@ _RHAT_LIMIT = 1.2
 _PRECISE_RHAT = 1.15
 # Two chains' means may be this far apart, or this share of the posterior's spread if that is more.
 _PRECISE_DISTANCE, _PRECISE_SHARE = 0.3, 0.22
+# Factoring discards most of a mean's noise. At 90 populations, chains that ended so had means within a quarter
+# of the posterior's spread of those of chains up to four times as long.
+_SHARE_BEFORE_FACTORING = 0.45
 
 
 def matrix_distance(first: np.ndarray, second: np.ndarray) -> float:
@@ -48,7 +51,10 @@ class Convergence(NamedTuple):
     def disagree(self) -> bool:
         return self.max_rhat > _RHAT_LIMIT or self.chain_distance > max(self.posterior_spread, 1e-6)
 
-    def precise(self) -> bool:
+    def precise(self, to_be_factored: bool = False) -> bool:
         """Whether the chains may end. The mean of two errs by about half their distance."""
-        close = self.chain_distance <= max(_PRECISE_DISTANCE, _PRECISE_SHARE * self.posterior_spread)
-        return close and self.max_rhat <= _PRECISE_RHAT and not self.disagree()
+        share, rhat = (
+            (_SHARE_BEFORE_FACTORING, _RHAT_LIMIT) if to_be_factored else (_PRECISE_SHARE, _PRECISE_RHAT)
+        )
+        close = self.chain_distance <= max(_PRECISE_DISTANCE, share * self.posterior_spread)
+        return close and self.max_rhat <= rhat and not self.disagree()

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayenv_core.errors import InputError
+from bayenv_core.model.factors import MOST_UNFACTORED_POPULATIONS
 from bayenv_core.model.omega.choice import against_chains
 from bayenv_core.model.omega.control_counts import ControlCounts
 from bayenv_core.model.omega.convergence import Convergence
+from bayenv_core.model.omega.factoring import in_final_form
 from bayenv_core.model.omega.moments import matching_scale, matching_shape, moment_omega
 from bayenv_core.model.omega.prior import prior_shares
 from bayenv_core.model.omega.record import SHAPE_ALONE, OmegaChain, RanOff, stages
@@ -66,7 +68,7 @@ def require_enough_controls(snps: int, populations: int) -> None:
 
 
 def _by_moments(counts: ControlCounts, shape: float | None, reason: str | None) -> OmegaEstimate:
-    omega = moment_omega(counts.frequencies)
+    omega = in_final_form(moment_omega(counts.frequencies), counts)
     note = f"Ω was estimated by moments and not by MCMC, because {reason}."
     return OmegaEstimate(
         omega,
@@ -84,6 +86,7 @@ def _by_chains(
     given: np.ndarray | None,
     sampling: ChainPlan,
     give_up_at: float,
+    to_be_factored: bool = False,
 ) -> OmegaEstimate:
     """The chains run in step, and end once they are precise or a variance passes `give_up_at`."""
     from bayenv_core.model.omega.chain import OmegaSampler, start_chains
@@ -101,7 +104,7 @@ def _by_chains(
                 sampling.on_progress(samplers[0].done, sweeps)
             chains = [sampler.summary() for sampler in samplers]
             convergence = Convergence.of(chains, sweeps)
-            if convergence.precise() or _greatest_variance(chains) > give_up_at:
+            if convergence.precise(to_be_factored) or _greatest_variance(chains) > give_up_at:
                 break
     mean = np.mean([chain.mean for chain in chains], axis=0)
     mean_shape = shape or float(np.mean([chain.shape for chain in chains]))
@@ -113,10 +116,14 @@ def _greatest_variance(chains: list[OmegaChain]) -> float:
 
 
 def _unless_run_off(
-    counts: ControlCounts, shape: float | None, sampling: ChainPlan, give_up_at: float
+    counts: ControlCounts,
+    shape: float | None,
+    sampling: ChainPlan,
+    give_up_at: float,
+    to_be_factored: bool = False,
 ) -> OmegaEstimate | None:
     try:
-        return _by_chains(counts, shape, None, sampling, give_up_at)
+        return _by_chains(counts, shape, None, sampling, give_up_at, to_be_factored)
     except RanOff:
         return None
 
@@ -188,13 +195,17 @@ def estimate_both(
         return _by_moments(counts, ancestral_shape, None)
     if reason := against_chains(counts.frequencies):
         return _by_moments(counts, ancestral_shape, reason)
-    if (found := _unless_run_off(counts, ancestral_shape, sampling, _AUTO_VARIANCE_LIMIT)) is None:
+    many = populations > MOST_UNFACTORED_POPULATIONS
+    if (found := _unless_run_off(counts, ancestral_shape, sampling, _AUTO_VARIANCE_LIMIT, many)) is None:
         return _by_moments(counts, ancestral_shape, _RAN_OFF)
     if (greatest := _greatest_variance(found.chains)) > _AUTO_VARIANCE_LIMIT:
         reason = f"the chains ran off to a variance of {greatest:.3g}, where drift gives at most about 1"
         return _by_moments(counts, ancestral_shape, reason)
     return replace(
-        found, warnings=_disagreement(found, found.sweeps), notes=_prior_notes(found.omega, counts)
+        found,
+        omega=in_final_form(found.omega, counts),
+        warnings=_disagreement(found, found.sweeps),
+        notes=_prior_notes(found.omega, counts),
     )
 
 

@@ -6,6 +6,8 @@ L control SNPs with sampling variance N hold the posterior mean where their cova
 
 import numpy as np
 
+from bayenv_core.model.factors import factors_of
+
 _MOST_SHARE = 0.98  # keeps what is left positive definite
 
 
@@ -23,6 +25,10 @@ def prior_shares(omega: np.ndarray, noise: np.ndarray, snps: int) -> tuple[np.nd
 
 
 def without_prior(omega: np.ndarray, noise: np.ndarray, snps: int) -> np.ndarray:
-    """The drift that the control SNPs themselves show."""
+    """The drift that the control SNPs themselves show. A factored Ω keeps its form."""
     axes, shares = prior_shares(omega, noise, snps)
-    return np.asarray(axes * (1 - shares) @ axes.T)
+    shown = np.asarray(axes * (1 - shares) @ axes.T)
+    if (factors := factors_of(omega)) is None:
+        return shown
+    own = np.maximum(factors.own - (omega - shown).diagonal(), (1 - _MOST_SHARE) * factors.own)
+    return factors._replace(own=own).matrix()

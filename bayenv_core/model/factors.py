@@ -1,0 +1,77 @@
+"""Ω as a few factors plus a diagonal, the form on which a SNP costs Jk² and not J³.
+
+The form is read off the matrix itself. So Ω needs no second file, and it keeps the form when populations
+are left out, when it is scaled, and when it is adjusted for a batch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayenv_core.model.algebra import remembered
+
+# With up to so many populations the whole matrix costs little more, and Ω is the paper's own.
+MOST_UNFACTORED_POPULATIONS = 60
+_ROUNDING = 1e-10  # of a correlation. A matrix that was saved with 15 digits keeps its form
+
+
+class Factors(NamedTuple):
+    """Ω = diag(own) + loadings·loadingsᵀ."""
+
+    own: np.ndarray  # (J,): the drift that each population shares with no other
+    loadings: np.ndarray  # (J, k)
+
+    def matrix(self) -> np.ndarray:
+        shared = self.loadings @ self.loadings.T
+        return np.asarray((shared + shared.T) / 2 + np.diag(self.own))
+
+
+def _shared_variances(correlations: np.ndarray) -> np.ndarray | None:
+    """The diagonal that completes the rest to a matrix of low rank, if there is one.
+
+    Any block that avoids the diagonal has that rank, so two thirds of the populations give the other's.
+    """
+    thirds = [np.arange(first, len(correlations), 3) for first in range(3)]
+    shared = np.empty(len(correlations))
+    for own, rows, columns in zip(thirds, thirds[1:] + thirds[:1], thirds[2:] + thirds[:2], strict=True):
+        left, lengths, right = np.linalg.svd(correlations[np.ix_(rows, columns)], full_matrices=False)
+        if (kept := lengths > _ROUNDING).all():
+            return None
+        through_rows = correlations[np.ix_(own, rows)] @ left[:, kept]
+        through_columns = correlations[np.ix_(own, columns)] @ right[kept].T
+        shared[own] = (through_rows * through_columns / lengths[kept]).sum(axis=1)
+    return shared
+
+
+@remembered
+def factors_of(omega: np.ndarray) -> Factors | None:
+    """None unless Ω is of many populations and has the form exactly, with under J/3 factors."""
+    if len(omega) <= MOST_UNFACTORED_POPULATIONS:
+        return None
+    scales = np.sqrt(omega.diagonal())
+    correlations = omega / np.outer(scales, scales)
+    if (shared := _shared_variances(correlations)) is None or not (shared < 1).all():
+        return None
+    variances, axes = np.linalg.eigh(correlations - np.diag(1 - shared))
+    kept = np.flatnonzero(variances > _ROUNDING * len(omega))[::-1][: len(omega) // 3]
+    loadings = axes[:, kept] * np.sqrt(variances[kept])
+    if np.abs(Factors(1 - shared, loadings).matrix() - correlations).max() > _ROUNDING * len(omega):
+        return None
+    return Factors((1 - shared) * scales**2, loadings * scales[:, None])
+
+
+def solve_with_noise(
+    omega: np.ndarray, noise: np.ndarray, vectors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For P = (Ω + diag(noise))⁻¹, with a row of `noise` for each SNP: P·vectors, and P's diagonal.
+
+    `vectors` is (snps, J, n).
+    """
+    if (factors := factors_of(omega)) is None:
+        precision = np.linalg.inv(omega + noise[:, :, None] * np.eye(len(omega)))
+        return precision @ vectors, np.einsum("sjj->sj", precision)
+    own = 1 / (factors.own + noise)
+    weighted = own[:, :, None] * factors.loadings
+    inner = np.linalg.inv(np.eye(weighted.shape[2]) + factors.loadings.T @ weighted)
+    solved, shared = own[:, :, None] * vectors, weighted @ inner
+    return solved - shared @ (factors.loadings.T @ solved), own - (shared * weighted).sum(axis=2)

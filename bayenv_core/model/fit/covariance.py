@@ -1,0 +1,151 @@
+"""The covariance of the drift u once the sites have added precision to each population: (Ω⁻¹ + A)⁻¹.
+
+It is held as diag(own) + RRᵀ. For a whole Ω, `own` is 0 and R is triangular. For a factored one, R has a
+column for each factor, and no J × J matrix is touched. Only this file tells the two forms apart.
+"""
+
+from typing import Any, NamedTuple
+
+from bayenv_core.jit import inlined, step
+from bayenv_core.model.fit.prior import Drift, Effect
+from bayenv_core.model.lanes.matrices import (
+    factorize,
+    invert,
+    multiply_four,
+    multiply_rows,
+    multiply_transposed,
+    multiply_transposed_four,
+    padded,
+    solve_four,
+    sum_squares,
+)
+from bayenv_core.model.lanes.vectors import LaneArray, Lanes, Rows, log, sqrt, zero
+
+
+class Covariance(NamedTuple):
+    own: Rows  # (size,)
+    root: Rows  # (size, columns): R
+    lower: Rows  # (columns, columns): the Cholesky factor that R comes from
+    vectors: Rows  # (4, size): scratch
+    projected: Rows  # (4, columns): scratch
+    size: int
+    columns: int
+    factored: bool
+
+
+def make_covariance(drift: Drift, dtype: Any, more_factors: int = 0) -> Covariance:
+    size = drift.precision.size
+    columns = padded(drift.factors + more_factors) if drift.factors else size
+    # An odd row length spreads the rows over the cache.
+    shapes = [(size,), (size, columns + 1), (columns, columns + 1), (4, size + 1), (4, columns + 1)]
+    own, root, lower, vectors, projected = (LaneArray(shape, dtype) for shape in shapes)
+    return Covariance(own, root, lower, vectors, projected, size, columns, drift.factors > 0)
+
+
+@inlined
+def with_root(covariance: Covariance, own: Rows, root: Rows) -> Covariance:
+    """The same scratch, with another place to keep the result."""
+    return Covariance(own, root, *covariance[2:])
+
+
+@inlined
+def _from_precision(drift: Drift, effect: Effect, added: Rows, found: Covariance, variances: Rows) -> Lanes:
+    for i in range(found.size):
+        row, precision, stop = found.lower[i], drift.precision.left[i], i // 4 * 4 + 4
+        for j in range(stop):
+            row[j] = precision[j]
+        row[i] += added[i]
+        for k in range(effect.widening):
+            shift = effect.rows[k]
+            own = shift[i]
+            for j in range(stop):
+                row[j] -= own * shift[j]
+    log_determinant = factorize(found.lower, found.size)
+    invert(found.lower, found.root, variances, found.size)
+    return drift.half_log_determinant - log_determinant
+
+
+@inlined
+def _from_factors(drift: Drift, effect: Effect, added: Rows, found: Covariance, variances: Rows) -> Lanes:
+    """Given the factors, the populations are independent. So each one's own drift is integrated out, which
+    leaves the factors a precision of I + FᵀA·SF, where S = (I + own·A)⁻¹. Then R = SF·L⁻ᵀ.
+    """
+    nothing, root, factors = zero(added), found.root, drift.factors
+    log_determinant = nothing
+    for first in range(0, found.size, 4):
+        growths = nothing + 1
+        for j in range(first, first + 4):
+            growth = 1 + added[j] * drift.own[j]
+            shrink, row, loadings = 1 / growth, root[j], drift.loadings[j]
+            growths, found.own[j], variances[j] = growths * growth, shrink * drift.own[j], added[j] * growth
+            for k in range(factors):
+                row[k] = shrink * loadings[k]
+            for k in range(found.columns - factors):
+                row[factors + k] = shrink * effect.rows[k][j] if k < effect.widening else nothing
+        log_determinant += 0.5 * log(growths)
+    for first in range(0, found.columns, 4):
+        for j in range(found.size):
+            for k in range(4):
+                found.vectors[k][j] = variances[j] * root[j][first + k]
+        multiply_transposed_four(root, found.vectors, found.lower, first, found.size, first + 4)
+        for k in range(first, first + 4):
+            found.lower[k][k] += 1
+    log_determinant += factorize(found.lower, found.columns)
+    for first in range(0, found.size, 4):
+        solve_four(found.lower, root, first, 0, found.columns)
+        sum_squares(root, variances, first, 0, found.columns)
+        for j in range(first, first + 4):
+            variances[j] += found.own[j]
+    return -log_determinant
+
+
+@step
+def condition(drift: Drift, effect: Effect, added: Rows, found: Covariance, variances: Rows) -> Lanes:
+    """Fill in `found` and its diagonal, `variances`. Returns −½ log det(I + ΩA).
+
+    If `effect` widens a whole Ω, its share of that is left for the caller to add.
+    """
+    if found.factored:
+        return _from_factors(drift, effect, added, found, variances)
+    return _from_precision(drift, effect, added, found, variances)
+
+
+@step
+def times(covariance: Covariance, vector: Rows, product: Rows) -> None:
+    size, columns, slant = covariance.size, covariance.columns, int(not covariance.factored)
+    multiply_transposed(covariance.root, vector, covariance.projected[0], size, columns, slant)
+    multiply_rows(covariance.root, covariance.projected[0], product, size, columns, slant)
+    for j in range(size if covariance.factored else 0):
+        product[j] += covariance.own[j] * vector[j]
+
+
+@step
+def times_four(covariance: Covariance, matrix: Rows, product: Rows, first: int) -> None:
+    """`times` for four rows of a matrix, from row `first`, which is faster than one by one."""
+    size, vectors, root = covariance.size, covariance.vectors, covariance.root
+    for k in range(4):
+        for j in range(size):
+            vectors[k][j] = matrix[first + k][j]
+    if not covariance.factored:
+        solve_four(covariance.lower, vectors, 0, 0, size)
+        multiply_four(root, vectors, product, first, size, size, 1)
+        return
+    multiply_transposed_four(root, vectors, covariance.projected, 0, size, covariance.columns)
+    multiply_four(root, covariance.projected, product, first, size, covariance.columns, 0)
+    for k in range(4):
+        for j in range(size):
+            product[first + k][j] += covariance.own[j] * vectors[k][j]
+
+
+@inlined
+def normals_needed(covariance: Covariance) -> int:
+    return covariance.columns + covariance.size * covariance.factored
+
+
+@step
+def draw(covariance: Covariance, normals: Rows, drawn: Rows) -> None:
+    """From `normals_needed` standard normals, a vector with this covariance."""
+    columns = covariance.columns
+    multiply_rows(covariance.root, normals, drawn, covariance.size, columns, int(not covariance.factored))
+    for j in range(covariance.size if covariance.factored else 0):
+        drawn[j] += sqrt(covariance.own[j]) * normals[columns + j]

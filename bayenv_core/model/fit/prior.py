@@ -1,0 +1,81 @@
+"""θ's prior as the kernels take it: with the whole of Ω, or with its factors."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayenv_core.model.algebra import inverse, remembered
+from bayenv_core.model.factors import factors_of
+from bayenv_core.model.lanes.matrices import padded
+from bayenv_core.model.lanes.shared import Shared, low_rank, pad, whole
+from bayenv_core.model.lanes.vectors import LaneArray, Rows, SharedArray
+
+
+class Prior(NamedTuple):
+    """What the density of ε needs."""
+
+    total_precision: float  # 1ᵀΩ⁻¹1
+    shape: float  # the a of ε's prior
+    populations: int
+    size: int  # `populations`, padded
+
+
+class Drift(NamedTuple):
+    """Ω. If it is whole, it has no `factors`."""
+
+    precision: Shared  # Ω⁻¹
+    blocks: Rows  # (size, 4): the 4 × 4 blocks on Ω⁻¹'s diagonal
+    own: Rows  # (size,)
+    loadings: Rows  # (size, factors)
+    factors: int  # padded
+    half_log_determinant: float  # of Ω⁻¹, if it is whole
+
+
+class Effect(NamedTuple):
+    """Each lane's own alternative. Under the null there are no rows.
+
+    With a `bound` they are the paper's Y and Ω⁻¹Y. Else they widen the prior: as more factors, or as
+    the rows of W in a precision of Ω⁻¹ − WᵀW.
+    """
+
+    rows: Rows  # (rows, size), for each batch or for one
+    widening: int  # how many of them widen the prior
+    bound: float  # of β
+
+
+def _diagonal_blocks(matrix: np.ndarray) -> SharedArray:
+    rows = np.arange(len(matrix))[:, None]
+    return SharedArray(matrix[rows, rows // 4 * 4 + np.arange(4)])
+
+
+def whole_drift(precision: np.ndarray, half_log_determinant: float, dtype: Any) -> Drift:
+    shared = whole(precision, dtype)
+    spare = np.arange(len(precision), shared.size)
+    shared.left.values[spare, spare] = 1
+    blocks = _diagonal_blocks(shared.left.values)
+    return Drift(shared, blocks, shared.diagonal, shared.right, 0, half_log_determinant)
+
+
+@remembered
+def make_drift(omega: np.ndarray, dtype: Any) -> Drift:
+    if (factors := factors_of(omega)) is None:
+        return whole_drift(inverse(omega), float(-0.5 * np.linalg.slogdet(omega)[1]), dtype)
+    own, loadings = factors
+    # Woodbury's identity: Ω⁻¹ = diag(1/own) − BᵀB.
+    weighted = loadings.T / own
+    b = np.linalg.solve(np.linalg.cholesky(np.eye(len(weighted)) + weighted @ loadings), weighted)
+    blocks = _diagonal_blocks(pad(inverse(omega), dtype))
+    precision, parts = low_rank(1 / own, -b.T, b, dtype), [SharedArray(pad(part, dtype)) for part in factors]
+    return Drift(precision, blocks, parts[0], parts[1], precision.rank, 0.0)
+
+
+def make_prior(precision: np.ndarray, shape: float) -> Prior:
+    return Prior(float(precision.sum()), float(shape), len(precision), padded(len(precision)))
+
+
+def make_effect(rows: np.ndarray | None, bound: float, dtype: Any) -> Effect:
+    """`rows` is (snps, rows, J)."""
+    if rows is None:
+        return Effect(LaneArray((0, 0, 0), dtype), 0, 0.0)
+    filled = np.pad(rows, ((0, 0), (0, 0), (0, -rows.shape[2] % 4)))
+    return Effect(LaneArray.from_snps(filled, dtype), 0 if bound else rows.shape[1], float(bound))

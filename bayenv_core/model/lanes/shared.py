@@ -1,0 +1,74 @@
+"""Matrices that are the same in every lane. They are stored once, which spares the CPU's cache."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayenv_core.jit import inlined, step
+from bayenv_core.model.lanes.matrices import four_dots, padded
+from bayenv_core.model.lanes.vectors import LaneArray, Lanes, Rows, SharedArray
+
+
+class Shared(NamedTuple):
+    """diag(diagonal) + left·right. At a `rank` of 0, `right` stands for the identity."""
+
+    diagonal: Rows  # (size,)
+    left: Rows  # (size, rank or size)
+    right: Rows  # (rank, size)
+    size: int
+    rank: int
+
+
+def pad(values: np.ndarray, dtype: Any) -> np.ndarray:
+    """With zeros, to sizes that the kernels take."""
+    filled = np.zeros([padded(max(size, 1)) for size in values.shape], dtype)
+    filled[tuple(slice(size) for size in values.shape)] = values
+    return filled
+
+
+def in_every_lane(values: np.ndarray, dtype: Any) -> LaneArray:
+    filled = pad(values, dtype)
+    rows = LaneArray(filled.shape, dtype)
+    rows.values[...] = filled[..., None]
+    return rows
+
+
+def low_rank(diagonal: np.ndarray, left: np.ndarray, right: np.ndarray, dtype: Any) -> Shared:
+    parts = [SharedArray(pad(values, dtype)) for values in (diagonal, left, right)]
+    return Shared(*parts, padded(len(diagonal)), len(parts[2].values))
+
+
+def whole(matrix: np.ndarray, dtype: Any) -> Shared:
+    return low_rank(np.zeros(len(matrix)), matrix, np.zeros((0, 0)), dtype)._replace(rank=0)
+
+
+@step
+def project(matrix: Shared, vector: Rows, scratch: Rows) -> Rows:
+    """`right` times `vector`: in `scratch`, or the vector itself if `right` is the identity."""
+    for i in range(0, matrix.rank, 4):
+        scratch[i], scratch[i + 1], scratch[i + 2], scratch[i + 3] = four_dots(
+            matrix.right, i, vector, 0, matrix.size
+        )
+    return scratch if matrix.rank else vector
+
+
+@inlined
+def four_products(matrix: Shared, row: int, vector: Rows, projected: Rows) -> tuple[Lanes, ...]:
+    """Four rows of the matrix times `vector`, given what `project` made of it."""
+    a0, a1, a2, a3 = four_dots(matrix.left, row, projected, 0, matrix.rank or matrix.size)
+    diagonal = matrix.diagonal
+    return (
+        a0 + diagonal[row] * vector[row],
+        a1 + diagonal[row + 1] * vector[row + 1],
+        a2 + diagonal[row + 2] * vector[row + 2],
+        a3 + diagonal[row + 3] * vector[row + 3],
+    )
+
+
+@step
+def multiply(matrix: Shared, vector: Rows, product: Rows, scratch: Rows) -> None:
+    projected = project(matrix, vector, scratch)
+    for i in range(0, matrix.size, 4):
+        product[i], product[i + 1], product[i + 2], product[i + 3] = four_products(
+            matrix, i, vector, projected
+        )
