@@ -16,6 +16,7 @@ _FEW_NULL_SNPS = {"calibration": {"null_snps": 2000}}  # keeps a costly case sho
 CASES: dict[str, tuple[Recipe, dict[str, Any]]] = {
     "small": (Recipe(2000, 12), {}),
     "200-populations": (Recipe(4000, 200), _FEW_NULL_SNPS),
+    "400-individuals": (Recipe(10_000, 400, format="calls", individuals=1), {}),
     "100-covariates": (Recipe(3000, 24, covariates=100), _FEW_NULL_SNPS),
     "xtx-alone": (Recipe(20_000, 52, covariates=20), {"scan": {"tests": ["xtx"]}}),
     "pools": (Recipe(20_000, 24, format="sync", pooled=True), {}),

@@ -13,7 +13,8 @@ from bayenv_core.api import read_counts
 from benchmarks.processes import CHECKOUT, run_workflow, stages, timed
 from benchmarks.studies import Recipe, write_study
 
-_FOR_LFMM2, _LATENT_FACTORS = Recipe(36_000, 52), 5
+_FOR_LFMM2 = {"populations": Recipe(36_000, 52), "individuals": Recipe(100_000, 400, individuals=1)}
+_LATENT_FACTORS = 5
 _MADE = ("results", "work", "logs", ".snakemake")
 
 
@@ -31,17 +32,19 @@ def compiled_run(checkout: Path, study: Path, compiled: bool) -> float:
     return seconds
 
 
-def against_lfmm2(source: Path) -> None:
+def against_lfmm2(source: Path, recipe: Recipe) -> None:
     """LFMM2 reads a matrix of frequencies, and gives one score for both covariates."""
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "study")
-        ours = run_workflow(folder, write_study(folder, _FOR_LFMM2), 1).cpu
+        ours = run_workflow(folder, write_study(folder, recipe), 1).cpu
         alt, total = read_counts(folder / "counts.tsv.gz")
-        np.savetxt(folder / "frequencies.txt", alt / total, "%.6f")
+        # It takes no missing value, so each gets its SNP's mean.
+        means = alt.sum(axis=1, keepdims=True) / total.sum(axis=1, keepdims=True)
+        np.savetxt(folder / "frequencies.txt", np.where(total > 0, alt / np.maximum(total, 1), means), "%.6g")
         np.savetxt(folder / "covariates.txt", pd.read_csv(folder / "populations.tsv", sep="\t", index_col=0))
         script = CHECKOUT / "benchmarks" / "power" / "lfmm2.R"
         theirs = timed(["Rscript", script, source.absolute(), _LATENT_FACTORS], folder).cpu
-    print(f"{len(alt):,} SNPs: ours {ours:.1f} s, LFMM2 {theirs:.1f} s: {ours / theirs:.2f} times its time")
+    print(f"{alt.shape}: ours {ours:.1f} s, LFMM2 {theirs:.1f} s: {ours / theirs:.2f} times its time")
 
 
 def main() -> None:
@@ -51,6 +54,7 @@ def main() -> None:
     parser.add_argument("--earlier-study", type=Path, help="the study in a form that this checkout reads")
     parser.add_argument("--compiled", action="store_true", help="both have run before on this machine")
     parser.add_argument("--lfmm2", type=Path, help="R/lfmm2.R of LEA's source")
+    parser.add_argument("--cases", nargs="+", choices=_FOR_LFMM2, default=list(_FOR_LFMM2), help="for LFMM2")
     args = parser.parse_args()
     if not (args.study or args.lfmm2):
         parser.error("give --study or --lfmm2")
@@ -59,8 +63,8 @@ def main() -> None:
         if args.earlier:
             earlier = compiled_run(args.earlier, args.earlier_study or args.study, args.compiled)
             print(f"This checkout takes {ours / earlier:.0%} of the other's CPU time.")
-    if args.lfmm2:
-        against_lfmm2(args.lfmm2)
+    for name in args.cases if args.lfmm2 else ():
+        against_lfmm2(args.lfmm2, _FOR_LFMM2[name])
 
 
 if __name__ == "__main__":

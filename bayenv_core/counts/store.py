@@ -4,6 +4,7 @@ It is private to a run; `results/counts.tsv.gz` is the copy to keep. Files are r
 mapped, because mapped pages count toward a job's memory.
 """
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ import numpy as np
 
 from bayenv_core.files import PathArg, atomic, read_json, write_json
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.reads.likelihoods import Likelihoods, join_likelihoods
+from bayenv_core.model.reads.likelihoods import Likelihoods
 from bayenv_core.variants.calls import Calls, Individuals
 from bayenv_core.variants.snps import SnpBlock
 
@@ -93,6 +94,12 @@ class CountStore:
         rows = max(0, min(stop, self.snps) - start)
         return np.fromfile(self.folder / name, row_type, rows, offset=start * row_type.itemsize)
 
+    def _scattered(self, name: str, starts: Iterable[int], stops: Iterable[int]) -> bytearray:
+        """The bytes of some stretches of a file, joined."""
+        with (self.folder / name).open("rb", buffering=0) as file:
+            pieces = (os.pread(file.fileno(), b - a, a) for a, b in zip(starts, stops, strict=True))
+            return bytearray().join(pieces)
+
     def index(self, start: int, stop: int) -> np.ndarray:
         """Records with `contig` (a position in `contigs`), `pos` and `maf`."""
         return self._rows("index.bin", INDEX, start, stop)
@@ -145,13 +152,20 @@ class CountStore:
 
     def take(self, rows: Iterable[int]) -> SnpBlock:
         """Scattered rows, in the order given."""
-        rows = list(rows)
-        if not rows:
-            return self.read(0, 0)
-        indexes = [self.index(row, row + 1) for row in rows]
-        counts = np.concatenate([self.counts(row, row + 1) for row in rows])
-        likelihoods = join_likelihoods([self.likelihoods(row, row + 1) for row in rows])
-        return self._block(np.concatenate(indexes), b"".join(map(self._names, indexes)), counts, likelihoods)
+        numbers, none = np.fromiter(rows, np.int64), self.read(0, 0)
+        if not len(numbers):
+            return none
+
+        def records(name: str, like: np.ndarray) -> np.ndarray:
+            row_type = np.dtype((like.dtype, like.shape[1:]))
+            starts = numbers * row_type.itemsize
+            return np.frombuffer(self._scattered(name, starts, starts + row_type.itemsize), row_type)
+
+        index, likelihoods = records("index.bin", self.index(0, 0)), none.likelihoods
+        if likelihoods:
+            likelihoods = Likelihoods(records("likelihoods.bin", likelihoods.codes), likelihoods.sizes)
+        names = bytes(self._scattered("names.txt", index["start"], index["stop"]))
+        return self._block(index, names, records("counts.bin", none.counts), likelihoods)
 
     def at(self, rows: np.ndarray, read: Callable[[int, int], np.ndarray]) -> np.ndarray:
         """What `read(start, stop)` gives at many rising `rows`, in one pass that holds little in memory."""

@@ -14,7 +14,7 @@ from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.findings.audit import audit
 from bayenv_core.findings.cautions import cautions
 from bayenv_core.findings.loci.checks import check_leads
-from bayenv_core.findings.loci.close_up import close_up
+from bayenv_core.findings.loci.close_up import CLOSE_UPS, close_up
 from bayenv_core.findings.loci.clumps import find_clumps
 from bayenv_core.findings.loci.evidence import Evidence
 from bayenv_core.findings.loci.flags import GenotypeChecks, flag_loci
@@ -38,7 +38,7 @@ from bayenv_core.structure.stretches import contig_stretches
 
 logger = logging.getLogger(__name__)
 
-LISTED_LOCI, CLOSE_UPS = 100, 5
+LISTED_LOCI = 100
 
 
 def _write_loci(

@@ -1,6 +1,7 @@
 """What every workflow job does around its work, and what it asks a cluster for."""
 
 import errno
+import gc
 import logging
 import math
 import os
@@ -69,6 +70,7 @@ def _peak_megabytes() -> float:
 def job(log_file: PathArg) -> Iterator[None]:
     """Send the package's log to `log_file`, and its warnings and errors to the terminal too."""
     runs.end_with_run()
+    gc.freeze()  # each search for garbage would else go through all the libraries' objects
     logging.raiseExceptions = False  # a full disk must not add tracebacks of the log's own
     logger = logging.getLogger("bayenv_core")
     logger.setLevel(logging.INFO)
@@ -85,6 +87,7 @@ def job(log_file: PathArg) -> Iterator[None]:
     try:
         attach(logging.FileHandler(log_file, "w", encoding="utf-8"))
         yield
+        gc.freeze()  # the last search, as the process ends, would take longer than some jobs do
         logger.info("Used %.1f s of CPU and %d MB.", time.process_time(), _peak_megabytes())
     except Exception as error:
         if not isinstance(error, InputError):

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from bayenv_core.model.spec import standardize
 
@@ -22,8 +21,12 @@ class MainComponents(NamedTuple):
 def _merged(y: np.ndarray, least: float) -> np.ndarray:
     """One mean for each group of rows that correlate at least so well."""
     r = np.atleast_2d(np.corrcoef(y))
-    count, groups = connected_components(np.abs(r) >= least)
-    members = [np.flatnonzero(groups == group) for group in range(count)]
+    # Each row takes the least number among its copies, until all are settled. Importing scipy's search for
+    # connected components would add a third to the start of every scan job.
+    groups, copies = np.arange(len(r)), (np.abs(r) >= least) | np.eye(len(r), dtype=bool)
+    while not np.array_equal(groups, joined := np.where(copies, groups, len(r)).min(axis=1)):
+        groups = joined
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
     return np.array([np.sign(r[rows[0], rows]) @ y[rows] / len(rows) for rows in members])
 
 

@@ -31,7 +31,8 @@ def _shared_variances(correlations: np.ndarray) -> np.ndarray | None:
 
     Any block that avoids the diagonal has that rank, so two thirds of the populations give the other's.
     """
-    thirds = [np.arange(first, len(correlations), 3) for first in range(3)]
+    # Shuffled, so that each third has some of every lineage, however the table orders them.
+    thirds = np.array_split(np.random.default_rng(0).permutation(len(correlations)), 3)
     shared = np.empty(len(correlations))
     for own, rows, columns in zip(thirds, thirds[1:] + thirds[:1], thirds[2:] + thirds[:2], strict=True):
         left, lengths, right = np.linalg.svd(correlations[np.ix_(rows, columns)], full_matrices=False)

@@ -11,6 +11,8 @@ ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
 # The variance that Ω gains along a nuisance variable with an SD of 1. It lets a batch shift a frequency
 # from 0 to 1 at next to no cost; more would only force float64 on the scan.
 _NUISANCE_VARIANCE = 1.0
+# Null SNPs get so many times the tolerance. It lowered the top 2% of their log10 BF by 0.004 at most.
+NULL_TOLERANCES = 4
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,10 @@ class Sampling:
     # Without chains there is no ρ or r, and a sound fit goes unchecked. That will do for simulated SNPs,
     # and for a closer look at real ones that the scan has checked.
     chains: bool = True
+
+    def for_null_snps(self) -> "Sampling":
+        """They only give each statistic its null distribution, in which one SNP's small error is lost."""
+        return replace(self, tolerance=NULL_TOLERANCES * self.tolerance, chains=False)
 
 
 def default_draws(populations: int) -> int:

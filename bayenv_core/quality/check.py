@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from bayenv_core.quality.snps import Snps
 
@@ -51,10 +50,6 @@ class Check(ABC):
     @abstractmethod
     def picture(self, snp: Snps, covariate: tuple[str, np.ndarray] | None) -> Picture:
         """Of a single SNP."""
-
-
-def robust_sd(values: np.ndarray) -> float:
-    return float(np.median(np.abs(values - np.median(values))) / ndtri(0.75))
 
 
 def series(name: str, x: np.ndarray, y: np.ndarray) -> Series:

@@ -6,7 +6,8 @@ genotypes. Two copies of a gene that were mapped as one do not, and nor does an 
 
 import numpy as np
 
-from bayenv_core.quality.check import FAR, Check, Picture, Setting, robust_sd, series
+from bayenv_core.model.robust import robust_sd
+from bayenv_core.quality.check import FAR, Check, Picture, Setting, series
 from bayenv_core.quality.snps import Snps
 
 _LEAST_SIZE = 3  # individuals, for a population to show its proportions

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.quality.check import robust_sd
+from bayenv_core.model.robust import robust_sd
 from bayenv_core.variants.calls import Calls
 from bayenv_core.variants.kernels.codes import NO_CALL
 

@@ -1,6 +1,5 @@
 """What all figures share: a journal's page width, its type sizes, and their marks and labels."""
 
-import gc
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
@@ -61,12 +60,7 @@ def figure_style() -> Iterator[None]:
     logging.getLogger("fontTools").setLevel(logging.ERROR)
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        # Figures make many objects, and each search for garbage would go through all the libraries' too.
-        gc.freeze()
-        try:
-            yield
-        finally:
-            gc.unfreeze()
+        yield
 
 
 def new_figure(height: float) -> Figure:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from bayenv_core.findings.examine import CLOSE_UPS
+from bayenv_core.findings.loci.close_up import CLOSE_UPS
 from bayenv_core.report.close_ups import LINKAGE, draw_close_up
 from bayenv_core.report.drawing import (
     DARK,

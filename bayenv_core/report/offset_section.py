@@ -1,9 +1,8 @@
 """What `assets/offset.html` shows, from the tables and pictures that the offset's jobs wrote."""
 
 import csv
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -12,22 +11,13 @@ from bayenv_core.offset.effects import EVEN_WEIGHT, Effects
 from bayenv_core.offset.maps import Picture
 from bayenv_core.report.offset_figures import maps_figure, populations_figure
 from bayenv_core.report.saving import save
+from bayenv_core.report.summaries import OffsetFiles
 from bayenv_core.study.design import Study
 from bayenv_core.typed.spreadsheet import from_text
 
 _MOST_SCENARIOS = 11
 _MOST_ROWS = 100
 _NAMES = ("population", "covariate", "site", "source", "outside", "extrapolates")
-
-
-class OffsetFiles(NamedTuple):
-    """The lists are in the order of the study's scenarios, and `pictures` has those that are mapped."""
-
-    effects: PathArg
-    offsets: Sequence[PathArg]
-    importance: Sequence[PathArg]
-    seed_sources: Sequence[PathArg]
-    pictures: Sequence[PathArg]
 
 
 def _read(path: PathArg) -> pd.DataFrame:

@@ -24,9 +24,8 @@ from bayenv_core.report import loci_figures, shortlists, wording
 from bayenv_core.report.conclusion import Conclusion, group_name
 from bayenv_core.report.drawing import figure_style
 from bayenv_core.report.figures import draw_study, draw_tests
-from bayenv_core.report.offset_section import OffsetFiles, offset_section
 from bayenv_core.report.row_plots import RowPlots
-from bayenv_core.report.summaries import Findings, named_in, read_findings
+from bayenv_core.report.summaries import Findings, OffsetFiles, named_in, read_findings
 from bayenv_core.scans.kinds.kind import Test
 from bayenv_core.study import similarity
 from bayenv_core.study.covariates import LEFT_OUT
@@ -121,9 +120,11 @@ def write_report(
         folder.mkdir()
         pictures, letters = draw_tests(folder, findings, Path(sources.findings), config, shown)
         pictures |= draw_study(folder, findings, study, model, omega, telling)
-        offset, offset_pictures = (
-            offset_section(sources.offset, study, folder) if sources.offset else ({}, {})
-        )
+        offset, offset_pictures = dict[str, Any](), dict[str, str]()
+        if sources.offset:
+            from bayenv_core.report.offset_section import offset_section  # it loads pandas and rasterio
+
+            offset, offset_pictures = offset_section(sources.offset, study, folder)
 
     samples = read_json(sources.samples)
     accounts = samples, read_json(sources.background), omega, records, {"warnings": check_warnings}, genes

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayenv_core.files import read_json
+from bayenv_core.files import PathArg, read_json
 from bayenv_core.findings.cautions import Caution, cautions
 from bayenv_core.report.genome_axis import Axis
 from bayenv_core.scans.kinds.kind import ENVIRONMENT, Kind, Test
@@ -117,3 +117,13 @@ def read_findings(folder: Path, tests: Sequence[Test], study: Study) -> Findings
     ]
     outcomes = [Outcome(test, read_json(folder / f"{test.stem}.json")) for test in tests]
     return Findings(genome, outcomes, loci, tallies, read_json(folder / "audit.json"), covariates)
+
+
+class OffsetFiles(NamedTuple):
+    """The lists are in the order of the study's scenarios, and `pictures` has those that are mapped."""
+
+    effects: PathArg
+    offsets: Sequence[PathArg]
+    importance: Sequence[PathArg]
+    seed_sources: Sequence[PathArg]
+    pictures: Sequence[PathArg]

@@ -1,6 +1,7 @@
 """What the Snakefile calls as it is read. `workflow` is Snakemake's object."""
 
 import atexit
+import gc
 import itertools
 import sys
 from collections.abc import Mapping
@@ -61,5 +62,6 @@ def plan_run(workflow: Any, given: Mapping[str, Any]) -> Plan:
     except KeyboardInterrupt:
         sys.exit(130)
     literal(asdict(plan))
+    gc.freeze()  # spares Snakemake's own searches for garbage the libraries that the check loaded
     workflow.execute = Execution(workflow, plan).execute
     return plan

@@ -19,6 +19,7 @@ class Plan:
     warnings: list[str]
     summary: str
     genotyped: int = 0  # individuals with likelihoods
+    factors: int | None = None  # that Ω has, or is expected to have
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,4 +47,12 @@ def checked_plan(workflow: Any, given: Mapping[str, Any]) -> Plan:
 
     checked = check_study(_config(workflow, given))
     variants, text = checked.variants, summary(checked)
-    return Plan(checked.config, checked.study, variants.format, checked.warnings, text, variants.genotyped)
+    return Plan(
+        checked.config,
+        checked.study,
+        variants.format,
+        checked.warnings,
+        text,
+        variants.genotyped,
+        checked.factors,
+    )

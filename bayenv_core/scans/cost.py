@@ -7,7 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bayenv_core.model.spec import Sampling, default_draws
+import numpy as np
+
+from bayenv_core.model.factors import MOST_UNFACTORED_POPULATIONS, factors_of
+from bayenv_core.model.spec import NULL_TOLERANCES, Sampling, default_draws
 from bayenv_core.scans.kinds.listed import KINDS
 
 _USUAL_REFITS, _ALL_REFITS = 0.08, 6.0  # of a SNP in one test: at the default tolerance, and at 0
@@ -16,7 +19,9 @@ _TABLE_SECONDS_PER_ROW = 8e-6
 # Fits of one test that do not grow with the genome, for the audit and the leading candidates.
 _CHECKING_FITS = 1200
 _RESCANNED_SHARE = 0.01
-_TAIL_FITS, _TAIL_DRAWS = 6000, 400  # for one test: about 800 SNPs, scanned twice with short chains
+_TAIL_FITS = 6000  # for one test: about 800 SNPs, scanned twice
+_USUAL_FACTORS = 12
+_BYTES_PER_PAIR = 120  # of populations: Ω, and what is worked out from it
 
 
 def data_cost(pools: Sequence[bool], individuals: int = 0) -> float:
@@ -29,9 +34,11 @@ def bayes_factor_tests(kinds: Sequence[str], covariates: int) -> int:
     return sum(KINDS[name].test_count(covariates) for name in kinds if KINDS[name].is_bayes_factor)
 
 
-def scan_megabytes(populations: int, nodes: int, double_share: float = 0) -> float:
-    """Of a job that keeps a J × J factor for each of 16 lanes and so many nodes of ε."""
-    return 350 + (nodes + 5) * 64e-6 * populations**2 * (2 if double_share else 1)
+def expected_factors(omega: np.ndarray | None, estimator: str, populations: int) -> int | None:
+    """Of a given Ω, or else a guess for the one to be estimated. None if it will be whole."""
+    if omega is not None:
+        return None if (factors := factors_of(omega)) is None else factors.loadings.shape[1]
+    return _USUAL_FACTORS if estimator != "chain" and populations > MOST_UNFACTORED_POPULATIONS else None
 
 
 @dataclass(frozen=True)
@@ -40,26 +47,45 @@ class ScanCost:
     settings: Mapping[str, Any]  # the config's `scan`
     data: float = 1.0  # a `data_cost`
     double_share: float = 0.0  # of the SNPs, that need float64
+    factors: int | None = None  # of Ω
 
     def _seconds(self, fits: float, draws: float = 0, closed_forms: int = 0) -> float:
         """The likelihoods' cost is linear in the populations, and the matrices' is the rest."""
-        j = self.populations
-        fit = 0.55 * j * self.data + 1e-4 * j**3
-        draw = (0.04 + 0.008 * j) * self.data + (6e-5 + 4e-7 * min(j, _CACHED_POPULATIONS)) * j**2
-        microseconds = fits * fit + draws * draw + closed_forms * (1.5 + 4e-4 * j**2)
-        return 1.2e-6 * microseconds * (1 + 2.5 * self.double_share)
+        j, columns = self.populations, self._columns
+        fit = 0.65 * j * self.data + (1e-4 if self.factors is None else 6e-4) * j * columns**2
+        product = 6e-5 + 2e-7 * min(j, _CACHED_POPULATIONS) if self.factors is None else 3e-4
+        draw = (0.05 + 0.013 * j) * self.data + product * j * columns
+        microseconds = fits * fit + draws * draw + closed_forms * (1.5 + j * (0.02 + 4e-4 * columns))
+        return 1.2e-6 * microseconds * (1 + 1.5 * self.double_share)
+
+    @property
+    def _columns(self) -> int:
+        """Of the matrices that each SNP has of its own."""
+        return self.populations if self.factors is None else self.factors + 4
+
+    def megabytes(self, nodes: int) -> float:
+        """Of a job that keeps such a matrix for each of 16 lanes and so many nodes of ε."""
+        own = (nodes + 5) * 64e-6 * self.populations * self._columns * (2 if self.double_share else 1)
+        return 320 + own + _BYTES_PER_PAIR * 1e-6 * self.populations**2
+
+    def _fits(self, tests: int, tolerance: float) -> float:
+        return 2 + tests * min(_USUAL_REFITS * Sampling.tolerance / max(tolerance, 1e-9), _ALL_REFITS)
 
     def scan(self, snps: int, tests: int, sampler: str = "fast") -> float:
         """`tests` are the `bayes_factor_tests`."""
         effort, tolerance = self.settings["effort"], self.settings["tolerance"]
         if sampler == "plain":
             return float(snps * effort * self.populations * (0.01 + 0.04 * tests) * (4 * self.data - 3))
-        refits = min(_USUAL_REFITS * Sampling.tolerance / max(tolerance, 1e-9), _ALL_REFITS)
-        return snps * self._seconds(2 + refits * tests, effort * default_draws(self.populations), tests)
+        return snps * self._seconds(
+            self._fits(tests, tolerance), effort * default_draws(self.populations), tests
+        )
+
+    def null_scan(self, snps: int, tests: int) -> float:
+        return snps * self._seconds(self._fits(tests, NULL_TOLERANCES * self.settings["tolerance"]), 0, tests)
 
     def tails(self, tests: int) -> float:
         """Of the weighted SNPs that give each Bayes factor its null's far tail."""
-        return tests * self._seconds(_TAIL_FITS, _TAIL_DRAWS * default_draws(self.populations))
+        return tests * self._seconds(_TAIL_FITS)
 
     def findings(self, snps: int, tests: int) -> float:
         """Of the tables, and of a closer look at the candidates."""

@@ -27,5 +27,5 @@ def scan_null_snps(
     """A Bayes factor's null depends on the covariate, so each random one needs its own."""
     store, values, kinds = CountStore(null_store), np.load(covariates), [KINDS[kind]]
     blocks = (store.observed(*span) for span in store.spans(0, min(store.snps, _MOST_NULL_SNPS)))
-    found = [measure(block, model, kinds, values, Sampling(seed, chains=False)) for block in blocks]
+    found = [measure(block, model, kinds, values, Sampling(seed).for_null_snps()) for block in blocks]
     _save(target, np.concatenate(found))

@@ -82,17 +82,6 @@ def draw_like(
     )
 
 
-def _real_snps(store: CountStore, rows: np.ndarray) -> Observed:
-    if len(rows) * 50 < store.snps:
-        return Observed.joined([store.observed(row, row + 1) for row in rows])
-    return Observed.joined(
-        [
-            store.observed(start, stop)[rows[(start <= rows) & (rows < stop)] - start]
-            for start, stop in store.spans()
-        ]
-    )
-
-
 def _null_blocks(
     store: CountStore, model: Model, snps: int, min_maf: float, min_mac: int, seed: int
 ) -> Iterator[SnpBlock]:
@@ -101,7 +90,7 @@ def _null_blocks(
     for start in range(0, snps, batch):
         size = min(batch, snps - start)
         rows = ((np.arange(size) + rng.random(size)) * store.snps / size).astype(np.int64)
-        real = _real_snps(store, rows.clip(max=store.snps - 1))
+        real = store.take(rows.clip(max=store.snps - 1)).observed
         null = draw_like(rng, real, model, min_maf, min_mac)
         chrom, name, ref, other = (np.full(size, text, dtype=object) for text in ("null", ".", "A", "C"))
         counts = np.stack([null.total - null.alt, null.alt], 2)

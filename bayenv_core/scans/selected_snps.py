@@ -17,7 +17,7 @@ from bayenv_core.scans.measuring import rescan
 _STREAM = 404  # keeps these draws apart from others with the same seed
 _EFFECTS = 20_000
 # Most effects are too slight to reach the tail, so an equal number is kept from each class of size.
-_SIZE_EDGES = (1, 2, 3, 4, 5, 6.5, 8, 12)  # in standard errors
+_SIZE_EDGES = (1, 2, 3, 4, 5, 6.5, 8, 12)  # in standard errors. Past the last, the tail is not measured
 _DRAWS_PER_SIZE = 100
 _TOLERANCE = 0.3  # of log10 BF: only the leading terms of a large Bayes factor need a fit
 
@@ -61,7 +61,9 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
     precision = np.linalg.inv(neutral.omega + np.diag(1 / np.maximum(chromosomes, 1e-3)))
     errors = np.sqrt((shifts @ precision * shifts).sum(axis=1) / (ancestral * (1 - ancestral)))
     sizes = np.digitize(errors, _SIZE_EDGES)
-    rows = np.concatenate([np.flatnonzero(sizes == size)[:_DRAWS_PER_SIZE] for size in np.unique(sizes)])
+    rows = np.concatenate(
+        [np.flatnonzero(sizes == size)[:_DRAWS_PER_SIZE] for size in range(len(_SIZE_EDGES))]
+    )
     weights = np.maximum(np.bincount(sizes) / _DRAWS_PER_SIZE, 1)[sizes[rows]]
 
     frequencies = draw_frequencies(rng, ancestral[rows], neutral.drift, shifts[rows])

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtri
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic, write_json
+from bayenv_core.model.robust import robust_sd
 from bayenv_core.printing.sheets import write_sheet
 from bayenv_core.quality.snps import sexes_of
 from bayenv_core.structure.blocks import find_blocks
@@ -82,8 +82,7 @@ def _in_odd_windows(patterns: np.ndarray, in_block: np.ndarray) -> np.ndarray:
     greatest = np.linalg.eigvalsh(windows @ windows.transpose(0, 2, 1))[:, -1]
     spreads = np.log(np.column_stack([greatest, np.square(windows[:, :_MAIN_AXES]).mean(axis=2)]) + 1e-9)
     usual = spreads[~in_block[step::step][: len(spreads)]]
-    median = np.median(usual, axis=0)
-    limits = median + _ROBUST_SDS * np.median(np.abs(usual - median), axis=0) / ndtri(0.75)
+    limits = np.median(usual, axis=0) + _ROBUST_SDS * robust_sd(usual)
     for start in step * np.flatnonzero((spreads > limits).any(axis=1)):
         odd[max(start - step, 0) : start + _WINDOW + step] = True
     return odd

@@ -6,8 +6,8 @@ Inversions, sweeps, sex chromosomes and regions of low recombination all make th
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
+from bayenv_core.model.robust import QUARTILE_IN_SDS
 from bayenv_core.structure.patterns import MOST_GAIN, Reach, core_of, gains, reach_of, unit
 
 _WINDOW, _LEAST_WINDOW = 24, 8  # SNPs, of which one is followed outward
@@ -31,7 +31,7 @@ def _typical(patterns: np.ndarray, window: np.ndarray) -> int:
 def _least_gain(reaches: list[Reach], snps: int) -> float:
     # The spread is taken below the median, since blocks may fill a third of the genome.
     quartile, median = np.quantile(np.log([reach.gain + _LOG_OFFSET for reach in reaches]), [0.25, 0.5])
-    unusual = np.exp(median + _ROBUST_SDS * (median - quartile) / ndtri(0.75)) - _LOG_OFFSET
+    unusual = np.exp(median + _ROBUST_SDS * (median - quartile) / QUARTILE_IN_SDS) - _LOG_OFFSET
     return float(max(_LEAST_GAIN, min(unusual, _HARMFUL_GAIN * snps)))
 
 

@@ -60,7 +60,8 @@ def gains(patterns: np.ndarray, direction: np.ndarray) -> np.ndarray:
     along = np.square(patterns @ direction)
     across = np.einsum("sa,sa->s", patterns, patterns) - along
     own_variance = (across + _PRIOR_AXES) / (len(direction) - 1 + _PRIOR_AXES)
-    return np.nan_to_num(np.minimum(along / own_variance, _MOST_T_SQUARED) - _TOLL)
+    gained = np.minimum(along / own_variance, _MOST_T_SQUARED) - _TOLL
+    return np.where(np.isnan(gained), 0, gained)
 
 
 def _one_side(gains_of: Callable[[int, int], np.ndarray], origin: int, limit: int) -> tuple[int, float]:

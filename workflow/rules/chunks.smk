@@ -1,6 +1,6 @@
 from bayenv_core.counts.store import CountStore
 from bayenv_core.scans.chunks import chunk_count
-from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost, scan_megabytes
+from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost
 from bayenv_core.scans.kinds.listed import KINDS, chosen_kinds, plan_tests
 
 TEST_KINDS = chosen_kinds(config["scan"]["tests"], len(STUDY.covariates))
@@ -9,12 +9,11 @@ TESTS = plan_tests(**TEST_PLAN)
 # Random covariates get one kind of test: the paper's, unless it is off.
 RANDOM_KINDS = [name for name in TEST_KINDS if KINDS[name].per_covariate][-1:]
 
-SCAN_COST = ScanCost(
-    len(DESIGN["populations"]), config["scan"], data_cost(STUDY.design.are_pools, PLAN.genotyped)
-)
+DATA_COST = data_cost(STUDY.design.are_pools, PLAN.genotyped)
+SCAN_COST = ScanCost(len(DESIGN["populations"]), config["scan"], DATA_COST, factors=PLAN.factors)
 WEIGHED_TESTS = bayes_factor_tests(TEST_KINDS, len(STUDY.covariates))
 # A SNP on the long grid has many more nodes than most.
-SCAN_MB = 1150 + scan_megabytes(SCAN_COST.populations, nodes=70)
+SCAN_MB = 1180 + SCAN_COST.megabytes(nodes=70)
 MINUTES_PER_SECOND = 5 / 60  # asked of a cluster, per second forecast: a node may be slow, or need float64
 
 
@@ -28,12 +27,13 @@ def sampler_of(wildcards):
 
 def scan_size(wildcards):
     """The number of chunks, and the CPU seconds of each."""
-    snps, tests = config["calibration"]["null_snps"], WEIGHED_TESTS
-    if wildcards.scan != "null":
+    if wildcards.scan == "null":
+        snps = config["calibration"]["null_snps"]
+        seconds = SCAN_COST.null_scan(snps, WEIGHED_TESTS)
+    else:
         snps = CountStore(checkpoints.counts.get().output.store).snps
-    if wildcards.scan == "random":
-        tests = config["calibration"]["null_covariates"]
-    seconds = SCAN_COST.scan(snps, tests, sampler_of(wildcards))
+        tests = config["calibration"]["null_covariates"] if wildcards.scan == "random" else WEIGHED_TESTS
+        seconds = SCAN_COST.scan(snps, tests, sampler_of(wildcards))
     chunks = chunk_count(config["scan"]["chunks"], snps, seconds)
     return chunks, seconds / chunks
 

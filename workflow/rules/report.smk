@@ -95,7 +95,7 @@ rule random_null_scan:
         "../../environment.yml"
     resources:
         **job_resources(
-            mem_mb=SCAN_MB, runtime=20 + MINUTES_PER_SECOND * SCAN_COST.scan(20_000, RANDOM_COVARIATES)
+            mem_mb=SCAN_MB, runtime=20 + MINUTES_PER_SECOND * SCAN_COST.null_scan(20_000, RANDOM_COVARIATES)
         ),
     params:
         kinds=RANDOM_KINDS,

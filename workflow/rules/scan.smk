@@ -3,12 +3,6 @@ SCANS = "study|null|random"
 SAMPLING = {"seed": config["seed"], **{key: config["scan"][key] for key in ("effort", "tolerance")}}
 
 
-
-def sampling_of(wildcards):
-    """Null SNPs only give the Bayes factors and XᵀX their null distributions, so they need no chains."""
-    return SAMPLING | {"chains": False} if wildcards.scan == "null" else SAMPLING
-
-
 rule compile_scan:
     input:
         store="work/study/counts",
@@ -51,7 +45,7 @@ rule scan_chunk:
         kinds=kinds_of,
         covariates=covariates_of,
         sampler=sampler_of,
-        settings=sampling_of,
+        settings=SAMPLING,
         version=VERSION,
     script:
         "../scripts/scan_chunk.py"
@@ -76,7 +70,7 @@ rule merge:
         kinds=kinds_of,
         covariates=covariates_of,
         sampler=sampler_of,
-        settings=sampling_of,
+        settings=SAMPLING,
         version=VERSION,
     script:
         "../scripts/merge.py"

@@ -1,6 +1,6 @@
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.report.offset_section import OffsetFiles
 from bayenv_core.report.page import Sources, write_report
+from bayenv_core.report.summaries import OffsetFiles
 from bayenv_core.scans.kinds.listed import plan_tests
 from bayenv_core.structure.model_file import load_model
 from bayenv_core.study.design import Design, Study

@@ -12,6 +12,7 @@ from bayenv_core.structure.background import Background
 from bayenv_core.structure.patterns import unit
 from bayenv_core.structure.stretches import Stretches, evenly_spaced
 
+CLOSE_UPS = 5  # loci
 _LEAST_FLANK = 40  # SNPs
 _EVEN_SNPS, _BEST_SNPS = 1500, 300
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 # The share's prior is worth so many SNPs. It keeps a study without a signal from a share of 0.
@@ -19,6 +18,8 @@ def inclusion(log10_bf: np.ndarray, log_odds: float) -> np.ndarray:
 
 def prior_log_odds(log10_bf: np.ndarray) -> float:
     """Of selection, among SNPs with these Bayes factors: the share that equals the mean `pip`."""
+    from scipy.optimize import brentq  # slow to import, and only one job gets here
+
     snps = len(log10_bf) + _PRIOR_SELECTED + _PRIOR_NEUTRAL
 
     def excess(log_odds: float) -> float:

@@ -7,6 +7,7 @@ from scipy import special
 
 from bayenv_core.findings.ranking.pvalues import SMALLEST_P, q_values
 from bayenv_core.findings.regions.intervals import Regions, site_keys
+from bayenv_core.model.robust import robust_sd
 from bayenv_core.printing.columns import Columns
 from bayenv_core.printing.precision import PROBABILITY, STATISTIC
 
@@ -56,8 +57,7 @@ class RegionSums:
 
 
 def _robust_moments(scores: np.ndarray) -> tuple[float, float]:
-    median = np.median(scores)
-    return float(median), float(np.median(np.abs(scores - median)) / special.ndtri(0.75)) ** 2
+    return float(np.median(scores)), float(robust_sd(scores)) ** 2
 
 
 def _moments(scores: np.ndarray) -> tuple[float, float]:

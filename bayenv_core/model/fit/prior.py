@@ -65,7 +65,10 @@ def make_drift(omega: np.ndarray, dtype: Any) -> Drift:
     weighted = loadings.T / own
     b = np.linalg.solve(np.linalg.cholesky(np.eye(len(weighted)) + weighted @ loadings), weighted)
     blocks = _diagonal_blocks(pad(inverse(omega), dtype))
-    precision, parts = low_rank(1 / own, -b.T, b, dtype), [SharedArray(pad(part, dtype)) for part in factors]
+    precision, parts = (
+        low_rank(1 / own, -b.T, b, dtype),
+        [SharedArray(pad(part, dtype)) for part in factors],
+    )
     return Drift(precision, blocks, parts[0], parts[1], precision.rank, 0.0)
 
 

@@ -20,7 +20,7 @@ class Shared(NamedTuple):
 
 
 def pad(values: np.ndarray, dtype: Any) -> np.ndarray:
-    """With zeros, to sizes that the kernels take."""
+    """With zeros, to sizes that the kernels take. None is 0."""
     filled = np.zeros([padded(max(size, 1)) for size in values.shape], dtype)
     filled[tuple(slice(size) for size in values.shape)] = values
     return filled
@@ -34,8 +34,8 @@ def in_every_lane(values: np.ndarray, dtype: Any) -> LaneArray:
 
 
 def low_rank(diagonal: np.ndarray, left: np.ndarray, right: np.ndarray, dtype: Any) -> Shared:
-    parts = [SharedArray(pad(values, dtype)) for values in (diagonal, left, right)]
-    return Shared(*parts, padded(len(diagonal)), len(parts[2].values))
+    arrays = (SharedArray(pad(values, dtype)) for values in (diagonal, left, right))
+    return Shared._make([*arrays, padded(len(diagonal)), padded(max(len(right), 1))])
 
 
 def whole(matrix: np.ndarray, dtype: Any) -> Shared:

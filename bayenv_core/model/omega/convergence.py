@@ -12,8 +12,8 @@ _RHAT_LIMIT = 1.2
 _PRECISE_RHAT = 1.15
 # Two chains' means may be this far apart, or this share of the posterior's spread if that is more.
 _PRECISE_DISTANCE, _PRECISE_SHARE = 0.3, 0.22
-# Factoring discards most of a mean's noise. At 90 populations, chains that ended so had means within a quarter
-# of the posterior's spread of those of chains up to four times as long.
+# Factoring discards most of a mean's noise. At 90 populations, chains that ended so had means within a
+# quarter of the posterior's spread of those of chains up to four times as long.
 _SHARE_BEFORE_FACTORING = 0.45
 
 

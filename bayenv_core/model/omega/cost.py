@@ -6,7 +6,7 @@ from typing import Any
 from bayenv_core.model.omega.choice import MOST_CHAIN_POPULATIONS
 from bayenv_core.model.omega.record import SHAPE_ALONE, stages
 
-_USUAL_SWEEPS = 700
+_USUAL_SWEEPS = 500
 
 
 def _runs_chains(settings: Mapping[str, Any], populations: int) -> bool:
@@ -16,7 +16,7 @@ def _runs_chains(settings: Mapping[str, Any], populations: int) -> bool:
 
 def omega_seconds(settings: Mapping[str, Any], snps: int, populations: int, longest: bool = False) -> float:
     """`settings` is the config's `omega`. `longest` allows for chains that never become precise."""
-    moments = 1 + snps * populations * (4e-7 + 6e-10 * populations) + 2e-9 * populations**3
+    moments = 1 + snps * populations * (4e-7 + 6e-10 * populations) + 6e-9 * populations**3
     if not _runs_chains(settings, populations):
         return moments
     sweeps = stages(settings["sweeps"], populations, bool(settings["file"]))[-1]

@@ -10,6 +10,7 @@ from bayenv_core.runner.preflight import pitfalls
 from bayenv_core.runner.preflight.annotation import annotation_warnings
 from bayenv_core.runner.preflight.forecast import Forecast, forecast, share_in_float64
 from bayenv_core.runner.preflight.leftovers import leftover_warnings
+from bayenv_core.scans.cost import expected_factors
 from bayenv_core.scans.kinds.listed import chosen_kinds
 from bayenv_core.study.config import check_files
 from bayenv_core.study.design import Study
@@ -30,6 +31,7 @@ class Checked:
     preview: Preview  # its warnings are not among `warnings`: the counts repeat them, of all records
     control_snps: int | None  # at most; None if Ω is given
     axis_correlations: dict[str, float]  # of each covariate with Ω's main axis, where that is known
+    factors: int | None  # that Ω has, or is expected to have
     forecast: Forecast
     notes: list[str]
     warnings: list[str]
@@ -56,6 +58,7 @@ def check_study(config: dict[str, Any]) -> Checked:
     if settings["file"] and variants.by_order:
         warnings += order_warnings(settings["file"], design)
     control_snps, double_share = None, share_in_float64(preview.snps.totals, study, omega)
+    factors = expected_factors(omega, settings["estimator"], len(design.populations))
     estimator, notes, cautions = pitfalls.estimator_remarks(preview.snps, design, settings["estimator"])
     available = min(len(listed) if listed else settings["control_snps"], variants.estimated_records)
     if settings["control_file"]:
@@ -91,7 +94,10 @@ def check_study(config: dict[str, Any]) -> Checked:
         preview,
         control_snps,
         axis_correlations,
-        forecast({**config, "omega": {**settings, "estimator": estimator}}, study, variants, double_share),
+        factors,
+        forecast(
+            {**config, "omega": {**settings, "estimator": estimator}}, study, variants, double_share, factors
+        ),
         notes=[*study.notes, *variants.notes, *([] if settings["file"] else notes)],
         warnings=warnings,
     )

@@ -10,13 +10,14 @@ from bayenv_core.counts.preview import Inspection
 from bayenv_core.model.float_width import needs_float64
 from bayenv_core.model.omega.cost import omega_megabytes, omega_seconds
 from bayenv_core.model.spec import Model
-from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost, scan_megabytes
+from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost
 from bayenv_core.scans.kinds.listed import chosen_kinds
 from bayenv_core.study.design import Study
 
 # CPU seconds on one core, once the kernels are compiled. The scan's own cost is a `ScanCost`.
 START_SECONDS = 16.0
-REPORT_SECONDS_PER_TEST = 0.06
+START_SECONDS_PER_PAIR = 4e-5  # of populations: each job reads Ω and takes it apart
+REPORT_SECONDS_PER_TEST = 0.1
 READ_SECONDS_PER_BYTE = 6e-8
 STORE_SECONDS_PER_COUNT = 4e-7
 USUAL_NODES = 15
@@ -40,23 +41,28 @@ def share_in_float64(totals: np.ndarray, study: Study, omega: np.ndarray | None)
     return float(needs_float64(totals, model).sum() / max(len(totals), 1))
 
 
-def forecast(config: Mapping[str, Any], study: Study, variants: Inspection, double_share: float) -> Forecast:
+def forecast(
+    config: Mapping[str, Any], study: Study, variants: Inspection, double_share: float, factors: int | None
+) -> Forecast:
     """As if every record passed the filters."""
     populations, covariates = len(study.design.populations), len(study.covariates)
     records, genotyped, omega = variants.estimated_records, variants.genotyped, config["omega"]
     null_snps, random = (config["calibration"][key] for key in ("null_snps", "null_covariates"))
-    cost = ScanCost(populations, config["scan"], data_cost(study.design.are_pools, genotyped), double_share)
+    cost = ScanCost(
+        populations, config["scan"], data_cost(study.design.are_pools, genotyped), double_share, factors
+    )
     tests = bayes_factor_tests(chosen_kinds(config["scan"]["tests"], covariates), covariates)
     controls = min(records, omega["control_snps"])
     given = omega["file"] and config["model"]["ancestral_shape"] != "estimate"
     seconds = (
         START_SECONDS
+        + START_SECONDS_PER_PAIR * populations**2
         + READ_SECONDS_PER_BYTE * variants.input_bytes
         + STORE_SECONDS_PER_COUNT * (records + null_snps) * (populations + genotyped)
         + (0 if given else omega_seconds(omega, controls, populations) * (cost.data if genotyped else 1))
         + cost.scan(records, tests, config["scan"]["sampler"])
-        + cost.scan(null_snps, tests)
-        + (cost.scan(records + null_snps, random) if random else 0)
+        + cost.null_scan(null_snps, tests)
+        + (cost.scan(records, random) + cost.null_scan(null_snps, random) if random else 0)
         + (cost.tails(tests + random) if null_snps else 0)
         + cost.findings(records, tests)
         + REPORT_SECONDS_PER_TEST * tests
@@ -66,7 +72,7 @@ def forecast(config: Mapping[str, Any], study: Study, variants: Inspection, doub
     )
     per_snp += DISK_BYTES_PER_INDIVIDUAL * genotyped
     memory = max(
-        scan_megabytes(populations, USUAL_NODES, double_share),
+        cost.megabytes(USUAL_NODES),
         0 if given else omega_megabytes(omega, controls, populations, genotyped),
     )
     return Forecast(seconds, memory, (records + null_snps) * per_snp / 1e6)

@@ -13,8 +13,9 @@ from scipy import special, stats
 
 from bayenv_core.model.fit.tilted import count_moments
 from bayenv_core.model.lanes.matrices import factorize, invert
+from bayenv_core.model.lanes.ranks import rank
 from bayenv_core.model.lanes.special import fill_normal, normal_below, random_states
-from bayenv_core.model.lanes.vectors import WIDTH, LaneArray, exp, log
+from bayenv_core.model.lanes.vectors import WIDTH, LaneArray, exp, log, zero
 from bayenv_core.model.likelihood.packed import batch_of, log_likelihood, pack_counts
 from bayenv_core.model.observed import Observed
 
@@ -56,21 +57,38 @@ def test_random_normals():
 @pytest.mark.parametrize("size", [12, 204])  # the second has whole tiles and part of one
 def test_each_lane_inverts_its_own_matrix(size):
     @numba.njit
-    def inverse(shared, added, lower, root, variances, size):
-        added[0] = factorize(shared, added, lower, size)
+    def inverse(lower, log_determinant, root, variances, size):
+        log_determinant[0] = factorize(lower, size)
         invert(lower, root, variances, size)
 
     rng = np.random.default_rng(0)
     roots, diagonals = rng.normal(size=(WIDTH, size, size)), rng.random((WIDTH, size))
-    shared, lower, root = (LaneArray((size, size), np.float64) for _ in range(3))
-    added, variances = LaneArray((size,), np.float64), LaneArray((size,), np.float64)
-    shared.values[:], added.values[:] = np.moveaxis(roots @ roots.mT, 0, -1), diagonals.T
-    inverse(shared, added, lower, root, variances, size)
     matrices = roots @ roots.mT + diagonals[:, :, None] * np.eye(size)
+    lower, root = (LaneArray((size, size), np.float64) for _ in range(2))
+    log_determinant, variances = LaneArray((1,), np.float64), LaneArray((size,), np.float64)
+    lower.values[:] = np.moveaxis(matrices, 0, -1)
+    inverse(lower, log_determinant, root, variances, size)
     found = np.moveaxis(root.values, -1, 0)
     np.testing.assert_allclose(found @ found.mT, np.linalg.inv(matrices), atol=1e-10)
     np.testing.assert_allclose(variances.values.T, np.linalg.inv(matrices).diagonal(axis1=1, axis2=2))
-    np.testing.assert_allclose(2 * added.values[0], np.linalg.slogdet(matrices)[1])
+    np.testing.assert_allclose(2 * log_determinant.values[0], np.linalg.slogdet(matrices)[1])
+
+
+@numba.njit
+def ranked(values, keys, ranks, count):
+    rank(values, zero(values) + 1, keys, ranks, count)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 13, 64, 65, 1000])
+def test_each_lane_ranks_its_own_values(count):
+    values, keys, ranks = (LaneArray((count,), np.float32) for _ in range(3))
+    steps = np.random.default_rng(count).permuted(np.tile(np.arange(count), (WIDTH, 1)), axis=1).T
+    values.values[:] = (steps + 0.5) / count * 4 - 2
+    values.values[steps == count - 1] = 1e4  # an outlier must not squeeze the others together
+    values.values[:, 0] = np.nan  # a fit that broke down must not write outside its lane
+    ranked(values, keys, ranks, count)
+    np.testing.assert_array_equal(ranks.values[:, 1:], steps[:, 1:])
+    assert sorted(ranks.values[:, 0]) == list(range(count))
 
 
 @numba.njit
@@ -122,10 +140,14 @@ def test_tilted_moments_and_likelihoods(pool):
 ASSEMBLY = """
 import numba
 import numpy as np
-from bayenv_core.model.lanes.vectors import LaneArray
+from bayenv_core.model.lanes.vectors import LaneArray, where
 from bayenv_core.model.lanes.matrices import solve_four
 rows = numba.typeof(LaneArray((4, 4), np.float32))
-compiled = numba.njit((rows, rows, numba.int64))(lambda lower, x, size: solve_four(lower, x, 0, 0, size))
+@numba.njit((rows, rows, numba.int64))
+def compiled(lower, x, size):
+    solve_four(lower, x, 0, 0, size)
+    for j in range(size):
+        x[0][j] = where(lower[0][j] > 0, lower[1][j], x[0][j])
 print(*compiled.inspect_asm().values())
 """
 
@@ -140,4 +162,4 @@ def test_the_hot_loop_compiles_to_full_width_vectors(cpu, features, register):
     environment = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features, "BAYENV_LANES": ""}
     done = subprocess.run([sys.executable, "-c", ASSEMBLY], env=environment, capture_output=True, text=True)
     assert len(re.findall(rf"vfnmadd\d+ps.*%{register}", done.stdout)) >= 8, done.stderr
-    assert not re.search(r"v(mul|fn?madd\d+)ss", done.stdout)
+    assert not re.search(r"v(mul|fn?madd\d+)ss|vmaskmov", done.stdout)
