@@ -18,13 +18,14 @@ import pandas as pd
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.model.fast.draws import draw_standardized
+from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.model.omega import estimate as omega_model
 from bayenv_core.model.omega.control_counts import ControlCounts
 from bayenv_core.model.omega.outliers import find_outliers
 from bayenv_core.model.reads.likelihoods import HAPLOID
 from bayenv_core.model.spec import Diagnostic, Model, Sampling
 from bayenv_core.offset import tables as offset_tables
-from bayenv_core.offset.effects import fit_effects, observed_frequencies
+from bayenv_core.offset.effects import fit_effects
 from bayenv_core.scans.kinds.listed import KINDS, chosen_kinds
 from bayenv_core.scans.measuring import measure
 from bayenv_core.study.adjustment import check_adjustment
@@ -254,7 +255,7 @@ def posterior_mean(
 def genetic_offset(alt: Any, total: Any, covariates: Any, scenario: Any, *, seed: int = 1) -> Offsets:
     """The tables of `results/offset` for a change from `covariates` to `scenario`, which are laid out alike.
 
-    Give the SNPs in the genome's order, since the intervals resample blocks of neighbours. A population with
+    Give the SNPs in the genome's order, since linked neighbours count together. A population with
     NaN gets no offset.
     """
     check_settings(seed=seed)

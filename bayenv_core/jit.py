@@ -13,13 +13,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import llvmlite.binding
 import numba
 from numba.core.caching import NullCache
-from numba.core.codegen import get_host_cpu_features
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary, get_host_cpu_features
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -118,9 +119,38 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
+class _OnlyLinked(JITCodeLibrary):
+    """The code of a part of a kernel, which is optimised and made into machine code with that kernel.
+
+    Numba would do both for each part as well, and again in every part that calls it.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _PartCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _OnlyLinked(self.state.targetctx.codegen(), "part")
+        return super().define_pipelines()
+
+
 def _part(function: Callable[..., Any], **options: Any) -> Any:
     # Without numba's runtime, code that would allocate does not compile.
-    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options |= {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+        "pipeline_class": _PartCompiler,
+    }
     return numba.njit(error_model="numpy", **options)(function)
 
 

@@ -9,3 +9,4 @@ offset:
   scenarios: {warmer: config/example/climate_2080.tif}
 regions:
   annotation: config/example/genes.gff3
+gene_sets: config/example/gene_sets.gmt

@@ -183,6 +183,18 @@ def draw_genes(rng: np.random.Generator) -> list[tuple[str, int, int]]:
     return sorted(genes)
 
 
+def draw_gene_sets(rng: np.random.Generator, names: dict[tuple[str, int, int], str]) -> list[list[str]]:
+    """Rows of a GMT file. The first set holds four of the planted genes, and the others are random."""
+    planted = [names[contig, at - 6_000, at + 7_000] for contig, at, *_ in PLANTED]
+    others = [name for name in names.values() if name not in planted]
+    members = [*planted[:4], *rng.choice(others, 8, replace=False)]
+    rows = [["stress_response", "made to hold four of the planted genes", *sorted(members)]]
+    for number in range(1, 30):
+        members = rng.choice(list(names.values()), rng.integers(8, 40), replace=False).tolist()
+        rows.append([f"pathway{number:02}", "drawn at random", *sorted(members)])
+    return rows
+
+
 def text(lines: Iterable[str]) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
@@ -227,6 +239,7 @@ def write_example(folder: Path, seed: int) -> None:
                 for (contig, start, stop), name in gene_names.items()
             ),
         ),
+        "gene_sets.gmt": table(*draw_gene_sets(np.random.default_rng([seed, 2]), gene_names)),
         "pools.pileup.gz": gzip.compress(text(pileup_lines(rng, snps)), mtime=0),
     }
     folder.mkdir(parents=True, exist_ok=True)

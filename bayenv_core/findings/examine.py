@@ -20,6 +20,7 @@ from bayenv_core.findings.loci.evidence import Evidence
 from bayenv_core.findings.loci.flags import GenotypeChecks, flag_loci
 from bayenv_core.findings.loci.history import Lineage, without_history
 from bayenv_core.findings.loci.listing import list_loci
+from bayenv_core.findings.loci.stored import StoredLoci
 from bayenv_core.findings.loci.table import finders_of, loci_table
 from bayenv_core.findings.points import Genome
 from bayenv_core.findings.ranking.ranked import RankedTable
@@ -27,9 +28,9 @@ from bayenv_core.findings.ranking.ranking import Ranking
 from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.findings.regions.intervals import gene_regions, window_regions
-from bayenv_core.findings.table_pass import Context, Examined, Settings, examine, records_of
+from bayenv_core.findings.table_pass import Context, Examined, Settings, examine
 from bayenv_core.model.spec import Model
-from bayenv_core.printing.columns import select
+from bayenv_core.printing.columns import records_of, select
 from bayenv_core.printing.sheets import write_sheet
 from bayenv_core.scans.kinds.kind import ENVIRONMENT, Test
 from bayenv_core.scans.kinds.listed import covariates_of
@@ -75,6 +76,13 @@ def _write_loci(
     associated, clean = families == ENVIRONMENT, np.array([not own for own in flags], bool)
     order = np.lexsort((~associated, ~clean))
     write_sheet(target, select(columns, order))
+    StoredLoci(
+        np.array([locus.lead for locus in loci], np.int64),
+        np.array([locus.extent for locus in loci], np.int64).reshape(-1, 2),
+        np.where(associated & clean, checks["lead_covariate"], "").astype(str),
+        evidence.rows,
+        evidence.totals,
+    ).save(context.folders["summaries"])
 
     sites = np.concatenate([store.index(0, 0), *(store.index(locus.lead, locus.lead + 1) for locus in loci)])
     drawn = {

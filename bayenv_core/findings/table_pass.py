@@ -20,7 +20,7 @@ from bayenv_core.findings.regions.tracks import feature_track, snp_track
 from bayenv_core.findings.regions.wza import RegionSums, region_table
 from bayenv_core.findings.snp_tables import snp_columns
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.printing.columns import Columns, join, select
+from bayenv_core.printing.columns import Columns, join, records_of, select
 from bayenv_core.printing.sheets import strongest_first, write_sheet
 from bayenv_core.scans.kinds.kind import Cutoffs
 from bayenv_core.scans.measuring import rescan
@@ -56,15 +56,6 @@ class Context:
 class Examined(NamedTuple):
     summary: dict[str, Any]
     small_p: SmallP | None  # None if the test may add no loci
-
-
-def records_of(columns: Columns) -> list[dict[str, Any]]:
-    """Rows for JSON, with None for NaN."""
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    return [
-        {name: None if cell != cell else cell for name, cell in zip(columns, row, strict=True)}
-        for row in rows
-    ]
 
 
 def _strongest(listed: Columns, more: Columns, statistic: str) -> Columns:

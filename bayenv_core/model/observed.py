@@ -16,6 +16,11 @@ def effective_share(total: np.ndarray, pool_chromosomes: np.ndarray | None) -> n
     return np.where(pool_chromosomes > 0, pool_chromosomes / np.maximum(total + pool_chromosomes - 1, 1), 1)
 
 
+def observed_frequencies(alt: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """Of ALT, with NaN where there is no data."""
+    return np.where(total > 0, alt / np.where(total > 0, total, 1), np.nan)
+
+
 @dataclass(frozen=True)
 class Observed:
     """Indexing takes SNPs. `alt` and `total` are (snps, J), or (J,) for one SNP.

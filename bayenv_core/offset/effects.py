@@ -2,20 +2,27 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, atomic
 from bayenv_core.limits import LEAST_OFFSET_POPULATIONS
+from bayenv_core.model.spec import spanning_axes
+from bayenv_core.offset.independence import shared_patterns, single_loci
 from bayenv_core.offset.regression import mean_square_effects, span_of
-from bayenv_core.offset.weights import fit_mixture
+from bayenv_core.offset.weights import Mixture, fit_mixture
+from bayenv_core.structure.patterns import departures, is_narrow
+from bayenv_core.structure.stretches import Stretches
 from bayenv_core.typed.names import listing
 
 # From rows `start` to `stop`, the ALT frequencies (SNPs, J), with NaN where a population has no data.
 Frequencies = Callable[[int, int], np.ndarray]
 
-EVEN_WEIGHT = 10  # SNPs' worth, spread over them all: where none stands out, the mean is the plain one
+_EVEN_WEIGHT = 1  # SNPs' worth, spread over them all, so that there is a mean where no SNP stands out
+# With so many loci, the genome and the distance count equally. Neutral genomes gave up to 2 by chance.
+_HALF_TRUSTED_LOCI = 2
 RESAMPLES = 200
 _LEAST_SNPS = 20
 _MOST_BLOCKS, _LEAST_BLOCK_SNPS = 100, 10
@@ -27,12 +34,15 @@ _LEAST_CALLED = 0.2  # of a population's SNPs, beside the median population's
 class Effects:
     today: np.ndarray  # (J, K), in the covariates' own units, with NaN where missing
     fitted: np.ndarray  # (J,): whether the population's SNPs were used
-    mean_square: np.ndarray  # (K, K): the weighted mean of ββᵀ, per SD of each covariate
-    resampled: np.ndarray  # (resamples, K, K): the same, from blocks of the genome drawn with replacement
+    mean_square: np.ndarray  # (K, K): the weighted mean of ββᵀ per SD, shrunk toward the distance
+    resampled: np.ndarray  # (resamples, K, K): `mean_square`, with the loci weighted at random
     snps: int  # used
     skipped: int  # with no data in most of the fitted populations, or the same frequency in all
-    responding: float  # the expected number of SNPs that follow a covariate
-    blocks: int
+    loci: float  # that stand out from drift, each counted by how sure it is
+
+    @property
+    def distance_share(self) -> float:
+        return _distance_share(self.loci)
 
     @property
     def scales(self) -> np.ndarray:
@@ -43,15 +53,13 @@ class Effects:
         return _squares(change / self.scales, self.mean_square)
 
     def interval(self, change: np.ndarray) -> np.ndarray:
-        """The low and high ends of the central 95%."""
+        """The low and high ends of the central 95% of the resamples."""
         scaled = change / self.scales
         return np.quantile([_squares(scaled, matrix) for matrix in self.resampled], [0.025, 0.975], axis=0)
 
     def outside(self, values: np.ndarray) -> np.ndarray:
         """For each of (..., K) values, whether it lies beyond those of the fitted populations."""
-        sampled = self.today[self.fitted]
-        slack = 1e-6 * np.abs(sampled).max(axis=0)  # rasters hold float32
-        return np.asarray((values < sampled.min(axis=0) - slack) | (values > sampled.max(axis=0) + slack))
+        return beyond(self.today[self.fitted], values)
 
     def save(self, path: PathArg) -> None:
         with atomic(path) as scratch, scratch.open("wb") as file:
@@ -63,21 +71,38 @@ class Effects:
             return cls(**{name: values if values.ndim else values.item() for name, values in stored.items()})
 
 
+def beyond(sampled: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each of (..., K) values, whether it lies outside the range of the (J, K) `sampled` ones."""
+    slack = 1e-6 * np.abs(sampled).max(axis=0)  # rasters hold float32
+    return np.asarray((values < sampled.min(axis=0) - slack) | (values > sampled.max(axis=0) + slack))
+
+
+def _distance_share(loci: float) -> float:
+    return 1 / (1 + (loci / _HALF_TRUSTED_LOCI) ** 2)
+
+
 def _squares(scaled: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return np.maximum(np.einsum("...k,...k->...", scaled @ matrix, scaled), 0)
 
 
-def observed_frequencies(alt: np.ndarray, total: np.ndarray) -> np.ndarray:
-    return np.where(total > 0, alt / np.maximum(total, 1), np.nan)
+class _Usable(NamedTuple):
+    """The SNPs that vary, and have data in half the populations."""
+
+    rows: np.ndarray
+    frequencies: np.ndarray
+    deviations: np.ndarray  # from their mean p, with 0 for no data
+    standardised: np.ndarray  # those over √(p(1 − p))
 
 
-def _deviations(frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the usable SNPs: frequencies less their mean p, with 0 for no data, and those over √(p(1 − p))."""
-    called = frequencies[2 * np.isnan(frequencies).sum(axis=1) <= frequencies.shape[1]]
-    mean = np.nansum(called, axis=1, keepdims=True) / (~np.isnan(called)).sum(axis=1, keepdims=True)
-    deviations = np.nan_to_num(called - mean)
+def _usable(frequencies: np.ndarray, rows: np.ndarray, ignored: np.ndarray) -> _Usable:
+    """`ignored` are orthonormal rows, whose effects are taken out."""
+    called = np.flatnonzero(2 * np.isnan(frequencies).sum(axis=1) <= frequencies.shape[1])
+    mean = np.nanmean(frequencies[called], axis=1, keepdims=True)
+    deviations = np.nan_to_num(frequencies[called] - mean)
+    deviations -= deviations @ ignored.T @ ignored
     varies = np.abs(deviations).max(axis=1) > 1e-9
-    return deviations[varies], deviations[varies] / np.sqrt(mean * (1 - mean))[varies]
+    kept, deviations, mean = called[varies], deviations[varies], mean[varies]
+    return _Usable(rows[kept], frequencies[kept], deviations, deviations / np.sqrt(mean * (1 - mean)))
 
 
 def _spans(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
@@ -95,44 +120,97 @@ def _fitted_covariates(today: np.ndarray, fitted: np.ndarray, names: Sequence[st
     return np.asarray((values - values.mean(axis=0)) / values.std(axis=0, ddof=1))
 
 
-def fit_effects(read: Frequencies, snps: int, today: np.ndarray, names: Sequence[str], seed: int) -> Effects:
-    """`today` is (J, K). The SNPs are in the genome's order, since neighbours are resampled together."""
+class _GroupSums:
+    """Sums over the SNPs of each group, weighted by their chances of following a covariate.
+
+    The groups are the stretches that are single loci, then the SNPs that only a few populations have, and
+    last the blocks that the rest of the genome is cut into.
+    """
+
+    def __init__(self, mixture: Mixture, single: Stretches, snps: int) -> None:
+        self._mixture, self._single, self._snps, self._whitener = mixture, single, snps, mixture.whitener()
+        self._axes, self.loadings = span_of(self._whitener @ mixture.covariates)
+        self._blocks = min(_MOST_BLOCKS, snps // _LEAST_BLOCK_SNPS)
+        groups, rank = len(single) + 1 + self._blocks, len(self.loadings)
+        self.products, self.used = np.zeros((groups, rank, rank)), 0
+        self.squares, self.totals, self._sure = np.zeros((3, groups))
+
+    def add(self, snps: _Usable) -> None:
+        chances, narrow_group = self._mixture.responding(snps.standardised), len(self._single)
+        groups = narrow_group + 1 + snps.rows * self._blocks // self._snps
+        groups[is_narrow(departures(snps.frequencies))] = narrow_group
+        groups = np.where((stretch := self._single.number_of(snps.rows)) < 0, groups, stretch)
+        weights, whitened = chances + _EVEN_WEIGHT / self._snps, snps.deviations @ self._whitener
+        along = whitened @ self._axes
+        for group in np.unique(groups):
+            own = groups == group
+            self.products[group] += (along[own].T * weights[own]) @ along[own]
+        summed = (
+            (self.squares, weights * (whitened**2).sum(axis=1)),
+            (self.totals, weights),
+            (self._sure, chances**2),
+        )
+        for sums, values in summed:
+            sums += np.bincount(groups, values, len(sums))
+        self.used += len(chances)
+
+    def shares_and_loci(self) -> tuple[np.ndarray, float]:
+        """What each group's sums are multiplied by, and the number of loci."""
+        narrow_group, shares = len(self._single), np.ones(len(self.totals))
+        shares[: narrow_group + 1] = 1 / np.maximum(self.totals[: narrow_group + 1], 1)
+        return shares, float(np.delete(shares * self._sure, narrow_group).sum())
+
+
+def fit_effects(
+    read: Frequencies,
+    snps: int,
+    today: np.ndarray,
+    names: Sequence[str],
+    seed: int,
+    adjusted_for: Sequence[Sequence[float]] = (),
+) -> Effects:
+    """`today` is (J, K). The SNPs are in the genome's order, since linked neighbours count together."""
     step = min(_MOST_SAMPLED_SNPS, _CELLS_AT_ONCE // max(len(today), 3 * len(names)))
     stride = max(1, -(-snps // step))
     parts = (read(start, stop)[-start % stride :: stride].copy() for start, stop in _spans(0, snps, step))
-    sample = np.vstack([np.empty((0, len(today))), *parts])
-    called = (~np.isnan(sample)).sum(axis=0)
+    sampled = np.vstack([np.empty((0, len(today))), *parts])
+    called = (~np.isnan(sampled)).sum(axis=0)
     fitted = ~np.isnan(today).any(axis=1) & (called > _LEAST_CALLED * np.median(called))
-    covariates = _fitted_covariates(today, fitted, names)
-    standardised = _deviations(sample[:, fitted])[1]
-    if len(standardised) < _LEAST_SNPS:
+    scaled = _fitted_covariates(today, fitted, names)
+    nuisance = [row for row in np.reshape(adjusted_for, (-1, len(today)))[:, fitted] if np.ptp(row)]
+    ignored = spanning_axes(np.array(nuisance)) if nuisance else np.empty((0, len(scaled)))
+    sample = _usable(sampled[:, fitted], np.arange(0, snps, stride), ignored)
+    if len(sample.rows) < _LEAST_SNPS:
         problem = f"An offset needs {_LEAST_SNPS} SNPs that vary and have data in half the populations"
-        raise InputError(f"{problem}, and there are {len(standardised)}.", "Loosen the filters.")
-    mixture = fit_mixture(standardised, covariates)
+        raise InputError(f"{problem}, and there are {len(sample.rows)}.", "Loosen the filters.")
 
-    whitener = mixture.whitener()
-    axes, loadings = span_of(whitener @ covariates)
-    edges = np.linspace(0, snps, 1 + min(_MOST_BLOCKS, snps // _LEAST_BLOCK_SNPS)).astype(int).tolist()
-    blocks, rank = len(edges) - 1, len(loadings)
-    products, squares = np.zeros((blocks, rank, rank)), np.zeros(blocks)
-    totals, used, responding = np.zeros(blocks), 0, 0.0
-    for block in range(blocks):
-        for start, stop in _spans(edges[block], edges[block + 1], step):
-            deviations, standardised = _deviations(read(start, stop)[:, fitted])
-            chances = mixture.responding(standardised)
-            weights, whitened = chances + EVEN_WEIGHT / snps, deviations @ whitener
-            along = whitened @ axes
-            products[block] += (along.T * weights) @ along
-            squares[block] += weights @ (whitened**2).sum(axis=1)
-            totals[block] += weights.sum()
-            used, responding = used + len(chances), responding + float(chances.sum())
+    stretches = shared_patterns(sample.frequencies, sample.standardised, sample.rows)
+    covariates = scaled - ignored.T @ (ignored @ scaled)
+    mixture = fit_mixture(sample.standardised, covariates, ~stretches.hold(sample.rows))
+    chances, residuals = mixture.responding(sample.standardised), mixture.residuals(sample.standardised)
+    sums = _GroupSums(mixture, single_loci(stretches, sample.rows, chances, residuals), snps)
+    for start, stop in _spans(0, snps, step):
+        sums.add(_usable(read(start, stop)[:, fitted], np.arange(start, stop), ignored))
 
-    def fit(drawn: np.ndarray) -> np.ndarray:
-        shares = np.bincount(drawn, minlength=blocks) / totals[drawn].sum()
-        means = np.tensordot(shares, products, 1), shares @ squares
-        return mean_square_effects(loadings, *means, len(covariates) - 1)
+    shares, loci = sums.shares_and_loci()
+    correlations, to_distance = scaled.T @ scaled / (len(scaled) - 1), _distance_share(loci)
 
-    filled = np.flatnonzero(totals)
-    draws = np.random.default_rng(seed).choice(filled, (RESAMPLES, len(filled)))
-    resampled = np.array([fit(drawn) for drawn in draws])
-    return Effects(today, fitted, fit(filled), resampled, used, snps - used, responding, len(filled))
+    def learn(weights: np.ndarray) -> np.ndarray:
+        weights = weights / (weights @ sums.totals)
+        means = np.tensordot(weights, sums.products, 1), weights @ sums.squares
+        return mean_square_effects(sums.loadings, *means, len(scaled) - 1 - len(ignored))
+
+    def shrink(learnt: np.ndarray, importance: np.ndarray) -> np.ndarray:
+        """The distance is scaled to give the same mean offset between today's populations."""
+        distance = np.diag(importance) * (learnt * correlations).sum()
+        return np.asarray((1 - to_distance) * learnt + to_distance * distance)
+
+    # The Bayesian bootstrap, in which a group that holds less than a locus may well weigh nothing. Where the
+    # distance stands in, any covariate may be the one that matters.
+    rng, sizes, evenly = np.random.default_rng(seed), np.clip(shares * sums.totals, 0.05, 1), 1 / len(names)
+    resampled = [
+        shrink(learn(shares * rng.gamma(sizes) / sizes), rng.dirichlet(np.full(len(names), 2 * evenly)))
+        for _ in range(RESAMPLES)
+    ]
+    mean_square = shrink(learn(shares), np.full(len(names), evenly))
+    return Effects(today, fitted, mean_square, np.array(resampled), sums.used, snps - sums.used, loci)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, atomic
 from bayenv_core.offset.effects import Effects
-from bayenv_core.rasters.bands import Band
+from bayenv_core.rasters.bands import Band, list_bands
 from bayenv_core.rasters.geotiff import Raster
 from bayenv_core.rasters.sampling import cell_kilometres, position
 from bayenv_core.rasters.warping import Window, new_geotiff, on_grid, windows
@@ -17,11 +18,14 @@ _PICTURE_SIDE = 600  # cells, at most
 _MARGIN = 0.5  # of the sites' extent, on each side
 _LEAST_MARGIN_CELLS = 30
 
+Coordinates = Sequence[Sequence[float] | None]
+BandPlaces = Mapping[str, Sequence[Any]]  # each covariate's file and band
+
 
 class Picture(NamedTuple):
     """The map around the sites, thinned."""
 
-    offsets: np.ndarray  # (rows, columns), NaN for no data
+    values: np.ndarray  # (rows, columns), NaN for no data
     extrapolates: np.ndarray
     extent: np.ndarray  # left, right, bottom and top, in the raster's units
     sites: np.ndarray  # (J, 2) in the same units, NaN where unknown
@@ -40,11 +44,11 @@ class Picture(NamedTuple):
             return cls(**{name: values if values.ndim else values.item() for name, values in stored.items()})
 
 
-class _View:
+class View:
     """Keeps every `step`th cell around the sites, as the windows go by."""
 
-    def __init__(self, grid: Raster, coordinates: Sequence[Sequence[float] | None]) -> None:
-        self.grid = grid
+    def __init__(self, grid: Raster, coordinates: Coordinates) -> None:
+        self.grid, self.cells, self.masked = grid, 0, 0
         self.sites = np.array(
             [(place and position(grid, *place)) or (np.nan, np.nan) for place in coordinates]
         )
@@ -57,19 +61,23 @@ class _View:
         self.columns, self.rows = (
             np.arange(first, end, self.step) for first, end in zip(start, stop, strict=True)
         )
-        self.offsets = np.full((len(self.rows), len(self.columns)), np.nan, np.float32)
-        self.extrapolates = np.zeros(self.offsets.shape, bool)
+        self.values = np.full((len(self.rows), len(self.columns)), np.nan, np.float32)
+        self.extrapolates = np.zeros(self.values.shape, bool)
 
-    def add(self, window: Window, offsets: np.ndarray, extrapolates: np.ndarray) -> None:
+    def add(self, window: Window, values: np.ndarray, extrapolates: np.ndarray) -> None:
+        self.cells, self.masked = (
+            self.cells + int((~np.isnan(values)).sum()),
+            self.masked + int(extrapolates.sum()),
+        )
         (top, bottom), (left, right) = window
         rows, columns = (
             (top <= self.rows) & (self.rows < bottom),
             (left <= self.columns) & (self.columns < right),
         )
         here, there = np.ix_(rows, columns), np.ix_(self.rows[rows] - top, self.columns[columns] - left)
-        self.offsets[here], self.extrapolates[here] = offsets[there], extrapolates[there]
+        self.values[here], self.extrapolates[here] = values[there], extrapolates[there]
 
-    def picture(self, cells: int, masked: int) -> Picture:
+    def picture(self) -> Picture:
         grid, half = self.grid, self.step / 2
         columns, rows = (kept[[0, -1]] + 0.5 + [-half, half] for kept in (self.columns, self.rows))
         width, height = cell_kilometres(grid, (columns.mean(), rows.mean()))
@@ -81,20 +89,29 @@ class _View:
         aspect = abs(height / to_units.e * to_units.a / width) if width and height else 1.0
         sites = np.column_stack(to_units @ self.sites.T)
         extent = np.array([left, right, bottom, top])
-        return Picture(self.offsets, self.extrapolates, extent, sites, aspect, unit, cells, masked)
+        return Picture(self.values, self.extrapolates, extent, sites, aspect, unit, self.cells, self.masked)
+
+
+def bands_at(places: BandPlaces) -> dict[str, Band]:
+    bands = {
+        (band.raster.path, band.index): band for band in list_bands({path for path, _ in places.values()})
+    }
+    if not all(tuple(place) in bands for place in places.values()):
+        raise InputError("A raster has changed since the run began.", "Run again.")
+    return {name: bands[path, index] for name, (path, index) in places.items()}
 
 
 def write_maps(
     effects: Effects,
     today: Mapping[str, Band],
     new: Mapping[str, Band],
-    coordinates: Sequence[Sequence[float] | None],
+    coordinates: Coordinates,
     masked_path: PathArg,
     unmasked_path: PathArg,
 ) -> Picture:
     """A cell extrapolates if any covariate, today or then, is beyond the populations' range."""
     grid = next(iter(today.values())).raster
-    view, cells, masked = _View(grid, coordinates), 0, 0
+    view = View(grid, coordinates)
     with (
         on_grid(today, grid) as read_today,
         on_grid(new, grid) as read_new,
@@ -109,5 +126,4 @@ def write_maps(
             write_unmasked(window, offsets)
             write_masked(window, np.where(extrapolates, np.nan, offsets))
             view.add(window, offsets, extrapolates)
-            cells, masked = cells + int(has_data.sum()), masked + int(extrapolates.sum())
-    return view.picture(cells, masked)
+    return view.picture()

@@ -20,10 +20,10 @@ def span_of(covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return axes[:, kept], sizes[kept, None] * turns[kept]
 
 
-def mean_square_effects(
+def shrunk_regression(
     loadings: np.ndarray, products: np.ndarray, square: float, degrees: int
-) -> np.ndarray:
-    """(K, K): the posterior mean, averaged over SNPs.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (K, rank) matrix that takes a SNP's Qᵀy to the posterior mean of its β, and β's covariance.
 
     `loadings` is R, `products` the mean of Qᵀy·yᵀQ, `square` that of |y|², and `degrees` J − 1.
     """
@@ -47,4 +47,12 @@ def mean_square_effects(
             break
     estimator = (loadings * variances).T @ precision()
     uncertainty = np.diag(variances) - (estimator @ loadings) * variances
-    return np.asarray(square * (estimator @ products @ estimator.T + uncertainty))
+    return estimator, square * uncertainty
+
+
+def mean_square_effects(
+    loadings: np.ndarray, products: np.ndarray, square: float, degrees: int
+) -> np.ndarray:
+    """(K, K): the posterior mean of ββᵀ, averaged over SNPs."""
+    estimator, uncertainty = shrunk_regression(loadings, products, square, degrees)
+    return np.asarray(estimator @ products @ estimator.T + uncertainty)

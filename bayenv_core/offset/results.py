@@ -2,27 +2,24 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
-from bayenv_core.offset.effects import EVEN_WEIGHT, Effects, fit_effects, observed_frequencies
-from bayenv_core.offset.maps import write_maps
+from bayenv_core.model.observed import observed_frequencies
+from bayenv_core.offset.effects import Effects, fit_effects
+from bayenv_core.offset.maps import BandPlaces, Coordinates, bands_at, write_maps
 from bayenv_core.offset.tables import importance_table, population_table, seed_table
 from bayenv_core.printing.small_tables import write_frame
-from bayenv_core.rasters.bands import Band, list_bands
 from bayenv_core.rasters.sampling import kilometres
 from bayenv_core.typed.names import listing
 
 log = logging.getLogger(__name__)
 
 Covariates = Mapping[str, Sequence[float | None]]
-Coordinates = Sequence[Sequence[float] | None]
-BandPlaces = Mapping[str, Sequence[Any]]  # each covariate's file and band
 
 
 def _matrix(covariates: Covariates) -> np.ndarray:
@@ -38,19 +35,27 @@ def _stored_frequencies(store: CountStore, start: int, stop: int) -> np.ndarray:
     return observed_frequencies(counts[:, :, 1], counts.sum(axis=2))
 
 
-def write_effects(store_folder: PathArg, covariates: Covariates, seed: int, target: PathArg) -> None:
+def write_effects(
+    store_folder: PathArg,
+    covariates: Covariates,
+    seed: int,
+    target: PathArg,
+    adjusted_for: Sequence[Sequence[float]] = (),
+) -> None:
     store, today = CountStore(store_folder), _matrix(covariates)
     effects = fit_effects(
-        lambda start, stop: _stored_frequencies(store, start, stop), store.snps, today, list(covariates), seed
+        partial(_stored_frequencies, store), store.snps, today, list(covariates), seed, adjusted_for
     )
-    log.info("SNPs used: %d, of which about %.0f follow a covariate.", effects.snps, effects.responding)
+    log.info(
+        "SNPs used: %d. The distance has %.0f%% of the weight.", effects.snps, 100 * effects.distance_share
+    )
     log.info("SNPs left out, as invariant or missing in most populations: %d.", effects.skipped)
     if sparse := np.array(store.populations)[~effects.fitted & ~np.isnan(today).any(axis=1)].tolist():
         log.warning("The offset's effects leave out %s, with data at too few SNPs.", listing(sparse))
-    if effects.responding < EVEN_WEIGHT:
+    if effects.distance_share > 0.5 and len(covariates) > 1:
         log.warning(
-            "Fewer than %d SNPs stand out from drift, so the offsets rest on few loci, or on shared history.",
-            EVEN_WEIGHT,
+            "Hardly any locus stands out from drift, so %.0f%% of the offset is the plain distance.",
+            100 * effects.distance_share,
         )
     effects.save(target)
 
@@ -85,15 +90,6 @@ def write_scenario(
     write_covariates(populations, coordinates, covariates, targets["covariates"])
 
 
-def _bands_at(places: BandPlaces) -> dict[str, Band]:
-    bands = {
-        (band.raster.path, band.index): band for band in list_bands({path for path, _ in places.values()})
-    }
-    if not all(tuple(place) in bands for place in places.values()):
-        raise InputError("A raster has changed since the run began.", "Run again.")
-    return {name: bands[path, index] for name, (path, index) in places.items()}
-
-
 def write_scenario_maps(
     effects_file: PathArg,
     bands: Sequence[BandPlaces],
@@ -101,7 +97,7 @@ def write_scenario_maps(
     targets: Mapping[str, PathArg],
 ) -> None:
     """`bands` are those that gave the sites their values: today, and then in the scenario."""
-    today, new = map(_bands_at, bands)
+    today, new = map(bands_at, bands)
     picture = write_maps(
         Effects.load(effects_file), today, new, coordinates, targets["masked"], targets["unmasked"]
     )

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayenv_core.structure.patterns import unit
+
 _STRENGTHS = np.array([10.0, 40.0, 160.0])  # the variance of an effect, over that of its estimate
 _TAIL_DEGREES = 10  # SNPs differ in their variance, and a noisy one is no evidence
 _RIDGE = 0.02
@@ -39,6 +41,13 @@ class Mixture:
         """Each SNP's posterior probability of responding."""
         return _posterior(self.bayes_factors(z), self.shares)
 
+    def residuals(self, z: np.ndarray) -> np.ndarray:
+        """Each SNP's frequencies, whitened as a neutral SNP's, less the effect of its likeliest covariate."""
+        by_covariate = (self.bayes_factors(z) * self.shares).reshape(len(z), -1, len(_STRENGTHS)).sum(axis=2)
+        root = np.linalg.cholesky(self.precision)
+        whitened, along = z @ root, unit(self.covariates.T @ root)[by_covariate.argmax(axis=1)]
+        return np.asarray(whitened - along * (whitened * along).sum(axis=1, keepdims=True))
+
     def whitener(self) -> np.ndarray:
         """Makes a responding SNP's own drift and sampling noise more nearly independent between populations.
 
@@ -63,11 +72,11 @@ def _refitted(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return shares
 
 
-def fit_mixture(z: np.ndarray, covariates: np.ndarray) -> Mixture:
-    """Each round takes the covariance from the SNPs that the last found neutral."""
+def fit_mixture(z: np.ndarray, covariates: np.ndarray, background: np.ndarray) -> Mixture:
+    """Each round takes the covariance from the `background` SNPs that the last found neutral."""
     snps, populations = z.shape
     kinds = covariates.shape[1] * len(_STRENGTHS)
-    neutral, shares = np.ones(snps), np.full(kinds, _FIRST_SHARE / kinds)
+    neutral, shares = 1.0 * background, np.full(kinds, _FIRST_SHARE / kinds)
     for _ in range(_ROUNDS):
         covariance = (z.T * neutral) @ z / neutral.sum()
         ridge = (_RIDGE + populations / snps) * covariance.trace() / populations
@@ -75,5 +84,5 @@ def fit_mixture(z: np.ndarray, covariates: np.ndarray) -> Mixture:
         usual_square = ((z @ precision) * z).sum() / snps / (populations - 1)
         factors = Mixture(covariates, precision, usual_square, shares).bayes_factors(z)
         shares = _refitted(factors, shares)
-        neutral = np.maximum(1 - _posterior(factors, shares), 1e-9)
+        neutral = background * np.maximum(1 - _posterior(factors, shares), 1e-9)
     return Mixture(covariates, precision, usual_square, shares)

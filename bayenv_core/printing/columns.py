@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,15 @@ def select(columns: Mapping[str, np.ndarray], rows: np.ndarray | slice) -> Colum
 def join(first: Mapping[str, np.ndarray], second: Mapping[str, np.ndarray]) -> Columns:
     """The rows of both. `first` may have no columns yet."""
     return {name: np.concatenate([first[name], rows]) if first else rows for name, rows in second.items()}
+
+
+def records_of(columns: Columns) -> list[dict[str, Any]]:
+    """Rows for JSON, with None for NaN."""
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [
+        {name: None if cell != cell else cell for name, cell in zip(columns, row, strict=True)}
+        for row in rows
+    ]
 
 
 def precision_of(name: str) -> precision.Precision:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayenv_core.files import PathArg
-from bayenv_core.offset.effects import EVEN_WEIGHT, Effects
+from bayenv_core.offset.effects import Effects
 from bayenv_core.offset.maps import Picture
 from bayenv_core.report.offset_figures import maps_figure, populations_figure
 from bayenv_core.report.saving import save
@@ -51,7 +51,6 @@ def offset_section(files: OffsetFiles, study: Study, folder: Path) -> tuple[dict
         figures["offset_maps"] = maps_figure(maps, tables)
     section = {
         "effects": effects,
-        "few_respond": effects.responding < EVEN_WEIGHT,
         "covariates": importance["covariate"].tolist(),
         "scenarios": [
             {"name": name, "stem": study.scenarios[name]["stem"]}

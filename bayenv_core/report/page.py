@@ -24,7 +24,9 @@ from bayenv_core.report import loci_figures, shortlists, wording
 from bayenv_core.report.conclusion import Conclusion, group_name
 from bayenv_core.report.drawing import figure_style
 from bayenv_core.report.figures import draw_study, draw_tests
+from bayenv_core.report.meaning_figures import gene_sets_figure, partition_figure
 from bayenv_core.report.row_plots import RowPlots
+from bayenv_core.report.saving import save
 from bayenv_core.report.summaries import Findings, OffsetFiles, named_in, read_findings
 from bayenv_core.scans.kinds.kind import Test
 from bayenv_core.study import similarity
@@ -47,6 +49,9 @@ class Sources:
     genes: PathArg | None
     chance_hits: PathArg | None
     offset: OffsetFiles | None = None
+    gene_sets: PathArg | None = None
+    partition: PathArg | None = None
+    gradients: PathArg | None = None  # a folder
 
 
 def _environment() -> jinja2.Environment:
@@ -99,6 +104,29 @@ def _warnings(findings: Findings, config: Mapping[str, Any], earlier: list[str])
     return [warning for warning in dict.fromkeys(warnings) if warning != said]
 
 
+def _meaning(
+    sources: Sources, study: Study, fdr: float, folder: Path
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The accounts of the gene sets, the partition and the gradients, and their pictures."""
+    gradients_file = sources.gradients and Path(sources.gradients, "gradients.json")
+    sets, partition, gradients = (
+        read_json(path) if path else None for path in (sources.gene_sets, sources.partition, gradients_file)
+    )
+    figures = {}
+    if sets and sets["listed"]:
+        figures["gene_sets"] = gene_sets_figure(sets["listed"], fdr)
+    if partition:
+        figures["partition"] = partition_figure(partition["rows"])
+    if sources.gradients and gradients and gradients["loci"]:
+        from bayenv_core.report.gradient_figure import gradients_figure  # it loads rasterio
+
+        figures["gradients"] = gradients_figure(
+            Path(sources.gradients), gradients["gradients"], study.design.populations
+        )
+    pictures = {stem: save(figure, folder, stem) for stem, figure in figures.items()}
+    return {"gene_sets": sets, "partition": partition, "gradients": gradients}, pictures
+
+
 def write_report(
     sources: Sources,
     study: Study,
@@ -120,6 +148,7 @@ def write_report(
         folder.mkdir()
         pictures, letters = draw_tests(folder, findings, Path(sources.findings), config, shown)
         pictures |= draw_study(folder, findings, study, model, omega, telling)
+        meaning, meaning_pictures = _meaning(sources, study, config["candidates"]["fdr"], folder)
         offset, offset_pictures = dict[str, Any](), dict[str, str]()
         if sources.offset:
             from bayenv_core.report.offset_section import offset_section  # it loads pandas and rasterio
@@ -128,7 +157,9 @@ def write_report(
 
     samples = read_json(sources.samples)
     accounts = samples, read_json(sources.background), omega, records, {"warnings": check_warnings}, genes
-    earlier = [warning for account in accounts for warning in account["warnings"]]
+    earlier = [
+        warning for account in (*accounts, meaning["gene_sets"]) if account for warning in account["warnings"]
+    ]
     warnings = _warnings(findings, config, earlier)
     conclusion = Conclusion(findings, config, len(populations), bool(omega["warnings"]), len(warnings))
     notes = [note for note in study.notes if LEFT_OUT not in note]  # the covariates' section names them all
@@ -150,10 +181,11 @@ def write_report(
         telling=telling,
         most_rows=int(np.clip(_MOST_COUNTS // (len(shown) * len(populations)), 3, _MOST_ROWS)),
         left_out=_left_out(findings, populations),
-        pictures=pictures | offset_pictures,
+        pictures=pictures | meaning_pictures | offset_pictures,
         letters=letters,
         plots=RowPlots(study, model),
         offset=offset,
+        **meaning,
         chance=_chance_hits(sources.chance_hits),
         warnings=warnings,
         notes=list(dict.fromkeys([*notes, *records["notes"], *genes["notes"]])),

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from bayenv_core.findings.loci.history import are_alike, departures
+from bayenv_core.findings.loci.history import are_alike, counted_departures
 from bayenv_core.report.summaries import Findings, Outcome, Row
 
 _MOST_COVARIATES = 6
@@ -41,7 +41,9 @@ def _site(snp: Row) -> tuple[object, ...]:
 
 def _is_history(snp: Row, findings: Findings) -> bool:
     patterns = np.array([lineage["pattern"] for lineage in findings.tallies["lineages"]])
-    return len(patterns) > 0 and bool(are_alike(departures(np.array([snp["counts"]])), patterns).any())
+    return len(patterns) > 0 and bool(
+        are_alike(counted_departures(np.array([snp["counts"]])), patterns).any()
+    )
 
 
 def leads(findings: Findings, window: int) -> list[Row]:

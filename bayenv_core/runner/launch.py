@@ -13,7 +13,7 @@ from typing import Any
 from bayenv_core.errors import InputError
 from bayenv_core.files import read_json, write_json
 from bayenv_core.jobs import runs
-from bayenv_core.jobs.wrapper import explain, use_one_thread
+from bayenv_core.jobs.wrapper import explain, keep_freed_memory, use_one_thread
 from bayenv_core.runner.execution import Execution
 from bayenv_core.runner.plan import Plan, checked_plan
 from bayenv_core.runner.quoting import literal
@@ -55,6 +55,7 @@ def _plan(workflow: Any, given: Mapping[str, Any]) -> Plan:
 def plan_run(workflow: Any, given: Mapping[str, Any]) -> Plan:
     """Check the study and take charge of its run. Bad input ends the process with one message."""
     use_one_thread()
+    keep_freed_memory()
     try:
         plan = _plan(workflow, given)
     except (InputError, OSError, MemoryError) as error:

@@ -102,23 +102,33 @@ def _oddest_third(sample: np.ndarray) -> np.ndarray:
     return np.isin(parts, np.argsort(greatest)[-_PARTS // 3 :])
 
 
+def find_shared_patterns(
+    sample: np.ndarray, contigs: np.ndarray, known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the `deviations` of common SNPs in the genome's order: the blocks, and which are not background.
+
+    `known` marks SNPs that are left out in any case.
+    """
+    left_out = known | _oddest_third(sample)
+    least = max(_LEAST_SHARE * len(sample), _LEAST_SNPS_PER_POPULATION * sample.shape[1])
+    for _ in range(_ROUNDS):
+        patterns = sample @ whitener_of(sample[~left_out])
+        blocks, in_block = find_blocks(patterns, contigs)
+        before, left_out = left_out, known | in_block | _in_odd_windows(patterns, in_block)
+        if (~left_out).sum() < least:
+            return blocks, np.zeros(len(sample), bool)
+        if np.array_equal(before, left_out):
+            break
+    return blocks, left_out
+
+
 def find_background(store: CountStore, sexes: np.ndarray | None = None) -> Background:
     """`sexes` are as `sexes_of` gives them."""
     rows = sample_rows(store, COMMON)
     sample = store.at(rows, lambda start, stop: deviations(store.counts(start, stop)))
     contigs = contig_stretches(store).number_of(rows)
     by_sex = np.zeros(len(rows), bool) if sexes is None else sex_linked(store, rows, contigs, sexes)
-    left_out = by_sex | _oddest_third(sample)
-    least = max(_LEAST_SHARE * len(rows), _LEAST_SNPS_PER_POPULATION * len(store.populations))
-    for _ in range(_ROUNDS):
-        patterns = sample @ whitener_of(sample[~left_out])
-        blocks, in_block = find_blocks(patterns, contigs)
-        before, left_out = left_out, by_sex | in_block | _in_odd_windows(patterns, in_block)
-        if (~left_out).sum() < least:
-            left_out = np.zeros(len(rows), bool)
-            break
-        if np.array_equal(before, left_out):
-            break
+    blocks, left_out = find_shared_patterns(sample, contigs, by_sex)
     starts, stops, tags = blocks.T
     return Background(
         whitener_of(sample[~left_out]),

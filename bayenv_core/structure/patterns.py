@@ -21,6 +21,7 @@ _PRIOR_AXES = 4  # the weight of 1 as a guess of a SNP's own variance, which few
 _GAP_LOSS, _GAP_SHARE = 40.0, 0.1  # the search ends once it has lost this much, and this share of its gain
 _FIRST_BATCH, _LARGEST_BATCH = 128, 4096
 _CORE_GAIN = 10.0  # of a perfect copy of the pattern, so that a core bridges four times its copies' spacing
+_NARROW_POPULATIONS, _NARROW_SHARE = 3.5, 1 / 8  # the most that a lineage's own allele was seen to span
 
 # The patterns of the rows from a start up to a stop, with NaN for any that is to have no say.
 Patterns = Callable[[int, int], np.ndarray]
@@ -39,6 +40,21 @@ def deviations(counts: np.ndarray) -> np.ndarray:
     frequencies = counts[:, :, 1] / np.where(seen, total, 1)
     mean = frequencies.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
     return np.asarray(seen * (frequencies - mean) / np.sqrt(np.maximum(mean * (1 - mean), 1e-6)), np.float32)
+
+
+def departures(frequencies: np.ndarray) -> np.ndarray:
+    """Arcsine frequencies less their median, and 0 where a population has NaN."""
+    angles = np.arcsin(np.sqrt(frequencies))
+    ordered, seen = np.sort(angles, axis=1), np.maximum((~np.isnan(angles)).sum(axis=1, keepdims=True), 1)
+    median = np.take_along_axis(ordered, np.hstack([(seen - 1) // 2, seen // 2]), axis=1).mean(axis=1)
+    return np.nan_to_num(angles - median[:, None]).astype(np.float32)
+
+
+def is_narrow(patterns: np.ndarray) -> np.ndarray:
+    """Whether only a few populations have each SNP's `departures`."""
+    squares = np.square(patterns)
+    breadth = np.square(squares.sum(axis=1)) / np.maximum(np.square(squares).sum(axis=1), 1e-12)
+    return np.asarray(breadth <= max(_NARROW_POPULATIONS, _NARROW_SHARE * patterns.shape[1]))
 
 
 def whitener_of(neutral: np.ndarray) -> np.ndarray:

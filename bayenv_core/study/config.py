@@ -31,6 +31,7 @@ FILE_KEYS = (
     "omega.control_list",
     "omega.control_file",
     "regions.annotation",
+    "gene_sets",
     "followup.snps",
     "rasters",
 )
@@ -213,11 +214,18 @@ def _check_combinations(config: dict[str, Any]) -> None:
         raise InputError("`filters.max_depth` is below `filters.min_depth`.", "No SNP could pass both.")
     if config["regions"]["by"] == "genes" and config["regions"]["annotation"] is None:
         raise InputError("`regions.by: genes` needs genes.", "Name their file in `regions.annotation`.")
+    if config["gene_sets"] and config["regions"]["annotation"] is None:
+        raise InputError(
+            "`gene_sets` needs to know where the genes are.", "Name their file in `regions.annotation`."
+        )
+    if config["gene_sets"] and not config["calibration"]["null_snps"]:
+        raise InputError("`gene_sets` needs p-values.", "Remove `calibration.null_snps: 0`.")
 
 
 _REWRITTEN = (
     *("counts.tsv.gz", "omega.tsv", "control_snps.tsv", "xtx.tsv.gz"),
     *("association", "candidates", "regions", "tracks", "followup", "offset", "covariates.tsv"),
+    *("gene_sets.tsv", "gradients", "partition_predictors.tsv"),
 )
 
 

@@ -54,3 +54,4 @@ class Study:
     warnings: list[str] = field(default_factory=list)
     adjusted_for: dict[str, list[float | None]] = field(default_factory=dict)  # as `covariates`, with no None
     females: dict[str, bool] = field(default_factory=dict)  # by sample, for those whose sex is given
+    bands: dict[str, list[Any]] = field(default_factory=dict)  # the file and band of each raster covariate

@@ -181,7 +181,10 @@ def load_study(config: Mapping[str, Any], held: Collection[str] = ()) -> Study:
         coordinates = known_coordinates(populations, samples, kept, warnings)
     warnings += check_adjustment(adjusted_for, covariates, kept, (samples or populations).table.path)
     females = read_sexes(samples, kept, notes, warnings) if samples else {}
-    study = Study(design, covariates, file_names, notes, coordinates, {}, warnings, adjusted_for, females)
+    places = {name: [band.raster.path, band.index] for name, band in chosen.items()}
+    study = Study(
+        design, covariates, file_names, notes, coordinates, {}, warnings, adjusted_for, females, places
+    )
     scenarios = read_scenarios(config["offset"], study, Today(list(covariates), tables, bands, chosen), sites)
     return replace(
         study, notes=list(dict.fromkeys(notes)), warnings=list(dict.fromkeys(warnings)), scenarios=scenarios

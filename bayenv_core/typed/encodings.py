@@ -66,11 +66,11 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _unknown_encoding(path: PathArg, line: int) -> InputError:
+def _unknown_encoding(path: PathArg, line: int | None) -> InputError:
     return InputError("The text is damaged or in an unknown encoding.", _SAVE_AS, path, line)
 
 
-def readable(text: str, path: PathArg, line: int) -> str:
+def readable(text: str, path: PathArg, line: int | None) -> str:
     """For the text that a study uses. The rest of a file may be in any code page."""
     if _UNREADABLE in text:
         raise _unknown_encoding(path, line)

@@ -11,7 +11,7 @@ from benchmarks.linked.architecture import draw_events
 from benchmarks.linked.founders import Chromosome, found_chromosomes
 from benchmarks.linked.scaffolds import cut_scaffolds, on_scaffolds
 from benchmarks.linked.scenarios import Sample, Scenario
-from benchmarks.linked.wright_fisher import Population, Range, evolve
+from benchmarks.linked.wright_fisher import Population, Range, evolve, trait_means
 from benchmarks.power.demography import HISTORIES
 from benchmarks.power.landscapes import LANDSCAPES, standardised
 
@@ -26,11 +26,12 @@ class Study(NamedTuple):
     populations: pd.DataFrame  # by population: env, other, and pool_chromosomes for pools
     truth: pd.DataFrame  # chrom start end kind effect typed, always on chromosomes
     scaffolds: pd.DataFrame | None
+    demes: pd.DataFrame | None = None  # sampled or not: x y env trait sampled
 
 
 def simulate(scenario: Scenario, replicate: int) -> Study:
     rng = np.random.default_rng([zlib.crc32(scenario.name.encode()), replicate])
-    habitat, other = _habitat(rng, scenario)
+    habitat, other, places = _habitat(rng, scenario)
     events = draw_events(rng, scenario.architecture, scenario.genome)
     relatives = ["lineage"] * scenario.lineage + ["donor"] * scenario.introgression
     chromosomes = found_chromosomes(rng, scenario.genome, events, relatives, scenario.rad)
@@ -51,11 +52,16 @@ def simulate(scenario: Scenario, replicate: int) -> Study:
         snps = on_scaffolds(snps, scaffolds)
     # Names are given last, so that they do not betray the scaffolds' order.
     named = snps.reset_index(drop=True).assign(id=[f"s{number}" for number in range(len(snps))])
-    return Study(named, alt[snps.index], total[snps.index], populations, truth, scaffolds)
+    everywhere = pd.DataFrame(places, columns=["x", "y"]).assign(
+        env=habitat.environment,
+        trait=trait_means(population, chromosomes),
+        sampled=np.isin(np.arange(len(places)), demes),
+    )
+    return Study(named, alt[snps.index], total[snps.index], populations, truth, scaffolds, everywhere)
 
 
-def _habitat(rng: np.random.Generator, scenario: Scenario) -> tuple[Range, np.ndarray]:
-    """The range, and the covariate that selects nothing."""
+def _habitat(rng: np.random.Generator, scenario: Scenario) -> tuple[Range, np.ndarray, np.ndarray]:
+    """The range, the covariate that selects nothing, and where the demes are."""
     places, generations = HISTORIES[scenario.history](rng, scenario.sample.demes)
     environment, other = (
         LANDSCAPES[kind](rng, places).covariates.to_numpy()[:, 0]
@@ -69,7 +75,11 @@ def _habitat(rng: np.random.Generator, scenario: Scenario) -> tuple[Range, np.nd
         generations = histories.with_lineage(generations, lineage)
     if scenario.invasion:
         generations = histories.with_invasion(rng, generations, quarter[::-1])
-    return Range(generations, environment, lineage, quarter if scenario.introgression else nowhere), other
+    return (
+        Range(generations, environment, lineage, quarter if scenario.introgression else nowhere),
+        other,
+        places,
+    )
 
 
 def _sample(

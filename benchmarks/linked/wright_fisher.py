@@ -8,8 +8,8 @@ from benchmarks.linked import meiosis
 from benchmarks.linked.founders import Chromosome
 from benchmarks.power.demography import Generation
 
-_OPTIMUM = 3  # the trait's best value per SD of the environment
-_STABILISING_VARIANCE = 25  # V_s
+OPTIMUM = 3  # the trait's best value per SD of the environment
+STABILISING_VARIANCE = 25  # V_s
 _SWEEP_COPIES = 20  # a sweep starts from so many copies of one chromosome, so that few are lost
 _INTROGRESSED = 0.3  # the share of a deme that donors replace
 # As shares of the history's length.
@@ -82,6 +82,13 @@ def evolve(rng: np.random.Generator, chromosomes: list[Chromosome], habitat: Ran
     return Population(haplotypes, demes)
 
 
+def trait_means(population: Population, chromosomes: list[Chromosome]) -> np.ndarray:
+    """Of each deme, less the mean of all."""
+    loci, demes = _Loci(chromosomes), population.demes[::2]
+    traits = loci.genotypes(population.haplotypes) @ (loci.effects * (loci.kinds == "qtl"))
+    return np.asarray(np.bincount(demes, traits - traits.mean()) / np.maximum(np.bincount(demes), 1))
+
+
 def _demes_of(generation: Generation) -> np.ndarray:
     return np.repeat(np.arange(len(generation.chromosomes)), generation.chromosomes)
 
@@ -90,7 +97,7 @@ def _fitness(genotypes: np.ndarray, loci: _Loci, environment: np.ndarray) -> np.
     """`genotypes`, [individuals, events], are taken from their ancestral means."""
     is_qtl = loci.kinds == "qtl"
     direct, trait = (np.einsum("ie,e", genotypes, loci.effects * among) for among in (~is_qtl, is_qtl))
-    return np.exp(direct * environment - (trait - _OPTIMUM * environment) ** 2 / (2 * _STABILISING_VARIANCE))
+    return np.exp(direct * environment - (trait - OPTIMUM * environment) ** 2 / (2 * STABILISING_VARIANCE))
 
 
 def _choose_parents(

@@ -7,7 +7,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from bayenv_core.offset.effects import fit_effects, observed_frequencies
+from bayenv_core.model.observed import observed_frequencies
+from bayenv_core.offset.effects import fit_effects
 from benchmarks.power.scenarios import OFFSETS, Scenario
 from benchmarks.power.simulation import simulate
 from benchmarks.processes import timed

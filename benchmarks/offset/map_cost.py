@@ -36,7 +36,7 @@ def write_climate(path: Path, side: int, names: list[str], warming: float, tiled
 def cost(folder: Path, names: list[str]) -> tuple[float, float]:
     """CPU seconds and peak megabytes, in a process of its own."""
     today, square = np.random.default_rng(1).uniform(-200, 200, (30, len(names))), np.eye(len(names))
-    effects = Effects(today, np.ones(len(today), bool), square, square[None], 0, 0, 0, 0)
+    effects = Effects(today, np.ones(len(today), bool), square, square[None], 0, 0, 0)
     bands = [bands_named(names, [folder / name]) for name in ("today.tif", "later.tif")]
     start = time.process_time()
     write_maps(effects, bands[0], bands[1], [None], folder / "masked.tif", folder / "unmasked.tif")

@@ -25,12 +25,14 @@ class SimulatedStudy(NamedTuple):
     truth: pd.DataFrame  # id, selected, covariate, effect
     future: pd.DataFrame | None  # the covariates after a change
     fitness_loss: pd.Series | None  # the fall in log fitness that the change brings
+    unsampled: tuple[np.ndarray, np.ndarray] | None = None  # the other sites' covariates, and their traits
 
 
 class _Selected(NamedTuple):
     frequencies: np.ndarray  # [sites, loci]
     truth: pd.DataFrame
     fitness_loss: np.ndarray | None
+    traits: np.ndarray | None = None  # [sites, traits]
 
 
 def simulate(scenario: Scenario) -> SimulatedStudy:
@@ -60,7 +62,10 @@ def simulate(scenario: Scenario) -> SimulatedStudy:
     if scenario.sample.depth:
         today = today.assign(pool_chromosomes=2 * scenario.sample.individuals)
     alt, total = np.vstack([alt[kept], neutral_alt]), np.vstack([total[kept], neutral_total])
-    return SimulatedStudy(alt[order], total[order], today, truth, future, loss)
+    others, unsampled = np.setdiff1d(np.arange(len(demography.places)), sites), None
+    if selected.traits is not None:
+        unsampled = landscape.covariates.to_numpy()[others], selected.traits[others]
+    return SimulatedStudy(alt[order], total[order], today, truth, future, loss, unsampled)
 
 
 def sample_counts(
@@ -119,7 +124,7 @@ def _select(
         return _Selected(frequencies, truth, None)
     future = today + landscape.change[landscape.causal].to_numpy()
     loss = traits.log_fitness(frequencies, today) - traits.log_fitness(frequencies, future)
-    return _Selected(frequencies, truth, loss)
+    return _Selected(frequencies, truth, loss, frequencies @ effects)
 
 
 def _neutral_counts(

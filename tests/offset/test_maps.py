@@ -13,7 +13,7 @@ from bayenv_core.rasters.bands import bands_named
 
 TODAY = np.column_stack(list(climate(*np.array(list(SITES.values())).T).values()))
 SQUARE = np.array([[0.02, 0.005], [0.005, 0.01]])
-EFFECTS = Effects(TODAY, np.ones(len(TODAY), bool), SQUARE, SQUARE[None], 100, 0, 5.0, 10)
+EFFECTS = Effects(TODAY, np.ones(len(TODAY), bool), SQUARE, SQUARE[None], 100, 0, 5.0)
 
 
 def changed(cells):
@@ -48,7 +48,7 @@ def test_a_map_of_many_windows_has_every_cell_and_masks_those_that_extrapolate(t
     sampled = ((values >= TODAY.min(axis=0)) & (values <= TODAY.max(axis=0))).all(axis=(0, -1))
     assert 0.2 < sampled.mean() < 0.8
     np.testing.assert_array_equal(masked, np.where(sampled, unmasked, np.nan))
-    np.testing.assert_array_equal(picture.offsets, unmasked)
+    np.testing.assert_array_equal(picture.values, unmasked)
     assert (picture.cells, picture.cells - picture.masked) == (300 * 400 - 400, sampled.sum())
     assert picture.extent == pytest.approx([10, 14, 47, 50])
     assert picture.sites == pytest.approx(np.array(list(SITES.values())))

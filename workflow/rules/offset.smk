@@ -48,6 +48,7 @@ rule offset_effects:
         **job_resources(mem_mb=OFFSET_MB, runtime=20 + len(OFFSET_COVARIATES) // 10, runtime_per_gb=10),
     params:
         covariates=[[name, STUDY.covariates[name]] for name in OFFSET_COVARIATES],
+        adjusted_for=list(STUDY.adjusted_for.values()),
         seed=config["seed"],
         version=VERSION,
     script:

@@ -141,6 +141,7 @@ rule chance_hits:
 rule report:
     input:
         **OFFSET_FOR_REPORT,
+        **MEANING_FOR_REPORT,
         findings="work/findings",
         records="work/study/records.json",
         model="work/model.json",

@@ -51,6 +51,10 @@ properties:
     type: array
     items: {type: string}
     default: []
+  gene_sets:
+    description: A GMT file, a table of gene and set, or a GFF with GO terms. Each set is tested for holding more evidence than other genes. Needs `regions.annotation`.
+    type: [string, "null"]
+    default: null
   ploidy:
     description: Chromosomes per individual. Needed with a `pool_individuals` column. At 1, each individual of a VCF or PLINK file counts once.
     type: [integer, "null"]

@@ -7,4 +7,5 @@ with job(snakemake.log[0]):
         dict(snakemake.params.covariates),
         snakemake.params.seed,
         snakemake.output.effects,
+        snakemake.params.adjusted_for,
     )

@@ -12,11 +12,12 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.findings.loci.evidence import Evidence, false_discovery_rates
+from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.structure.background import Background, sample_rows
-from bayenv_core.structure.patterns import unit
+from bayenv_core.structure.patterns import departures, is_narrow, unit
 
-# These marked every locus of two neutral genomes with a lineage, and none of 361 in seven other studies.
-_NARROW_POPULATIONS, _NARROW_SHARE = 3.5, 1 / 8
+# With `is_narrow`, these marked every locus of two neutral genomes with a lineage, and none of 361 in seven
+# other studies.
 _TWIN_COSINE, _TWIN_LENGTH = 0.8, 0.7
 LEAST_TWINS = 10
 # Among few populations, drift alone gives any pattern twins, and the p-value has allowed for those.
@@ -31,24 +32,14 @@ class Lineage(NamedTuple):
     pattern: list[float]  # the `departures` of the strongest
 
 
-def departures(counts: np.ndarray) -> np.ndarray:
-    """From (snps, J, 2) counts: arcsine frequencies less their median, and 0 where a population has none."""
-    total = counts[:, :, 0] + counts[:, :, 1]
-    angles = np.where(total > 0, np.arcsin(np.sqrt(counts[:, :, 1] / np.maximum(total, 1e-9))), np.nan)
-    ordered, seen = np.sort(angles, axis=1), np.maximum((total > 0).sum(axis=1, keepdims=True), 1)
-    median = np.take_along_axis(ordered, np.hstack([(seen - 1) // 2, seen // 2]), axis=1).mean(axis=1)
-    return np.nan_to_num(angles - median[:, None]).astype(np.float32)
+def counted_departures(counts: np.ndarray) -> np.ndarray:
+    """`departures`, from (snps, J, 2) counts."""
+    return departures(observed_frequencies(counts[:, :, 1], counts[:, :, 0] + counts[:, :, 1]))
 
 
 def are_alike(patterns: np.ndarray, others: np.ndarray) -> np.ndarray:
     """(patterns, others), for `departures`. Either allele may be ALT."""
     return np.asarray(np.abs(unit(patterns) @ unit(others).T) > _TWIN_COSINE)
-
-
-def _is_narrow(patterns: np.ndarray) -> np.ndarray:
-    squares = np.square(patterns)
-    breadth = np.square(squares.sum(axis=1)) / np.maximum(np.square(squares).sum(axis=1), 1e-12)
-    return np.asarray(breadth <= max(_NARROW_POPULATIONS, _NARROW_SHARE * patterns.shape[1]))
 
 
 def _parts(rows: np.ndarray, store: CountStore, background: Background) -> np.ndarray:
@@ -62,7 +53,9 @@ class _Sample:
 
     def __init__(self, store: CountStore) -> None:
         self.rows = sample_rows(store)
-        self._patterns = store.at(self.rows, lambda start, stop: departures(store.counts(start, stop)))
+        self._patterns = store.at(
+            self.rows, lambda start, stop: counted_departures(store.counts(start, stop))
+        )
         self._lengths = np.linalg.norm(self._patterns, axis=1)
 
     def twins(self, patterns: np.ndarray) -> list[np.ndarray]:
@@ -111,8 +104,10 @@ def without_history(
 ) -> tuple[Evidence, list[Lineage]]:
     """The evidence of the other SNPs, and the lineages whose SNPs would else have been listed."""
     places = evidence.notable(store.snps)
-    patterns = store.at(evidence.rows[places], lambda start, stop: departures(store.counts(start, stop)))
-    chosen = np.flatnonzero(_is_narrow(patterns))
+    patterns = store.at(
+        evidence.rows[places], lambda start, stop: counted_departures(store.counts(start, stop))
+    )
+    chosen = np.flatnonzero(is_narrow(patterns))
     if len(chosen):
         chosen = chosen[
             _have_twins(store, null_store, background, evidence.rows[places[chosen]], patterns[chosen])

@@ -31,6 +31,13 @@ class Locus:
     def lead(self) -> int:
         return self.clumps[0].lead
 
+    @property
+    def extent(self) -> tuple[int, int]:
+        """The first and last rows of its support, among the clumps that lie beside its lead's."""
+        first, last = self.clumps[0].start, self.clumps[0].stop
+        near = self.support[(self.support >= 2 * first - last) & (self.support < 2 * last - first)]
+        return int(near.min(initial=self.lead)), int(near.max(initial=self.lead))
+
     @classmethod
     def of(cls, clumps: list[Clump], evidence: Evidence, snps: int) -> "Locus":
         runs = sorted(

@@ -8,6 +8,7 @@ import zlib
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -26,7 +27,7 @@ _ATTRIBUTE = re.compile(r'([^\s=;"]+)(?:\s*=\s*|\s+)(?:"([^"]*)"|([^;]*))')
 _POSITION = re.compile(r"\d{1,20}(\.0)?|\d(\.\d+)?e\+\d\d")  # R writes 100000 as 1e+05
 _GENE_NAMES = ("gene_name", "Name", "gene", "locus_tag", "gene_id", "ID", "Parent")
 _PART_NAMES = ("gene_name", "gene", "gene_id", "locus_tag", "Parent", "Name", "ID")
-_GENE, _TRANSCRIPT, _PART, _OTHER = range(4)
+GENE, _TRANSCRIPT, _PART, OTHER = range(4)
 
 Row = tuple[int, list[str]]  # a line's number and its fields
 
@@ -102,10 +103,10 @@ def _bed_genes(path: PathArg, rows: Iterable[Row]) -> Iterator[Gene]:
 def _level(kind: str) -> int:
     kind = kind.lower()
     if kind in ("gene", "pseudogene") or kind.endswith("_gene"):
-        return _GENE
+        return GENE
     if kind.endswith(("rna", "transcript", "_gene_segment")):
         return _TRANSCRIPT
-    return _PART if kind in ("exon", "cds") else _OTHER
+    return _PART if kind in ("exon", "cds") else OTHER
 
 
 def _attributes(column: str) -> dict[str, str]:
@@ -145,24 +146,34 @@ def _feature(span: Gene, level: int, attributes: dict[str, str], column: str) ->
     return _Feature(span, own_id, [name for name in (gene_id, transcript_id) if name], False)
 
 
+def _located(path: PathArg, row: Row) -> tuple[int, str, int, int]:
+    """A feature's level, contig, start and end."""
+    (number, fields), (start, end) = row, _span(path, row, 3, origin=1)
+    if len(fields) < 8:
+        raise InputError("The line has too few columns.", "Is the file cut short?", path, number)
+    return _level(fields[2]), unquote(fields[0]), start, end
+
+
+def parse_feature(path: PathArg, row: Row) -> tuple[int, Gene, dict[str, str]]:
+    """Its level, its span under its own name, and its attributes."""
+    level, contig, start, end = _located(path, row)
+    attributes = _attributes(row[1][8] if len(row[1]) > 8 else "")
+    names = (attributes.get(key) for key in (_PART_NAMES if level == _PART else _GENE_NAMES))
+    return level, Gene(contig, start, end, next(filter(None, names), f"{contig}:{start}-{end}")), attributes
+
+
 def _features(path: PathArg, rows: Iterable[Row]) -> list[list[_Feature]]:
     """The genes, the transcripts, and the span of each transcript's exons."""
-    found: list[dict[tuple[str, str, int], _Feature]] = [{} for _ in range(_OTHER)]
+    found: list[dict[tuple[str, str, int], _Feature]] = [{} for _ in range(OTHER)]
     latest = Gene("", 0, 0, "")
     for row in rows:
-        number, fields = row
-        start, end = _span(path, row, 3, origin=1)
-        if len(fields) < 8:
-            raise InputError("The line has too few columns.", "Is the file cut short?", path, number)
-        level, contig = _level(fields[2]), unquote(fields[0])
+        (number, fields), (level, contig, start, end) = row, _located(path, row)
         # Parts mostly follow their transcript, and are most of the file: pass them over unparsed.
         in_latest = contig == latest.contig and latest.start <= start and end <= latest.end
-        if level == _OTHER or (level == _PART and in_latest):
+        if level == OTHER or (level == _PART and in_latest):
             continue
         column = fields[8] if len(fields) > 8 else ""
-        attributes = _attributes(column)
-        names = (attributes.get(key) for key in (_PART_NAMES if level == _PART else _GENE_NAMES))
-        span = Gene(contig, start, end, next(filter(None, names), f"{contig}:{start}-{end}"))
+        _, span, attributes = parse_feature(path, row)
         whole = attributes.get("transcript_id") or attributes.get("Parent") or span.name
         key = (contig, whole, 0) if level == _PART else (contig, span.name, number)
         if key in found[level]:
@@ -187,7 +198,7 @@ def _gff_genes(path: PathArg, rows: Iterable[Row]) -> list[Gene]:
     for level, features in enumerate(_features(path, rows)):
         orphans = []
         for feature in features:
-            span, parents = feature.span, feature.parents * (level != _GENE)
+            span, parents = feature.span, feature.parents * (level != GENE)
             named = {place for parent in parents for place in owners.get((span.contig, parent), ())}
             near = [at for at in named if genes[at].start <= span.end and span.start <= genes[at].end]
             if not (places := near or list(named) * feature.is_sure):
@@ -215,7 +226,7 @@ def _merged(genes: Iterable[Gene]) -> list[Gene]:
     return sorted(gene._replace(name=" ".join(gene.name.split())) for gene in merged)
 
 
-def _feature_rows(path: PathArg) -> tuple[bool, Iterator[Row]]:
+def feature_rows(path: PathArg) -> tuple[bool, Iterator[Row]]:
     """Whether the file is BED, and its rows below any headings."""
     rows = _rows(path)
     for headings, row in enumerate(rows):
@@ -230,9 +241,17 @@ def _feature_rows(path: PathArg) -> tuple[bool, Iterator[Row]]:
     raise InputError(_NO_GENES, _FORMATS, path)
 
 
+def is_gff(path: PathArg) -> bool:
+    """Whether a file that may be anything starts as GFF3 or GTF does."""
+    with suppress(InputError, StopIteration):
+        fields = next(_rows(path))[1]
+        return len(fields) == 9 and _has_span(fields, 3) and fields[6] in ("+", "-", ".", "?")
+    return False
+
+
 def read_genes(path: PathArg) -> list[Gene]:
     """Sorted by contig and start."""
-    is_bed, rows = _feature_rows(path)
+    is_bed, rows = feature_rows(path)
     if genes := _merged((_bed_genes if is_bed else _gff_genes)(path, rows)):
         return genes
     raise InputError(_NO_GENES, _FORMATS, path)
@@ -240,9 +259,9 @@ def read_genes(path: PathArg) -> list[Gene]:
 
 def annotated_contigs(path: PathArg) -> Iterator[str]:
     """Each contig that has a gene, as soon as it is met."""
-    (is_bed, rows), seen = _feature_rows(path), set()
+    (is_bed, rows), seen = feature_rows(path), set()
     for _, fields in rows:
-        if fields[0] not in seen and (is_bed or (len(fields) > 2 and _level(fields[2]) != _OTHER)):
+        if fields[0] not in seen and (is_bed or (len(fields) > 2 and _level(fields[2]) != OTHER)):
             seen.add(fields[0])
             yield fields[0] if is_bed else unquote(fields[0])
     if not seen:

@@ -1,17 +1,20 @@
-"""Whether the annotation names any contig of the variants, told from as little of both as will do."""
+"""Whether the annotation joins the variants and the gene sets, told from as little of each as will do."""
 
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
+from pathlib import Path
 
 from bayenv_core.counts.preview import Preview
-from bayenv_core.findings.regions.annotation import annotated_contigs
+from bayenv_core.findings.gene_sets.reading import read_gene_sets
+from bayenv_core.findings.regions.annotation import annotated_contigs, read_genes
 from bayenv_core.findings.regions.genes import no_contig_joins, without_prefix
 from bayenv_core.study.design import Design
 from bayenv_core.variants.formats import open_sources
 from bayenv_core.variants.source import Config
 
 _MOST_CHUNKS = 30  # of about 2 MB each
+_MOST_JOINED_BYTES = 3_000_000
 
 
 def _later_contigs(config: Config, design: Design, format_name: str) -> Iterator[list[str]]:
@@ -47,3 +50,11 @@ def annotation_warnings(config: Config, design: Design, format_name: str, previe
     if next(later, None) is None:
         raise error
     return [f"{error} Only the first records were read: unless a later contig joins, the run will stop."]
+
+
+def gene_set_notes(config: Config) -> list[str]:
+    """Raises InputError if next to no name joins. A large annotation is left to the run's first jobs."""
+    path, annotation = config["gene_sets"], config["regions"]["annotation"]
+    if not path or Path(annotation).stat().st_size + Path(path).stat().st_size > _MOST_JOINED_BYTES:
+        return []
+    return read_gene_sets(path, annotation, read_genes(annotation))[1]

@@ -7,7 +7,7 @@ from typing import Any
 from bayenv_core.counts.control_file import inspect_controls
 from bayenv_core.counts.preview import Inspection, Preview, inspect_variants, preview_variants
 from bayenv_core.runner.preflight import pitfalls
-from bayenv_core.runner.preflight.annotation import annotation_warnings
+from bayenv_core.runner.preflight.annotation import annotation_warnings, gene_set_notes
 from bayenv_core.runner.preflight.forecast import Forecast, forecast, share_in_float64
 from bayenv_core.runner.preflight.leftovers import leftover_warnings
 from bayenv_core.scans.cost import expected_factors
@@ -98,6 +98,6 @@ def check_study(config: dict[str, Any]) -> Checked:
         forecast(
             {**config, "omega": {**settings, "estimator": estimator}}, study, variants, double_share, factors
         ),
-        notes=[*study.notes, *variants.notes, *([] if settings["file"] else notes)],
+        notes=[*study.notes, *variants.notes, *([] if settings["file"] else notes), *gene_set_notes(config)],
         warnings=warnings,
     )

@@ -8,7 +8,13 @@ from pathlib import PurePath
 from typing import Any
 
 # Any other file's stage is called by the file's name.
-_TITLES = {"counts": "Allele counts", "omega": "Covariance Ω", "rank": "Ranks", "followup": "Follow-up"}
+_TITLES = {
+    "counts": "Allele counts",
+    "omega": "Covariance Ω",
+    "rank": "Ranks",
+    "followup": "Follow-up",
+    "meaning": "What the loci mean",
+}
 
 
 @dataclass(frozen=True)

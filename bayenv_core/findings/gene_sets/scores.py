@@ -1,0 +1,77 @@
+"""Each gene's share of the evidence.
+
+A peak of evidence gets one score, however many SNPs and genes it covers. That score is divided among its
+SNPs in proportion to their evidence. So forty genes in one inversion hold at most one score between them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayenv_core.findings.regions.intervals import Regions
+from bayenv_core.structure.stretches import Stretches
+
+FLANK = 10_000  # bases. A SNP outside all genes belongs to the nearest within this
+_PEAK_REACH = 25  # SNPs on each side, outside the loci and blocks
+# A peak's score is log(1 + evidence/_USUAL_PEAK). The cap, reached at p = 10⁻⁶, keeps one locus from
+# carrying a set.
+_USUAL_PEAK, MOST_SCORE = 1000, 7.0
+# The best SNP of a peak is often not its cause, so SNPs share it by this power of their evidence.
+_SHARING_POWER = 0.5
+
+
+class GeneScores(NamedTuple):
+    scores: np.ndarray
+    snps: np.ndarray  # that belong to each gene
+
+
+def _peak_sums(
+    rows: np.ndarray, values: np.ndarray, contigs: Stretches, peaks: list[Stretches]
+) -> np.ndarray:
+    """For each SNP, the sum over its neighbours or over a peak that it lies in, whichever is more."""
+    contig = contigs.number_of(rows)
+    first = np.searchsorted(rows, np.maximum(rows - _PEAK_REACH, contigs.starts[contig]))
+    stop = np.searchsorted(rows, np.minimum(rows + _PEAK_REACH + 1, contigs.stops[contig]))
+    # Evidence spans hundreds of powers of ten, so differences of running sums would lose it.
+    sums = np.add.reduceat(np.append(values, 0), np.column_stack([first, stop]).ravel())[::2]
+    for stretches in peaks:
+        numbers = stretches.number_of(rows) + 1
+        sums = np.maximum(sums, np.where(numbers > 0, np.bincount(numbers, values)[numbers], 0))
+    return np.asarray(sums)
+
+
+def snp_scores(
+    rows: np.ndarray, evidence: np.ndarray, contigs: Stretches, peaks: list[Stretches]
+) -> np.ndarray:
+    """For the SNPs at `rows`. `peaks` are stretches that are known to be one locus each."""
+    if not len(rows):
+        return np.empty(0)
+    heights = np.minimum(np.log1p(_peak_sums(rows, evidence, contigs, peaks) / _USUAL_PEAK), MOST_SCORE)
+    claims = evidence**_SHARING_POWER
+    return np.asarray(heights * claims / _peak_sums(rows, claims, contigs, peaks))
+
+
+def _territories(genes: Regions) -> tuple[np.ndarray, np.ndarray]:
+    """Each gene's first and last site key, with its flanks as far as halfway to its neighbours."""
+    first, last = genes.bounds()
+    order, low, high = np.argsort(first, kind="stable"), first - FLANK, last + FLANK
+    starts, ends = first[order], last[order]
+    reach = np.maximum.accumulate(ends)
+    halfway = (reach[:-1] + starts[1:]) // 2
+    low[order[1:]] = np.clip(halfway + 1, starts[1:] - FLANK, starts[1:])
+    high[order[:-1]] = np.where(
+        ends[:-1] < reach[:-1], ends[:-1], np.clip(halfway, ends[:-1], ends[:-1] + FLANK)
+    )
+    return low, high
+
+
+def gene_scores(genes: Regions, site_keys: np.ndarray, rows: np.ndarray, scores: np.ndarray) -> GeneScores:
+    """`site_keys` are of all SNPs, and `scores` of those at `rows`. Genes that overlap share their SNPs."""
+    low, high = _territories(genes)
+    first, stop = np.searchsorted(site_keys, low), np.searchsorted(site_keys, high, "right")
+    stop = np.where(genes.contigs < 0, first, stop)
+    owners = np.searchsorted(np.sort(first), rows, "right") - np.searchsorted(np.sort(stop), rows, "right")
+    running = np.append(0, (scores / np.maximum(owners, 1)).cumsum())
+    return GeneScores(
+        running[np.searchsorted(rows, stop)] - running[np.searchsorted(rows, first)], stop - first
+    )

@@ -1,0 +1,179 @@
+"""How much of the variance in allele frequencies the covariates, geography and structure each explain.
+
+This is the partition of Borcard, Legendre and Drapeau (1992), as vegan's `varpart` makes it: redundancy
+analyses on each union of the three sets of predictors, with adjusted R².
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.files import PathArg, atomic, write_json
+from bayenv_core.findings.loci.stored import StoredLoci
+from bayenv_core.model.components import main_components
+from bayenv_core.model.observed import observed_frequencies
+from bayenv_core.model.simulate import draw_covariates
+from bayenv_core.model.spec import Model, standardize
+from bayenv_core.structure.background import Background, sample_rows
+from bayenv_core.typed.spreadsheet import as_text
+
+logger = logging.getLogger(__name__)
+
+LEAST_POPULATIONS = 6
+RANDOM_SETS = 199
+_LEAST_FOR_GEOGRAPHY = 9  # populations
+_MOST_STRUCTURE_AXES, _POPULATIONS_PER_AXIS = 3, 6
+_MOST_USED = 2 / 3  # of the contrasts between populations. Past that, adjusted R² is mostly noise
+_COLUMNS = (
+    "snps",
+    "snp_count",
+    "fraction",
+    "share",
+    "random_median",
+    "random_low",
+    "random_high",
+    "random_p",
+)
+
+Predictors = dict[str, dict[str, np.ndarray]]  # each set's columns, by name
+
+
+def products(frequencies: np.ndarray) -> np.ndarray:
+    """(J, J): the summed products of the SNPs' centred frequencies. A missing one is taken as the mean."""
+    centred = np.nan_to_num(frequencies - np.nanmean(frequencies, axis=1, keepdims=True))
+    return np.asarray(centred.T @ centred)
+
+
+def _adjusted_r_squared(summed: np.ndarray, predictors: np.ndarray) -> float:
+    """By Ezekiel's formula. `predictors` is (k, J), and may repeat itself."""
+    _, lengths, axes = np.linalg.svd(standardize(predictors), full_matrices=False)
+    axes, contrasts = axes[lengths > 1e-7 * lengths[0]], len(summed) - 1
+    unexplained = 1 - (axes @ summed * axes).sum() / summed.trace()
+    return float(1 - unexplained * contrasts / (contrasts - len(axes)))
+
+
+def partition(summed: np.ndarray, sets: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """What each set explains in all, then each part that just some sets share, and what is left."""
+    groups = [group for size in range(1, len(sets) + 1) for group in combinations(sets, size)]
+    explained = [_adjusted_r_squared(summed, np.vstack([sets[name] for name in group])) for group in groups]
+    # A union of sets explains every part that any of them has a share in.
+    parts = np.linalg.solve([[not set(a).isdisjoint(b) for b in groups] for a in groups], explained)
+    names = ["_and_".join(group) + "_alone" * (len(group) == 1) for group in groups]
+    totals = dict(zip(sets, explained, strict=False))
+    return totals | dict(zip(names, parts.tolist(), strict=True)) | {"unexplained": 1 - explained[-1]}
+
+
+def _geography(coordinates: Sequence[Sequence[float] | None]) -> dict[str, np.ndarray]:
+    if len(coordinates) < _LEAST_FOR_GEOGRAPHY or not all(coordinates):
+        return {}
+    east, north = np.array(coordinates).T
+    east = east % 360 if np.ptp(east % 360) < np.ptp(east) - 1e-9 else east  # across the date line
+    return {name: values for name, values in (("longitude", east), ("latitude", north)) if np.ptp(values)}
+
+
+def choose_predictors(
+    background: np.ndarray,
+    covariates: Mapping[str, Sequence[float | None]],
+    coordinates: Sequence[Sequence[float] | None],
+    adjusted_for: Mapping[str, Sequence[float | None]],
+) -> Predictors:
+    """`background` are its SNPs' `products`. Too many covariates give way to their main components."""
+    room, geography = int(_MOST_USED * (len(background) - 1)), _geography(coordinates)
+    axes = np.linalg.eigh(background)[1].T[::-1][
+        : min(_MOST_STRUCTURE_AXES, len(background) // _POPULATIONS_PER_AXIS)
+    ]
+    structure = {f"structure_pc{number}": axis for number, axis in enumerate(axes, 1)}
+    for name in list(adjusted_for)[: max(room - len(geography) - len(structure) - 1, 0)]:
+        structure[f"adjusted_{name}"] = np.array(adjusted_for[name], np.float64)
+    room -= len(geography) + len(structure)
+    values = np.array(list(covariates.values()), np.float64)
+    chosen = dict(
+        zip(covariates, np.where(np.isnan(values), np.nanmean(values, axis=1)[:, None], values), strict=True)
+    )
+    if len(chosen) > min(room, len(background) // 4):
+        main = main_components(values).axes[:room]
+        chosen = {f"covariates_pc{number}": axis for number, axis in enumerate(main, 1)}
+    return {
+        name: own
+        for name, own in {"covariates": chosen, "geography": geography, "structure": structure}.items()
+        if own
+    }
+
+
+def _rows(
+    name: str, snps: int, summed: np.ndarray, predictors: Predictors, random: np.ndarray
+) -> list[list[Any]]:
+    sets = {label: np.array(list(columns.values())) for label, columns in predictors.items()}
+    by_chance = [partition(summed, sets | {"covariates": covariates}) for covariates in random]
+    rows = []
+    for fraction, share in partition(summed, sets).items():
+        others = np.array([each[fraction] for each in by_chance])
+        compared = [
+            *np.quantile(others, [0.5, 0.025, 0.975]),
+            (1 + (others >= share).sum()) / (1 + len(others)),
+        ]
+        rows.append([name, snps, fraction, share, *(compared if "covariates" in fraction else [None] * 4)])
+    return rows
+
+
+def _write_rows(path: PathArg, rows: Sequence[Sequence[Any]], digits: int) -> None:
+    def cell(value: Any) -> str:
+        return (
+            "NA"
+            if value is None
+            else f"{value:.{digits}g}"
+            if isinstance(value, float)
+            else as_text(str(value))
+        )
+
+    with atomic(path) as scratch:
+        scratch.write_text("".join("\t".join(map(cell, row)) + "\n" for row in rows), encoding="utf-8")
+
+
+def write_partition(
+    store_folder: PathArg,
+    background_file: PathArg,
+    findings: PathArg,
+    model: Model,
+    covariates: Mapping[str, Sequence[float | None]],
+    coordinates: Sequence[Sequence[float] | None],
+    adjusted_for: Mapping[str, Sequence[float | None]],
+    seed: int,
+    targets: Mapping[str, PathArg],
+) -> None:
+    """`targets` names the `table`, that of the `predictors`, and the report's `account`."""
+    store, loci = CountStore(store_folder), StoredLoci.load(findings)
+
+    def frequencies(start: int, stop: int) -> np.ndarray:
+        snps = store.observed(start, stop)
+        return observed_frequencies(snps.alt, snps.total)
+
+    sampled = sample_rows(store)
+    chosen = {
+        "background": sampled[~Background.load(background_file).left_out.hold(sampled)],
+        "loci": np.sort(loci.leads),
+    }
+    summed = {name: products(store.at(rows, frequencies)) for name, rows in chosen.items() if len(rows)}
+    predictors = choose_predictors(summed["background"], covariates, coordinates, adjusted_for)
+    count = len(predictors["covariates"])
+    random = draw_covariates(model.drift, RANDOM_SETS * count, seed).reshape(RANDOM_SETS, count, -1)
+    rows = [
+        row for name, own in summed.items() for row in _rows(name, len(chosen[name]), own, predictors, random)
+    ]
+    logger.info("Predictors: %s.", "; ".join(f"{len(own)} of {name}" for name, own in predictors.items()))
+
+    _write_rows(targets["table"], [_COLUMNS, *rows], 4)
+    columns = {name: values.tolist() for own in predictors.values() for name, values in own.items()}
+    by_population = zip(store.populations, *columns.values(), strict=True)
+    _write_rows(targets["predictors"], [["population", *columns], *by_population], 15)
+    account = {
+        "predictors": {name: list(own) for name, own in predictors.items()},
+        "as_components": list(predictors["covariates"]) != list(covariates),
+        "random_sets": RANDOM_SETS,
+        "rows": [dict(zip(_COLUMNS, row, strict=True)) for row in rows],
+    }
+    write_json(targets["account"], account)

@@ -1,0 +1,50 @@
+"""Which SNPs count together, as one locus.
+
+Hundreds of SNPs in an inversion say no more about the environment than one does. Those that a bottleneck
+has raised in a few populations, all over the genome, say nothing.
+"""
+
+import numpy as np
+
+from bayenv_core.structure.background import find_shared_patterns
+from bayenv_core.structure.patterns import COMMON, unit
+from bayenv_core.structure.stretches import Stretches
+
+_MOST_STRETCHES = 100
+# Times the r² of unlinked SNPs. Neighbours that only follow the same covariate, as in a simulation that puts
+# its causal SNPs side by side, stay below this.
+_LEAST_LINKAGE = 1.5
+
+
+def shared_patterns(frequencies: np.ndarray, standardised: np.ndarray, rows: np.ndarray) -> Stretches:
+    """The stretches that are not background, from a sample of SNPs at these `rows`."""
+    common = np.abs(np.nanmean(frequencies, axis=1) - 0.5) < 0.5 - COMMON
+    if not common.any():
+        return Stretches.where(common, rows)
+    one_contig, none_known = np.zeros(common.sum(), int), np.zeros(common.sum(), bool)
+    left_out = find_shared_patterns(standardised[common].astype(np.float32), one_contig, none_known)[1]
+    return Stretches.where(left_out, rows[common])
+
+
+def _linkage(residuals: np.ndarray, chances: np.ndarray) -> float:
+    """The mean r² between some SNPs, over what unlinked ones would have."""
+    weighted = unit(residuals) * np.sqrt(chances)[:, None]
+    own = chances @ chances
+    pairs = max(chances.sum() ** 2 - own, 1e-12)
+    return float((np.square(weighted.T @ weighted).sum() - own) / pairs * max(residuals.shape[1] - 2, 1))
+
+
+def single_loci(
+    stretches: Stretches, rows: np.ndarray, chances: np.ndarray, residuals: np.ndarray
+) -> Stretches:
+    """Those of `stretches` whose SNPs drift together, apart from following a covariate.
+
+    The sample's SNPs have these `chances` of following one, and these `residuals` once it is allowed for.
+    """
+    numbers = stretches.number_of(rows)
+    weights = np.bincount(numbers + 1, chances, len(stretches) + 1)[1:]
+    heaviest = np.sort(np.argsort(-weights, kind="stable")[:_MOST_STRETCHES])
+    linked = [
+        n for n in heaviest if _linkage(residuals[numbers == n], chances[numbers == n]) > _LEAST_LINKAGE
+    ]
+    return Stretches(stretches.starts[linked], stretches.stops[linked])

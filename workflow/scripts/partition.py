@@ -1,0 +1,14 @@
+from bayenv_core.findings.partition import write_partition
+from bayenv_core.jobs.wrapper import job
+from bayenv_core.structure.model_file import load_model
+
+inputs = snakemake.input
+with job(snakemake.log[0]):
+    write_partition(
+        inputs.store,
+        inputs.background,
+        inputs.findings,
+        load_model(inputs.model),
+        **snakemake.params.study,
+        targets=dict(snakemake.output.items()),
+    )
