@@ -10,7 +10,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, atomic
 from bayenv_core.limits import LEAST_OFFSET_POPULATIONS
 from bayenv_core.model.spec import spanning_axes
-from bayenv_core.offset.independence import shared_patterns, single_loci
+from bayenv_core.offset.independence import shared_patterns, single_loci, snps_per_locus
 from bayenv_core.offset.regression import mean_square_effects, span_of
 from bayenv_core.offset.weights import Mixture, fit_mixture
 from bayenv_core.structure.patterns import departures, is_narrow
@@ -154,11 +154,15 @@ class _GroupSums:
             sums += np.bincount(groups, values, len(sums))
         self.used += len(chances)
 
-    def shares_and_loci(self) -> tuple[np.ndarray, float]:
-        """What each group's sums are multiplied by, and the number of loci."""
-        narrow_group, shares = len(self._single), np.ones(len(self.totals))
-        shares[: narrow_group + 1] = 1 / np.maximum(self.totals[: narrow_group + 1], 1)
-        return shares, float(np.delete(shares * self._sure, narrow_group).sum())
+    def shares(self, most: float) -> np.ndarray:
+        """What each group's sums are multiplied by, so that no single locus weighs more than `most` SNPs."""
+        shares, singles = np.ones(len(self.totals)), slice(len(self._single) + 1)
+        shares[singles] = most / np.maximum(self.totals[singles], most)
+        return shares
+
+    def loci(self) -> float:
+        """Their number, with each counted by how sure it is."""
+        return float(np.delete(self.shares(1) * self._sure, len(self._single)).sum())
 
 
 def fit_effects(
@@ -188,11 +192,15 @@ def fit_effects(
     covariates = scaled - ignored.T @ (ignored @ scaled)
     mixture = fit_mixture(sample.standardised, covariates, ~stretches.hold(sample.rows))
     chances, residuals = mixture.responding(sample.standardised), mixture.residuals(sample.standardised)
-    sums = _GroupSums(mixture, single_loci(stretches, sample.rows, chances, residuals), snps)
+    single = single_loci(stretches, sample.rows, chances, residuals)
+    sums, usual = (
+        _GroupSums(mixture, single, snps),
+        snps_per_locus(chances[~single.hold(sample.rows)], stride),
+    )
     for start, stop in _spans(0, snps, step):
         sums.add(_usable(read(start, stop)[:, fitted], np.arange(start, stop), ignored))
 
-    shares, loci = sums.shares_and_loci()
+    shares, loci = sums.shares(usual), sums.loci()
     correlations, to_distance = scaled.T @ scaled / (len(scaled) - 1), _distance_share(loci)
 
     def learn(weights: np.ndarray) -> np.ndarray:
@@ -207,7 +215,11 @@ def fit_effects(
 
     # The Bayesian bootstrap, in which a group that holds less than a locus may well weigh nothing. Where the
     # distance stands in, any covariate may be the one that matters.
-    rng, sizes, evenly = np.random.default_rng(seed), np.clip(shares * sums.totals, 0.05, 1), 1 / len(names)
+    rng, sizes, evenly = (
+        np.random.default_rng(seed),
+        np.clip(shares * sums.totals / usual, 0.05, 1),
+        1 / len(names),
+    )
     resampled = [
         shrink(learn(shares * rng.gamma(sizes) / sizes), rng.dirichlet(np.full(len(names), 2 * evenly)))
         for _ in range(RESAMPLES)

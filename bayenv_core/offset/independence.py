@@ -10,7 +10,7 @@ from bayenv_core.structure.background import find_shared_patterns
 from bayenv_core.structure.patterns import COMMON, unit
 from bayenv_core.structure.stretches import Stretches
 
-_MOST_STRETCHES = 100
+_MOST_STRETCHES, _NEIGHBOURS = 100, 16
 # Times the r² of unlinked SNPs. Neighbours that only follow the same covariate, as in a simulation that puts
 # its causal SNPs side by side, stay below this.
 _LEAST_LINKAGE = 1.5
@@ -48,3 +48,10 @@ def single_loci(
         n for n in heaviest if _linkage(residuals[numbers == n], chances[numbers == n]) > _LEAST_LINKAGE
     ]
     return Stretches(stretches.starts[linked], stretches.stops[linked])
+
+
+def snps_per_locus(chances: np.ndarray, stride: int) -> float:
+    """How many SNPs an ordinary locus counts for, by the autocorrelation of every `stride`th SNP's chance."""
+    centred = chances - chances.mean()
+    shared = sum(centred[lag:] @ centred[:-lag] for lag in range(1, min(_NEIGHBOURS, len(centred))))
+    return float(1 + 2 * stride * max(shared, 0) / max(centred @ centred, 1e-12))

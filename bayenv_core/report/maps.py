@@ -39,6 +39,7 @@ def draw_map(
     in_km = picture.unit == "metre"
     extent, sites = (each / (1000 if in_km else 1) for each in (picture.extent, picture.sites))
     colours = scale.to_rgba(np.ma.masked_invalid(picture.values))
+    colours[picture.extrapolates, 3] = 0.55  # the hatching would be lost on the darkest colours
     axes.imshow(colours, extent=tuple(extent), aspect="auto", interpolation="nearest")
     _hatch(axes, picture.extrapolates, extent)
     axes.set(xlim=sorted(extent[:2]), ylim=sorted(extent[2:]))
@@ -68,7 +69,7 @@ def map_panels(
     row_height = width * shape + 0.75
     figure = new_figure(rows * row_height + 0.6)
     panels = [
-        panel(figure, room * column + (room - width) / 2 + 0.25, row * row_height + 0.3, width, width * shape)
+        panel(figure, room * column + (room - width) / 2 + 0.18, row * row_height + 0.3, width, width * shape)
         for row, column in (divmod(number, columns) for number in range(count))
     ]
     bar = panel(figure, 0.65, rows * row_height + 0.1, 2.8, 0.11)

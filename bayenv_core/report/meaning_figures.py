@@ -25,7 +25,7 @@ def gene_sets_figure(listed: Sequence[Mapping[str, Any]], fdr: float) -> Figure:
     scores.plot(expected, rows, "|", color="black", markersize=7, markeredgewidth=1, label="Expected")
     scores.set_yticks(rows, [f"{short(row['set'], 34)} ({row['genes']:,})" for row in listed])
     scores.set(xlabel="Summed score of the set's genes")
-    scores.legend(loc="lower right", bbox_to_anchor=(1, 1))
+    scores.legend(loc="lower left", bbox_to_anchor=(0, 1))
     chances.barh(rows, -np.log10(p), 0.65, color=colours)
     chances.set(xlabel="−log₁₀ p", yticks=[], xlim=(0, max(3, -1.05 * np.log10(p.min()))))
     for axes, letter in ((scores, "a"), (chances, "b")):

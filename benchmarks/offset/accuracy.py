@@ -9,8 +9,7 @@ import pandas as pd
 
 from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.offset.effects import fit_effects
-from benchmarks.power.scenarios import OFFSETS, Scenario
-from benchmarks.power.simulation import simulate
+from benchmarks.offset.worlds import WORLDS, World
 from benchmarks.processes import timed
 
 _LATENT_FACTORS = (1, 2, 3, 5, 8)
@@ -26,13 +25,22 @@ def _lea(source: Path, **matrices: np.ndarray) -> np.ndarray:
         return np.loadtxt(Path(scratch, "offsets.txt")).T
 
 
-def scores(scenario: Scenario, lea: Path | None) -> dict[str, float]:
-    """The distance counts plain or squared, and LEA with any number of factors, whichever does best."""
-    study = simulate(scenario)
-    assert study.future is not None
-    names = list(study.future)
-    today, future = study.populations[names].to_numpy(), study.future.to_numpy()
-    frequencies = observed_frequencies(study.alt, study.total)
+def _causal_offsets(world: World, frequencies: np.ndarray) -> np.ndarray:
+    """What one who knew the causal SNPs, and the covariate of each, would take for the offset."""
+    change, offsets = world.future - world.today, []
+    for row, covariate in world.causes.items():
+        slope = np.polyfit(world.today[:, covariate], frequencies[:, row], 1)[0]
+        offsets.append(np.square(slope * change[:, covariate]))
+    return np.asarray(np.mean(offsets, axis=0))
+
+
+def scores(world: World, lea: Path | None) -> dict[str, float]:
+    """The distance counts plain or squared, and LEA with any number of factors, whichever does best.
+
+    The last figure is how often a population's range holds the offset of the causal SNPs.
+    """
+    today, future, frequencies = world.today, world.future, observed_frequencies(world.alt, world.total)
+    names = [f"env{number}" for number in range(today.shape[1])]
     effects = fit_effects(lambda start, stop: frequencies[start:stop], len(frequencies), today, names, 1)
     change = (future - today) / effects.scales
     filled = np.where(np.isnan(frequencies), np.nanmean(frequencies, axis=1, keepdims=True), frequencies).T
@@ -44,9 +52,15 @@ def scores(scenario: Scenario, lea: Path | None) -> dict[str, float]:
     }
     if lea:
         predictions["LEA"] = list(_lea(lea, frequencies=filled, today=today, future=future))
-    loss = np.asarray(study.fitness_loss)
+    loss, (low, high), causal = (
+        world.fitness_loss,
+        effects.interval(future - today),
+        _causal_offsets(world, filled),
+    )
     best = {name: max(np.corrcoef(each, loss)[0, 1] for each in tried) for name, tried in predictions.items()}
-    return {name: max(r, 0) ** 2 for name, r in best.items()}
+    return {name: max(r, 0) ** 2 for name, r in best.items()} | {
+        "covered": np.mean((low <= causal) & (causal <= high))
+    }
 
 
 def main() -> None:
@@ -55,17 +69,15 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=3)
     arguments = parser.parse_args()
     runs = {
-        (scenario.name, replicate): scores(
-            scenario._replace(name=f"{scenario.name}_{replicate}"), arguments.lea
-        )
-        for scenario in OFFSETS
+        (name, replicate): scores(simulate(replicate), arguments.lea)
+        for name, simulate in WORLDS.items()
         for replicate in range(arguments.replicates)
     }
     table = pd.DataFrame(runs).T
     means = table.groupby(level=0, sort=False).mean()
     means.loc["mean"] = table.mean()
     print(means.round(2).to_string())
-    for other in table.columns[1:]:
+    for other in table.columns[1:-1]:
         print(f"Better than {other} in {(table['offset'] > table[other]).sum()} of {len(table)}.")
 
 

@@ -22,7 +22,8 @@ class World(NamedTuple):
     today: np.ndarray  # [populations, covariates]
     future: np.ndarray
     fitness_loss: np.ndarray
-    selected: np.ndarray  # the rows of the causal SNPs that were typed
+    causes: dict[int, int]  # the row of each causal SNP that was typed, and the covariate that it follows
+    pool: int  # chromosomes in each, or 0 for individuals
     unsampled: np.ndarray  # [other sites, covariates]
     traits: np.ndarray  # [other sites, traits]
 
@@ -31,9 +32,10 @@ def _unlinked(scenario: unlinked.Scenario, replicate: int) -> World:
     study = unlinked_simulation.simulate(scenario._replace(name=f"{scenario.name}_{replicate}"))
     assert study.future is not None and study.unsampled is not None
     today, future = study.populations[list(study.future)].to_numpy(), study.future.to_numpy()
-    selected = np.flatnonzero(study.truth["selected"])
+    causes = {row: list(study.future).index(name) for row, name in study.truth["covariate"].dropna().items()}
+    pool = 2 * scenario.sample.individuals if scenario.sample.depth else 0
     loss = np.asarray(study.fitness_loss)
-    return World(study.alt, study.total, today, future, loss, selected, *study.unsampled)
+    return World(study.alt, study.total, today, future, loss, causes, pool, *study.unsampled)
 
 
 def _linked(scenario: linked.Scenario, replicate: int) -> World:
@@ -49,8 +51,12 @@ def _linked(scenario: linked.Scenario, replicate: int) -> World:
     loss = (after - before) / (2 * STABILISING_VARIANCE)
     causal = study.truth.query("kind == 'qtl'").rename(columns={"start": "pos"})
     selected = study.snps.reset_index().merge(causal, on=["chrom", "pos"])["index"].to_numpy()
+    causes, pool = (
+        dict.fromkeys(selected.tolist(), 0),
+        scenario.sample.chromosomes if scenario.sample.depth else 0,
+    )
     sampled_sites = today[sampled], future[sampled], loss[sampled]
-    return World(study.alt, study.total, *sampled_sites, selected, today[~sampled], trait[~sampled, None])
+    return World(study.alt, study.total, *sampled_sites, causes, pool, today[~sampled], trait[~sampled, None])
 
 
 _TRAIT = Architecture(qtl=18, neutral_inversions=2)

@@ -58,12 +58,67 @@ def test_the_distance_is_euclidean_and_the_shares_add_up(study, found):
     assert found.importance[["importance", "share_of_offset"]].sum().tolist() == pytest.approx([1, 1])
 
 
-def test_where_all_snps_respond_alike_the_offset_is_their_squared_change(study):
+def test_the_offset_is_the_squared_change_at_the_snps_that_respond(study):
     today, new = study[2:]
-    slopes = np.random.default_rng(2).choice([-1, 1], (200, 1)) * np.array([0.06, -0.03, 0, 0, 0.02])
-    alt = np.round(10**5 * (0.5 + slopes @ today.to_numpy().T))
+    rng, slopes = np.random.default_rng(2), np.array([0.09, 0, 0, 0, 0])
+    frequencies = rng.normal(0.5, 0.02, (SNPS, POPULATIONS))
+    frequencies[:RESPONDING] += np.outer(
+        rng.choice([-1, 1], RESPONDING), today @ slopes
+    )  # side by side, yet unlinked
+    alt = np.round(10**5 * frequencies)
     offsets = api.genetic_offset(alt, np.full(alt.shape, 10**5), today, new).offsets["offset"]
-    assert offsets.to_numpy() == pytest.approx(((new - today) @ slopes[0]) ** 2, abs=1e-6)
+    true = ((new - today) @ slopes) ** 2
+    # Neutral SNPs that seem to respond dilute the mean a little.
+    assert offsets.corr(true) > 0.999 and 0.75 < offsets.sum() / true.sum() < 1
+
+
+def drifted(rng, today, snps=3000):
+    ancestral = rng.uniform(0.1, 0.9, (snps, 1))
+    return ancestral + np.sqrt(ancestral * (1 - ancestral) * 0.02) * rng.normal(size=(snps, len(today)))
+
+
+def offsets_of(rng, frequencies, today, new):
+    total = np.full(frequencies.shape, 60)
+    return api.genetic_offset(rng.binomial(total, frequencies.clip(0, 1)), total, today, new)
+
+
+@pytest.mark.parametrize("founders", [1, 3, 10])
+def test_with_no_selection_a_bottleneck_leaves_the_distance_and_wide_ranges(study, founders):
+    rng, today, new = np.random.default_rng(founders), study[2].copy(), study[3]
+    today.loc[0, "env2"] = 5
+    frequencies = drifted(rng, today)
+    frequencies[:, 0] = rng.binomial(2 * founders, frequencies[:, 0].clip(0, 1)) / 2 / founders
+    found = offsets_of(rng, frequencies, today, new)
+    assert found.offsets["offset"].corr(found.offsets["distance"] ** 2) > 0.95
+    importance = found.importance.loc["env2"]
+    assert (
+        importance["importance"] < 0.3 and importance["importance_high"] - importance["importance_low"] > 0.5
+    )
+
+
+def test_an_inversion_counts_as_one_locus(study):
+    rng, (today, new) = np.random.default_rng(4), study[2:]
+    frequencies = drifted(rng, today)
+    frequencies[:2400:120] = 0.5 + 0.2 * today["env0"].to_numpy() + rng.normal(0, 0.06, (20, POPULATIONS))
+    inversion = 0.5 + 0.2 * today["env3"].to_numpy() + rng.normal(0, 0.06, POPULATIONS)
+    frequencies[2600:2900] = inversion
+    importance = offsets_of(rng, frequencies, today, new).importance["importance"]
+    assert importance["env0"] > 0.8 and 0.02 < importance["env3"] < 0.15
+
+
+def test_a_batch_that_is_adjusted_for_gives_its_covariate_nothing(study):
+    rng, today = np.random.default_rng(5), study[2].to_numpy(copy=True)
+    batch, frequencies = 1.0 * (today[:, 3] > 0), drifted(rng, study[2])
+    today[:, 3] = batch + 0.1 * today[:, 3]
+    frequencies[::100] = 0.5 + 0.15 * today[:, 0] + rng.normal(0, 0.03, (30, POPULATIONS))
+    frequencies[50::100] = 0.2 + 0.6 * batch + rng.normal(0, 0.03, (30, POPULATIONS))
+    shares = []
+    for adjusted_for in ([], [batch]):
+        found = effects.fit_effects(
+            lambda a, b: frequencies[a:b].clip(0, 1), 3000, today, list("abcde"), 1, adjusted_for
+        )
+        shares.append(found.mean_square[3, 3] / found.mean_square.trace())
+    assert shares[0] > 0.25 and shares[1] < 0.05
 
 
 def test_units_alleles_and_the_order_of_populations_do_not_matter(study, found):
@@ -142,3 +197,15 @@ def test_the_offset_predicts_lost_survival_in_leas_simulation():
     )
     offsets = api.genetic_offset(*api.read_counts(folder / "counts.tsv.gz"), today, new).offsets["offset"]
     assert offsets.corr(truth["survival_loss"]) ** 2 > 0.71
+
+
+@needs_shared
+@pytest.mark.parametrize("garden", ["MD", "NC", "VT"])
+def test_in_the_spruce_gardens_it_is_as_good_as_the_distance(garden):
+    folder = SHARED / "data" / "spruce"
+    today, new = (
+        pd.read_csv(folder / f"{name}.tsv", sep="\t", index_col=0) for name in ("populations", garden)
+    )
+    found = api.genetic_offset(*api.read_counts(folder / "counts.tsv"), today, new).offsets
+    growth = pd.read_csv(folder / "commonGarden.csv", index_col=0).query("Garden == @garden")["Growth"]
+    assert -found["offset"].corr(growth) > -found["distance"].corr(growth) - 0.05

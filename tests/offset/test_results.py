@@ -22,7 +22,9 @@ def test_names_stay_text_equal_offsets_tie_and_a_missing_value_gives_none(tmp_pa
     alt = np.random.default_rng(1).binomial(total, 0.4)
     store_counts(tmp_path, np.repeat("chr1", 200), 1 + np.arange(200), alt, total, POPULATIONS, ["."] * 200)
     write_effects(tmp_path / "counts", TODAY, 1, tmp_path / "effects.npz")
-    assert "Fewer than 10 SNPs stand out" in caplog.text
+    assert "Hardly any locus" not in caplog.text  # with one covariate there is nothing to learn
+    write_effects(tmp_path / "counts", TODAY | {"rain": [3, 1, 4, 1, 5, 9]}, 1, tmp_path / "two.npz")
+    assert "100% of the offset is the plain distance" in caplog.text
     tables = {name: tmp_path / f"{name}.tsv" for name in ("offsets", "importance", "sources", "covariates")}
     write_scenario(tmp_path / "effects.npz", POPULATIONS, [None] * 6, LATER, tables)
     written = pd.read_csv(tables["offsets"], sep="\t", dtype=str, na_filter=False)

@@ -25,7 +25,18 @@ def test_the_planted_loci_come_out_on_top(tmp_path, config):
     if not target:
         conclusion = (tmp_path / "work/conclusion.txt").read_text(encoding="utf-8")
         assert "loci follow the environment" in conclusion and conclusion in result.stderr
-        assert "Genetic offset around the sites" in (tmp_path / "results/report.html").read_text()
+        page = (tmp_path / "results/report.html").read_text()
+        assert all(
+            f"figures/{stem}.pdf" in page for stem in ("offset_maps", "gene_sets", "partition", "gradients")
+        )
+        assert pd.read_csv(tmp_path / "results/gene_sets.tsv", sep="\t").query("q < 0.05")[
+            "set"
+        ].tolist() == ["stress_response"]
+        alone = pd.read_csv(tmp_path / "results/partition.tsv", sep="\t").query(
+            "fraction == 'covariates_alone'"
+        )
+        assert (alone["random_p"] < 0.05).tolist() == [False, True] and alone["share"].iloc[1] > 0.5
+        assert (tmp_path / "results/gradients/gradient1.tif").exists()
         text = (tmp_path / config).read_text().replace("{warmer:", "{'a {new} one': populations.tsv, warmer:")
         (tmp_path / config).write_text(text)
         assert sorted(rules_run(run_workflow(tmp_path, "--dry-run"))) == ["offset_tables", "report"]
@@ -62,6 +73,7 @@ def test_the_example_is_loaded_only_when_there_is_no_config(tmp_path, snakefile)
             {"covariates": ["tmp"]},
             "populations.tsv, line 1: Covariate 'tmp' is not a column. Nearest: 'temp'",
         ),
+        ({"gene_sets": "populations.tsv"}, "`gene_sets` needs to know where the genes are"),
         ({"covariates": "temp, temp"}, "write a list: `covariates: [temp, temp]`"),
     ],
 )

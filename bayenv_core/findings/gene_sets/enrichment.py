@@ -1,6 +1,6 @@
 """The chance that as many genes, drawn at random from those with as many SNPs, score as high as a set does.
 
-That allows for long genes. The chance is worked out by the saddlepoint method (Lugannani and Rice 1980),
+That allows for long genes. The chance is worked out by Skovgaard's (1987) saddlepoint method,
 which needs no draws, and so reaches far into the tail at the same cost for any set.
 """
 
@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp, ndtr
+from scipy.special import expit, logit, ndtr, rel_entr
 
 _CLASS_RATIO, _LEAST_CLASS = 1.2, 30  # of the SNPs of a class's largest and smallest gene; genes
-_TILTS = np.concatenate([-np.geomspace(20, 0.002, 40), np.geomspace(0.002, 300, 200)])
+_TILTS = np.geomspace(0.05, 200, 70)  # for scores of at most 1
+_LEVELS = 40  # that scores are rounded to, evenly in their roots
+_NEWTON_STEPS = 5
 _SETS_AT_ONCE = 5000
 
 
@@ -32,42 +34,72 @@ def size_classes(snps: np.ndarray) -> np.ndarray:
     return np.asarray((snps[:, None] < np.array(least_snps)).sum(axis=1))
 
 
-def _cumulants(centred: np.ndarray) -> np.ndarray:
-    """(3, tilts): the cumulant generating function of one gene drawn from these, and two derivatives."""
-    exponents = _TILTS[:, None] * centred
-    log_sums = logsumexp(exponents, axis=1)
-    weights = np.exp(exponents - log_sums[:, None])
-    means = weights @ centred
-    variances = (weights * np.square(centred - means[:, None])).sum(axis=1)
-    return np.array([log_sums - np.log(len(centred)), means, variances])
+def _levels(classes: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(classes, levels): how many genes have each level of score, and its mean less that of the class."""
+    cells, shape = (
+        classes * (_LEVELS + 1) + np.ceil(_LEVELS * np.sqrt(scores)).astype(int),
+        (classes.max() + 1, _LEVELS + 1),
+    )
+    genes, sums = (np.bincount(cells, each, shape[0] * shape[1]).reshape(shape) for each in (None, scores))
+    means = sums.sum(axis=1, keepdims=True) / genes.sum(axis=1, keepdims=True)
+    return genes, sums / np.maximum(genes, 1) - means
 
 
-def _tail(cumulants: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """The chance of at least `excess` over the mean, from each set's (3, sets, tilts) `cumulants`."""
-    generating, sums, variances = cumulants
-    w = np.sign(_TILTS) * np.sqrt(2 * np.maximum(_TILTS * sums - generating, 1e-300))
-    u = _TILTS * np.sqrt(np.maximum(variances, 1e-300))
-    # Barndorff-Nielsen's form stays between 0 and 1. Near the greatest sum possible it would rise again,
-    # so it is held to Chernoff's bound, and to falling.
-    chances = np.minimum(ndtr(-(w + np.log(u / w) / w)), np.where(w > 0, np.exp(-(w**2) / 2), 1))
+def _tilted_draws(genes: np.ndarray, values: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+    """For draws of so many genes, without replacement, from each row of `_levels`: (rows, 4, tilts).
+
+    Tilted by t, a gene is drawn with odds that grow as exp(t·score). The four are the divergence from the
+    untilted draw, the mean and the variance of the sum, and the log of how the count's variance has changed.
+    """
+    share = (drawn / genes.sum(axis=1))[:, None]
+    shift, found, before = logit(share), np.empty((len(drawn), 4, len(_TILTS))), 0.0
+    centre = np.zeros_like(shift)
+    for number, tilt in enumerate(_TILTS):
+        shift, before = shift - (tilt - before) * centre, tilt
+        for _ in range(_NEWTON_STEPS):  # for the odds at which the right number is drawn
+            chances = expit(shift + tilt * values)
+            weights = genes * chances * (1 - chances)
+            spread = np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
+            shift += np.clip((drawn[:, None] - (genes * chances).sum(axis=1, keepdims=True)) / spread, -2, 2)
+        centre = (weights * values).sum(axis=1, keepdims=True) / spread
+        divergence = rel_entr(chances, share) + rel_entr(1 - chances, 1 - share)
+        sums = genes * divergence, genes * chances * values, weights * np.square(values - centre)
+        found[:, :3, number] = np.sum(sums, axis=2).T
+        found[:, 3, number] = np.log(spread / (drawn[:, None] * (1 - share)))[:, 0]
+    return found
+
+
+def _tail(tilted: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """The chance of at least `excess` over the mean, from each set's (4, tilts) sums over the classes."""
+    divergence, sums, variance, log_change = np.moveaxis(tilted, 1, 0)
+    w = np.sqrt(2 * np.maximum(divergence, 1e-300))
+    log_u = np.log(_TILTS) + 0.5 * (np.log(np.maximum(variance, 1e-300)) + log_change)
+    # Near the greatest sum possible the formula would rise again, so it is held to Chernoff's bound.
+    chances = np.minimum(ndtr(-(w + (log_u - np.log(w)) / w)), np.exp(-divergence))
     logs = np.log(np.maximum(np.minimum.accumulate(chances, axis=1), 1e-300))
     return np.exp([np.interp(*each) for each in zip(excess, sums, logs, strict=True)])
 
 
 def enrichment(members: sparse.csr_array, scores: np.ndarray, snps: np.ndarray) -> Enrichment:
-    """`members` is (sets, genes), with a 1 for each member. Every gene has a SNP."""
-    classes = size_classes(snps)
-    of_class = [scores[classes == number] for number in range(classes.max() + 1)]
-    means, variances, sizes = np.array([(own.mean(), own.var(), len(own)) for own in of_class]).T
-    by_class = np.stack([_cumulants(own - own.mean()) for own in of_class], axis=1)
-    counts = members @ (classes[:, None] == np.arange(len(of_class))).astype(np.float64)
-    observed, expected, p = members @ scores, counts @ means, np.ones(len(counts))
-    # A set draws no gene twice, so its sum varies less than that of independent draws.
-    independent = counts @ variances
-    true = (counts * (sizes - counts) / np.maximum(sizes - 1, 1)) @ variances
-    varying = np.flatnonzero(true > 1e-12)
-    for first in range(0, len(varying), _SETS_AT_ONCE):
-        sets = varying[first : first + _SETS_AT_ONCE]
-        excess = (observed - expected)[sets] * np.sqrt(independent[sets] / true[sets])
-        p[sets] = _tail(counts[sets] @ by_class, excess)
-    return Enrichment(observed, expected, np.where(observed > 0, p, 1))
+    """`members` is (sets, genes), with a 1 for each member. A set at or below its expectation gets 1."""
+    classes, unit = size_classes(snps), scores.max() or 1
+    genes, values = _levels(classes, scores.clip(0) / unit)
+    sizes = genes.sum(axis=1)
+    counts = np.rint(members @ (classes[:, None] == np.arange(len(sizes))).astype(float)).astype(int)
+    observed, expected, p = (
+        members @ scores,
+        counts @ (np.bincount(classes, scores) / sizes),
+        np.ones(len(counts)),
+    )
+    above = np.flatnonzero(observed - expected > 1e-9 * unit)
+    # Each draw of some of a class's genes is worked out once, for all the sets that make it.
+    sets, of_class = np.nonzero((counts[above] > 0) & (counts[above] < sizes))
+    draws, numbers = np.unique(
+        np.array([of_class, counts[above[sets], of_class]]), axis=1, return_inverse=True
+    )
+    tilted = _tilted_draws(genes[draws[0]], values[draws[0]], draws[1]).reshape(-1, 4 * len(_TILTS))
+    makes = sparse.csr_array((np.ones(len(sets)), (sets, numbers.ravel())), (len(above), len(tilted)))
+    for first in range(0, len(above), _SETS_AT_ONCE):
+        own, sums = above[first : first + _SETS_AT_ONCE], makes[first : first + _SETS_AT_ONCE] @ tilted
+        p[own] = _tail(sums.reshape(len(own), 4, -1), (observed - expected)[own] / unit)
+    return Enrichment(observed, expected, p)

@@ -54,15 +54,13 @@ def snp_scores(
 def _territories(genes: Regions) -> tuple[np.ndarray, np.ndarray]:
     """Each gene's first and last site key, with its flanks as far as halfway to its neighbours."""
     first, last = genes.bounds()
-    order, low, high = np.argsort(first, kind="stable"), first - FLANK, last + FLANK
-    starts, ends = first[order], last[order]
-    reach = np.maximum.accumulate(ends)
-    halfway = (reach[:-1] + starts[1:]) // 2
-    low[order[1:]] = np.clip(halfway + 1, starts[1:] - FLANK, starts[1:])
-    high[order[:-1]] = np.where(
-        ends[:-1] < reach[:-1], ends[:-1], np.clip(halfway, ends[:-1], ends[:-1] + FLANK)
-    )
-    return low, high
+    order = np.argsort(first, kind="stable")
+    far = 4 * FLANK + last.max()
+    starts, reach = np.append(first[order], far), np.append(-far, np.maximum.accumulate(last[order]))
+    end_before, after = reach[np.searchsorted(starts, first)], np.searchsorted(starts, last, "right")
+    low = np.clip(first - (first - end_before - 1) // 2, first - FLANK, first)
+    high = np.clip(last + (starts[after] - last) // 2, last, last + FLANK)
+    return low, np.where(reach[after] > last, last, high)  # the flank of one that overlaps it is that one's
 
 
 def gene_scores(genes: Regions, site_keys: np.ndarray, rows: np.ndarray, scores: np.ndarray) -> GeneScores:
