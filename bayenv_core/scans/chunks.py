@@ -9,7 +9,7 @@ _SECONDS_PER_CHUNK = 60
 def chunk_count(setting: int | str, snps: int, seconds: float) -> int:
     """It does not follow the number of cores, so that a rerun on another machine keeps finished chunks."""
     if setting == "auto":
-        count = max(math.ceil(seconds / _SECONDS_PER_CHUNK), min(4, int(seconds / 4)))
+        count = max(math.ceil(seconds / _SECONDS_PER_CHUNK), min(4, int(seconds / 8)))
         setting = min(count + count % 2, MOST_CHUNKS) if count > 1 else 1
     return max(1, min(int(setting), snps))
 
