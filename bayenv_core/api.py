@@ -19,24 +19,28 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.model.fast.draws import draw_standardized
 from bayenv_core.model.observed import observed_frequencies
-from bayenv_core.model.omega import estimate as omega_model
-from bayenv_core.model.omega.control_counts import ControlCounts
-from bayenv_core.model.omega.outliers import find_outliers
 from bayenv_core.model.reads.likelihoods import HAPLOID
 from bayenv_core.model.spec import Diagnostic, Model, Sampling
 from bayenv_core.offset import tables as offset_tables
 from bayenv_core.offset.effects import fit_effects
-from bayenv_core.scans.kinds.listed import KINDS, chosen_kinds
+from bayenv_core.omega.estimation import estimate as omega_model
+from bayenv_core.omega.estimation.control_counts import ControlCounts
+from bayenv_core.omega.outliers import find_outliers
 from bayenv_core.scans.measuring import measure
-from bayenv_core.study.adjustment import check_adjustment
+from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types
+from bayenv_core.study.covariates.adjustment import check_adjustment
 from bayenv_core.study.design import Design
 from bayenv_core.study.frames import CountFrames, check_settings
-from bayenv_core.study.units import other_units
-from bayenv_core.typed.names import listing
-from bayenv_core.typed.spreadsheet import from_text
-from bayenv_core.variants.likelihood_table import LikelihoodTable, is_likelihood_table, table_layout
-from bayenv_core.variants.lines import read_head
-from bayenv_core.variants.snps import concatenate
+from bayenv_core.study.scenarios.units import other_units
+from bayenv_core.user_tables.names import listing
+from bayenv_core.user_tables.spreadsheet import from_text
+from bayenv_core.variants.blocks.snps import concatenate
+from bayenv_core.variants.likelihood_files.likelihood_table import (
+    LikelihoodTable,
+    is_likelihood_table,
+    table_layout,
+)
+from bayenv_core.variants.text.lines import read_head
 
 __all__ = [
     "InputError",
@@ -199,11 +203,11 @@ def scan(
     )
     names, values = counts.covariates(covariates, gaps=True)
     _check_adjustment(counts, adjust_for, names, values)
-    if test not in KINDS:
-        raise InputError(f"There is no test {test!r}.", f"Choose from {', '.join(KINDS)}.")
-    if len(names) < (least := max(KINDS[test].least_covariates, test == "selection")):
+    if test not in TEST_TYPES:
+        raise InputError(f"There is no test {test!r}.", f"Choose from {', '.join(TEST_TYPES)}.")
+    if len(names) < (least := max(TEST_TYPES[test].least_covariates, test == "selection")):
         raise InputError(f"The {test} test needs {least:d} or more covariates, and has {len(names)}.")
-    kinds = [KINDS[name] for name in chosen_kinds([test, "xtx"], len(names))]
+    kinds = [TEST_TYPES[name] for name in chosen_types([test, "xtx"], len(names))]
     records = measure(counts.observed, model, kinds, values, Sampling(seed, effort, sampler, tolerance))
     kind, words = kinds[0], np.array([diagnostic.name.lower() for diagnostic in Diagnostic])
     tables = []

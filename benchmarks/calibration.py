@@ -23,10 +23,10 @@ from bayenv_core.findings.ranking.pvalues import NullDistribution
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.listed import plan_tests
 from bayenv_core.scans.measuring import measure
 from bayenv_core.scans.selected_snps import scan_selected_snps
-from bayenv_core.variants.snps import minor_allele_frequency
+from bayenv_core.scans.test_types.registry import plan_tests
+from bayenv_core.variants.blocks.snps import minor_allele_frequency
 
 SNAKEFILE = Path(__file__).parent.parent / "Snakefile"
 SNPS, POPULATIONS, CHROMOSOMES, SIZE, WINDOW = 20_000, 12, 40, 1000, 50_000

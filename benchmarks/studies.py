@@ -10,7 +10,7 @@ import pandas as pd
 import pysam
 
 from bayenv_core.model.simulate import draw_frequencies
-from bayenv_core.study.omega_file import write_omega
+from bayenv_core.omega.matrix_file import write_omega
 from benchmarks import histories
 
 _BLOCK = 5000

@@ -98,7 +98,7 @@ def run(args: argparse.Namespace) -> int:
     from bayenv_core.exchange.bayenv2_inputs import read_environment, read_pool_sizes
     from bayenv_core.exchange.bayenv2_modes import SnpsFile, printed_matrices, scan_snps
     from bayenv_core.model.spec import Model
-    from bayenv_core.study.omega_file import read_omega_in_order
+    from bayenv_core.omega.matrix_file import read_omega_in_order
 
     snps, seed = SnpsFile(args.input, args.populations), args.seed % 2**32
     pools = read_pool_sizes(args.sizes, args.populations) if args.pools else None

@@ -25,7 +25,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import atomic
 from bayenv_core.runner.terminal import VIEW_VARIABLE
 from bayenv_core.study.config import CONFIG_PLACES, read_config_file
-from bayenv_core.typed.encodings import read_lines
+from bayenv_core.user_tables.encodings import read_lines
 
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
 _CONFIG_SUFFIXES = (".yaml", ".yml", ".json")

@@ -13,7 +13,7 @@ from pathlib import Path
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_DEPTH, MAX_POOL_CHROMOSOMES
 from bayenv_core.study.design import Study
-from bayenv_core.typed.names import listing
+from bayenv_core.user_tables.names import listing
 
 _MOST_SNPS = 1_000_000
 
@@ -75,10 +75,10 @@ def _tested_part(study: Study) -> Study:
 
 
 def run(args: argparse.Namespace) -> int:
+    from bayenv_core.omega.matrix_file import read_omega
     from bayenv_core.scans.planning import plan_power
     from bayenv_core.study.config import load_config
     from bayenv_core.study.load import load_study
-    from bayenv_core.study.omega_file import read_omega
 
     _check(args)
     given = {"populations": args.populations, "covariates": [args.covariate], "ploidy": args.ploidy}

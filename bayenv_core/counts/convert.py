@@ -11,10 +11,10 @@ from bayenv_core.counts.store import write_store
 from bayenv_core.counts.stretches import is_bed_file
 from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.study.design import Design
-from bayenv_core.variants.bam import can_share
+from bayenv_core.variants.blocks.snps import SnpBlock
 from bayenv_core.variants.formats import open_sources
 from bayenv_core.variants.plink import companions
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.variants.pools.bam import can_share
 from bayenv_core.variants.source import Config
 
 MOST_JOBS = 32

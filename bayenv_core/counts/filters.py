@@ -7,9 +7,9 @@ from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_DEPTH
 from bayenv_core.model.observed import Observed
 from bayenv_core.study.design import Design
-from bayenv_core.variants.kernels.codes import Fate
-from bayenv_core.variants.records import Records
-from bayenv_core.variants.snps import SnpBlock, minor_allele_count, minor_allele_frequency
+from bayenv_core.variants.blocks.codes import Fate
+from bayenv_core.variants.blocks.records import Records
+from bayenv_core.variants.blocks.snps import SnpBlock, minor_allele_count, minor_allele_frequency
 from bayenv_core.variants.source import Config
 
 _OF_INDIVIDUALS = ("vcf", "plink", "beagle", "likelihoods")

@@ -16,9 +16,9 @@ from bayenv_core.counts.store import CountStore, write_store
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, read_json, write_json
 from bayenv_core.study.design import Design
-from bayenv_core.variants.kernels.codes import Fate
-from bayenv_core.variants.labels import some
-from bayenv_core.variants.records import FATE_WORDS, REPEATED_ROWS
+from bayenv_core.variants.blocks.codes import Fate
+from bayenv_core.variants.blocks.records import FATE_WORDS, REPEATED_ROWS
+from bayenv_core.variants.columns.labels import some
 from bayenv_core.variants.remarks import in_words
 from bayenv_core.variants.source import Config
 

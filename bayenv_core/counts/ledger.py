@@ -7,9 +7,9 @@ from typing import Any, TypedDict
 import numpy as np
 
 from bayenv_core.counts.filters import Filters
-from bayenv_core.variants.kernels.codes import Fate
-from bayenv_core.variants.records import FATE_WORDS, Records
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.variants.blocks.codes import Fate
+from bayenv_core.variants.blocks.records import FATE_WORDS, Records
+from bayenv_core.variants.blocks.snps import SnpBlock
 
 
 class Missing(TypedDict):
@@ -50,7 +50,7 @@ class Ledger:
 
     def filtered(self, records: Records, filters: Filters, path: str) -> SnpBlock:
         """The SNPs that pass, once every record is entered."""
-        from bayenv_core.variants.kernels.sums import depths_and_gaps
+        from bayenv_core.variants.blocks.sums import depths_and_gaps
 
         fates = filters.fates(records, path)
         kept, counted = np.flatnonzero(fates == Fate.KEPT), np.bincount(fates, minlength=len(Fate))

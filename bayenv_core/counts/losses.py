@@ -6,9 +6,9 @@ import numpy as np
 
 from bayenv_core.counts.ledger import Ledger, Missing
 from bayenv_core.study.design import Design
-from bayenv_core.variants.kernels.codes import Fate
-from bayenv_core.variants.labels import some
-from bayenv_core.variants.records import FATE_WORDS
+from bayenv_core.variants.blocks.codes import Fate
+from bayenv_core.variants.blocks.records import FATE_WORDS
+from bayenv_core.variants.columns.labels import some
 from bayenv_core.variants.source import Config
 
 MOSTLY_MISSING = 0.5

@@ -12,11 +12,11 @@ from bayenv_core.counts.losses import loss_warnings
 from bayenv_core.counts.repeats import repeated_rows
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
+from bayenv_core.variants.blocks.codes import Fate
+from bayenv_core.variants.blocks.records import REPEATED_ROWS
+from bayenv_core.variants.blocks.snps import SnpBlock, concatenate, empty_block
 from bayenv_core.variants.formats import LIKELIHOODS, decide_format, open_sources
-from bayenv_core.variants.kernels.codes import Fate
-from bayenv_core.variants.records import REPEATED_ROWS
 from bayenv_core.variants.remarks import Remark, in_words
-from bayenv_core.variants.snps import SnpBlock, concatenate, empty_block
 from bayenv_core.variants.source import Config
 
 _PREVIEW_FILES = 20

@@ -10,9 +10,9 @@ from bayenv_core.files import PathArg, atomic, read_json
 from bayenv_core.jit import kernel
 from bayenv_core.model.reads.likelihoods import HAPLOID, RULED_OUT, Likelihoods
 from bayenv_core.printing.tabix import indexed_table
-from bayenv_core.typed.spreadsheet import as_text
-from bayenv_core.variants.count_table import KEYS
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.user_tables.spreadsheet import as_text
+from bayenv_core.variants.blocks.snps import SnpBlock
+from bayenv_core.variants.count_files.count_table import KEYS
 
 _TAB, _NEWLINE, _COMMA, _ZERO, _DOT, _SLASH, _SEMICOLON = b"\t\n,0./;"
 _INFINITE = np.frombuffer(b"inf", np.uint8)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.variants.blocks.snps import SnpBlock
 
 
 def repeated_rows(block: SnpBlock, files: np.ndarray, rows: Collection[int]) -> set[int]:

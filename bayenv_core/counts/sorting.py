@@ -8,8 +8,8 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.limits import MAX_POSITION
-from bayenv_core.typed.names import natural_order
-from bayenv_core.variants.snps import SnpBlock, concatenate
+from bayenv_core.user_tables.names import natural_order
+from bayenv_core.variants.blocks.snps import SnpBlock, concatenate
 
 RUN_CELLS = 1_000_000
 RUN_SNPS = 50_000
@@ -44,7 +44,7 @@ def sorted_runs(blocks: Iterable[SnpBlock]) -> Iterator[SnpBlock]:
     for block in filter(len, blocks):
         held.append(block)
         snps += len(block)
-        if snps >= _run_snps(block.width):
+        if snps >= _run_snps(block.cells_per_snp):
             yield _sorted(concatenate(held))
             held, snps = [], 0
     if held:
@@ -91,7 +91,7 @@ def merge_runs(runs: Sequence[Run]) -> Iterator[tuple[SnpBlock, np.ndarray]]:
     """Every SNP in order, with the file that it came from. At one position, earlier runs come first."""
     if not runs:
         return
-    order, size = _Order(runs), _run_snps(runs[0].store.read_with_calls(0, 0).width)
+    order, size = _Order(runs), _run_snps(runs[0].store.read_with_calls(0, 0).cells_per_snp)
     boundaries = _boundaries(runs, order, size)
     cuts = np.empty((len(boundaries) + 2, len(runs)), np.int32)
     for column, run in enumerate(runs):

@@ -15,8 +15,8 @@ import numpy as np
 from bayenv_core.files import PathArg, atomic, read_json, write_json
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.reads.likelihoods import Likelihoods
-from bayenv_core.variants.calls import Calls, Individuals
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.variants.blocks.calls import Calls, Individuals
+from bayenv_core.variants.blocks.snps import SnpBlock
 
 INDEX = np.dtype([("contig", "<i4"), ("pos", "<i8"), ("maf", "<f8"), ("start", "<i8"), ("stop", "<i8")])
 _BLOCK_CELLS = 1_000_000
@@ -88,7 +88,7 @@ class CountStore:
         self.called = Individuals(*about["called"]) if about["called"] else None  # those whose calls are kept
         # Of each population, if they have likelihoods.
         self.individuals = np.array(about["individuals"]) if "individuals" in about else None
-        self.width = len(self.populations) + sum(about.get("individuals", ()))
+        self.cells_per_snp = len(self.populations) + sum(about.get("individuals", ()))
 
     def _rows(self, name: str, row_type: np.dtype, start: int, stop: int) -> np.ndarray:
         rows = max(0, min(stop, self.snps) - start)
@@ -178,5 +178,5 @@ class CountStore:
     def spans(self, start: int = 0, stop: int | None = None, most: int = 50_000) -> Iterator[tuple[int, int]]:
         """(start, stop) of runs of rows that are small enough to hold in memory."""
         stop = self.snps if stop is None else stop
-        step = max(1, min(most, _BLOCK_CELLS // self.width))
+        step = max(1, min(most, _BLOCK_CELLS // self.cells_per_snp))
         return ((first, min(first + step, stop)) for first in range(start, stop, step))

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_POSITION
-from bayenv_core.variants.labels import with_nearest
-from bayenv_core.variants.lines import TextFile, decode, excerpt, in_digits
+from bayenv_core.variants.columns.labels import with_nearest
+from bayenv_core.variants.text.lines import TextFile, decode, excerpt, in_digits
 
 _RANGE = re.compile(r"(.+):([0-9][0-9,]{0,19})(?:(-)([0-9][0-9,]{0,19})?)?")
 _BED_HEADER = re.compile(rb"\s*$|#|track\s|browser\s")

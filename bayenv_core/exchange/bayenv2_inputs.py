@@ -7,7 +7,7 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.limits import MAX_COVARIATES, MAX_POOL_CHROMOSOMES
-from bayenv_core.typed.bare_matrix import read_number_rows
+from bayenv_core.user_tables.bare_matrix import read_number_rows
 
 logger = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from bayenv_core.exchange.bayenv2_outputs import append_lines, ensure_content, f
 from bayenv_core.files import atomic
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Diagnostic, Model
-from bayenv_core.study.omega_file import PRINTED_HEADING
-from bayenv_core.variants.bayenv import read_snpsfile
+from bayenv_core.omega.matrix_file import PRINTED_HEADING
+from bayenv_core.variants.count_files.bayenv import read_snpsfile
 
 logger = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ def printed_matrices(
     snps: SnpsFile, pool_chromosomes: np.ndarray | None, shape: float | None, iterations: int, seed: int
 ) -> Iterator[str]:
     """Posterior draws of Ω under Bayenv2's headings. Scripts keep the last, so that one is their mean."""
-    from bayenv_core.model.omega.estimate import estimate_omega
+    from bayenv_core.omega.estimation.estimate import estimate_omega
 
     _, available = snps.count()
     if available < 2:

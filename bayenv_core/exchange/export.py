@@ -11,12 +11,12 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.files import atomic
 from bayenv_core.model.spec import standardize
+from bayenv_core.omega.matrix_file import read_omega
 from bayenv_core.study.design import Study
-from bayenv_core.study.omega_file import read_omega
-from bayenv_core.typed.names import listing
-from bayenv_core.typed.spreadsheet import as_text
-from bayenv_core.variants.likelihood_table import is_likelihood_table
-from bayenv_core.variants.lines import read_head
+from bayenv_core.user_tables.names import listing
+from bayenv_core.user_tables.spreadsheet import as_text
+from bayenv_core.variants.likelihood_files.likelihood_table import is_likelihood_table
+from bayenv_core.variants.text.lines import read_head
 
 logger = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.model.spec import Diagnostic, Model, Sampling
-from bayenv_core.scans.kinds.kind import Test
-from bayenv_core.scans.kinds.listed import covariates_of
 from bayenv_core.scans.measuring import measure
+from bayenv_core.scans.test_types.base import Test
+from bayenv_core.scans.test_types.registry import covariates_of
 
 RMS_LIMIT = 0.03  # of log10 BF
 GAP_LIMIT = 0.015  # of XᵀX, relative

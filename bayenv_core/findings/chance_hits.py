@@ -10,8 +10,8 @@ from bayenv_core.findings.ranking.ranked import RankedTable
 from bayenv_core.findings.ranking.ranking import Ranking
 from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.printing.sheets import write_sheet
-from bayenv_core.scans.kinds.kind import Cutoffs, Test
-from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.scans.test_types.base import Cutoffs, Test
+from bayenv_core.scans.test_types.registry import plan_tests
 
 Row = dict[str, str | float]
 

@@ -12,7 +12,7 @@ import numpy as np
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.findings.audit import audit
-from bayenv_core.findings.cautions import cautions
+from bayenv_core.findings.fit_warnings import fit_warnings
 from bayenv_core.findings.loci.checks import check_leads
 from bayenv_core.findings.loci.close_up import CLOSE_UPS, close_up
 from bayenv_core.findings.loci.clumps import find_clumps
@@ -32,8 +32,8 @@ from bayenv_core.findings.table_pass import Context, Examined, Settings, examine
 from bayenv_core.model.spec import Model
 from bayenv_core.printing.columns import records_of, select
 from bayenv_core.printing.sheets import write_sheet
-from bayenv_core.scans.kinds.kind import ENVIRONMENT, Test
-from bayenv_core.scans.kinds.listed import covariates_of
+from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
+from bayenv_core.scans.test_types.registry import covariates_of
 from bayenv_core.structure.background import Background
 from bayenv_core.structure.stretches import contig_stretches
 
@@ -144,7 +144,7 @@ def write_findings(
             summaries / "loci.json", _write_loci(context, scans, background, tests, examined, loci_file)
         )
         audited = audit(scans, tests, model, settings.sampling)
-        faults = cautions([(test, examined[test.stem].summary) for test in tests], store.snps)
+        faults = fit_warnings([(test, examined[test.stem].summary) for test in tests], store.snps)
         for warning in [*(fault.warning for fault in faults), *audited["warnings"]]:
             logger.warning("%s", warning)
         write_json(summaries / "audit.json", audited)

@@ -11,12 +11,12 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic
 from bayenv_core.model.fast.draws import draw_standardized
 from bayenv_core.model.spec import ASSOCIATION_STATISTICS, Diagnostic, Sampling, standardize
+from bayenv_core.omega.model_file import load_model
 from bayenv_core.printing.tabix import indexed_table
-from bayenv_core.scans.kinds.listed import KINDS
 from bayenv_core.scans.measuring import measure
-from bayenv_core.structure.model_file import load_model
-from bayenv_core.typed.spreadsheet import as_text
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.scans.test_types.registry import TEST_TYPES
+from bayenv_core.user_tables.spreadsheet import as_text
+from bayenv_core.variants.blocks.snps import SnpBlock
 
 logger = logging.getLogger(__name__)
 
@@ -95,7 +95,7 @@ def export_long_chains(
     """One row per SNP and covariate; with no covariate, one per SNP."""
     store = CountStore(store_folder)
     block, values = store.take(find_snps(store, snp_list)[0]), np.array(list(covariates.values()), float)
-    kinds = [KINDS[name] for name in (("xtx", "association", "selection") if covariates else ("xtx",))]
+    kinds = [TEST_TYPES[name] for name in (("xtx", "association", "selection") if covariates else ("xtx",))]
     sampling = Sampling(seed, effort, "plain")
     records = measure(block.observed, load_model(model_file), kinds, values, sampling)
     lines = []

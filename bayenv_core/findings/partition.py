@@ -19,7 +19,7 @@ from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.model.simulate import draw_covariates
 from bayenv_core.model.spec import Model, standardize
 from bayenv_core.structure.background import Background, sample_rows
-from bayenv_core.typed.spreadsheet import as_text
+from bayenv_core.user_tables.spreadsheet import as_text
 
 logger = logging.getLogger(__name__)
 

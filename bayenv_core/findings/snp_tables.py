@@ -9,8 +9,8 @@ from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.printing.columns import Columns, text_of
 from bayenv_core.printing.sheets import inert
 from bayenv_core.printing.tabix import indexed_table
-from bayenv_core.scans.kinds.kind import Test
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.scans.test_types.base import Test
+from bayenv_core.variants.blocks.snps import SnpBlock
 
 
 def snp_columns(block: SnpBlock) -> Columns:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import write_json
-from bayenv_core.findings.carriers import carrier_columns
+from bayenv_core.findings.leave_one_out import leave_one_out_columns
 from bayenv_core.findings.loci.evidence import SmallP
 from bayenv_core.findings.points import Genome, Scatter, distribution_points
 from bayenv_core.findings.ranking.ranked import RankedTable
@@ -22,9 +22,9 @@ from bayenv_core.findings.snp_tables import snp_columns
 from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.printing.columns import Columns, join, records_of, select
 from bayenv_core.printing.sheets import strongest_first, write_sheet
-from bayenv_core.scans.kinds.kind import Cutoffs
 from bayenv_core.scans.measuring import rescan
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.scans.test_types.base import Cutoffs
+from bayenv_core.variants.blocks.snps import SnpBlock
 
 LISTED_SNPS, LISTED_REGIONS = 50, 10
 _MANHATTAN_CELLS, _SQUARE_CELLS = (1200, 260), (300, 300)
@@ -88,7 +88,7 @@ class _TablePass:
         context, table, snps = self.context, self.table, block[chosen]
         rows = snp_columns(snps) | select(columns, chosen)
         if self.kind.per_covariate and self.kind.is_bayes_factor:
-            rows |= carrier_columns(snps, rows, table, context.model, context.settings.sampling)
+            rows |= leave_one_out_columns(snps, rows, table, context.model, context.settings.sampling)
             self.counts["carried"] += int((rows["one_population"] == "yes").sum())
         sampling = context.settings.sampling
         rows |= self.kind.annotate(

@@ -57,7 +57,7 @@ class Observed:
         return int(self.total.shape[-1])
 
     @property
-    def width(self) -> int:
+    def cells_per_snp(self) -> int:
         """The cells of one SNP, by which memory is bounded."""
         return self.populations + (int(self.likelihoods.sizes.sum()) if self.likelihoods else 0)
 

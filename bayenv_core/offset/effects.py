@@ -15,7 +15,7 @@ from bayenv_core.offset.regression import mean_square_effects, span_of
 from bayenv_core.offset.weights import Mixture, fit_mixture
 from bayenv_core.structure.patterns import departures, is_narrow
 from bayenv_core.structure.stretches import Stretches
-from bayenv_core.typed.names import listing
+from bayenv_core.user_tables.names import listing
 
 # From rows `start` to `stop`, the ALT frequencies (SNPs, J), with NaN where a population has no data.
 Frequencies = Callable[[int, int], np.ndarray]

@@ -15,7 +15,7 @@ from bayenv_core.offset.maps import BandPlaces, Coordinates, bands_at, write_map
 from bayenv_core.offset.tables import importance_table, population_table, seed_table
 from bayenv_core.printing.small_tables import write_frame
 from bayenv_core.rasters.sampling import kilometres
-from bayenv_core.typed.names import listing
+from bayenv_core.user_tables.names import listing
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bayenv_core.printing.columns import Columns, is_numeric, lines_of, select, text_of
-from bayenv_core.typed.spreadsheet import as_text
+from bayenv_core.user_tables.spreadsheet import as_text
 
 _BATCH_ROWS = 50_000
 

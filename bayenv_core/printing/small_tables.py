@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayenv_core.files import PathArg, atomic
-from bayenv_core.typed.spreadsheet import as_text
+from bayenv_core.user_tables.spreadsheet import as_text
 
 DIGITS = 5
 

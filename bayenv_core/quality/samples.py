@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayenv_core.model.robust import robust_sd
-from bayenv_core.variants.calls import Calls
-from bayenv_core.variants.kernels.codes import NO_CALL
+from bayenv_core.variants.blocks.calls import Calls
+from bayenv_core.variants.blocks.codes import NO_CALL
 
 LEAST_SNPS = 100  # that both of a pair are called at
 # Kinship is ½ for duplicates, ¼ for full siblings or a parent and its child, and ⅛ for half siblings.

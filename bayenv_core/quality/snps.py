@@ -8,8 +8,8 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.model.reads.likelihoods import Likelihoods
-from bayenv_core.variants.calls import Calls
-from bayenv_core.variants.kernels.codes import NO_CALL
+from bayenv_core.variants.blocks.calls import Calls
+from bayenv_core.variants.blocks.codes import NO_CALL
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.rasters.bioclim import future_variable, looks_bioclimatic, published_variable
 from bayenv_core.rasters.geotiff import Raster, describe
-from bayenv_core.typed.matching import best_named
-from bayenv_core.typed.names import listing
+from bayenv_core.user_tables.matching import best_named
+from bayenv_core.user_tables.names import listing
 
 _PLACEHOLDER = re.compile(r"(band|layer|lyr)?[ ._]?\d*", re.IGNORECASE)
 _SORTED_AS_TEXT = 10  # from this many files on, the alphabet puts 10 before 2

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.rasters.geotiff import Raster, damaged, open_cells
-from bayenv_core.typed.no_data import Span, is_no_data, measured_span, stands_apart
+from bayenv_core.user_tables.no_data import Span, is_no_data, measured_span, stands_apart
 
 _SURVEYED_ROWS = 200
 _NEAR_A_BYTES_LIMIT = 0.9

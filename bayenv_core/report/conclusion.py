@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayenv_core.findings.cautions import Fault
+from bayenv_core.findings.fit_warnings import Fault
 from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
 from bayenv_core.report.summaries import Findings, Outcome, Row
 from bayenv_core.report.wording import bases, counted, percent, short_list, some
-from bayenv_core.scans.kinds.kind import ENVIRONMENT
+from bayenv_core.scans.test_types.base import ENVIRONMENT
 from bayenv_core.study.design import FEW_POPULATIONS
 
 _NAMED_COVARIATES, _PRINTED_LOCI, _LINE = 3, 5, 100
@@ -156,7 +156,7 @@ class Conclusion:
             yield "calibration.fit_to_bulk is off, so p-values rest on the model alone"
         elif findings.has_p_values and not findings.outcomes[0].summary["fitted_to_bulk"]:
             yield "the SNPs are too few to fit the null to, so p-values rest on the model alone"
-        for fault, tests, _ in findings.cautions:
+        for fault, tests, _ in findings.fit_warnings:
             effect = _EFFECTS[fault].format(
                 f"“{tests[0].title}”" if len(tests) == 1 else f"{len(tests)} tests"
             )

@@ -25,7 +25,7 @@ from bayenv_core.report.drawing import (
     short,
 )
 from bayenv_core.report.heat_maps import colour_key, heat_map, name_columns, name_rows, room_for
-from bayenv_core.study.similarity import Covariates, correlations
+from bayenv_core.study.covariates.similarity import Covariates, correlations
 
 _MOST_ROWS, _MOST_COLUMNS = 120, 40  # that are named
 _NAMED_POPULATIONS = 4

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bayenv_core.model.omega.record import burn_in
 from bayenv_core.model.spec import Model
+from bayenv_core.omega.estimation.record import burn_in
 from bayenv_core.report.covariate_figures import alike_together, correlations_figure, whitening_figure
 from bayenv_core.report.flag_figures import flags_figure, pictured_flags
 from bayenv_core.report.loci_figures import evidence_figure, loci_figure, site_places, sites_figure
 from bayenv_core.report.saving import save
-from bayenv_core.report.scan_figures import KindFigure
+from bayenv_core.report.scan_figures import TestTypeFigure
 from bayenv_core.report.structure_figures import cluster, convergence_figure, omega_figure
 from bayenv_core.report.summaries import Findings, Outcome
 from bayenv_core.study.design import Study
@@ -49,7 +49,7 @@ def draw_tests(
     """Returns the pictures of those `shown`, and the letters of each kind's panels."""
     pictures, letters = {}, {}
     for kind, outcomes in findings.by_kind.items():
-        figure = KindFigure(outcomes, findings, summaries, config)
+        figure = TestTypeFigure(outcomes, findings, summaries, config)
         letters[kind.name] = figure.letters
         for outcome in outcomes:
             picture = figure.save(outcome, folder, vectors=outcome is shown[0])

@@ -13,7 +13,7 @@ from bayenv_core.report.offset_figures import maps_figure, populations_figure
 from bayenv_core.report.saving import save
 from bayenv_core.report.summaries import OffsetFiles
 from bayenv_core.study.design import Study
-from bayenv_core.typed.spreadsheet import from_text
+from bayenv_core.user_tables.spreadsheet import from_text
 
 _MOST_SCENARIOS = 11
 _MOST_ROWS = 100

@@ -18,8 +18,8 @@ from bayenv_core.findings.ranking import null_fit
 from bayenv_core.findings.ranking.calibration import MOST_LOWERING
 from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
 from bayenv_core.model import components
-from bayenv_core.model.omega.record import burn_in
 from bayenv_core.model.spec import Model
+from bayenv_core.omega.estimation.record import burn_in
 from bayenv_core.report import loci_figures, shortlists, wording
 from bayenv_core.report.conclusion import Conclusion, group_name
 from bayenv_core.report.drawing import figure_style
@@ -28,11 +28,11 @@ from bayenv_core.report.meaning_figures import gene_sets_figure, partition_figur
 from bayenv_core.report.row_plots import RowPlots
 from bayenv_core.report.saving import save
 from bayenv_core.report.summaries import Findings, OffsetFiles, named_in, read_findings
-from bayenv_core.scans.kinds.kind import Test
-from bayenv_core.study import similarity
-from bayenv_core.study.covariates import LEFT_OUT
+from bayenv_core.scans.test_types.base import Test
+from bayenv_core.study.covariates import similarity
+from bayenv_core.study.covariates.columns import LEFT_OUT
 from bayenv_core.study.design import Study
-from bayenv_core.typed.spreadsheet import from_text
+from bayenv_core.user_tables.spreadsheet import from_text
 
 # These keep the page small, however many the tests and populations.
 _MOST_ROWS, _MOST_COUNTS = 25, 150_000
@@ -93,7 +93,11 @@ def _left_out(findings: Findings, populations: list[str]) -> dict[tuple[str, ...
 
 
 def _warnings(findings: Findings, config: Mapping[str, Any], earlier: list[str]) -> list[str]:
-    warnings = [*(caution.warning for caution in findings.cautions), *findings.audit["warnings"], *earlier]
+    warnings = [
+        *(misfit.warning for misfit in findings.fit_warnings),
+        *findings.audit["warnings"],
+        *earlier,
+    ]
     if 0 < config["calibration"]["null_snps"] < MIN_SNPS_FOR_TAIL:
         warnings.append(
             f"With fewer than {MIN_SNPS_FOR_TAIL:,} null SNPs the null's tail is not extended, so no p-value "

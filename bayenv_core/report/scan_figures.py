@@ -58,7 +58,7 @@ def _distinct_peaks(snps: list[Row], apart: float, blocks: np.ndarray) -> list[R
     return peaks[:_MOST_NAMED]
 
 
-class KindFigure:
+class TestTypeFigure:
     """The tests of a kind share their axes, so that they can be compared and the axes are drawn only once."""
 
     def __init__(

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayenv_core.files import PathArg, read_json
-from bayenv_core.findings.cautions import Caution, cautions
+from bayenv_core.findings.fit_warnings import FitWarning, fit_warnings
 from bayenv_core.report.genome_axis import Axis
-from bayenv_core.scans.kinds.kind import ENVIRONMENT, Kind, Test
-from bayenv_core.scans.kinds.listed import covariates_of
+from bayenv_core.scans.test_types.base import ENVIRONMENT, Test, TestType
+from bayenv_core.scans.test_types.registry import covariates_of
+from bayenv_core.study.covariates.similarity import alike_groups
 from bayenv_core.study.design import Study
-from bayenv_core.study.similarity import alike_groups
 
 Row = dict[str, Any]
 _MIN_SNPS_PER_REGION = 2  # below this median, the windows only repeat the SNPs
@@ -71,7 +71,7 @@ class Findings:
         return bool(self.genome.has_positions and regions["tested"] and telling)
 
     @cached_property
-    def by_kind(self) -> dict[Kind, list[Outcome]]:
+    def by_kind(self) -> dict[TestType, list[Outcome]]:
         kinds = dict.fromkeys(outcome.test.kind for outcome in self.outcomes)
         return {kind: [outcome for outcome in self.outcomes if outcome.test.kind is kind] for kind in kinds}
 
@@ -80,8 +80,8 @@ class Findings:
         return alike_groups(self.covariates)
 
     @cached_property
-    def cautions(self) -> list[Caution]:
-        return cautions([(outcome.test, outcome.summary) for outcome in self.outcomes], self.genome.snps)
+    def fit_warnings(self) -> list[FitWarning]:
+        return fit_warnings([(outcome.test, outcome.summary) for outcome in self.outcomes], self.genome.snps)
 
 
 def named_in(cell: str, names: Sequence[str]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayenv_core.model.factors import MOST_UNFACTORED_POPULATIONS, factors_of
 from bayenv_core.model.spec import NULL_TOLERANCES, Sampling, default_draws
-from bayenv_core.scans.kinds.listed import KINDS
+from bayenv_core.scans.test_types.registry import TEST_TYPES
 
 _USUAL_REFITS, _ALL_REFITS = 0.08, 6.0  # of a SNP in one test: at the default tolerance, and at 0
 _CACHED_POPULATIONS = 400  # past this, the draws' matrices are read from memory and slow down no further
@@ -31,7 +31,7 @@ def data_cost(pools: Sequence[bool], individuals: int = 0) -> float:
 
 
 def bayes_factor_tests(kinds: Sequence[str], covariates: int) -> int:
-    return sum(KINDS[name].test_count(covariates) for name in kinds if KINDS[name].is_bayes_factor)
+    return sum(TEST_TYPES[name].test_count(covariates) for name in kinds if TEST_TYPES[name].is_bayes_factor)
 
 
 def expected_factors(omega: np.ndarray | None, estimator: str, populations: int) -> int | None:

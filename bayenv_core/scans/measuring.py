@@ -8,17 +8,17 @@ import numpy as np
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.posterior import Posterior
 from bayenv_core.model.spec import Diagnostic, Model, Sampling, by_known_populations
-from bayenv_core.scans.kinds.kind import Kind
+from bayenv_core.scans.test_types.base import TestType
 
 
-def snp_record(kinds: Sequence[Kind], covariates: int) -> np.dtype:
+def snp_record(kinds: Sequence[TestType], covariates: int) -> np.dtype:
     """One SNP's values: a field for each kind, with a record for each of its tests."""
     return np.dtype([(kind.name, kind.record, (kind.test_count(covariates),)) for kind in kinds])
 
 
 def _measure_into(
     records: np.ndarray,
-    places: dict[Kind, np.ndarray],
+    places: dict[TestType, np.ndarray],
     rows: np.ndarray,
     observed: Observed,
     model: Model,
@@ -44,7 +44,7 @@ def _measure_into(
 def measure(
     observed: Observed,
     model: Model,
-    kinds: Sequence[Kind],
+    kinds: Sequence[TestType],
     covariates: np.ndarray,
     sampling: Sampling,
 ) -> np.ndarray:
@@ -79,7 +79,7 @@ def rescan(
     observed: Observed,
     model: Model,
     sampling: Sampling,
-    kind: Kind,
+    kind: TestType,
     covariates: np.ndarray,
     roughly: bool = False,
 ) -> np.ndarray:

@@ -6,8 +6,8 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic
 from bayenv_core.model.simulate import draw_covariates
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.listed import KINDS
 from bayenv_core.scans.measuring import measure
+from bayenv_core.scans.test_types.registry import TEST_TYPES
 
 _MOST_NULL_SNPS = 20_000
 
@@ -25,7 +25,7 @@ def scan_null_snps(
     null_store: PathArg, model: Model, kind: str, covariates: PathArg, seed: int, target: PathArg
 ) -> None:
     """A Bayes factor's null depends on the covariate, so each random one needs its own."""
-    store, values, kinds = CountStore(null_store), np.load(covariates), [KINDS[kind]]
+    store, values, kinds = CountStore(null_store), np.load(covariates), [TEST_TYPES[kind]]
     blocks = (store.observed(*span) for span in store.spans(0, min(store.snps, _MOST_NULL_SNPS)))
     found = [measure(block, model, kinds, values, Sampling(seed).for_null_snps()) for block in blocks]
     _save(target, np.concatenate(found))

@@ -16,7 +16,7 @@ from bayenv_core.files import PathArg
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 from bayenv_core.model.spec import Model
-from bayenv_core.variants.snps import SnpBlock, minor_allele_count, minor_allele_frequency
+from bayenv_core.variants.blocks.snps import SnpBlock, minor_allele_count, minor_allele_frequency
 
 logger = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ def _null_blocks(
     store: CountStore, model: Model, snps: int, min_maf: float, min_mac: int, seed: int
 ) -> Iterator[SnpBlock]:
     rng = np.random.default_rng([seed, _STREAM])
-    batch = min(100_000, max(_BATCH_CELLS // store.width, _MIN_TRIES))
+    batch = min(100_000, max(_BATCH_CELLS // store.cells_per_snp, _MIN_TRIES))
     for start in range(0, snps, batch):
         size = min(batch, snps - start)
         rows = ((np.arange(size) + rng.random(size)) * store.snps / size).astype(np.int64)

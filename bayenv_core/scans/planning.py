@@ -12,7 +12,7 @@ from bayenv_core.model.fast.scan import scan
 from bayenv_core.model.power import Rate, power, simulate_snps
 from bayenv_core.model.spec import Model, standardize
 from bayenv_core.study.design import Study
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.variants.blocks.snps import SnpBlock
 
 
 def simulated_block(contig: str, alt: np.ndarray, total: np.ndarray, spacing: int = 1) -> SnpBlock:

@@ -13,11 +13,11 @@ from bayenv_core.jobs.progress import note_progress
 from bayenv_core.model.fast.scan import scan
 from bayenv_core.model.float_width import needs_float64
 from bayenv_core.model.spec import Diagnostic, Sampling
+from bayenv_core.omega.model_file import load_model
 from bayenv_core.scans.chunks import chunk_rows
-from bayenv_core.scans.kinds.listed import KINDS
 from bayenv_core.scans.measuring import measure, snp_record
 from bayenv_core.scans.scan_file import chunk_record, writing_records
-from bayenv_core.structure.model_file import load_model
+from bayenv_core.scans.test_types.registry import TEST_TYPES
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def scan_chunk(
     store, model = CountStore(store_folder), load_model(model_file)
     first, last = chunk_rows(store.snps, chunk, chunks)
     _note_finished_chunks(task, Path(target).parent, store.snps, chunks)
-    kinds = [KINDS[name] for name in kind_names]
+    kinds = [TEST_TYPES[name] for name in kind_names]
     record = chunk_record(snp_record(kinds, len(covariates)))
     outcomes = np.zeros(len(Diagnostic), np.int64)
     with writing_records(target, record, last - first) as write:

@@ -11,8 +11,8 @@ import numpy as np
 from bayenv_core.model.observed import Observed, effective_share
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.kind import Test
 from bayenv_core.scans.measuring import rescan
+from bayenv_core.scans.test_types.base import Test
 
 _STREAM = 404  # keeps these draws apart from others with the same seed
 _EFFECTS = 20_000

@@ -17,8 +17,8 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.limits import MAX_COVARIATES
 from bayenv_core.rasters.geotiff import refuse_remote
-from bayenv_core.typed.encodings import read_lines
-from bayenv_core.typed.names import suggestion
+from bayenv_core.user_tables.encodings import read_lines
+from bayenv_core.user_tables.names import suggestion
 
 CONFIG_PLACES = (Path("config.yaml"), Path("config.yml"), Path("config", "config.yaml"))
 FILE_KEYS = (

@@ -11,8 +11,8 @@ from bayenv_core.limits import MAX_DEPTH, MAX_POOL_CHROMOSOMES, MAX_POPULATIONS
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.reads.likelihoods import Likelihoods, encode
 from bayenv_core.study.config import load_config
-from bayenv_core.typed.names import listing
-from bayenv_core.typed.spreadsheet import from_text
+from bayenv_core.user_tables.names import listing
+from bayenv_core.user_tables.spreadsheet import from_text
 
 _TEXT_CURE = "Give a text covariate as a column of 0 and 1 for each level, as `pandas.get_dummies` does."
 _GAP_CURES = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bayenv_core.errors import InputError
-from bayenv_core.typed.names import natural_order, suggestion
+from bayenv_core.user_tables.names import natural_order, suggestion
 
 # What lies beside files of variants, and `calls/*` cannot mean.
 _COMPANIONS = {".tbi", ".csi", ".bai", ".crai", ".gzi", ".idx", ".md5", ".bim", ".fam", ".log", ".nosex"}

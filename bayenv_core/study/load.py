@@ -8,21 +8,21 @@ from typing import Any
 
 from bayenv_core.errors import InputError
 from bayenv_core.rasters.bands import list_bands
-from bayenv_core.study.adjustment import check_adjustment
-from bayenv_core.study.coordinates import known_coordinates, read_sites
-from bayenv_core.study.covariates import GroupedTable, Values, read_covariates
+from bayenv_core.study.covariates.adjustment import check_adjustment
+from bayenv_core.study.covariates.columns import GroupedTable, Values, read_covariates
+from bayenv_core.study.covariates.from_rasters import read_with_rasters
 from bayenv_core.study.design import Design, Study
-from bayenv_core.study.environment import read_if_environment
-from bayenv_core.study.held_samples import absent_populations, named_as_held
-from bayenv_core.study.populations import Populations, pool_chromosomes, read_populations
-from bayenv_core.study.raster_covariates import read_with_rasters
-from bayenv_core.study.samples import Samples, mentioned_names, read_samples
-from bayenv_core.study.scenarios import read_scenarios
-from bayenv_core.study.sexes import read_sexes
-from bayenv_core.study.sheet import lone_samples, read_if_sheet, read_sheet
-from bayenv_core.study.today import Today
-from bayenv_core.typed.names import listing, suggestion
-from bayenv_core.typed.rows import Row
+from bayenv_core.study.scenarios.reading import read_scenarios
+from bayenv_core.study.scenarios.today import Today
+from bayenv_core.study.tables.coordinates import known_coordinates, read_sites
+from bayenv_core.study.tables.environment import read_if_environment
+from bayenv_core.study.tables.held_samples import absent_populations, named_as_held
+from bayenv_core.study.tables.populations import Populations, pool_chromosomes, read_populations
+from bayenv_core.study.tables.samples import Samples, mentioned_names, read_samples
+from bayenv_core.study.tables.sexes import read_sexes
+from bayenv_core.study.tables.sheet import lone_samples, read_if_sheet, read_sheet
+from bayenv_core.user_tables.names import listing, suggestion
+from bayenv_core.user_tables.rows import Row
 
 
 def _kept(populations: Populations, samples: Samples | None, excluded: list[str]) -> list[str]:

@@ -4,10 +4,10 @@ import re
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
-from bayenv_core.typed.encodings import readable
-from bayenv_core.typed.names import plain
-from bayenv_core.typed.rows import SHEET, SPACES, Grid, Row, read_grids, usual_width
-from bayenv_core.typed.table import Table, find_table
+from bayenv_core.user_tables.encodings import readable
+from bayenv_core.user_tables.names import plain
+from bayenv_core.user_tables.rows import SHEET, SPACES, Grid, Row, read_grids, usual_width
+from bayenv_core.user_tables.table import Table, find_table
 
 ID_COLUMNS = (
     {"snp", "snps", "snpid", "rsid", "marker", "locus", "variant", "variantid"},

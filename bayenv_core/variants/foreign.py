@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.typed.numbers import is_missing
-from bayenv_core.variants.lines import Head, decode
+from bayenv_core.user_tables.numbers import is_missing
+from bayenv_core.variants.text.lines import Head, decode
 
 Rows = list[list[str]]
 

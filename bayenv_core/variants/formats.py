@@ -6,22 +6,22 @@ from pathlib import Path
 
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
-from bayenv_core.variants.bam import Alignments
-from bayenv_core.variants.bayenv import BareCounts, find_grid, other_layout, read_grid
-from bayenv_core.variants.beagle import Beagle
-from bayenv_core.variants.beagle_header import check_together, is_beagle, read_header
-from bayenv_core.variants.count_table import CountTable, find_header
+from bayenv_core.variants.columns.labels import some
+from bayenv_core.variants.count_files.bayenv import BareCounts, find_grid, other_layout, read_grid
+from bayenv_core.variants.count_files.count_table import CountTable, find_header
+from bayenv_core.variants.count_files.plausibility import pairs_the_other_way
 from bayenv_core.variants.foreign import SHARES, foreign_format, refusal
-from bayenv_core.variants.labels import some
-from bayenv_core.variants.likelihood_table import LikelihoodTable, is_likelihood_table
-from bayenv_core.variants.lines import Head, excerpt, first_bytes, is_zip, read_head
-from bayenv_core.variants.pileup import Pileup
-from bayenv_core.variants.plausibility import pairs_the_other_way
+from bayenv_core.variants.likelihood_files.beagle import Beagle
+from bayenv_core.variants.likelihood_files.beagle_header import check_together, is_beagle, read_header
+from bayenv_core.variants.likelihood_files.likelihood_table import LikelihoodTable, is_likelihood_table
 from bayenv_core.variants.plink import Plink
+from bayenv_core.variants.pools.bam import Alignments
+from bayenv_core.variants.pools.pileup import Pileup
+from bayenv_core.variants.pools.sync import Sync
 from bayenv_core.variants.source import Config, Source
-from bayenv_core.variants.sync import Sync
-from bayenv_core.variants.vcf import IndividualsVcf, PooledVcf
-from bayenv_core.variants.vcf_likelihoods import LikelihoodVcf
+from bayenv_core.variants.text.lines import Head, excerpt, first_bytes, is_zip, read_head
+from bayenv_core.variants.vcf.likelihoods import LikelihoodVcf
+from bayenv_core.variants.vcf.reader import IndividualsVcf, PooledVcf
 
 READS = ("pooled-vcf", "pileup", "sync", "bam")
 GENOTYPES = ("plink", "beagle")

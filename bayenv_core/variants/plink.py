@@ -8,15 +8,15 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_POSITION
 from bayenv_core.study.design import Design
-from bayenv_core.variants.calls import Calls
-from bayenv_core.variants.kernels.codes import Fate
-from bayenv_core.variants.labels import join_samples, tidy
-from bayenv_core.variants.lines import TextFile, decode, excerpt, in_digits
-from bayenv_core.variants.records import Records
+from bayenv_core.variants.blocks.calls import Calls
+from bayenv_core.variants.blocks.codes import Fate
+from bayenv_core.variants.blocks.records import Records
+from bayenv_core.variants.blocks.snps import SnpBlock
+from bayenv_core.variants.columns.labels import join_samples, tidy
 from bayenv_core.variants.remarks import Remark
-from bayenv_core.variants.snps import SnpBlock
 from bayenv_core.variants.source import RecordStream, Source
-from bayenv_core.variants.vcf_signs import HAPLOID_NOTE, ploidy_remarks
+from bayenv_core.variants.text.lines import TextFile, decode, excerpt, in_digits
+from bayenv_core.variants.vcf.signs import HAPLOID_NOTE, ploidy_remarks
 
 MAGIC = b"\x6c\x1b\x01"
 _BLOCK_CELLS = 1_000_000
@@ -106,8 +106,7 @@ class Plink(Source):
                 raise InputError(f"It holds more samples than {self.fam} lists.", _SAME_RUN, self.path)
 
     def _records(self, rows: list[tuple[int, list[str]]], packed: np.ndarray) -> Records:
-        from bayenv_core.variants.kernels.calls import tally_bed
-        from bayenv_core.variants.kernels.packing import pack_bed
+        from bayenv_core.variants.blocks.packing import pack_bed, tally_bed
 
         self._check_padding(packed)
         codes = tally_bed(packed, self.columns, len(self.sizes))

@@ -4,11 +4,11 @@ from contextlib import suppress
 
 from bayenv_core.errors import InputError
 from bayenv_core.study.globs import expand_globs
-from bayenv_core.variants.beagle_header import read_header
 from bayenv_core.variants.formats import family_of
+from bayenv_core.variants.likelihood_files.beagle_header import read_header
 from bayenv_core.variants.plink import sample_ids
 from bayenv_core.variants.source import Config
-from bayenv_core.variants.vcf_file import open_vcf
+from bayenv_core.variants.vcf.file import open_vcf
 
 
 def _names(path: str) -> list[str]:

@@ -5,8 +5,8 @@ from collections.abc import Generator, Mapping
 from typing import Any
 
 from bayenv_core.study.design import Design
-from bayenv_core.variants.calls import Individuals
-from bayenv_core.variants.records import Records
+from bayenv_core.variants.blocks.calls import Individuals
+from bayenv_core.variants.blocks.records import Records
 from bayenv_core.variants.remarks import Remark
 
 Config = Mapping[str, Any]  # readers use `variants`, `format`, `reference` and `filters`

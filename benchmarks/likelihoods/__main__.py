@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.omega.control_counts import ControlCounts
-from bayenv_core.model.omega.estimate import ChainPlan, estimate_both
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.listed import KINDS, chosen_kinds
+from bayenv_core.omega.estimation.control_counts import ControlCounts
+from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_both
 from bayenv_core.scans.measuring import measure
+from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types
 from benchmarks.likelihoods.sequencing import Survey
 from benchmarks.processes import run_workflow, timed
 from benchmarks.scale import stages
@@ -23,7 +23,9 @@ _TESTS = ["selection", "association", "xtx"]
 
 
 def _scan(snps: Observed, model: Model, y: np.ndarray, effort: float = 1.0) -> np.ndarray:
-    return measure(snps, model, [KINDS[name] for name in chosen_kinds(_TESTS, 1)], y, Sampling(1, effort))
+    return measure(
+        snps, model, [TEST_TYPES[name] for name in chosen_types(_TESTS, 1)], y, Sampling(1, effort)
+    )
 
 
 def gain() -> None:

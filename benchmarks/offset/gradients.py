@@ -15,8 +15,8 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.findings.loci.stored import StoredLoci
 from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.offset.gradients import fit_gradients
+from bayenv_core.omega.model_file import load_model
 from bayenv_core.scans.planning import simulated_block
-from bayenv_core.structure.model_file import load_model
 from benchmarks.histories import write_counts
 from benchmarks.offset.worlds import WORLDS, World
 from benchmarks.power import rda

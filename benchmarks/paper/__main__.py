@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayenv_core import api
 from bayenv_core.jobs.wrapper import use_one_thread
+from bayenv_core.omega.matrix_file import read_omega_in_order
 from bayenv_core.report.drawing import figure_style
-from bayenv_core.study.omega_file import read_omega_in_order
 from benchmarks.paper import baypass, figures
 from benchmarks.paper.associations import outlier_experiment, power_experiment
 from benchmarks.paper.calibration import calibration_experiment

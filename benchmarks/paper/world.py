@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayenv_core import api
 from bayenv_core.model.spec import standardize
+from bayenv_core.omega.matrix_file import read_omega
 from bayenv_core.study.config import load_config
 from bayenv_core.study.load import load_study
-from bayenv_core.study.omega_file import read_omega
 from benchmarks import histories
 
 CHROMOSOMES = 20

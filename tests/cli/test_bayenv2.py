@@ -12,7 +12,7 @@ from tiny_study import COVARIATES, OMEGA, POPULATIONS, write_study
 
 from bayenv_core.exchange.bayenv2_outputs import append_lines, from_log10
 from bayenv_core.model.spec import Model
-from bayenv_core.study.omega_file import read_omega_in_order
+from bayenv_core.omega.matrix_file import read_omega_in_order
 
 NAMES = ["temp", "lineage"]
 TEST_MODE = "-t -p 8 -k 100000 -r 1 -m omega.txt -e environment.txt -n 2"

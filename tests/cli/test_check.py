@@ -8,12 +8,12 @@ from tiny_study import OMEGA, POPULATIONS, configure, write_study
 from variants.helpers import write_vcf
 
 from bayenv_core.errors import InputError
+from bayenv_core.omega.matrix_file import write_omega
 from bayenv_core.runner.preflight.checks import check_study
 from bayenv_core.runner.preflight.forecast import share_in_float64
 from bayenv_core.runner.preflight.summary import summary
 from bayenv_core.study.config import load_config, read_config_file
-from bayenv_core.study.omega_file import write_omega
-from bayenv_core.variants import lines
+from bayenv_core.variants.text import lines
 
 
 def checked(folder):

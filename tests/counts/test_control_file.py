@@ -8,9 +8,9 @@ import pytest
 from bayenv_core.counts.control_file import control_reading, count_controls
 from bayenv_core.counts.store import CountStore
 from bayenv_core.errors import InputError
+from bayenv_core.omega.matrix_file import write_omega
 from bayenv_core.runner.preflight.checks import check_study
 from bayenv_core.study.config import load_config
-from bayenv_core.study.omega_file import write_omega
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from variants.helpers import count, populations, write
 from bayenv_core.counts import gather, sorting
 from bayenv_core.counts.convert import MOST_JOBS, count_parts
 from bayenv_core.errors import InputError
-from bayenv_core.variants import lines
+from bayenv_core.variants.text import lines
 
 DESIGN = populations("a", "b")
 HEADER = "chrom pos id ref alt a b\n"

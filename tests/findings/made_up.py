@@ -16,12 +16,12 @@ from bayenv_core.findings.table_pass import Settings
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Sampling
-from bayenv_core.scans.kinds.listed import KINDS, plan_tests
 from bayenv_core.scans.measuring import measure, snp_record
 from bayenv_core.scans.planning import simulated_block
+from bayenv_core.scans.test_types.registry import TEST_TYPES, plan_tests
 from bayenv_core.structure.background import Background, write_background
-from bayenv_core.typed.names import file_stems
-from bayenv_core.variants.snps import SnpBlock
+from bayenv_core.user_tables.names import file_stems
+from bayenv_core.variants.blocks.snps import SnpBlock
 
 
 def line_omega(populations, drift=0.05):
@@ -57,7 +57,7 @@ def store_counts(folder, contigs, positions, alt, total, populations=None, ids=N
 
 
 def kinds_for(covariates, names=("xtx", "association")):
-    return [KINDS[name] for name in names if KINDS[name].test_count(covariates)]
+    return [TEST_TYPES[name] for name in names if TEST_TYPES[name].test_count(covariates)]
 
 
 def planned(covariates, records):

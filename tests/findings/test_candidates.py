@@ -11,11 +11,11 @@ from findings.made_up import (
     tabulate,
 )
 
-from bayenv_core.findings.carriers import is_carried, leave_one_out
+from bayenv_core.findings.leave_one_out import leave_one_out, rests_on_one_population
 from bayenv_core.model.fast.scan import scan
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.scans.test_types.registry import plan_tests
 
 MODEL = Model(line_omega(12))
 Y = np.array([3, 9, 0, 6, 11, 2, 7, 4, 10, 1, 8, 25.0])  # the last population's is extreme
@@ -30,7 +30,7 @@ def test_an_outlier_population_is_named_and_a_cline_is_not_put_down_to_one():
     log10_bf = scan(alt, total, MODEL, Y[None, :], 1)["log10_bf"][:, 0]
     assert log10_bf.min() > 2
     assert top[:2].tolist() == [11, 11]
-    assert is_carried(log10_bf, without, median=-0.5).tolist() == [True, True, False]
+    assert rests_on_one_population(log10_bf, without, median=-0.5).tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("pools", [None, np.full(12, 30)])

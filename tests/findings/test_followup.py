@@ -10,7 +10,7 @@ from model_studies import clades
 from support import run_command, run_workflow
 
 from bayenv_core import api
-from bayenv_core.study.omega_file import write_omega
+from bayenv_core.omega.matrix_file import write_omega
 
 NAMES = ["NA", "=b", "c", "d", "e", "f"]
 SIMULATE = ("simulate", "--omega", "omega.tsv", "--populations", "populations.tsv", "--covariate", "heat")

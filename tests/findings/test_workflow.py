@@ -11,7 +11,7 @@ from findings.made_up import line_omega, read_table
 from support import run_workflow
 
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
-from bayenv_core.variants.snps import minor_allele_frequency
+from bayenv_core.variants.blocks.snps import minor_allele_frequency
 
 SNPS, POPULATIONS = 20_000, 8
 CONFIG = {

@@ -10,14 +10,14 @@ from bayenv_core.model.factors import Factors, factors_of, solve_with_noise
 from bayenv_core.model.fast.draws import draw_standardized
 from bayenv_core.model.fast.scan import scan
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.omega.estimate import estimate_omega
-from bayenv_core.model.omega.factoring import fit_factors
-from bayenv_core.model.omega.prior import without_prior
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.listed import KINDS
+from bayenv_core.omega.estimation.estimate import estimate_omega
+from bayenv_core.omega.estimation.factoring import fit_factors
+from bayenv_core.omega.estimation.prior import without_prior
+from bayenv_core.omega.matrix_file import read_omega, write_omega
 from bayenv_core.scans.measuring import measure
+from bayenv_core.scans.test_types.registry import TEST_TYPES
 from bayenv_core.study.design import Design
-from bayenv_core.study.omega_file import read_omega, write_omega
 
 
 def factored(populations=66, factors=5, seed=0):
@@ -89,7 +89,7 @@ def test_every_test_is_the_same_on_the_factors_and_on_the_whole_matrix(case):
             measure(
                 observed,
                 replace(model, omega=each),
-                list(KINDS.values()),
+                list(TEST_TYPES.values()),
                 y,
                 Sampling(1, 1, "fast", tolerance),
             )

@@ -9,13 +9,13 @@ from scipy.linalg import fractional_matrix_power
 from bayenv_core.model.components import main_components
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.listed import KINDS
 from bayenv_core.scans.measuring import measure
+from bayenv_core.scans.test_types.registry import TEST_TYPES
 
 
 def bayes_factors(kind, alt, total, model, covariates, **sampling):
     observed = Observed(np.array(alt), np.array(total))
-    found = measure(observed, model, [KINDS[kind]], covariates, Sampling(1, **sampling))
+    found = measure(observed, model, [TEST_TYPES[kind]], covariates, Sampling(1, **sampling))
     return found[kind]["log10_bf"].astype(float)
 
 

@@ -10,9 +10,9 @@ from bayenv_core.findings.loci.listing import Locus
 from bayenv_core.quality.snps import Snps, sexes_of
 from bayenv_core.report.drawing import figure_style
 from bayenv_core.report.flag_figures import flags_figure
-from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.scans.test_types.registry import plan_tests
 from bayenv_core.structure.background import find_background
-from bayenv_core.variants.kernels.codes import NO_CALL
+from bayenv_core.variants.blocks.codes import NO_CALL
 from benchmarks.artefacts.simulation import Design, simulate
 
 SMALL = Design(neutral_snps=800, true_loci=20, of_each_artefact=6)

@@ -8,8 +8,8 @@ from findings.made_up import line_omega
 
 from bayenv_core.model.simulate import draw_frequencies
 from bayenv_core.quality.samples import sample_warnings
-from bayenv_core.variants.calls import Calls, Individuals
-from bayenv_core.variants.kernels.codes import NO_CALL
+from bayenv_core.variants.blocks.calls import Calls, Individuals
+from bayenv_core.variants.blocks.codes import NO_CALL
 
 SNPS, POPULATIONS, SIZE = 2000, 8, 12
 HOMES = np.arange(POPULATIONS).repeat(SIZE)

@@ -5,7 +5,7 @@ import pytest
 from bayenv_core.report.conclusion import Conclusion
 from bayenv_core.report.genome_axis import Axis
 from bayenv_core.report.summaries import Findings, Outcome, named_in
-from bayenv_core.scans.kinds.listed import KINDS, plan_tests
+from bayenv_core.scans.test_types.registry import TEST_TYPES, plan_tests
 
 COVARIATES = {"heat": [1, 2, 3, 4, 5], "warmth": [1, 2, 3, 4, 6], "rain": [1, 0, 0, 1, 0]}
 FIT = {"verdict": "good", "below_half": 0.5, "below_5_percent": 0.05, "peaks": 5, "expected_peaks": 5}
@@ -29,7 +29,7 @@ def locus(covariate, **changes):
 
 def conclude(
     loci=(),
-    kinds=KINDS,
+    kinds=TEST_TYPES,
     covariates=COVARIATES,
     populations=20,
     null_snps=5000,
@@ -146,7 +146,11 @@ def conclude(
             ["No locus follows", "p-values of 3 tests are too small, so they add no loci"],
             ["null fits", "Nothing is", "leads"],
         ),
-        (dict.fromkeys(KINDS, LIBERAL), ["No locus can be listed, because the null does not fit"], ["leads"]),
+        (
+            dict.fromkeys(TEST_TYPES, LIBERAL),
+            ["No locus can be listed, because the null does not fit"],
+            ["leads"],
+        ),
     ],
 )
 def test_three_sentences_say_what_holds_and_no_more(study, said, unsaid):

@@ -17,7 +17,7 @@ from bayenv_core.report.page import Sources, write_report
 from bayenv_core.structure.sample_check import check_samples
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Design, Study
-from bayenv_core.typed.names import file_stems
+from bayenv_core.user_tables.names import file_stems
 
 MARKUP = "</script><script>window.ran=1</script>"
 POPULATIONS = ["<script>", MARKUP, r"$\nosuchcommand$", "_x", "{{ 7 * 7 }}", "湖"]

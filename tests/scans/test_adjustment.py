@@ -8,7 +8,7 @@ from findings.made_up import find, line_omega, neutral_counts, read_table, real_
 from bayenv_core import api
 from bayenv_core.errors import InputError
 from bayenv_core.model.spec import Model, standardize
-from bayenv_core.structure.model_file import load_model, save_model
+from bayenv_core.omega.model_file import load_model, save_model
 from bayenv_core.study.config import load_config
 from bayenv_core.study.load import load_study
 

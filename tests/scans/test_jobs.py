@@ -11,12 +11,12 @@ from bayenv_core.counts.snp_lookup import find_snps
 from bayenv_core.counts.store import CountStore, write_store
 from bayenv_core.errors import InputError
 from bayenv_core.model.spec import Sampling
+from bayenv_core.omega.controls import spread_controls
+from bayenv_core.omega.model_file import save_model
 from bayenv_core.scans.chunks import MOST_CHUNKS, chunk_count, chunk_rows
 from bayenv_core.scans.merge import merge_chunks
 from bayenv_core.scans.planning import simulated_block
 from bayenv_core.scans.scanning import scan_chunk
-from bayenv_core.structure.controls import spread_controls
-from bayenv_core.structure.model_file import save_model
 
 
 def genome(folder, contigs, snps, spacing):

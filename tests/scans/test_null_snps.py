@@ -8,7 +8,7 @@ from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_covariates, draw_frequencies
 from bayenv_core.model.spec import Model
 from bayenv_core.scans.null_snps import draw_like
-from bayenv_core.variants.snps import minor_allele_frequency
+from bayenv_core.variants.blocks.snps import minor_allele_frequency
 
 
 def study_counts(rng, model, ancestral, min_maf):

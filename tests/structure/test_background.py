@@ -8,9 +8,9 @@ from support import SHARED, needs_shared
 from bayenv_core import api
 from bayenv_core.counts.store import CountStore
 from bayenv_core.model.spec import standardize
+from bayenv_core.omega.controls import spread_controls
 from bayenv_core.structure import background
 from bayenv_core.structure.background import find_background, write_background
-from bayenv_core.structure.controls import spread_controls
 
 SNPS, POPULATIONS = 6000, 16
 (CLINE,) = standardize([np.random.default_rng(1).normal(size=POPULATIONS)])

@@ -20,8 +20,8 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.files import read_json
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Design
+from bayenv_core.variants.blocks.snps import SnpBlock
 from bayenv_core.variants.formats import decide_format, open_sources
-from bayenv_core.variants.snps import SnpBlock
 
 DEFAULTS = load_config({"variants": "-", "populations": "-"})
 DECLARED = " ".join(

@@ -10,7 +10,7 @@ import pytest
 from variants.helpers import count, pools, populations, write
 
 from bayenv_core.errors import InputError
-from bayenv_core.variants.bayenv import read_snpsfile
+from bayenv_core.variants.count_files.bayenv import read_snpsfile
 
 DESIGN = populations("Åland", "NA")
 TABLE = [

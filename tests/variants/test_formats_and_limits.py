@@ -101,7 +101,7 @@ def test_too_many_columns_are_refused(tmp_path):
 _UNDER_A_CAP = """
 import resource, sys
 from bayenv_core.errors import InputError
-from bayenv_core.variants.lines import TextFile
+from bayenv_core.variants.text.lines import TextFile
 resource.setrlimit(resource.RLIMIT_DATA, (2**29, 2**29))
 try:
     for _ in TextFile(sys.argv[1]).chunks():
@@ -124,7 +124,7 @@ def test_inspecting_imports_no_compiler():
     modules = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert "bayenv_core.variants.vcf" in modules
+    assert "bayenv_core.variants.vcf.reader" in modules
     assert not {"numba", "pandas", "cyvcf2", "pysam"} & set(modules)
 
 

@@ -4,7 +4,7 @@ import pytest
 from variants.helpers import count, populations, write
 
 from bayenv_core.errors import InputError
-from bayenv_core.variants import lines
+from bayenv_core.variants.text import lines
 
 TWO = populations("a", "b")
 BAYPASS = "1 9 2 8\n0 5 0 5\n4 6 3 7\n"

@@ -1,13 +1,13 @@
 from bayenv_core.counts.store import CountStore
 from bayenv_core.scans.chunks import chunk_count
 from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost
-from bayenv_core.scans.kinds.listed import KINDS, chosen_kinds, plan_tests
+from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types, plan_tests
 
-TEST_KINDS = chosen_kinds(config["scan"]["tests"], len(STUDY.covariates))
+TEST_KINDS = chosen_types(config["scan"]["tests"], len(STUDY.covariates))
 TEST_PLAN = {"kinds": TEST_KINDS, "covariates": STUDY.covariates, "file_names": STUDY.file_names}
 TESTS = plan_tests(**TEST_PLAN)
 # Random covariates get one kind of test: the paper's, unless it is off.
-RANDOM_KINDS = [name for name in TEST_KINDS if KINDS[name].per_covariate][-1:]
+RANDOM_KINDS = [name for name in TEST_KINDS if TEST_TYPES[name].per_covariate][-1:]
 
 DATA_COST = data_cost(STUDY.design.are_pools, PLAN.genotyped)
 SCAN_COST = ScanCost(len(DESIGN["populations"]), config["scan"], DATA_COST, factors=PLAN.factors)

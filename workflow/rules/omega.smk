@@ -1,6 +1,6 @@
 from bayenv_core.counts.control_file import control_reading
 from bayenv_core.counts.convert import part_inputs
-from bayenv_core.model.omega.cost import omega_megabytes, omega_seconds
+from bayenv_core.omega.cost import omega_megabytes, omega_seconds
 
 OMEGA = config["omega"]
 SHAPE = config["model"]["ancestral_shape"]

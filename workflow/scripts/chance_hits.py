@@ -3,8 +3,8 @@ from bayenv_core.findings.ranking.null_snps import open_null
 from bayenv_core.findings.ranking.ranking import Ranking, rank_tests
 from bayenv_core.findings.ranking.scans import open_scans
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.scans.kinds.kind import Cutoffs
-from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.scans.test_types.base import Cutoffs
+from bayenv_core.scans.test_types.registry import plan_tests
 from bayenv_core.structure.background import Background
 
 inputs, params = snakemake.input, snakemake.params

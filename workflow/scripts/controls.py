@@ -1,5 +1,5 @@
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.structure.controls import choose_controls
+from bayenv_core.omega.controls import choose_controls
 
 with job(snakemake.log[0]):
     choose_controls(

@@ -3,10 +3,10 @@ from bayenv_core.findings.ranking.scans import open_scans
 from bayenv_core.findings.table_pass import Settings
 from bayenv_core.jobs.wrapper import job
 from bayenv_core.model.spec import Sampling
+from bayenv_core.omega.model_file import load_model
 from bayenv_core.quality.snps import sexes_of
-from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.scans.test_types.registry import plan_tests
 from bayenv_core.structure.background import Background
-from bayenv_core.structure.model_file import load_model
 
 inputs, params = snakemake.input, snakemake.params
 with job(snakemake.log[0]), open_scans(inputs.store, inputs.scan, "work/findings.tmp") as scans:

@@ -1,6 +1,6 @@
 from bayenv_core.jobs.wrapper import job
 from bayenv_core.offset.gradient_results import write_gradients
-from bayenv_core.structure.model_file import load_model
+from bayenv_core.omega.model_file import load_model
 
 inputs = snakemake.input
 with job(snakemake.log[0]):

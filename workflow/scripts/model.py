@@ -1,5 +1,5 @@
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.structure.covariance import fix_model
+from bayenv_core.omega.jobs import fix_model
 from bayenv_core.study.design import Design
 
 with job(snakemake.log[0]):

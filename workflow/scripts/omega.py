@@ -1,5 +1,5 @@
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.structure.covariance import conclude_omega
+from bayenv_core.omega.jobs import conclude_omega
 from bayenv_core.study.design import Design
 
 with job(snakemake.log[0]):

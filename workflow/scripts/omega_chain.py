@@ -1,6 +1,6 @@
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.model.omega.estimate import ChainPlan
-from bayenv_core.structure.covariance import estimate_structure
+from bayenv_core.omega.estimation.estimate import ChainPlan
+from bayenv_core.omega.jobs import estimate_structure
 from bayenv_core.study.design import Design
 
 with job(snakemake.log[0]):

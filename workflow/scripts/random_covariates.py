@@ -1,6 +1,6 @@
 from bayenv_core.jobs.wrapper import job
+from bayenv_core.omega.model_file import load_model
 from bayenv_core.scans.null_covariates import write_covariates
-from bayenv_core.structure.model_file import load_model
 
 with job(snakemake.log[0]):
     params = snakemake.params

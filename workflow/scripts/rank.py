@@ -1,7 +1,7 @@
 from bayenv_core.findings.ranking.scans import open_scans
 from bayenv_core.findings.snp_tables import write_tables
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.scans.test_types.registry import plan_tests
 
 inputs = snakemake.input
 with job(snakemake.log[0]), open_scans(inputs.store, inputs.scan, "work/rank.tmp") as scans:

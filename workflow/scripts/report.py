@@ -1,8 +1,8 @@
 from bayenv_core.jobs.wrapper import job
+from bayenv_core.omega.model_file import load_model
 from bayenv_core.report.page import Sources, write_report
 from bayenv_core.report.summaries import OffsetFiles
-from bayenv_core.scans.kinds.listed import plan_tests
-from bayenv_core.structure.model_file import load_model
+from bayenv_core.scans.test_types.registry import plan_tests
 from bayenv_core.study.design import Design, Study
 
 inputs, params = snakemake.input, snakemake.params

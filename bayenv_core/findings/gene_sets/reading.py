@@ -13,10 +13,10 @@ from bayenv_core.files import PathArg, write_json
 from bayenv_core.findings.regions.annotation import Gene, is_gff
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.findings.regions.labels import genes_by_label, read_labels
-from bayenv_core.typed.encodings import readable
-from bayenv_core.typed.names import listing, plain
-from bayenv_core.typed.numbers import is_missing
-from bayenv_core.typed.rows import Grid, Row, read_grids
+from bayenv_core.user_tables.encodings import readable
+from bayenv_core.user_tables.names import listing, plain
+from bayenv_core.user_tables.numbers import is_missing
+from bayenv_core.user_tables.rows import Grid, Row, read_grids
 
 logger = logging.getLogger(__name__)
 

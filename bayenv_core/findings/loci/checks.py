@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from bayenv_core.findings.carriers import is_carried, leave_one_out, most_tried
+from bayenv_core.findings.leave_one_out import leave_one_out, most_tried, rests_on_one_population
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.printing.columns import Columns
-from bayenv_core.scans.kinds.joint import credible_sets, evidence_shares
-from bayenv_core.scans.kinds.kind import ENVIRONMENT, Test
-from bayenv_core.scans.kinds.listed import KINDS, covariates_of
 from bayenv_core.scans.measuring import rescan
+from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
+from bayenv_core.scans.test_types.joint import credible_sets, evidence_shares
+from bayenv_core.scans.test_types.registry import TEST_TYPES, covariates_of
 
 _NEWTON_STEPS = 30
 _RIDGE = 0.001  # keeps the slope finite where one allele is fixed at each end
@@ -53,7 +53,7 @@ def check_leads(
 
     Every locus gets every check, whichever test found it.
     """
-    covariates, selection, count = covariates_of(tests), KINDS["selection"], len(leads)
+    covariates, selection, count = covariates_of(tests), TEST_TYPES["selection"], len(leads)
     associated = np.array([test.kind.family == ENVIRONMENT for test in finders], bool)
     columns = {"covariates": np.full(count, "NA", object), "lead_covariate": np.full(count, None, object)}
     columns |= {name: np.full(count, np.nan) for name in ("log10_bf", "frequency_change", "covariate_p")}
@@ -85,6 +85,6 @@ def check_leads(
         own = np.flatnonzero([judge is test for judge in judges])
         top[own], without = leave_one_out(leads[own], model, test, sampling, most_tried(model))
         whole = rescan(leads[own], model, sampling, test.kind, test.values)[test.kind.statistic][:, 0]
-        carried[own] = is_carried(whole, without, medians.get(test.stem, 0))
+        carried[own] = rests_on_one_population(whole, without, medians.get(test.stem, 0))
     columns["one_population"] = np.where(carried, "yes", "no").astype(object)
     return columns | {"top_population": np.array(populations, object)[top]}

@@ -7,7 +7,7 @@ import numpy as np
 from bayenv_core.findings.loci.listing import Locus
 from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.findings.regions.genes import GeneIndex
-from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.scans.test_types.base import Test
 from bayenv_core.structure.background import Background
 from bayenv_core.structure.patterns import unit
 from bayenv_core.structure.stretches import Stretches, evenly_spaced

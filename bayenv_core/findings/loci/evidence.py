@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.scans.test_types.base import Test
 
 _GREATEST_P = 0.01  # SNPs above this add next to nothing, and are not kept
 # Selection that differs between places keeps both alleles common, so common SNPs get more of the error rate.

@@ -86,7 +86,7 @@ class GenotypeChecks:
         self, store: CountStore, background: Background, pools: np.ndarray, sexes: np.ndarray | None
     ) -> None:
         self._store, self._sex_linked = store, background.sex_linked
-        individuals = len(store.called.names) if store.called else store.width
+        individuals = len(store.called.names) if store.called else store.cells_per_snp
         rows = background.common_rows(store, max(min(_CONTROLS, _CONTROL_CELLS // individuals), 200))
         setting = Setting(Snps.at(store, rows), pools, sexes)
         checks = [check(setting) for check in _CHECKS] if len(rows) >= _LEAST_CONTROLS else []

@@ -9,7 +9,7 @@ from bayenv_core.findings.loci.evidence import Evidence
 from bayenv_core.findings.loci.listing import Locus
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.printing.columns import Columns
-from bayenv_core.scans.kinds.kind import ENVIRONMENT, Test
+from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
 
 LIKELY_SHARE = 0.9
 _MOST_NAMED = 20

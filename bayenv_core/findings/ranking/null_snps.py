@@ -11,10 +11,10 @@ from bayenv_core.findings.ranking.calibration import Calibrated, Sample, calibra
 from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL, NullDistribution
 from bayenv_core.findings.ranking.scans import Scans, open_scans
 from bayenv_core.model.spec import Model
-from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.omega.jobs import neutral_model
+from bayenv_core.omega.model_file import load_model
 from bayenv_core.scans.selected_snps import scan_selected_snps
-from bayenv_core.structure.covariance import neutral_model
-from bayenv_core.structure.model_file import load_model
+from bayenv_core.scans.test_types.base import Test
 
 _TEMPLATE_CELLS = 2_000_000
 
@@ -34,7 +34,7 @@ class NullSnps:
         simulated = Sample(self.scans.values(test, 0, snps), self.scans.maf(0, snps))
         simulated, selected = simulated.take(np.isfinite(simulated.values)), None
         if test.kind.is_bayes_factor and len(simulated.values) >= MIN_SNPS_FOR_TAIL:
-            templates = store.observed(0, min(snps, _TEMPLATE_CELLS // store.width))
+            templates = store.observed(0, min(snps, _TEMPLATE_CELLS // store.cells_per_snp))
             selected = scan_selected_snps(test, templates, self.neutral, self.model, self.seed)
         return calibrate(
             NullDistribution.of(simulated.values, selected), simulated, background, self.fit_to_bulk

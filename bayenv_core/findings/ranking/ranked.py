@@ -10,7 +10,7 @@ from bayenv_core.findings.ranking.search import search
 from bayenv_core.model.spec import Diagnostic
 from bayenv_core.printing.columns import Columns, precision_of
 from bayenv_core.printing.precision import FREQUENCY, PROBABILITY
-from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.scans.test_types.base import Test
 
 _DIAGNOSTICS = np.array([diagnostic.name.lower() for diagnostic in Diagnostic], dtype=object)
 

@@ -18,7 +18,7 @@ from bayenv_core.findings.ranking.pvalues import NullDistribution, q_values
 from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.findings.ranking.tails import Tail
 from bayenv_core.printing.precision import PROBABILITY, STATISTIC
-from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.scans.test_types.base import Test
 from bayenv_core.structure.stretches import Stretches, evenly_spaced
 
 _BACKGROUND_SNPS = 200_000

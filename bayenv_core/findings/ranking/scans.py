@@ -12,7 +12,7 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg
 from bayenv_core.findings.ranking.split import SplitScan
 from bayenv_core.printing.precision import STATISTIC
-from bayenv_core.scans.kinds.kind import Test
+from bayenv_core.scans.test_types.base import Test
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from bayenv_core.files import PathArg
-from bayenv_core.scans.kinds.kind import Test
 from bayenv_core.scans.scan_file import ScanFile
+from bayenv_core.scans.test_types.base import Test
 
 _READ_BYTES = 32_000_000
 

@@ -17,7 +17,7 @@ from urllib.parse import unquote
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.limits import MAX_LINE_BYTES
-from bayenv_core.variants.lines import decode
+from bayenv_core.variants.text.lines import decode
 
 LAST_POSITION = 2**40 - 1
 _FORMATS = "Give a GFF3, GTF or BED file of genes."

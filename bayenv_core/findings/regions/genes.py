@@ -14,7 +14,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, read_json, write_json
 from bayenv_core.findings.regions.annotation import Gene, read_genes
 from bayenv_core.printing.columns import Columns
-from bayenv_core.typed.names import listing
+from bayenv_core.user_tables.names import listing
 
 logger = logging.getLogger(__name__)
 

@@ -50,7 +50,7 @@ class Block:
 
 
 def block_size(observed: Observed, most: int) -> int:
-    fitting = min(_BLOCK_CELLS // observed.populations, _BLOCK_WIDTH // observed.width, most)
+    fitting = min(_BLOCK_CELLS // observed.populations, _BLOCK_WIDTH // observed.cells_per_snp, most)
     return max(1, fitting // 16) * 16
 
 

@@ -99,7 +99,7 @@ def _wanting_a_fit(log_bf: np.ndarray, error: np.ndarray, tolerance: float) -> n
 def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, tolerance: float) -> np.ndarray:
     """Correct `estimate` in place. Returns which tests, (snps, tests), hang on a fit that is not sound."""
     model, observed = null.block.model, null.block.observed
-    step = max(64, min(_PAIR_CELLS // observed.populations, _PAIR_WIDTH // observed.width))
+    step = max(64, min(_PAIR_CELLS // observed.populations, _PAIR_WIDTH // observed.cells_per_snp))
     broken = ~np.isfinite(estimate.log_bf + estimate.error + estimate.beta_sd)
     estimate.log_bf[broken], estimate.error[broken] = 0, np.inf
     fitted, unsound = np.zeros((2, *estimate.log_bf.shape), bool)

@@ -19,7 +19,7 @@ from numba.extending import NativeValue, lower_builtin, models, register_model, 
 
 from bayenv_core.jit import lane_count
 
-WIDTH = lane_count()
+LANES = lane_count()
 
 # For annotations: these values exist only in compiled code.
 Lanes = Any
@@ -35,18 +35,18 @@ class LaneArray:
     """An aligned array whose last axis is the lanes. In a kernel, indexing it gives `Lanes`."""
 
     def __init__(self, shape: tuple[int, ...], dtype: Any) -> None:
-        size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
+        size = math.prod(shape) * LANES * np.dtype(dtype).itemsize
         memory = np.zeros(size + 64, np.uint8)
         address = memory.ctypes.data
         start = -address % 64
-        self.values = memory[start : start + size].view(dtype).reshape(*shape, WIDTH)
+        self.values = memory[start : start + size].view(dtype).reshape(*shape, LANES)
         self.layout = (address + start, *(math.prod(shape[axis:]) for axis in range(1, len(shape))))
 
     @classmethod
     def from_snps(cls, values: np.ndarray, dtype: Any) -> "LaneArray":
         """(snps, ...) → (batches, ..., lanes). The last SNP fills the spare lanes."""
-        batches = -(-len(values) // WIDTH)
-        rows = np.minimum(np.arange(batches * WIDTH), len(values) - 1).reshape(batches, WIDTH)
+        batches = -(-len(values) // LANES)
+        rows = np.minimum(np.arange(batches * LANES), len(values) - 1).reshape(batches, LANES)
         packed = cls((batches, *values.shape[1:]), dtype)
         packed.values[...] = np.moveaxis(values[rows], 1, -1)
         return packed
@@ -54,7 +54,7 @@ class LaneArray:
     def to_snps(self, snps: int) -> np.ndarray:
         """(batches, ..., lanes) → (snps, ...), in float64."""
         by_snp = np.moveaxis(self.values, -1, 1).astype(np.float64, order="C")
-        return by_snp.reshape(len(by_snp) * WIDTH, *by_snp.shape[2:])[:snps]
+        return by_snp.reshape(len(by_snp) * LANES, *by_snp.shape[2:])[:snps]
 
 
 class SharedArray:
@@ -84,7 +84,7 @@ _MASK = _LanesType("bool")
 
 
 def _vector(element: str) -> ir.VectorType:
-    return ir.VectorType(_ELEMENTS[element], WIDTH)
+    return ir.VectorType(_ELEMENTS[element], LANES)
 
 
 @register_model(_LanesType)
@@ -174,17 +174,17 @@ def _floats(*kinds: Any) -> Any:
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
-    kind = ir.VectorType(value.type, WIDTH)
+    kind = ir.VectorType(value.type, LANES)
     first = builder.insert_element(kind(ir.Undefined), value, _I32(0))
     return builder.shuffle_vector(first, kind(ir.Undefined), _vector("uint32")(None))
 
 
 def _constant(kind: Any, value: float) -> Any:
-    return kind([kind.element(value)] * WIDTH)
+    return kind([kind.element(value)] * LANES)
 
 
 def _call(builder: Any, name: str, x: Any) -> Any:
-    full_name = f"llvm.{name}.v{WIDTH}{x.type.element.intrinsic_name}"
+    full_name = f"llvm.{name}.v{LANES}{x.type.element.intrinsic_name}"
     function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), full_name)
     return builder.call(function, [x])
 
@@ -287,7 +287,7 @@ def minimum(builder: Any, a: Any, b: Any) -> Any:
 
 @_primitive(1, lambda _: types.boolean)
 def any_lane(builder: Any, mask: Any) -> Any:
-    bits = ir.IntType(WIDTH)
+    bits = ir.IntType(LANES)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
@@ -311,7 +311,7 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
 def _bit_layout(x: Any) -> tuple[Any, int, bool]:
     """The integer vector of the same size, the bits of the mantissa, and whether `x` is float32."""
     single = x.type.element == ir.FloatType()
-    return ir.VectorType(_I32 if single else _I64, WIDTH), 23 if single else 52, single
+    return ir.VectorType(_I32 if single else _I64, LANES), 23 if single else 52, single
 
 
 @_primitive(1, _floats)
@@ -395,7 +395,7 @@ def uniform(builder: Any, state: Any, like: Any) -> Any:
 
 def _lane_integers(builder: Any, x: Any) -> list[Any]:
     whole = builder.fptosi(x, _vector("uint32"))
-    return [builder.sext(builder.extract_element(whole, _I32(lane)), _I64) for lane in range(WIDTH)]
+    return [builder.sext(builder.extract_element(whole, _I32(lane)), _I64) for lane in range(LANES)]
 
 
 @_primitive(1, lambda _: types.int64)
@@ -417,7 +417,7 @@ def _collect(builder: Any, rows: Any, offsets: list[Any]) -> Any:
 @_primitive(3, lambda *kinds: types.UniTuple(_floats(*kinds), 4))
 def look_up(builder: Any, table: Any, row: Any, column: Any) -> Any:
     """look_up(table, row, column): four neighbours in a row of plain numbers, which lanes share."""
-    row_length = builder.mul(builder.extract_value(table, 1), _I64(WIDTH))
+    row_length = builder.mul(builder.extract_value(table, 1), _I64(LANES))
     places = zip(_lane_integers(builder, row), _lane_integers(builder, column), strict=True)
     starts = [builder.add(builder.mul(r, row_length), c) for r, c in places]
     numbers = [_collect(builder, table, [builder.add(start, _I64(i)) for start in starts]) for i in range(4)]
@@ -429,6 +429,6 @@ def scatter(builder: Any, rows: Any, index: Any, value: Any) -> Any:
     """scatter(rows, index, value): rows[index] = value, where each lane has an index of its own."""
     numbers = builder.bitcast(builder.extract_value(rows, 0), value.type.element.as_pointer())
     for lane, row in enumerate(_lane_integers(builder, index)):
-        offset = builder.add(builder.mul(row, _I64(WIDTH)), _I64(lane))
+        offset = builder.add(builder.mul(row, _I64(LANES)), _I64(lane))
         builder.store(builder.extract_element(value, _I32(lane)), builder.gep(numbers, [offset]))
     return ir.IntType(8).as_pointer()(None)

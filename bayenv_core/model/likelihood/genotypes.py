@@ -12,7 +12,7 @@ import numpy as np
 from bayenv_core.jit import inlined, kernel, step
 from bayenv_core.model.lanes.special import IMPOSSIBLE
 from bayenv_core.model.lanes.vectors import (
-    WIDTH,
+    LANES,
     LaneArray,
     Lanes,
     Rows,
@@ -63,8 +63,8 @@ def _pack(
     peaks: np.ndarray,
 ) -> None:
     terms = np.empty(_TERMS)
-    for slot in range(len(factors) * WIDTH):
-        row, own = min(slot, len(codes) - 1), factors[slot // WIDTH, :, slot % WIDTH]
+    for slot in range(len(factors) * LANES):
+        row, own = min(slot, len(codes) - 1), factors[slot // LANES, :, slot % LANES]
         for j in range(len(starts) - 1):
             p, i, at = min(max(frequencies[row, j], _TINY), 1 - _TINY), starts[j], places[j]
             log_peak, at_0, at_1, bumpy = 0.0, 0.0, 0.0, False
@@ -104,7 +104,7 @@ def pack_genotypes(
 ) -> tuple[Genotypes, np.ndarray]:
     """With log L at the estimated `frequencies`, (snps, J). It is 0 for a pool."""
     places = _TERMS * np.append(0, np.cumsum(-(-likelihoods.sizes // _GROUP)))
-    factors = LaneArray((-(-len(frequencies) // WIDTH), int(places[-1])), dtype)
+    factors = LaneArray((-(-len(frequencies) // LANES), int(places[-1])), dtype)
     marks, peaks = np.empty((*frequencies.shape, _MARKS)), np.empty(frequencies.shape)
     codes, starts = np.ascontiguousarray(likelihoods.codes), LaneArray((len(places),), dtype)
     frequencies = np.ascontiguousarray(frequencies)

@@ -7,7 +7,7 @@ import numpy as np
 from bayenv_core.jit import inlined
 from bayenv_core.model.lanes.special import IMPOSSIBLE, clip
 from bayenv_core.model.lanes.vectors import (
-    WIDTH,
+    LANES,
     LaneArray,
     Lanes,
     Rows,
@@ -69,7 +69,7 @@ def pack_counts(observed: Observed, pool_chromosomes: np.ndarray | None, dtype: 
 
 def take_snps(counts: Counts, rows: np.ndarray) -> Counts:
     """Some SNPs, perhaps repeated. They share the pools' tables, which are costly to make."""
-    batch, lane = np.divmod(rows, WIDTH)
+    batch, lane = np.divmod(rows, LANES)
 
     def taken(array: LaneArray) -> LaneArray:
         return LaneArray.from_snps(array.values[batch, :, lane], array.values.dtype)

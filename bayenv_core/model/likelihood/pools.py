@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.jit import kernel
-from bayenv_core.model.lanes.vectors import WIDTH, LaneArray
+from bayenv_core.model.lanes.vectors import LANES, LaneArray
 
 LOGIT_LIMIT = 16.0
 SPACING = 0.25
@@ -65,7 +65,7 @@ def pool_tables(
     sizes = np.broadcast_to(np.asarray(chromosomes, np.int64), alt.shape)
     keys = (sizes << 46) + (total.astype(np.int64) << 23) + alt
     distinct, rows = np.unique(keys, return_inverse=True)
-    table = LaneArray((len(distinct), -(-2 * KNOTS // WIDTH)), dtype)
+    table = LaneArray((len(distinct), -(-2 * KNOTS // LANES)), dtype)
     low_bits = (1 << 23) - 1
     _tabulate(
         distinct >> 46,

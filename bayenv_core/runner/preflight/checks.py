@@ -6,17 +6,17 @@ from typing import Any
 
 from bayenv_core.counts.control_file import inspect_controls
 from bayenv_core.counts.preview import Inspection, Preview, inspect_variants, preview_variants
-from bayenv_core.runner.preflight import pitfalls
+from bayenv_core.omega.matrix_file import order_warnings, read_omega
+from bayenv_core.runner.preflight import design_warnings
 from bayenv_core.runner.preflight.annotation import annotation_warnings, gene_set_notes
 from bayenv_core.runner.preflight.forecast import Forecast, forecast, share_in_float64
 from bayenv_core.runner.preflight.leftovers import leftover_warnings
 from bayenv_core.scans.cost import expected_factors
-from bayenv_core.scans.kinds.listed import chosen_kinds
+from bayenv_core.scans.test_types.registry import chosen_types
 from bayenv_core.study.config import check_files
 from bayenv_core.study.design import Study
 from bayenv_core.study.globs import expand_globs
 from bayenv_core.study.load import load_study
-from bayenv_core.study.omega_file import order_warnings, read_omega
 from bayenv_core.study.snp_list import read_snp_list
 from bayenv_core.variants.sample_names import sample_names
 
@@ -46,7 +46,7 @@ def check_study(config: dict[str, Any]) -> Checked:
     config["offset"] = {**config["offset"], "scenarios": scenarios}
     check_files(config)
     study = load_study(config, sample_names(config))
-    kinds = chosen_kinds(config["scan"]["tests"], len(study.covariates))
+    kinds = chosen_types(config["scan"]["tests"], len(study.covariates))
     design, settings = study.design, config["omega"]
     if config["followup"]["snps"]:
         read_snp_list(config["followup"]["snps"])
@@ -54,12 +54,17 @@ def check_study(config: dict[str, Any]) -> Checked:
     listed = read_snp_list(settings["control_list"]) if settings["control_list"] else None
     variants = inspect_variants(config, design)
     preview = preview_variants(config, design, PREVIEW_SNPS)
-    warnings = [*variants.warnings, *pitfalls.sampling_warnings(design, variants.samples_per_population)]
+    warnings = [
+        *variants.warnings,
+        *design_warnings.sampling_warnings(design, variants.samples_per_population),
+    ]
     if settings["file"] and variants.by_order:
         warnings += order_warnings(settings["file"], design)
     control_snps, double_share = None, share_in_float64(preview.snps.totals, study, omega)
     factors = expected_factors(omega, settings["estimator"], len(design.populations))
-    estimator, notes, cautions = pitfalls.estimator_remarks(preview.snps, design, settings["estimator"])
+    estimator, notes, estimator_warnings = design_warnings.estimator_remarks(
+        preview.snps, design, settings["estimator"]
+    )
     available = min(len(listed) if listed else settings["control_snps"], variants.estimated_records)
     if settings["control_file"]:
         controls = inspect_controls(config, design, variants.format)
@@ -68,15 +73,17 @@ def check_study(config: dict[str, Any]) -> Checked:
         warnings += [warning for warning in controls.warnings if warning not in warnings]
     if omega is None:
         control_snps = available
-        warnings += cautions
-        warnings += pitfalls.control_warnings(control_snps, len(design.populations))
+        warnings += estimator_warnings
+        warnings += design_warnings.control_warnings(control_snps, len(design.populations))
         if study.covariates:
-            omega = pitfalls.rough_omega(preview.snps, design)
+            omega = design_warnings.rough_omega(preview.snps, design)
     axis_correlations = {}
     if omega is not None:
-        axis = pitfalls.main_axis(omega)
-        axis_correlations = {name: pitfalls.correlation(axis, y) for name, y in study.covariates.items()}
-    warnings += pitfalls.covariate_warnings(study.covariates, design.populations, axis_correlations)
+        axis = design_warnings.main_axis(omega)
+        axis_correlations = {
+            name: design_warnings.correlation(axis, y) for name, y in study.covariates.items()
+        }
+    warnings += design_warnings.covariate_warnings(study.covariates, design.populations, axis_correlations)
     warnings += [
         f"`scan.tests`: {name} needs more `covariates`, and is not run."
         for name in config["scan"]["tests"]

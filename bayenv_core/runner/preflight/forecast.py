@@ -8,10 +8,10 @@ import numpy as np
 
 from bayenv_core.counts.preview import Inspection
 from bayenv_core.model.float_width import needs_float64
-from bayenv_core.model.omega.cost import omega_megabytes, omega_seconds
 from bayenv_core.model.spec import Model
+from bayenv_core.omega.cost import omega_megabytes, omega_seconds
 from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost
-from bayenv_core.scans.kinds.listed import chosen_kinds
+from bayenv_core.scans.test_types.registry import chosen_types
 from bayenv_core.study.design import Study
 
 # CPU seconds on one core, once the kernels are compiled. The scan's own cost is a `ScanCost`.
@@ -51,7 +51,7 @@ def forecast(
     cost = ScanCost(
         populations, config["scan"], data_cost(study.design.are_pools, genotyped), double_share, factors
     )
-    tests = bayes_factor_tests(chosen_kinds(config["scan"]["tests"], covariates), covariates)
+    tests = bayes_factor_tests(chosen_types(config["scan"]["tests"], covariates), covariates)
     controls = min(records, omega["control_snps"])
     given = omega["file"] and config["model"]["ancestral_shape"] != "estimate"
     seconds = (

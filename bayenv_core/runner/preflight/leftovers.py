@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bayenv_core.scans.kinds.listed import KINDS, plan_tests
+from bayenv_core.scans.test_types.registry import TEST_TYPES, plan_tests
 from bayenv_core.study.design import Study
-from bayenv_core.typed.names import listing
+from bayenv_core.user_tables.names import listing
 
 
 def leftover_warnings(config: Mapping[str, Any], study: Study, kinds: list[str], results: Path) -> list[str]:
@@ -24,7 +24,9 @@ def leftover_warnings(config: Mapping[str, Any], study: Study, kinds: list[str],
         "followup/draws.tsv.gz": followup["snps"] and followup["draws"],
         "followup/long_chains.tsv": followup["snps"] and followup["sampler"] == "plain",
     }
-    tables = (path for name in KINDS for end in ("", "/*") for path in results.glob(f"{name}{end}.tsv.gz"))
+    tables = (
+        path for name in TEST_TYPES for end in ("", "/*") for path in results.glob(f"{name}{end}.tsv.gz")
+    )
     left = sorted(set(tables) - current)
     left += [results / name for name, wanted in made.items() if not wanted and (results / name).exists()]
     offsets = {f"{scenario['stem']}.tsv" for scenario in study.scenarios.values()}

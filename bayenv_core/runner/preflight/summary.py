@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayenv_core.counts.preview import Preview
-from bayenv_core.model.omega.control_counts import sample_sizes
+from bayenv_core.omega.estimation.control_counts import sample_sizes
 from bayenv_core.runner.preflight.checks import Checked
-from bayenv_core.runner.preflight.pitfalls import covariate_pairs
-from bayenv_core.typed.names import listing
+from bayenv_core.runner.preflight.design_warnings import covariate_pairs
+from bayenv_core.user_tables.names import listing
 
 _MOST_PAIRS = 15
 

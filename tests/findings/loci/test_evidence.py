@@ -10,7 +10,7 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.findings.loci.checks import frequency_change
 from bayenv_core.findings.loci.evidence import Evidence, SmallP, false_discovery_rates
 from bayenv_core.model.observed import Observed
-from bayenv_core.scans.kinds.listed import plan_tests
+from bayenv_core.scans.test_types.registry import plan_tests
 
 
 @pytest.mark.parametrize("correlation", [0, 0.8, 0.99, 1])

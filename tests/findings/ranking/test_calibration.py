@@ -10,9 +10,9 @@ from bayenv_core.findings.ranking.pvalues import NullDistribution
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.kinds.listed import plan_tests
 from bayenv_core.scans.measuring import rescan
 from bayenv_core.scans.selected_snps import SelectedSnps, scan_selected_snps
+from bayenv_core.scans.test_types.registry import plan_tests
 
 LEVELS = np.array([1e-2, 1e-4, 1e-6, 1e-8])
 

@@ -16,10 +16,10 @@ from scipy import stats
 
 from bayenv_core.findings.regions.genes import write_genes
 from bayenv_core.findings.regions.wza import correct_for_snp_number
-from bayenv_core.model.omega.estimate import estimate_omega
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model
-from bayenv_core.variants.snps import minor_allele_frequency
+from bayenv_core.omega.estimation.estimate import estimate_omega
+from bayenv_core.variants.blocks.snps import minor_allele_frequency
 
 BED = "c1\t0\t900\twide\nc1\t100\t200\t=nested <b>\nc1\t99000\t99100\tbare\nc2\t4\t5\tlone\nc3\t0\t70\tfar\n"
 

@@ -15,7 +15,7 @@ from bayenv_core.model.fit.tilted import count_moments
 from bayenv_core.model.lanes.matrices import factorize, invert
 from bayenv_core.model.lanes.ranks import rank
 from bayenv_core.model.lanes.special import fill_normal, normal_below, random_states
-from bayenv_core.model.lanes.vectors import WIDTH, LaneArray, exp, log, zero
+from bayenv_core.model.lanes.vectors import LANES, LaneArray, exp, log, zero
 from bayenv_core.model.likelihood.packed import batch_of, log_likelihood, pack_counts
 from bayenv_core.model.observed import Observed
 
@@ -48,10 +48,10 @@ def test_random_normals():
         fill_normal(normals, count, states[0])
 
     normals = LaneArray((20_000,), np.float32)
-    draw(normals, 20_000, random_states(np.arange(WIDTH, dtype=np.uint64)))
+    draw(normals, 20_000, random_states(np.arange(LANES, dtype=np.uint64)))
     assert stats.kstest(normals.values.ravel(), "norm").pvalue > 0.01
     neighbours = np.corrcoef(np.hstack([normals.values[1:], normals.values[:-1]]).T)
-    assert np.abs(neighbours - np.eye(2 * WIDTH)).max() < 0.035
+    assert np.abs(neighbours - np.eye(2 * LANES)).max() < 0.035
 
 
 @pytest.mark.parametrize("size", [12, 204])  # the second has whole tiles and part of one
@@ -62,7 +62,7 @@ def test_each_lane_inverts_its_own_matrix(size):
         invert(lower, root, variances, size)
 
     rng = np.random.default_rng(0)
-    roots, diagonals = rng.normal(size=(WIDTH, size, size)), rng.random((WIDTH, size))
+    roots, diagonals = rng.normal(size=(LANES, size, size)), rng.random((LANES, size))
     matrices = roots @ roots.mT + diagonals[:, :, None] * np.eye(size)
     lower, root = (LaneArray((size, size), np.float64) for _ in range(2))
     log_determinant, variances = LaneArray((1,), np.float64), LaneArray((size,), np.float64)
@@ -82,7 +82,7 @@ def ranked(values, keys, ranks, count):
 @pytest.mark.parametrize("count", [1, 2, 3, 13, 64, 65, 1000])
 def test_each_lane_ranks_its_own_values(count):
     values, keys, ranks = (LaneArray((count,), np.float32) for _ in range(3))
-    steps = np.random.default_rng(count).permuted(np.tile(np.arange(count), (WIDTH, 1)), axis=1).T
+    steps = np.random.default_rng(count).permuted(np.tile(np.arange(count), (LANES, 1)), axis=1).T
     values.values[:] = (steps + 0.5) / count * 4 - 2
     values.values[steps == count - 1] = 1e4  # an outlier must not squeeze the others together
     values.values[:, 0] = np.nan  # a fit that broke down must not write outside its lane

@@ -6,10 +6,10 @@ from model_studies import clades, sequenced
 
 from bayenv_core.model.fast.scan import scan
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.omega.control_counts import ControlCounts
-from bayenv_core.model.omega.estimate import ChainPlan, estimate_both
 from bayenv_core.model.reads.likelihoods import HAPLOID
 from bayenv_core.model.reads.sequencing import draw_from_reads, draw_likelihoods, error_rate, read_depths
+from bayenv_core.omega.estimation.control_counts import ControlCounts
+from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_both
 from bayenv_core.scans.null_snps import draw_like
 
 

@@ -18,8 +18,8 @@ from bayenv_core.model.reads.likelihoods import Likelihoods, encode
 from bayenv_core.model.reads.sequencing import draw_from_reads
 from bayenv_core.model.simulate import draw_observed
 from bayenv_core.model.spec import Diagnostic, Sampling
-from bayenv_core.scans.kinds.listed import KINDS
 from bayenv_core.scans.measuring import measure
+from bayenv_core.scans.test_types.registry import TEST_TYPES
 
 
 def scanned(observed, model, y, **options):
@@ -89,7 +89,7 @@ def test_certain_likelihoods_give_the_results_of_their_calls():
     observed = of_chances(np.where(called[..., None], np.eye(3)[genotypes], 1), [7] * 6)
     alt, total = ((values * called).reshape(200, 6, 7).sum(axis=2) for values in (genotypes, 2))
     np.testing.assert_allclose([observed.alt, observed.total], [alt, total], atol=1e-9)
-    kinds, covariates = list(KINDS.values()), np.vstack([y, y**2])
+    kinds, covariates = list(TEST_TYPES.values()), np.vstack([y, y**2])
     rows = np.flatnonzero(observed.varies())
     found, expected = (
         measure(snps[rows], model, kinds, covariates, Sampling(1))

@@ -1,0 +1,80 @@
+"""Warnings about the tables of results: one for each fault, however many tests have it."""
+
+from collections.abc import Mapping, Sequence
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from bayenv_core.findings.ranking.null_fit import TAIL_P
+from bayenv_core.scans.test_types.base import Test
+
+Summary = Mapping[str, Any]
+_DOUBTFUL_SHARE = 0.01
+_FAR_OFF = 0.25
+_NAMED = 3
+
+
+class Fault(StrEnum):
+    LIBERAL = "liberal"  # these two are verdicts on the null
+    CONSERVATIVE = "conservative"
+    BEYOND_OMEGA = "beyond Ω"
+    DOUBTFUL = "doubtful"
+
+
+class FitWarning(NamedTuple):
+    fault: Fault
+    tests: list[Test]
+    warning: str
+
+
+def _faults(summary: Summary, snps: int) -> list[Fault]:
+    faults, fit = [], summary["fit"]
+    if fit and fit["verdict"] != "good":
+        faults.append(Fault(fit["verdict"]))
+    elif fit and summary["model_fit"]["below_5_percent"] > _FAR_OFF:
+        faults.append(Fault.BEYOND_OMEGA)
+    return faults + [Fault.DOUBTFUL] * (summary["diagnostics"].get("doubtful", 0) > _DOUBTFUL_SHARE * snps)
+
+
+def _subject(tests: Sequence[Test]) -> str:
+    titles = [f"“{test.title}”" for test in tests[:_NAMED]]
+    *first, last = titles + [f"{len(tests) - _NAMED} more"] * (len(tests) > _NAMED)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int) -> str:
+    def spread(part: str, name: str, form: str) -> str:
+        values = [summary[part][name] for summary in summaries]
+        return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
+
+    if fault is Fault.BEYOND_OMEGA:
+        return (
+            f"Real SNPs vary far more in {subject} than Ω allows: the model alone would give "
+            f"{spread('model_fit', 'below_5_percent', '.0%')} of them p < 0.05. The p-values are fitted to "
+            "the real SNPs and allow for that, but the statistic is too high. Check that Ω belongs to these "
+            "populations, in this order, and that most SNPs are neutral."
+        )
+    if fault is Fault.DOUBTFUL:
+        return (
+            f"{spread('diagnostics', 'doubtful', ',')} of {snps:,} SNPs have doubtful values of {subject}: "
+            "see the column `diagnostic`. Raise scan.effort, or check those that matter with "
+            "followup.sampler: plain."
+        )
+    share = spread("fit", "below_5_percent", ".1%")
+    misfit = f"The null does not fit {subject}: {share} of the background has p < 0.05, where 5% is expected"
+    if fault is Fault.CONSERVATIVE:
+        return f"{misfit}. Most p-values are too large, and real signals may be missed. Ranks still hold."
+    barred = "so they add no loci" if summaries[0]["barred"] else "unless many SNPs are selected"
+    return (
+        f"{misfit}, and {spread('fit', 'peaks', ',')} peaks reach p < {TAIL_P}, where "
+        f"{spread('fit', 'expected_peaks', ',.0f')} are expected. The p-values are too small, {barred}. "
+        "Rely on the ranks, and check that Ω belongs to these populations and that most SNPs are neutral."
+    )
+
+
+def fit_warnings(summaries: Sequence[tuple[Test, Summary]], snps: int) -> list[FitWarning]:
+    found = []
+    for fault in Fault:
+        if having := [(test, summary) for test, summary in summaries if fault in _faults(summary, snps)]:
+            tests, own = zip(*having, strict=True)
+            found.append(FitWarning(fault, list(tests), _warning(fault, _subject(tests), own, snps)))
+    return found

@@ -1,0 +1,60 @@
+"""How well several chains for Ω agree."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayenv_core.omega.estimation.record import OmegaChain, burn_in
+
+_RHAT_LIMIT = 1.2
+_PRECISE_RHAT = 1.15
+# Two chains' means may be this far apart, or this share of the posterior's spread if that is more.
+_PRECISE_DISTANCE, _PRECISE_SHARE = 0.3, 0.22
+# Factoring discards most of a mean's noise. At 90 populations, chains that ended so had means within a
+# quarter of the posterior's spread of those of chains up to four times as long.
+_SHARE_BEFORE_FACTORING = 0.45
+
+
+def matrix_distance(first: np.ndarray, second: np.ndarray) -> float:
+    """Förstner and Moonen's: the root of the summed squared logs of the generalised eigenvalues."""
+    whitener = np.linalg.inv(np.linalg.cholesky(first))
+    return float(np.linalg.norm(np.log(np.linalg.eigvalsh(whitener @ second @ whitener.T))))
+
+
+def _max_rhat(traces: np.ndarray) -> float:
+    """Gelman and Rubin's statistic on (chains, points, quantities). Fixed quantities count as 1.
+
+    Each chain is cut in two, so that a trend shows even if all chains share it.
+    """
+    half = traces.shape[1] // 2
+    traces = np.concatenate([traces[:, :half], traces[:, -half:]])
+    within, between = traces.var(axis=1, ddof=1).mean(axis=0), traces.mean(axis=1).var(axis=0, ddof=1)
+    return float(np.sqrt(1 + between / np.maximum(within, 1e-12)).max())
+
+
+class Convergence(NamedTuple):
+    chain_distance: float  # the greatest between two chains' means
+    posterior_spread: float  # the typical distance of a draw from its chain's mean
+    max_rhat: float  # over log det Ω, the shape and each population's variance about their mean
+
+    @classmethod
+    def of(cls, chains: Sequence[OmegaChain], sweeps: int) -> "Convergence":
+        distance = max(matrix_distance(a.mean, b.mean) for a, b in itertools.combinations(chains, 2))
+        spreads = [
+            matrix_distance(c.mean, draw) for c in chains for draw in c.draws[:: len(c.draws) // 10 + 1]
+        ]
+        rhat = _max_rhat(np.array([chain.traces[chain.trace_sweeps > burn_in(sweeps)] for chain in chains]))
+        return cls(distance, float(np.mean(spreads)), rhat)
+
+    def disagree(self) -> bool:
+        return self.max_rhat > _RHAT_LIMIT or self.chain_distance > max(self.posterior_spread, 1e-6)
+
+    def precise(self, to_be_factored: bool = False) -> bool:
+        """Whether the chains may end. The mean of two errs by about half their distance."""
+        share, rhat = (
+            (_SHARE_BEFORE_FACTORING, _RHAT_LIMIT) if to_be_factored else (_PRECISE_SHARE, _PRECISE_RHAT)
+        )
+        close = self.chain_distance <= max(_PRECISE_DISTANCE, share * self.posterior_spread)
+        return close and self.max_rhat <= rhat and not self.disagree()

@@ -1,0 +1,236 @@
+"""Ω and the ancestral shape from the control SNPs' counts: by chains or by moments, with what to tell."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bayenv_core.errors import InputError
+from bayenv_core.model.factors import MOST_UNFACTORED_POPULATIONS
+from bayenv_core.omega.estimation.choice import against_chains
+from bayenv_core.omega.estimation.control_counts import ControlCounts
+from bayenv_core.omega.estimation.convergence import Convergence
+from bayenv_core.omega.estimation.factoring import in_final_form
+from bayenv_core.omega.estimation.moments import matching_scale, matching_shape, moment_omega
+from bayenv_core.omega.estimation.prior import prior_shares
+from bayenv_core.omega.estimation.record import SHAPE_ALONE, OmegaChain, RanOff, stages
+
+_PRIOR_SHARE_LIMIT = 0.25
+# Drift gives a variance of at most about 1. Past the first, moments stand in; past the second, a run warns.
+_AUTO_VARIANCE_LIMIT, _VARIANCE_LIMIT = 3.0, 5.0
+_SWEEPS_AT_ONCE = 50
+_RAN_OFF = "the chains ran off to variances that drift cannot give"
+
+
+@dataclass(frozen=True)
+class OmegaEstimate:
+    omega: np.ndarray
+    ancestral_shape: float
+    estimator: str  # "chain" or "moments"
+    shape_estimated: bool
+    chains: list[OmegaChain] = field(default_factory=list)
+    sweeps: int = 0  # of each chain
+    convergence: Convergence | None = None
+    null_scale: float = 1.0  # for moments: the factor on Ω with which simulated SNPs match the real ones
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def draws(self) -> np.ndarray:
+        """(some, J, J) from the posterior. Moments have none, and give Ω itself."""
+        return np.concatenate([chain.draws for chain in self.chains] or [self.omega[None]])
+
+
+@dataclass(frozen=True)
+class ChainPlan:
+    """How the chains are run. No result depends on `threads`."""
+
+    seed: int = 1
+    chains: int = 2
+    sweeps: int | str = "auto"
+    threads: int = 1
+    on_progress: Callable[[int, int], None] = lambda done, most: None
+
+
+def least_controls(populations: int) -> int:
+    """With fewer SNPs, the posterior of Ω has no mean."""
+    return populations + 2
+
+
+def require_enough_controls(snps: int, populations: int) -> None:
+    if snps < least_controls(populations):
+        raise InputError(
+            f"Ω of {populations} populations cannot be estimated from {snps} control SNPs.",
+            f"It takes at least {least_controls(populations)}, and thousands to do it well. "
+            "Give more SNPs, loosen the filters, or supply a matrix as omega.file.",
+        )
+
+
+def _by_moments(counts: ControlCounts, shape: float | None, reason: str | None) -> OmegaEstimate:
+    omega = in_final_form(moment_omega(counts.frequencies), counts)
+    note = f"Ω was estimated by moments and not by MCMC, because {reason}."
+    return OmegaEstimate(
+        omega,
+        shape or matching_shape(counts, omega),
+        "moments",
+        shape_estimated=shape is None,
+        null_scale=matching_scale(counts, omega),
+        notes=[note] if reason else [],
+    )
+
+
+def _by_chains(
+    counts: ControlCounts,
+    shape: float | None,
+    given: np.ndarray | None,
+    sampling: ChainPlan,
+    give_up_at: float,
+    to_be_factored: bool = False,
+) -> OmegaEstimate:
+    """The chains run in step, and end once they are precise or a variance passes `give_up_at`."""
+    from bayenv_core.omega.estimation.chain import OmegaSampler, start_chains
+
+    lengths = stages(sampling.sweeps, counts.total.shape[1], given is not None)
+    samplers = start_chains(counts, shape, given, sampling.seed, sampling.chains, lengths)
+    with ThreadPoolExecutor(sampling.threads) as pool:
+        for sweeps in lengths:
+            while (done := samplers[0].done) < sweeps:
+                list(
+                    pool.map(
+                        OmegaSampler.run, samplers, [min(done + _SWEEPS_AT_ONCE, sweeps)] * len(samplers)
+                    )
+                )
+                sampling.on_progress(samplers[0].done, sweeps)
+            chains = [sampler.summary() for sampler in samplers]
+            convergence = Convergence.of(chains, sweeps)
+            if convergence.precise(to_be_factored) or _greatest_variance(chains) > give_up_at:
+                break
+    mean = np.mean([chain.mean for chain in chains], axis=0)
+    mean_shape = shape or float(np.mean([chain.shape for chain in chains]))
+    return OmegaEstimate((mean + mean.T) / 2, mean_shape, "chain", shape is None, chains, sweeps, convergence)
+
+
+def _greatest_variance(chains: list[OmegaChain]) -> float:
+    return max(float(chain.mean.diagonal().max()) for chain in chains)
+
+
+def _unless_run_off(
+    counts: ControlCounts,
+    shape: float | None,
+    sampling: ChainPlan,
+    give_up_at: float,
+    to_be_factored: bool = False,
+) -> OmegaEstimate | None:
+    try:
+        return _by_chains(counts, shape, None, sampling, give_up_at, to_be_factored)
+    except RanOff:
+        return None
+
+
+def _disagreement(found: OmegaEstimate, sweeps: int) -> list[str]:
+    """`sweeps` is what omega.sweeps stood for."""
+    if found.convergence is None or not found.convergence.disagree():
+        return []
+    distance, spread, rhat = found.convergence
+    return [
+        f"The chains for Ω and the ancestral shape disagree (R-hat {rhat:.2f}; their means are "
+        f"{distance:.2f} apart, where the posterior's own spread is {spread:.2f}). "
+        f"Raise omega.sweeps from {sweeps} to {4 * sweeps}."
+    ]
+
+
+def _prior_notes(omega: np.ndarray, counts: ControlCounts) -> list[str]:
+    share = np.median(prior_shares(omega, counts.sampling_variances(), len(counts.total))[1])
+    if share <= _PRIOR_SHARE_LIMIT:
+        return []
+    return [
+        f"Drift is slight beside the sampling noise, so roughly {share:.0%} of a typical variance in Ω "
+        "is its prior's. That lowers XᵀX and the greatest Bayes factors; the p-values allow for it. "
+        "The share falls as the number of control SNPs rises."
+    ]
+
+
+def _insisting_on_chains(counts: ControlCounts, shape: float | None, sampling: ChainPlan) -> OmegaEstimate:
+    found, warnings = _unless_run_off(counts, shape, sampling, _VARIANCE_LIMIT), []
+    if shape is None and (found is None or _greatest_variance(found.chains) > _VARIANCE_LIMIT):
+        # With few SNPs and slight drift, a chain can escape Ω's prior by sending ε to 0 and Ω to infinity.
+        found = _unless_run_off(counts, 1.0, sampling, _VARIANCE_LIMIT)
+        warnings.append(
+            "The ancestral shape could not be estimated, and is taken as 1: the control SNPs are too few, or "
+            "the populations too alike. Treat Ω, and the p-values, as rough."
+        )
+    if found is None:
+        warning = (
+            f"omega.estimator is chain, but {_RAN_OFF}, so Ω was estimated by moments. "
+            "More sweeps do not help: set omega.estimator to auto."
+        )
+        return replace(_by_moments(counts, shape, None), warnings=[warning])
+    found = replace(found, notes=_prior_notes(found.omega, counts))
+    if (greatest := found.omega.diagonal().max()) > _AUTO_VARIANCE_LIMIT:
+        warnings.append(
+            f"Ω has a variance of {greatest:.3g}, and drift gives at most about 1. Chains run off where most "
+            "samples are fixed for one allele, or the control SNPs are ruled by rare alleles, and the scan "
+            "will be slow and cautious. More sweeps do not help: set omega.estimator to auto."
+        )
+        return replace(found, warnings=warnings)
+    return replace(found, warnings=[*_disagreement(found, found.sweeps), *warnings])
+
+
+def estimate_both(
+    counts: ControlCounts, ancestral_shape: float | None, estimator: str, sampling: ChainPlan
+) -> OmegaEstimate:
+    """Ω, and the shape too if that is None. A run has been started by now, so too few SNPs only warn."""
+    snps, populations = counts.total.shape
+    if snps < least_controls(populations):
+        warning = (
+            f"Ω of {populations} populations rests on {snps} control SNPs, which cannot show how they are "
+            "all related. It was estimated by moments, and every statistic and p-value is only a hint. "
+            "Give more SNPs, loosen the filters, or supply a matrix as omega.file."
+        )
+        return replace(_by_moments(counts, ancestral_shape, None), warnings=[warning])
+    if estimator == "chain":
+        return _insisting_on_chains(counts, ancestral_shape, sampling)
+    if estimator == "moments":
+        return _by_moments(counts, ancestral_shape, None)
+    if reason := against_chains(counts.frequencies):
+        return _by_moments(counts, ancestral_shape, reason)
+    many = populations > MOST_UNFACTORED_POPULATIONS
+    if (found := _unless_run_off(counts, ancestral_shape, sampling, _AUTO_VARIANCE_LIMIT, many)) is None:
+        return _by_moments(counts, ancestral_shape, _RAN_OFF)
+    if (greatest := _greatest_variance(found.chains)) > _AUTO_VARIANCE_LIMIT:
+        reason = f"the chains ran off to a variance of {greatest:.3g}, where drift gives at most about 1"
+        return _by_moments(counts, ancestral_shape, reason)
+    return replace(
+        found,
+        omega=in_final_form(found.omega, counts),
+        warnings=_disagreement(found, found.sweeps),
+        notes=_prior_notes(found.omega, counts),
+    )
+
+
+def estimate_shape(
+    counts: ControlCounts, omega: np.ndarray, estimator: str, sampling: ChainPlan
+) -> OmegaEstimate:
+    """The ancestral shape alone, under a given Ω."""
+    if estimator == "moments" or (estimator == "auto" and against_chains(counts.frequencies)):
+        shape = matching_shape(counts, omega)
+        return OmegaEstimate(omega, shape, "moments", shape_estimated=True)
+    found = _by_chains(counts, None, omega, sampling, np.inf)
+    return replace(found, warnings=_disagreement(found, SHAPE_ALONE * found.sweeps))
+
+
+def estimate_omega(
+    alt: np.ndarray,
+    total: np.ndarray,
+    pool_chromosomes: np.ndarray | None = None,
+    ancestral_shape: float | None = None,
+    seed: int = 1,
+    chains: int = 2,
+    sweeps: int | str = "auto",
+    estimator: str = "auto",
+) -> OmegaEstimate:
+    """From the counts of unlinked control SNPs, (snps, J), all of which are used."""
+    require_enough_controls(*total.shape)
+    counts = ControlCounts(alt, total, pool_chromosomes)
+    return estimate_both(counts, ancestral_shape, estimator, ChainPlan(seed, chains, sweeps))

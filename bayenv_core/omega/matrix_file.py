@@ -1,0 +1,176 @@
+"""Ω on disk: our table with names on both axes, or Bayenv2's and BayPass's bare matrices."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayenv_core.errors import InputError
+from bayenv_core.files import PathArg, atomic
+from bayenv_core.omega.matrix_names import NamedMatrix, find_named, without_row_numbers
+from bayenv_core.study.design import Design
+from bayenv_core.user_tables.bare_matrix import number_rows, numeric_grid
+from bayenv_core.user_tables.names import listing, suggestion
+from bayenv_core.user_tables.numbers import is_number, read_numbers
+from bayenv_core.user_tables.rows import Grid, Row, read_grids
+from bayenv_core.user_tables.spreadsheet import as_text
+
+PRINTED_HEADING = "VAR-COVAR MATRIX: ITER ="
+_SYMMETRY_TOLERANCE = 1e-4  # of a correlation: files are rounded
+
+
+def write_omega(path: PathArg, populations: Sequence[str], omega: np.ndarray) -> None:
+    names = [as_text(name) for name in populations]
+    rows = [["population", *names]]
+    rows += [[name, *map(repr, row)] for name, row in zip(names, np.asarray(omega).tolist(), strict=True)]
+    with atomic(path) as scratch:
+        scratch.write_text("".join("\t".join(row) + "\n" for row in rows), encoding="utf-8")
+
+
+def _validated(omega: np.ndarray, lines: list[int], path: PathArg) -> np.ndarray:
+    scale = np.sqrt(np.abs(np.outer(omega.diagonal(), omega.diagonal())))
+    uneven = np.argwhere(np.abs(omega - omega.T) > _SYMMETRY_TOLERANCE * scale + 1.5e-6)
+    if len(uneven):
+        row, column = uneven[0]
+        raise InputError(
+            f"Ω is not symmetric: {omega[row, column]:g} here faces {omega[column, row]:g} "
+            f"on line {lines[column]}.",
+            "Give the whole covariance matrix.",
+            path,
+            lines[row],
+        )
+    omega = (omega + omega.T) / 2
+
+    def definite(size: int) -> bool:
+        variances = np.linalg.eigvalsh(omega[:size, :size])
+        return bool(variances[0] > 1e-14 * abs(variances[-1]))
+
+    if not definite(len(omega)):
+        first_bad = bisect_left(range(len(omega)), True, key=lambda row: not definite(row + 1))
+        raise InputError(
+            "Ω is not positive definite, from this row on.",
+            "Check for a repeated population or too few digits, or estimate Ω anew.",
+            path,
+            lines[first_bad],
+        )
+    return omega
+
+
+def _named(matrix: NamedMatrix, populations: list[str], path: PathArg) -> np.ndarray:
+    header, rows = matrix.header, matrix.rows
+    if absent := [name for name in populations if name not in rows]:
+        raise InputError(
+            f"Ω lacks population {listing(absent)}.", suggestion(absent[0], rows), path, header.line
+        )
+    columns = [header.cells.index(name) for name in populations]
+    kept = [rows[name] for name in populations]
+    for row in kept:
+        if not max(columns) < len(row.cells) <= len(header.cells):
+            raise InputError(
+                f"The row has {len(row.cells)} cell(s), and the header has {len(header.cells)}.",
+                "Give the whole matrix.",
+                path,
+                row.line,
+            )
+    cells = [(row.line, row.cells[column]) for row in kept for column in columns]
+    omega = np.array(read_numbers(cells, "Ω", path, matrix.separator)).reshape(len(kept), len(kept))
+    return _validated(omega, [row.line for row in kept], path)
+
+
+def _refuse_row_names(grid: Grid, path: PathArg) -> None:
+    def is_named(row: Row) -> bool:
+        return len(row.cells) > 2 and not is_number(row.cells[0]) and all(map(is_number, row.cells[1:]))
+
+    named = [row for row in grid.rows if is_named(row)]
+    if len(named) > 1:
+        header = {cell for row in grid.rows if row.line < named[0].line for cell in row.cells}
+        odd = next((row for row in named if row.cells[0] not in header), named[-1])
+        raise InputError(
+            "The names of Ω's rows are not those of its columns.",
+            "Name the same populations, once each, on both axes.",
+            path,
+            odd.line,
+        )
+
+
+def _square(grid: Grid, rows: list[Row], size: int, path: PathArg) -> tuple[np.ndarray, list[int]]:
+    numbers = number_rows(grid, rows, size, "Ω", path)
+    if len(numbers) != size:
+        raise InputError(
+            f"Ω has {len(numbers)} row(s), and there are {size} populations.",
+            "Give one whole matrix.",
+            path,
+            numbers[-1].line,
+        )
+    return np.array([row.values for row in numbers]), [row.line for row in numbers]
+
+
+def _printed_run(grid: Grid, starts: list[int], size: int, path: PathArg) -> tuple[np.ndarray, list[int]]:
+    """The mean of the later half of the draws that Bayenv2 printed."""
+    spans = list(zip(starts, [*starts[1:], len(grid.rows)], strict=True))[len(starts) // 2 :]
+    draws = []
+    for start, stop in spans:
+        rows = grid.rows[start + 1 : stop]
+        if not rows:
+            raise InputError("The last matrix is missing.", "Delete this line.", path, grid.rows[start].line)
+        while len(rows) > size and not is_number(rows[-1].filled[0]):  # the program's remarks
+            rows.pop()
+        draws.append(_square(grid, rows, size, path))
+    return np.mean([omega for omega, _ in draws], axis=0), draws[-1][1]
+
+
+def _bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str]) -> np.ndarray:
+    grids = list(map(without_row_numbers, grids))
+    grid = numeric_grid(grids, len(design.listed))
+    _refuse_row_names(grids[0], path)
+    # A matrix estimated without the excluded populations is as good as one with them.
+    fitting = numeric_grid(grids, len(design.populations))
+    widths = [len(row.filled) for row in fitting.rows if all(map(is_number, row.filled))]
+    order = design.listed
+    if widths[-1:] == [len(design.populations)]:
+        grid, order = fitting, design.populations
+    starts = [i for i, row in enumerate(grid.rows) if " ".join(row.cells).startswith(PRINTED_HEADING)]
+    if starts:
+        omega, lines = _printed_run(grid, starts, len(order), path)
+        notes.append(f"Ω is the mean of the last {len(starts) - len(starts) // 2} matrices in {path}.")
+    else:
+        omega, lines = _square(grid, grid.rows, len(order), path)
+    notes.append(f"{path} names no populations: its rows were taken in the order of the populations table.")
+    kept = [order.index(name) for name in design.populations]
+    return _validated(omega[np.ix_(kept, kept)], [lines[index] for index in kept], path)
+
+
+def read_omega(path: PathArg, design: Design, notes: list[str] | None = None) -> np.ndarray:
+    """Ω of `design.populations`. What had to be assumed is added to `notes`."""
+    notes = [] if notes is None else notes
+    grids = read_grids(path, notes, names=design.listed)
+    if matrix := find_named(grids, design.listed):
+        return _named(matrix, design.populations, path)
+    return _bare(grids, design, path, notes)
+
+
+def order_warnings(path: PathArg, design: Design) -> list[str]:
+    """For variants that name no populations: Ω was probably estimated from them, and shows their order."""
+    matrix = find_named(read_grids(path, names=design.listed), design.listed)
+    ours = [name for name in design.listed if matrix and name in matrix.rows]
+    theirs = [name for name in matrix.rows if name in ours] if matrix else []
+    if theirs == ours:
+        return []
+    first = next(i for i, pair in enumerate(zip(ours, theirs, strict=True)) if pair[0] != pair[1])
+    start = f"From place {first + 1} on, the table" if first else "The table"
+    return [
+        f"The variants name no populations, and Ω's order is not the populations table's. {start} has "
+        f"{listing(ours[first:])}, and {path} has {listing(theirs[first:])}. If the variants' columns are in "
+        "Ω's order, they get the wrong covariates and rows of Ω: put the table's rows in that order."
+    ]
+
+
+def read_omega_in_order(path: PathArg, size: int) -> np.ndarray:
+    """Ω as the file orders it, for callers that have no names to join by."""
+    grids = read_grids(path)
+    if matrix := find_named(grids):
+        if len(matrix.rows) != size:
+            raise InputError(f"Ω has {len(matrix.rows)} rows, and there are {size} populations.", "", path)
+        return _named(matrix, list(matrix.rows), path)
+    numbers = [str(number) for number in range(size)]
+    return _bare(grids, Design(numbers, numbers), path, [])

@@ -1,0 +1,93 @@
+"""Finding the names on a matrix's axes: on both, on one, or only R's row numbers."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+from bayenv_core.user_tables.names import plain
+from bayenv_core.user_tables.numbers import is_fraction, is_number
+from bayenv_core.user_tables.rows import Grid, Row
+
+
+@dataclass(frozen=True)
+class NamedMatrix:
+    separator: str
+    header: Row  # as wide as the rows, and spelt as their names are
+    rows: dict[str, Row]
+
+
+def _loosely(name: str) -> str:
+    """R turns the columns `970` and `north-1` into `X970` and `north.1`, and people change their case."""
+    return plain(name).removeprefix("x") or name.casefold()
+
+
+def _respelt(header: list[str], names: Collection[str]) -> list[str]:
+    spellings = {_loosely(name): name for name in names}
+    if len(spellings) < len(names):
+        return header
+    return [cell if cell in names else spellings.get(_loosely(cell), cell) for cell in header]
+
+
+def _tops(grids: list[Grid]) -> Iterator[tuple[Grid, int, list[Row]]]:
+    """Each place where the matrix may start, with the rows from there on."""
+    for grid in grids:
+        for index in range(min(len(grid.rows), 51)):
+            body = [row for row in grid.rows[index:] if not row.cells[0].startswith("# ")]
+            if len(body) > 1:
+                yield grid, index, body
+
+
+def _on_both_axes(grid: Grid, top: Row, body: list[Row], populations: Collection[str]) -> NamedMatrix | None:
+    """`top` holds, once each, the cells of a column of `body`."""
+    if len(top.cells) < len(body):
+        return None
+    typed = [""] * (len(top.cells) == len(body)) + top.cells  # R leaves the corner out
+    # A bare matrix's first row holds its first column too, but has a number in the corner.
+    for key in (key for key, corner in enumerate(typed) if not is_number(corner)):
+        rows = {row.cells[key]: row for row in body if len(row.cells) > key}
+        if any(map(is_fraction, rows)) and rows.keys().isdisjoint(populations):
+            continue
+        header = _respelt(typed, rows)
+        header = [*header[:key], "", *header[key + 1 :]]
+        others = [name for name in header[:key] + header[key + 1 :] if name in rows]
+        if len(body) == len(others) == len(set(others)):
+            return NamedMatrix(grid.separator, Row(top.line, header), rows)
+    return None
+
+
+def _on_one_axis(grid: Grid, index: int, body: list[Row], populations: Collection[str]) -> NamedMatrix | None:
+    """A square matrix has one order, so either axis names both."""
+    widths = {len(row.filled) for row in body}
+    above = grid.rows[:index]
+    if widths == {len(body)} and above:
+        names, line = above[-1].filled, above[-1].line
+    elif widths == {len(body) + 1}:
+        names, line = [row.filled[0] for row in body], body[0].line
+        if any(len(set(row.cells) & set(names)) > 1 for row in above):  # the axes disagree
+            return None
+    else:
+        return None
+    known = set(map(_loosely, populations))
+    if not len(body) == len(names) == len(set(names)) < 2 * sum(_loosely(name) in known for name in names):
+        return None
+    rows = {name: Row(row.line, row.filled[-len(body) :]) for name, row in zip(names, body, strict=True)}
+    return NamedMatrix(grid.separator, Row(line, names), rows)
+
+
+def find_named(grids: list[Grid], populations: Collection[str] = ()) -> NamedMatrix | None:
+    for grid, index, body in _tops(grids):
+        if index and (matrix := _on_both_axes(grid, grid.rows[index - 1], body, populations)):
+            return matrix
+    for grid, index, body in _tops(grids):
+        if matrix := _on_one_axis(grid, index, body, populations):
+            return matrix
+    return None
+
+
+def without_row_numbers(grid: Grid) -> Grid:
+    size = len(grid.rows[-1].cells) - 1
+    body = grid.rows[-size:]
+    if size < 2 or [(row.cells[0], len(row.cells)) for row in body] != [
+        (f"{n + 1}", size + 1) for n in range(size)
+    ]:
+        return grid
+    return replace(grid, rows=grid.rows[:-size] + [Row(row.line, row.cells[1:]) for row in body])

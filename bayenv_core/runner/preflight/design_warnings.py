@@ -1,0 +1,144 @@
+"""Warnings about designs that run, and then mislead."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from bayenv_core.omega.estimation.choice import against_chains, mostly_small
+from bayenv_core.omega.estimation.control_counts import Frequencies, sample_sizes
+from bayenv_core.study.covariates.similarity import Covariates, alike_groups, alike_warning, correlations
+from bayenv_core.study.design import FEW_POPULATIONS, Design
+from bayenv_core.user_tables.names import listing
+from bayenv_core.variants.blocks.snps import SnpBlock
+
+FEW_SAMPLES = 5
+FEW_CONTROL_SNPS = 1000
+CONTROL_SNPS_PER_POPULATION = 20
+HIGH_CORRELATION = 0.8
+LEAST_PREVIEW_SNPS = 100
+
+
+def rough_omega(snps: SnpBlock, design: Design) -> np.ndarray | None:
+    """Ω about the populations' mean frequency, by moments. None if too few SNPs are informative."""
+    common = (snps.maf >= 0.05) & (snps.totals > 0).all(axis=1)
+    if common.sum() < LEAST_PREVIEW_SNPS:
+        return None
+    totals = snps.totals[common]
+    frequencies = snps.alt_counts[common] / totals
+    mean = frequencies.mean(axis=1, keepdims=True)
+    scaled = (frequencies - mean) / np.sqrt(mean * (1 - mean))
+    # Left in, sampling noise would make the smallest sample the main axis.
+    pools = np.array(design.pool_chromosomes) if design.pool_chromosomes else None
+    noise = 1 / sample_sizes(totals, pools)
+    diversity = frequencies * (1 - frequencies) / (mean * (1 - mean)) / np.maximum(1 - noise, 0.5)
+    return scaled.T @ scaled / len(scaled) - np.diag((noise * diversity).mean(axis=0))
+
+
+def main_axis(omega: np.ndarray) -> np.ndarray:
+    """The contrast between populations along which they differ most."""
+    centring = np.eye(len(omega)) - 1 / len(omega)
+    return np.linalg.eigh(centring @ omega @ centring)[1][:, -1]
+
+
+def correlation(axis: np.ndarray, values: Sequence[float | None]) -> float:
+    return float(correlations({"axis": axis.tolist(), "values": values})[0, 1])
+
+
+def covariate_pairs(covariates: Covariates) -> list[tuple[str, str, float]]:
+    """Each pair with its Pearson correlation, the strongest first."""
+    matrix = correlations(covariates)
+    pairs = [(a, b, float(matrix[i, j])) for (i, a), (j, b) in combinations(enumerate(covariates), 2)]
+    return sorted(pairs, key=lambda pair: -abs(pair[2]))
+
+
+def sampling_warnings(design: Design, samples: Mapping[str, int] | None) -> Iterator[str]:
+    if len(design.populations) < FEW_POPULATIONS:
+        yield (
+            f"Only {len(design.populations)} populations: a covariate can hardly be told from drift, "
+            "and ρ takes few values. Rely on XᵀX, and treat associations as hints."
+        )
+    if samples:
+        sampled = (name for name, pool in zip(design.populations, design.are_pools, strict=True) if not pool)
+        small = [name for name in sampled if samples.get(name, 0) < FEW_SAMPLES]
+        # A study of individuals is a design of its own, which `estimator_remarks` speaks of.
+        if small and max(samples.values()) > 1:
+            yield f"Fewer than {FEW_SAMPLES} samples in {listing(small)}: their frequencies say little."
+
+
+def estimator_remarks(snps: SnpBlock, design: Design, estimator: str) -> tuple[str, list[str], list[str]]:
+    """The estimator of Ω that these first SNPs foretell, with notes and warnings."""
+    pools = np.array(design.pool_chromosomes) if design.pool_chromosomes else None
+    frequencies = Frequencies.of(snps.alt_counts, snps.totals, pools)
+    if (
+        estimator == "moments"
+        or len(snps) < LEAST_PREVIEW_SNPS
+        or not (reason := against_chains(frequencies))
+    ):
+        return estimator, [], []
+    if estimator == "chain":
+        warning = f"Chains for Ω will be slow or run off, because {reason}. Set `omega.estimator` to `auto`."
+        return estimator, [], [warning]
+    note = f"Ω will be estimated by moments and not by MCMC, because {reason}."
+    if mostly_small(frequencies.sizes):
+        note += (
+            " Such samples show how the populations are related, but their own drift only roughly."
+            " If several come from one site, group them into a population; or give `omega.file`."
+        )
+    return "moments", [note], []
+
+
+def control_warnings(control_snps: int, populations: int) -> Iterator[str]:
+    wanted = max(FEW_CONTROL_SNPS, CONTROL_SNPS_PER_POPULATION * populations)
+    if control_snps < wanted:
+        yield (
+            f"At most about {control_snps:,} control SNPs for {populations} populations: Ω will be noisy, "
+            f"and so will every statistic. Aim for {wanted:,} or more, or give `omega.file`."
+        )
+
+
+def _covariates(names: list[str]) -> str:
+    return f"covariate{'s' * (len(names) > 1)} {listing(names, 20)}"
+
+
+def _axis_warnings(axis_correlations: Mapping[str, float]) -> Iterator[str]:
+    if along := {name: abs(r) for name, r in axis_correlations.items() if abs(r) >= HIGH_CORRELATION}:
+        span = " to ".join(dict.fromkeys(f"{r:.2f}" for r in (min(along.values()), max(along.values()))))
+        yield (
+            f"The main axis of Ω follows {_covariates(list(along))} (|r| = {span}). Correcting for "
+            "shared history removes most of such a signal, so expect little power."
+        )
+
+
+def _thin_warnings(covariates: Covariates, populations: list[str]) -> Iterator[str]:
+    """Covariates that rest on few populations, or on one."""
+    few, ruled_by = [], defaultdict(list)
+    for name, values in covariates.items():
+        y = np.array(values, dtype=np.float64)
+        squares = np.nan_to_num(y - np.nanmean(y)) ** 2
+        if np.isfinite(y).sum() < FEW_POPULATIONS:
+            few.append(name)
+        elif squares.max() > 0.6 * squares.sum():
+            ruled_by[populations[squares.argmax()]].append(name)
+    if few and len(populations) >= FEW_POPULATIONS:
+        yield (
+            f"Fewer than {FEW_POPULATIONS} populations have a value for {_covariates(few)}: "
+            "treat these associations as hints."
+        )
+    for population, names in ruled_by.items():
+        yield (
+            f"Population {population!r} holds most of the variance of {_covariates(names)}. "
+            "Check the value, and trust ρ over the Bayes factor."
+        )
+
+
+def covariate_warnings(
+    covariates: Covariates, populations: list[str], axis_correlations: Mapping[str, float]
+) -> Iterator[str]:
+    if len(populations) < 5:  # so few points correlate by chance, and have had their warning
+        return
+    yield from _axis_warnings(axis_correlations)
+    yield from _thin_warnings(covariates, populations)
+    if warning := alike_warning(alike_groups(covariates)):
+        yield warning

@@ -1,0 +1,1 @@
+"""A file for each type of test. `registry.py` lists them."""

@@ -1,0 +1,50 @@
+"""The kinds of test, in the order that the report gives them, and a study's tests."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bayenv_core.errors import InputError
+from bayenv_core.scans.test_types import association, joint, selection, xtx
+from bayenv_core.scans.test_types.base import Test, TestType
+from bayenv_core.user_tables.names import listing
+
+TEST_TYPES: dict[str, TestType] = {
+    kind.name: kind
+    for kind in (joint.Joint(), selection.Selection(), association.Association(), xtx.Differentiation())
+}
+
+
+def chosen_types(setting: Sequence[str], covariates: int) -> list[str]:
+    """Those of `scan.tests` that a study with so many covariates can have."""
+    wanted = setting or list(TEST_TYPES)
+    if unknown := [name for name in wanted if name not in TEST_TYPES]:
+        raise InputError(
+            f"`scan.tests` has no test {listing(unknown)}.", f"Choose from {', '.join(TEST_TYPES)}."
+        )
+    if not (
+        chosen := [name for name in TEST_TYPES if name in wanted and TEST_TYPES[name].test_count(covariates)]
+    ):
+        raise InputError(
+            f"No test of `scan.tests` can run with {covariates} covariate{'s' * (covariates != 1)}.",
+            "Name more `covariates`, or add xtx, which needs none.",
+        )
+    return chosen
+
+
+def plan_tests(
+    kinds: Sequence[str], covariates: Mapping[str, Sequence[float | None]], file_names: Mapping[str, str]
+) -> list[Test]:
+    values = {name: np.array(column, np.float64) for name, column in covariates.items()}
+    tests = []
+    for kind in (kind for name, kind in TEST_TYPES.items() if name in kinds and kind.test_count(len(values))):
+        if kind.per_covariate:
+            tests += [Test(kind, n, {name: values[name]}, file_names[name]) for n, name in enumerate(values)]
+        else:
+            tests.append(Test(kind, 0, values if kind.least_covariates else {}, None))
+    return tests
+
+
+def covariates_of(tests: Sequence[Test]) -> dict[str, np.ndarray]:
+    """Those that any of the tests uses, in the study's order."""
+    return {name: values for test in tests for name, values in test.covariates.items()}

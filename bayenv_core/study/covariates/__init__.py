@@ -1,0 +1,1 @@
+"""The covariates, from the tables' columns or from rasters."""

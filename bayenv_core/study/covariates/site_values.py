@@ -1,0 +1,109 @@
+"""Covariates from rasters: the value under each site, averaged per population."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayenv_core.errors import InputError
+from bayenv_core.rasters.bands import Band, by_file
+from bayenv_core.rasters.geotiff import Raster, open_cells
+from bayenv_core.rasters.sampling import position, read_place
+from bayenv_core.study.tables.coordinates import Site, Sites
+from bayenv_core.user_tables.names import listing
+from bayenv_core.user_tables.table import Table
+
+_SLIPS: dict[str, Callable[[float, float], tuple[float, float]]] = {
+    "Longitude and latitude seem to be swapped: exchange the columns' names.": lambda x, y: (y, x),
+    "The longitudes seem to have the wrong sign: west is negative.": lambda x, y: (-x, y),
+    "The latitudes seem to have the wrong sign: south is negative.": lambda x, y: (x, -y),
+    "The coordinates seem to have the wrong signs: west and south are negative.": lambda x, y: (-x, -y),
+}
+_OTHER_CURE = "Correct the coordinates, use a raster that covers them, or see `filters.exclude_populations`."
+_MOST_SITES_TRIED = 30
+_LEAST_FOR_MINUTES = 20  # by chance, 0.6 to this power of the studies have no fraction above .60
+
+
+def is_column(name: str, tables: Sequence[Table]) -> bool:
+    """By itself, or as `column=level`."""
+    headings = {name, name.partition("=")[0].strip() or name}
+    return any(table.named(heading) is not None for table in tables for heading in headings)
+
+
+def _cure(raster: Raster, dataset: Any, bands: list[int], sites: list[Site]) -> str:
+    """Names a slip if undoing it puts all the sites on data."""
+
+    def has_data(longitude: float, latitude: float) -> bool:
+        at = position(raster, longitude, latitude)
+        return at is not None and not np.isnan(read_place(raster, dataset, bands, at).values).any()
+
+    for cure, undo in _SLIPS.items():
+        if all(has_data(*undo(site.longitude, site.latitude)) for site in sites[:_MOST_SITES_TRIED]):
+            return cure
+    return _OTHER_CURE
+
+
+def _read_file(raster: Raster, indexes: dict[str, int], sites: Sites, warnings: list[str]) -> np.ndarray:
+    """(sites, bands)."""
+    bands = list(indexes.values())
+    places = {(site.longitude, site.latitude) for site in sites.sites}
+    positions = {place: at for place in places if (at := position(raster, *place))}
+    with open_cells(raster) as dataset:
+        # Row by row, so that a tile is decoded once.
+        in_order = sorted(positions, key=lambda place: positions[place][::-1])
+        readings = {place: read_place(raster, dataset, bands, positions[place]) for place in in_order}
+        found = [readings.get((site.longitude, site.latitude)) for site in sites.sites]
+        failed = [
+            (s, r) for s, r in zip(sites.sites, found, strict=True) if not r or np.isnan(r.values).any()
+        ]
+        if failed:
+            (first, reading), others = failed[0], [site.name for site, _ in failed[1:]]
+            problem = f"lies outside {raster.path}"
+            if reading:
+                empty = [name for name, value in zip(indexes, reading.values, strict=True) if np.isnan(value)]
+                problem = (
+                    f"has no data for {listing(empty, 3)} within {reading.reach_km:.0f} km in {raster.path}"
+                )
+            raise InputError(
+                f"Site {first.name!r}, at longitude {first.longitude:g} and latitude {first.latitude:g}, "
+                f"{problem}.{f' Nor can {listing(others, 5)} be read.' if others else ''}",
+                _cure(raster, dataset, bands, [site for site, _ in failed]),
+                sites.path,
+                first.line,
+            )
+    moved = {site.name: r.moved_km for site, r in zip(sites.sites, found, strict=True) if r and r.moved_km}
+    if moved:
+        warnings.append(
+            f"{raster.path} has no data at {listing(moved)}, so the nearest cell with data was used, "
+            f"up to {max(moved.values()):.1f} km away."
+        )
+    return np.array([reading.values for reading in found if reading]).reshape(-1, len(bands))
+
+
+def values_at_sites(
+    bands: Mapping[str, Band], sites: Sites, populations: Sequence[str], warnings: list[str]
+) -> dict[str, list[float | None]]:
+    """None for a population with no coordinates."""
+    members = [[i for i, site in enumerate(sites.sites) if site.population == name] for name in populations]
+    values: dict[str, list[float | None]] = {}
+    for raster, indexes in by_file(bands):
+        for name, column in zip(indexes, _read_file(raster, indexes, sites, warnings).T, strict=True):
+            values[name] = [math.fsum(column[rows]) / len(rows) if rows else None for rows in members]
+    return {name: values[name] for name in bands}
+
+
+def site_warnings(sites: Sites, populations: Sequence[str]) -> list[str]:
+    warnings, placed = [], {site.population for site in sites.sites}
+    if lacking := [name for name in populations if name not in placed]:
+        warnings.append(
+            f"{sites.path} has no coordinates for {listing(lacking)}: no raster gives them a value."
+        )
+    angles = {abs(angle) for site in sites.sites for angle in (site.longitude, site.latitude)}
+    fractions = {round(angle % 1, 6) for angle in angles}
+    if len(fractions) >= _LEAST_FOR_MINUTES and max(fractions) < 0.6 and len(set(map(int, angles))) > 4:
+        warnings.append(
+            f"No coordinate in {sites.path} has a fraction above .60. If 47.30 stands for 47 degrees and "
+            "30 minutes, write 47°30': it was read as decimal degrees."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""Other environments for the same sites, such as a future climate."""

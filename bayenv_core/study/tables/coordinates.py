@@ -1,0 +1,173 @@
+"""Where the populations were sampled, from the longitude and latitude of either table."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bayenv_core.errors import InputError
+from bayenv_core.files import PathArg
+from bayenv_core.study.tables.populations import Populations
+from bayenv_core.study.tables.samples import Samples
+from bayenv_core.user_tables.angles import read_angle
+from bayenv_core.user_tables.names import listing, plain
+from bayenv_core.user_tables.numbers import is_missing
+from bayenv_core.user_tables.rows import Row
+from bayenv_core.user_tables.table import Table
+
+
+class _Axis(NamedTuple):
+    name: str
+    stems: str
+    letter: str
+    hemispheres: str  # the positive one first
+    limit: int
+
+
+_AXES = (
+    _Axis("longitude", "longitude|long|lon|lng", "x", "EW", 360),
+    _Axis("latitude", "latitude|lat", "y", "NS", 90),
+)
+_EXTRAS = "(?:decimal|dec|dd|dms|degrees|degree|deg|wgs84|gps|site|population|pop|mean|º)*"
+_HEMISPHERE = re.compile(r"[\W_º](n|s|e|w|north|south|east|west)\W*$", re.IGNORECASE)
+_Member = tuple[str, str, Row]  # the name of a population or a sample, its population, and its row
+
+
+class Site(NamedTuple):
+    name: str  # of the population or the sample
+    population: str
+    longitude: float  # from −180 to 180
+    latitude: float
+    line: int
+
+
+@dataclass(frozen=True)
+class Sites:
+    path: PathArg
+    sites: list[Site]  # the rows that give both coordinates
+
+    def centres(self, populations: Sequence[str]) -> list[list[float] | None]:
+        """[longitude, latitude] of each population: the mean of its sites, or None if it has none."""
+        grouped: dict[str, list[Site]] = {name: [] for name in populations}
+        for site in self.sites:
+            grouped[site.population].append(site)
+        return [_centre(sites) if sites else None for sites in grouped.values()]
+
+
+def _wrapped(longitude: float) -> float:
+    return longitude if -180 <= longitude <= 180 else (longitude + 180) % 360 - 180
+
+
+def _centre(sites: list[Site]) -> list[float]:
+    first = sites[0]  # measured from it, sites on both sides of the date line stay neighbours
+    east = math.fsum(_wrapped(site.longitude - first.longitude) for site in sites) / len(sites)
+    north = math.fsum(site.latitude - first.latitude for site in sites) / len(sites)
+    return [_wrapped(first.longitude + east), first.latitude + north]
+
+
+def _column(table: Table, axis: _Axis, letters: bool) -> int | None:
+    pattern = re.compile(f"{_EXTRAS}(?:{axis.stems}){_EXTRAS}")
+    usual = {plain(name) for name in table.header if pattern.fullmatch(plain(_HEMISPHERE.sub("", name)))}
+    return table.find({axis.name}, usual, {axis.letter} if letters else ())
+
+
+def _degrees(table: Table, column: int, row: Row, axis: _Axis) -> tuple[float, str]:
+    cell = row.cells[column]
+    what = f"Column {table.header[column]!r} has {cell[:60]!r}"
+    if (angle := read_angle(cell)) is None:
+        cure = "Write decimal degrees, as in -51.298, or degrees and minutes, as in 51°17'52\"W."
+        raise InputError(f"{what}, which is not a {axis.name}.", cure, table.path, row.line)
+    degrees, hemisphere = angle
+    if hemisphere not in axis.hemispheres or axis.limit < abs(degrees) <= 360:
+        cure = "Longitude and latitude seem to be swapped: exchange the columns' names."
+        raise InputError(f"{what}, which is not a {axis.name}.", cure, table.path, row.line)
+    if abs(degrees) > axis.limit:
+        cure = "Give degrees (WGS 84), not metres. Mark degrees and minutes, as in 51°17.9'."
+        raise InputError(f"{what}, which is too large for a {axis.name}.", cure, table.path, row.line)
+    return angle
+
+
+def _angles(table: Table, column: int, rows: list[Row], axis: _Axis) -> list[float]:
+    angles = [_degrees(table, column, row, axis) for row in rows]
+    marked = _HEMISPHERE.search(table.header[column])
+    # Under `longitude (°W)`, both 91 and -91 are west, unless the column has both signs.
+    counts_down = marked and marked[1][0].upper() == axis.hemispheres[1]
+    if counts_down and any(degrees > 0 and not hemisphere for degrees, hemisphere in angles):
+        return [degrees if hemisphere else -degrees for degrees, hemisphere in angles]
+    return [degrees for degrees, _ in angles]
+
+
+def _sites(table: Table, east: int, north: int, members: list[_Member]) -> Sites:
+    rows = [row for _, _, row in members]
+    places = zip(_angles(table, east, rows, _AXES[0]), _angles(table, north, rows, _AXES[1]), strict=True)
+    sites = [
+        Site(name, population, _wrapped(longitude), latitude, row.line)
+        for (name, population, row), (longitude, latitude) in zip(members, places, strict=True)
+    ]
+    return Sites(table.path, sites)
+
+
+def _located(
+    populations: Populations, samples: Samples | None, kept: Sequence[str], letters: bool
+) -> tuple[Table, int, int, list[_Member]] | None:
+    """The first table with coordinates, their two columns, and the rows that have both.
+
+    With `letters`, `x` and `y` are names of columns too.
+    """
+    analysed = set(kept)
+    sources = [(populations.table, [(name, name, populations.rows[name]) for name in kept])]
+    if samples:
+        members = [(name, samples.population[name], row) for name, row in samples.rows.items()]
+        sources.append((samples.table, [member for member in members if member[1] in analysed]))
+    for table, members in sources:
+        east, north = (_column(table, axis, letters) for axis in _AXES)
+        if east is not None and north is not None:
+            filled = [
+                m for m in members if not (is_missing(m[2].cells[east]) or is_missing(m[2].cells[north]))
+            ]
+            return table, east, north, filled
+    return None
+
+
+def read_sites(populations: Populations, samples: Samples | None, kept: Sequence[str]) -> Sites:
+    """For rasters, which need every coordinate that is given."""
+    if found := _located(populations, samples, kept, letters=True):
+        return _sites(*found)
+    raise InputError(
+        f"No columns give the sites' coordinates. The columns are {listing(populations.table.header, 30)}.",
+        "Add `longitude` and `latitude`, here or to the samples table.",
+        populations.table.path,
+        populations.table.header_line,
+    )
+
+
+def _readable_sites(
+    table: Table, east: int, north: int, members: list[_Member], warnings: list[str]
+) -> Sites:
+    faults = {}
+    for member in members:
+        try:
+            _sites(table, east, north, [member])
+        except InputError as error:
+            faults[member[0]] = error
+    # Then the columns are swapped or in metres, and the cells that pass are wrong too.
+    if faults and 2 * len(faults) >= len(members):
+        raise next(iter(faults.values()))
+    if faults:
+        warnings.append(
+            f"{next(iter(faults.values()))} Until then, no coordinates are used for {listing(faults)}."
+        )
+    return _sites(table, east, north, [member for member in members if member[0] not in faults])
+
+
+def known_coordinates(
+    populations: Populations, samples: Samples | None, kept: Sequence[str], warnings: list[str]
+) -> list[list[float] | None]:
+    """For a study that can do without them: what cannot be read is left out, with a warning."""
+    try:
+        if found := _located(populations, samples, kept, letters=False):
+            return _readable_sites(*found, warnings).centres(kept)
+    except InputError as error:
+        warnings.append(f"{error} Until then, no coordinates are used.")
+    return [None] * len(kept)

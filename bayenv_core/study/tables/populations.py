@@ -1,0 +1,176 @@
+"""The populations table: names, pool sizes, and columns that may be covariates."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from bayenv_core.errors import InputError
+from bayenv_core.files import PathArg
+from bayenv_core.limits import MAX_POOL_CHROMOSOMES, MAX_POPULATIONS
+from bayenv_core.user_tables.margins import without_units
+from bayenv_core.user_tables.names import listing, plain
+from bayenv_core.user_tables.numbers import is_missing, is_number
+from bayenv_core.user_tables.rows import Row, read_grids
+from bayenv_core.user_tables.table import Table, find_table, first_full_row, table_below
+
+
+def column_names(*stems: str) -> set[str]:
+    return {stem + ending for stem in stems for ending in ("", "s", "id", "name", "code")}
+
+
+# The first of these that the header has is the key.
+POPULATION_COLUMNS = ({"population"}, column_names("population", "pop"), column_names("pool", "deme"))
+PLACE_COLUMNS = column_names("site", "location", "locality")
+_OTHER_KEYS = PLACE_COLUMNS | column_names("sample") | {"id", "name", "code"}
+_POOL_SIZE_OF_NO_UNIT = {"poolsize", "poolsizes", "sizeofpool", "npool", "pooln"}
+POOL_COLUMNS = {"poolchromosomes", "poolindividuals"} | _POOL_SIZE_OF_NO_UNIT
+
+
+@dataclass(frozen=True)
+class Populations:
+    table: Table
+    rows: dict[str, Row]  # by name, in the table's order
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.rows) > MAX_POPULATIONS:
+            raise InputError(
+                f"There are {len(self.rows):,} populations, and the limit is {MAX_POPULATIONS:,}.",
+                "Merge neighbouring populations, or give neighbouring samples one `population`.",
+                self.table.path,
+            )
+
+
+def _header_score(cells: list[str], covariates: Collection[str]) -> int:
+    names = {plain(cell) for cell in cells}
+    key = 2 if any(names & known for known in POPULATION_COLUMNS) else 1 if names & _OTHER_KEYS else 0
+    return key + len(names & {"poolchromosomes", "poolindividuals"}) + len(set(cells) & set(covariates))
+
+
+def _key_column(table: Table, covariates: Collection[str], mentioned: Collection[str]) -> int | None:
+    if (key := table.find(*POPULATION_COLUMNS)) is not None:
+        return key
+    others = _OTHER_KEYS - {plain(name) for name in covariates}
+    if len(table.header) > 1 and not any(map(is_number, table.header)):  # else it may be no header
+        columns = (i for i, name in enumerate(table.header) if name not in covariates and table.distinct(i))
+        key = table.joining(mentioned, others, columns)
+    if key is not None:
+        return key
+    # A `code` or a `location` with a few levels is a grouping.
+    levels = {plain(name): len({row.cells[i] for row in table.rows}) for i, name in enumerate(table.header)}
+    return table.find({name for name in others if 2 * levels.get(name, 0) > len(table.rows)}, others)
+
+
+def read_populations(
+    path: PathArg, covariates: Collection[str], mentioned: Collection[str], notes: list[str]
+) -> Populations:
+    """`mentioned`, the cells of the samples table, settle what the file alone leaves open."""
+    grids = read_grids(path, notes, MAX_POPULATIONS, [*covariates, *mentioned])
+    table = find_table(grids, path, lambda cells: _header_score(cells, covariates))
+    table = table or table_below(grids[0], first_full_row(grids[0]), path)
+    notes += table.notes
+    key = _key_column(table, covariates, mentioned)
+    if key is None and table.named_by_rows():
+        key = 0
+    if key is None:
+        raise InputError(
+            f"No column names the populations. The columns are {listing(table.header, 30)}.",
+            "Give the table a header with a column called `population`.",
+            path,
+            table.header_line,
+        )
+    if plain(table.header[key]) != "population":
+        notes.append(f"{path}: the populations are named by column {key + 1}, {table.header[key]!r}.")
+    table = replace(table, rows=without_units(table.rows, key, path, notes))
+    rows: dict[str, Row] = {}
+    for row in table.rows:
+        name = table.text(row, key)
+        if not name:
+            raise InputError("The row has no population name.", "Name it or delete it.", path, row.line)
+        if name in rows:
+            raise InputError(
+                f"Population {name!r} is also on line {rows[name].line}.",
+                "Give each population one row, or add a `sample` column if the rows are individuals.",
+                path,
+                row.line,
+            )
+        rows[name] = row
+    return Populations(table, rows)
+
+
+def _whole_numbers(table: Table, column: int, rows: dict[str, Row]) -> list[int]:
+    what = table.header[column]
+    for name, row in rows.items():
+        if is_missing(row.cells[column]):
+            raise InputError(f"Population {name!r} has no {what}.", "Fill it in.", table.path, row.line)
+    values = table.numbers(column, list(rows.values()))
+    for row, value in zip(rows.values(), values, strict=True):
+        # 1.000 is a whole number by either reading, but hardly a pool of one.
+        if value < 1 or not value.is_integer() or row.cells[column][1:] == ".000" and value < 10:
+            raise InputError(
+                f"{what} is {row.cells[column]!r}.",
+                "Give a whole number above 0, in digits only.",
+                table.path,
+                row.line,
+            )
+    return [int(value) for value in values]
+
+
+def pool_chromosomes(
+    populations: Populations, kept: list[str], ploidy: int | None, notes: list[str]
+) -> list[int] | None:
+    """The chromosomes in each of `kept`, with 0 for individuals; or None if the table describes no pools."""
+    table, rows = populations.table, {name: populations.rows[name] for name in kept}
+    chromosomes, individuals = table.find({"poolchromosomes"}), table.find({"poolindividuals"})
+    if (column := individuals if chromosomes is None else chromosomes) is not None:
+        # A spreadsheet's #REF! is a size that was lost, and is refused below.
+        rows = {
+            name: row
+            for name, row in rows.items()
+            if not is_missing(cell := row.cells[column]) or "#" in cell
+        }
+        if others := [name for name in kept if name not in rows]:
+            notes.append(f"With no {table.header[column]}, these are individuals: {listing(others, 50)}.")
+        if not rows:
+            return None
+    if chromosomes is not None:
+        sizes = _whole_numbers(table, chromosomes, rows)
+    elif individuals is not None:
+        if (column := table.find({"ploidy"})) is not None:
+            ploidies = _whole_numbers(table, column, rows)
+        elif ploidy is not None:
+            ploidies = [ploidy] * len(rows)
+        else:
+            raise InputError(
+                "`pool_individuals` needs a ploidy.",
+                "Add `ploidy: 2`, or the right number, to the config, or a `ploidy` column to the table.",
+                table.path,
+                table.header_line,
+            )
+        sizes = [n * sets for n, sets in zip(_whole_numbers(table, individuals, rows), ploidies, strict=True)]
+        notes.append("Each pool's chromosomes are its `pool_individuals` times the ploidy.")
+    elif (column := table.find(_POOL_SIZE_OF_NO_UNIT)) is not None:
+        raise InputError(
+            f"Does {table.header[column]!r} count chromosomes or individuals?",
+            "Rename it `pool_chromosomes`, or rename it `pool_individuals` and set `ploidy` in the config.",
+            table.path,
+            table.header_line,
+        )
+    else:
+        return None
+    for (name, row), size in zip(rows.items(), sizes, strict=True):
+        if size < 2:  # reads of both alleles would have no likelihood
+            raise InputError(
+                f"Pool {name!r} has one chromosome.",
+                "A pool needs at least 2. A single haploid is a sample: give its genotypes instead.",
+                table.path,
+                row.line,
+            )
+        if size > MAX_POOL_CHROMOSOMES:
+            raise InputError(
+                f"Pool {name!r} has {size:,} chromosomes, and the limit is {MAX_POOL_CHROMOSOMES:,}.",
+                "Give the limit instead: a pool so large adds next to no sampling noise.",
+                table.path,
+                row.line,
+            )
+    by_name = dict(zip(rows, sizes, strict=True))
+    return [by_name.get(name, 0) for name in kept]

@@ -1,0 +1,212 @@
+"""The samples table, or a Stacks population map: which population each individual is from."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import partial
+
+from bayenv_core.errors import InputError
+from bayenv_core.files import PathArg
+from bayenv_core.study.tables.populations import PLACE_COLUMNS, POPULATION_COLUMNS, column_names
+from bayenv_core.user_tables.alignment import are_numbered
+from bayenv_core.user_tables.names import listing, plain, suggestion
+from bayenv_core.user_tables.rows import SPACES, Grid, Row, read_grids, usual_width
+from bayenv_core.user_tables.table import Table, find_table, without_comments
+
+SAMPLE_COLUMNS = (
+    {"sample"},
+    column_names("sample", "individual", "indiv", "indv", "ind") | {"iid"},
+    {"id", "name"} | column_names("specimen", "accession"),
+)
+OTHER_GROUPS = (PLACE_COLUMNS | {"strata", "stratum"}, {"group", "cluster", "fid"})
+_POPULATION_COLUMNS = (*POPULATION_COLUMNS, *OTHER_GROUPS)
+_SOME_ID = re.compile(r"[^\W\d]+(ID|Id|[ _.](id|ID|[Nn]ame))")  # TreeID, tube_id, Fish name
+
+
+@dataclass(frozen=True)
+class Samples:
+    table: Table
+    rows: dict[str, Row]  # by sample
+    population: dict[str, str]  # by sample
+    order: list[str] = field(default_factory=list)  # the sample of every row
+    heading: str = ""  # of the column that names them
+
+
+def id_rank(heading: str) -> int:
+    """How plainly a heading says that its column names the samples: 0 if it does not."""
+    ranks = (rank for rank, names in enumerate(SAMPLE_COLUMNS[::-1], 2) if plain(heading) in names)
+    return max(ranks, default=int(bool(_SOME_ID.fullmatch(heading))))
+
+
+def usual_sample_column(table: Table) -> int | None:
+    """Of several, such as `sample_id` and `ind`, the first with no repeats, until the variants tell."""
+    for names in SAMPLE_COLUMNS:
+        if found := [column for column, heading in enumerate(table.header) if plain(heading) in names]:
+            return next(filter(table.distinct, found), found[0])
+    return None
+
+
+def map_header_score(cells: list[str], populations: Collection[str], least: int) -> int:
+    """How many of the two columns the cells name, or 0 if fewer than `least`."""
+    # A population may be called `pop` or `ID`: its rows are no headers.
+    if len(cells) < 2 or any(cell in populations for cell in cells):
+        return 0
+    names = {plain(cell) for cell in cells}
+    named = sum(any(names & known for known in kind) for kind in (SAMPLE_COLUMNS, _POPULATION_COLUMNS))
+    named = named or any(map(_SOME_ID.fullmatch, cells))
+    return named if named >= least else 0
+
+
+def _headerless(grids: list[Grid], path: PathArg, populations: Collection[str]) -> Table | None:
+    """Sample, then population, and in Stacks' maps perhaps a group. Only rows of another width are titles."""
+
+    def joined(reading: tuple[Grid, int]) -> int:
+        grid, column = reading
+        return sum(
+            len(row.filled) > max(1, column) and row.filled[column] in populations for row in grid.rows
+        )
+
+    grid, column = max(((grid, column) for column in (1, 0) for grid in grids), key=joined)
+    if not joined((grid, column)):  # Stacks' groups, or PLINK's clusters after a family and an id
+        grid, column = max([(grid, column), *((grid, 2) for grid in grids)], key=joined)
+    notes: list[str] = []
+    rows = without_comments([Row(row.line, row.filled) for row in grid.rows], path, notes)
+    width = usual_width(rows)
+    if width not in (2, 3):
+        return None
+    while len(rows[0].cells) != width and not set(rows[0].cells[column : column + 1]) & set(populations):
+        notes.append(f"{path}: line {rows.pop(0).line} was taken as a title.")
+    for row in rows:
+        if len(row.cells) <= max(1, column) or grid.separator == SPACES and len(row.cells) > 3:
+            raise InputError("A row needs a sample and its population.", "Correct it.", path, row.line)
+    sample = int(column == 0 or (column == 2 and len({row.cells[1] for row in rows}) == len(rows)))
+    notes.append(f"{path} has no header: column {sample + 1} is the sample, and {column + 1} its population.")
+    header = [""] * (max(1, column) + 1)
+    header[sample], header[column] = "sample", "population"
+    return Table(path, grid.separator, header, rows[0].line, rows, notes)
+
+
+def _no_columns(header: list[str], path: PathArg, line: int) -> InputError:
+    return InputError(
+        f"The sample and population columns were not found. The columns are {listing(header, 30)}.",
+        "Call them `sample` and `population`.",
+        path,
+        line,
+    )
+
+
+def _population_column(table: Table, populations: Collection[str], sample: int | None) -> int | None:
+    column = table.find(*POPULATION_COLUMNS)
+    if column is None:
+        others = (column for column in range(len(table.header)) if column != sample)
+        column = table.joining(populations, set().union(*OTHER_GROUPS), others)
+    return table.find(*OTHER_GROUPS) if column is None else column
+
+
+def first_id_column(table: Table, population: int | None) -> int | None:
+    """A wrong choice then fails to join the variants, since no two of the columns share a name."""
+    columns = [
+        column
+        for column, name in enumerate(table.header)
+        if column != population and _SOME_ID.fullmatch(name) and table.distinct(column)
+    ]
+    names = {row.cells[column] for row in table.rows for column in columns}
+    return columns[0] if columns and len(names) == len(columns) * len(table.rows) else None
+
+
+def _key_columns(table: Table, populations: Collection[str]) -> tuple[int, int]:
+    sample = usual_sample_column(table)
+    population = _population_column(table, populations, sample)
+    if len(table.header) == 2 and (sample is None or population is None):
+        # Half a header, or a title such as "Population map": the cells tell more than its words.
+        population = max(
+            (1, 0),
+            key=lambda i: (sum(row.cells[i] in populations for row in table.rows), not table.distinct(i)),
+        )
+        sample = 1 - population
+    if sample is None:
+        sample = first_id_column(table, population)
+    if sample is None and table.named_by_rows([population]):
+        sample = 0
+    if sample is None or population is None:
+        raise _no_columns(table.header, table.path, table.header_line)
+    return sample, population
+
+
+def keyed_table(grids: list[Grid], path: PathArg, populations: Collection[str]) -> tuple[Table, int, int]:
+    """With its columns of samples and of populations."""
+    refusals = []
+    # A title such as "Samples by site" passes for a header, until the rows below do not fit it.
+    for least in (2, 1):
+        try:
+            if table := find_table(
+                grids, path, partial(map_header_score, populations=populations, least=least)
+            ):
+                return table, *_key_columns(table, populations)
+        except InputError as error:
+            refusals.append(error)
+    try:
+        if table := _headerless(grids, path, populations):
+            sample, population = _key_columns(table, populations)
+            joins = all(row.cells[population] in populations for row in table.rows)
+            row_names = are_numbered(table.rows) and usual_width(table.rows) > 2
+            if not refusals or (joins and not row_names):
+                return table, sample, population
+    except InputError as error:
+        refusals.append(error)
+    top = grids[0].rows[0]
+    raise refusals[0] if refusals else _no_columns(top.cells, path, top.line)
+
+
+def mentioned_names(path: PathArg) -> dict[str, None]:
+    """The cells of every reading of the file, in order."""
+    return dict.fromkeys(cell for grid in read_grids(path) for row in grid.rows for cell in row.filled)
+
+
+def read_samples(
+    path: PathArg, populations: Collection[str], covariates: Collection[str], notes: list[str]
+) -> Samples:
+    """Every sample's population must be one of `populations`."""
+    grids = read_grids(path, notes, names=[*covariates, *populations])
+    return samples_of(*keyed_table(grids, path, populations), populations, notes)
+
+
+def samples_of(
+    table: Table, sample_column: int, population_column: int, populations: Collection[str], notes: list[str]
+) -> Samples:
+    path = table.path
+    notes += table.notes
+    chosen = table.header[sample_column], table.header[population_column]
+    if sample_column == population_column:
+        notes.append(
+            f"{path} has no `population` column, so each sample, named by column {sample_column + 1}, "
+            "is a population of its own."
+        )
+    elif tuple(map(plain, chosen)) != ("sample", "population"):
+        notes.append(f"{path}: column {chosen[0]!r} is the sample, and {chosen[1]!r} its population.")
+    samples = Samples(table, {}, {}, heading=chosen[0])
+    for row in table.rows:
+        sample, population = table.text(row, sample_column), table.text(row, population_column)
+        if not sample or not population:
+            raise InputError("A row needs a sample and its population.", "Correct it.", path, row.line)
+        if population not in populations:
+            raise InputError(
+                f"Population {population!r}, of sample {sample!r}, is not in the populations table.",
+                f"{suggestion(population, populations)} Correct it, add it there, or leave its samples out "
+                "with `filters.exclude_populations`.",
+                path,
+                row.line,
+            )
+        first = samples.rows.setdefault(sample, row)
+        if first.cells != row.cells:
+            raise InputError(
+                f"Sample {sample!r} is also on line {first.line}.",
+                "Give each sample one row.",
+                path,
+                row.line,
+            )
+        samples.population[sample] = population
+        samples.order.append(sample)
+    if repeats := len(table.rows) - len(samples.rows):
+        notes.append(f"{path}: {repeats} repeated row(s) were counted once.")
+    return samples

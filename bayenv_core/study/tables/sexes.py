@@ -1,0 +1,37 @@
+"""The column `sex` of the samples table, which is used for checks without being asked for."""
+
+from collections.abc import Collection
+
+from bayenv_core.study.tables.samples import Samples
+from bayenv_core.user_tables.names import listing, plain
+from bayenv_core.user_tables.numbers import is_missing
+
+# The numbers are PLINK's. The checks only compare the two sexes, so the reverse would do no harm.
+_IS_FEMALE = dict.fromkeys(("f", "female", "2", "♀"), True) | dict.fromkeys(("m", "male", "1", "♂"), False)
+_UNKNOWN = {"u", "unknown", "?", "0", "-9", "j", "juvenile"}
+
+
+def read_sexes(
+    samples: Samples, populations: Collection[str], notes: list[str], warnings: list[str]
+) -> dict[str, bool]:
+    """Whether each sample of known sex is female. Empty unless both sexes are present."""
+    table = samples.table
+    column = next((number for number, heading in enumerate(table.header) if plain(heading) == "sex"), None)
+    if column is None:
+        return {}
+    given = {
+        sample: row.cells[column].casefold()
+        for sample, row in sorted(samples.rows.items())
+        if samples.population[sample] in populations and not is_missing(row.cells[column])
+    }
+    words = _IS_FEMALE | ({"0": True} if set(given.values()) == {"0", "1"} else {})
+    if odd := sorted(set(given.values()) - set(words) - _UNKNOWN):
+        warnings.append(
+            f"{table.path}: the column {table.header[column]!r} has {listing(odd)}, which counts as "
+            "unknown. Write F or M."
+        )
+    females = {sample: words[word] for sample, word in given.items() if word in words}
+    if len(set(females.values())) < 2:
+        return {}
+    notes.append(f"{table.path}: the sex of {len(females):,} samples is used to look for sex-linked SNPs.")
+    return females

@@ -1,0 +1,173 @@
+"""A typed file as rows of cells, under each separator that it may have been written with."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bayenv_core.errors import InputError
+from bayenv_core.files import PathArg
+from bayenv_core.user_tables.encodings import MAX_TABLE_BYTES, decode_lines, read_bytes
+from bayenv_core.user_tables.numbers import is_missing
+from bayenv_core.user_tables.spreadsheet import from_text
+
+MAX_ROWS = 500_000
+MAX_CELLS = 3_000_000
+_ROOM_FOR_TITLES = 5000
+SPACES = " "
+SHEET = "sheet"
+NONE = ""
+_WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # trimmed, and without the empty ones at the end
+    trailing: int = 0  # how many of those were typed
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#") and not is_missing(self.cells[0])  # #N/A is a value
+
+
+@dataclass(frozen=True)
+class Grid:
+    separator: str  # a character, SPACES, SHEET or NONE
+    rows: list[Row]  # none is blank
+    quoted: bool = False  # the last row starts with a quote, as R's do
+    sheet: str = ""  # its name, in a workbook
+
+
+def usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells; of equally common ones, that of the lower rows."""
+    return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+
+
+def _clean(cell: str) -> str:
+    cell = " ".join(cell.split())
+    if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from reading 01 as 1
+        return cell[2:-1]
+    return from_text(cell)
+
+
+def _rows(raw: Iterator[tuple[int, list[str]]]) -> list[Row]:
+    rows = []
+    for line, cells in raw:
+        cells, typed = [_clean(cell) for cell in cells], len(cells)
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells, typed - len(cells)))
+    # A table may start in any column.
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return [row._replace(cells=row.cells[margin:]) for row in rows]
+
+
+def _words(line: str) -> list[str]:
+    return [bare or re.sub(r'\\"|""', '"', quoted) for quoted, bare in _WORD.findall(line)]
+
+
+def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    if separator == SPACES:
+        yield from enumerate(map(_words, lines), 1)
+        return
+    index = 0
+    while index < len(lines):
+        line, used = lines[index], 1
+        if separator == NONE:
+            line = line.strip().rstrip(",;")
+            cells = _words(line) if line.startswith('"') and len(_words(line)) == 1 else [line]
+        elif '"' not in line:
+            cells = line.split(separator)
+        else:
+            # A quoted cell may hold line breaks, but a stray quote must not swallow the rows below.
+            ahead = (
+                re.sub(f'" +(?={re.escape(separator)}|$)', '"', following) + "\n"
+                for following in lines[index : index + 20]
+            )
+            reader = csv.reader(ahead, delimiter=separator, skipinitialspace=True, strict=True)
+            try:
+                cells, used = next(reader), reader.line_num
+            except csv.Error:
+                cells = line.split(separator)
+        yield index + 1, cells
+        index += used
+
+
+def _sheet_cell(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return "" if value is None else str(value)
+
+
+def _sheets(content: bytes, path: PathArg) -> list[Grid]:
+    import openpyxl
+
+    try:
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if unpacked > 4 * MAX_TABLE_BYTES:
+            raise ValueError("it is too large")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            grids = []
+            for sheet in book.worksheets:
+                if sheet.sheet_state == "visible":
+                    sheet.reset_dimensions()  # some programs write a wrong size
+                    values = sheet.iter_rows(values_only=True)
+                    cells = ([unicodedata.normalize("NFC", _sheet_cell(v)) for v in row] for row in values)
+                    grids.append(Grid(SHEET, _rows(enumerate(cells, 1)), sheet=sheet.title))
+    except Exception as error:  # openpyxl raises whatever its zip and XML parsers do
+        raise InputError(
+            f"Cannot be read as an .xlsx workbook ({error}).", "Save it as .xlsx or as text.", path
+        ) from None
+    return grids
+
+
+def _check_size(rows: int, cells: int, most_rows: int, path: PathArg) -> None:
+    """Before the cells are split, which takes far more memory than the text."""
+    if rows > most_rows + _ROOM_FOR_TITLES or cells > MAX_CELLS:
+        raise InputError(
+            f"The table is too large: the limit is {most_rows:,} rows and {MAX_CELLS:,} cells.",
+            "Is it the right file?",
+            path,
+        )
+
+
+def read_grids(
+    path: PathArg, notes: list[str] | None = None, most_rows: int = MAX_ROWS, names: Iterable[str] = ()
+) -> list[Grid]:
+    """The possible readings, likeliest first: one per separator, or one per sheet. None is empty."""
+    content = read_bytes(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("This is an old .xls workbook.", "Save it as .xlsx or as text.", path)
+    if content.startswith(b"PK\x03\x04"):
+        grids = _sheets(content, path)
+    else:
+        lines = decode_lines(content, path, [] if notes is None else notes, names)
+        if re.fullmatch(r'"?sep=."?\s*', lines[0]):  # Excel's hint
+            lines[0] = ""
+        used = [line.strip() for line in lines if line.strip(" \t,;|")]
+        cells = max(sum(line.count(mark) for line in used) for mark in "\t;,|")
+        _check_size(
+            len(used), max(cells, sum(len(line.split(None, MAX_CELLS)) for line in used)), most_rows, path
+        )
+        separators = [mark for mark in "\t;,|" if 2 * sum(mark in line for line in used) >= len(used)]
+        lines = [line if line.strip(' \t,;|"') else "" for line in lines]
+        quoted = bool(used) and used[-1].startswith('"')
+        grids = [Grid(mark, _rows(_split(lines, mark)), quoted) for mark in (*separators, SPACES, NONE)]
+    grids = [grid for grid in grids if grid.rows]
+    if not grids:
+        raise InputError("The file is empty.", "Check that it was saved.", path)
+    return grids

@@ -1,0 +1,173 @@
+"""Finding the header and the rows of a typed table, below any title and whatever its separator."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from bayenv_core.errors import InputError
+from bayenv_core.files import PathArg
+from bayenv_core.user_tables.alignment import aligned, are_numbered, typed_widths
+from bayenv_core.user_tables.encodings import readable
+from bayenv_core.user_tables.margins import refuse_data_above, without_summary
+from bayenv_core.user_tables.names import listing, plain
+from bayenv_core.user_tables.numbers import is_missing, is_number, read_numbers
+from bayenv_core.user_tables.rows import NONE, SHEET, SPACES, Grid, Row, usual_width
+
+_MOST_TITLE_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Table:
+    path: PathArg
+    separator: str
+    header: list[str]  # "" for R's column of row names
+    header_line: int
+    rows: list[Row]  # each as wide as the header
+    notes: list[str] = field(default_factory=list)
+    column_lines: list[int] | None = None  # of a file that has a line per column
+
+    def line(self, row: Row, column: int) -> int:
+        return self.column_lines[column] if self.column_lines else row.line
+
+    def only(self, found: list[int]) -> int | None:
+        if len(found) > 1:
+            raise InputError(
+                f"The columns {listing(self.header[i] for i in found)} could each be meant.",
+                "Rename all but one.",
+                self.path,
+                self.header_line,
+            )
+        return found[0] if found else None
+
+    def find(self, *choices: Collection[str]) -> int | None:
+        """The column whose `plain` name is in the first of `choices` that has one."""
+        for names in choices:
+            found = self.only([i for i, name in enumerate(self.header) if plain(name) in names])
+            if found is not None:
+                return found
+        return None
+
+    def named(self, name: str) -> int | None:
+        """The column of this name or, with none, of this name in another case."""
+        same = [i for i, column in enumerate(self.header) if column.casefold() == name.casefold()]
+        return self.only([i for i in same if self.header[i] == name] or same)
+
+    def joining(self, names: Collection[str], likely: Collection[str], columns: Iterable[int]) -> int | None:
+        """The one of `columns` whose cells are mostly `names`.
+
+        Numbers join by chance, so their column needs one of the `likely` names.
+        """
+        found: dict[tuple[str, ...], int] = {}
+        for column in columns:
+            cells = tuple(row.cells[column] for row in self.rows)
+            joined = [cell for cell in cells if cell in names]
+            telling = plain(self.header[column]) in likely or not all(map(is_number, joined))
+            if 2 * len(joined) > len(cells) and telling:
+                found.setdefault(cells, column)
+        best = [i for i in found.values() if plain(self.header[i]) in likely] or list(found.values())
+        return best[0] if len(best) == 1 else None
+
+    def distinct(self, column: int) -> bool:
+        return len({row.cells[column] for row in self.rows}) == len(self.rows)
+
+    def named_by_rows(self, others: Collection[int | None] = ()) -> bool:
+        """Whether R's row names are the names. Row numbers are, if no column but `others` could be."""
+        if self.header[0]:
+            return False
+        columns = (i for i in range(1, len(self.header)) if i not in others and self.distinct(i))
+        rivals = (
+            i
+            for i in columns
+            if not all(is_number(row.cells[i]) or is_missing(row.cells[i]) for row in self.rows)
+        )
+        return not are_numbered(self.rows) or next(rivals, None) is None
+
+    def text(self, row: Row, column: int) -> str:
+        return readable(row.cells[column], self.path, self.line(row, column))
+
+    def cells(self) -> Iterator[str]:
+        return (cell for row in self.rows for cell in row.cells)
+
+    def numbers(self, column: int, rows: list[Row]) -> list[float]:
+        cells = [(self.line(row, column), row.cells[column]) for row in rows]
+        if all(cell.endswith("%") for _, cell in cells):
+            cells = [(line, cell[:-1].strip()) for line, cell in cells]
+        return read_numbers(cells, f"Column {self.header[column]!r}", self.path, self.separator, self.cells())
+
+
+def without_comments(rows: list[Row], path: PathArg, notes: list[str]) -> list[Row]:
+    """Rows that start with # are comments, unless all do."""
+    kept = [row for row in rows if not row.is_comment] or rows
+    if len(kept) < len(rows):
+        notes.append(f"{path}: {len(rows) - len(kept)} line(s) starting with # were skipped as comments.")
+    return kept
+
+
+def table_below(grid: Grid, header_index: int, path: PathArg) -> Table:
+    """The table whose header is `grid.rows[header_index]`."""
+    notes = [f"{path}: sheet {grid.sheet!r} was read."] if grid.sheet else []
+    top = grid.rows[header_index]
+    header = top.cells
+    # Pasting tables together repeats the header.
+    rows = [row for row in grid.rows[header_index + 1 :] if row.cells != header]
+    if not rows:
+        raise InputError("There are no rows below the header.", "Add them.", path, top.line)
+    rows = without_summary(without_comments(rows, path, notes), path, notes)
+    refuse_data_above(grid.rows[:header_index], rows, top, path)
+    if header[0] == "#" and usual_width(rows) < len(header):
+        header = header[1:]
+    header, rows = aligned(grid, top._replace(cells=header), rows, path)
+    # A row may stop short of its remarks. Short of a number, nothing shows which of its cells is missing.
+    numeric = (i for row in rows for i, cell in enumerate(row.cells[: len(header)]) if is_number(cell))
+    least = len(header) if grid.separator == SPACES else max(numeric, default=0) + 1
+    for row in rows if grid.separator != SHEET else []:
+        if len(row.cells) + row.trailing < least or len(row.cells) > len(header):
+            raise InputError(
+                f"The row has {len(row.cells)} cell(s), and the header on line {top.line} has {len(header)}.",
+                "Use one separator throughout, quote any cell that holds it, and write NA for no value.",
+                path,
+                row.line,
+            )
+    padded = [Row(row.line, (row.cells + [""] * len(header))[: len(header)]) for row in rows]
+    return Table(path, grid.separator, header, top.line, padded, notes)
+
+
+def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], int]) -> Table | None:
+    """The table under the row that `score` rates highest, above 0, in any reading of the file."""
+    candidates = []
+    for order, grid in enumerate(grids):
+        for index, row in enumerate(grid.rows[:_MOST_TITLE_ROWS]):
+            if (points := score(row.cells)) <= 0:
+                continue
+            below = grid.rows[index + 1 :] or [row]
+            # A title may hold a column's name too, but it is rarely as wide as the rows below.
+            spans = len(row.cells) >= usual_width(below) - (len(row.cells) > 1 or grid.quoted)
+            if grid.separator == NONE and len(grids) > 2:
+                spans = False
+            marked = grid.separator not in (SPACES, NONE)  # a title's words are split by spaces only
+            wordy = not any(map(is_number, row.cells))
+            under_title = index > 0 and wordy and grid.rows[index - 1].cells != row.cells
+            candidates.append(((spans, marked, points, wordy, -order, under_title, -index), grid, index))
+    if not candidates:
+        return None
+    candidates.sort(key=lambda candidate: candidate[0], reverse=True)
+    _, best_grid, best_index = candidates[0]
+    try:
+        return table_below(best_grid, best_index, path)
+    except InputError:
+        # Tabs and spaces may be mixed, as long as they give the same header.
+        below = best_grid.rows[best_index + 1 :]
+        if len(typed_widths(below)) == 1 and min(typed_widths(below)) > len(best_grid.rows[best_index].cells):
+            raise  # splitting at spaces would hide the empty cells
+        for _, grid, index in candidates[1:]:
+            if grid.separator == SPACES and grid.rows[index].cells == best_grid.rows[best_index].filled:
+                return table_below(grid, index, path)
+        raise
+
+
+def first_full_row(grid: Grid) -> int:
+    """Where a table starts if no column's name is known: below the rows too narrow to be its header."""
+    least = max(min(2, usual_width(grid.rows)), usual_width(grid.rows) - 1)
+    widths = [len(row.cells) for row in grid.rows]
+    rows = [i for i, row in enumerate(grid.rows) if widths[i] >= least and not row.cells[0].startswith("# ")]
+    fitting = [i for i in rows if grid.separator != SPACES or widths[i] <= usual_width(grid.rows)]
+    return (fitting or [0])[0]

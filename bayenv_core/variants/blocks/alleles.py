@@ -1,0 +1,65 @@
+"""From tallies of every allele to the two that a SNP is scanned by."""
+
+import numpy as np
+
+from bayenv_core.jit import kernel
+from bayenv_core.variants.blocks.codes import OTHER, SLOTS, Fate
+
+READS_PER_ERROR = 20  # a third allele in one read, or in up to one of this many, is taken for errors
+
+
+@kernel
+def commonest(totals: np.ndarray, reference: int, first: int, second: int) -> int:
+    """Other than `first` and `second`. Ties go to the reference, then to the order of the slots."""
+    best = -1
+    for slot in range(SLOTS):
+        if slot == first or slot == second:  # noqa: SIM109
+            continue
+        if (
+            best < 0
+            or totals[slot] > totals[best]
+            or (totals[slot] == totals[best] and slot == reference != OTHER)
+        ):
+            best = slot
+    return best
+
+
+@kernel
+def choose_alleles(
+    tallies: np.ndarray, references: np.ndarray, reads: bool, fates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slots of REF and ALT, (records, 2), and their counts, (records, populations, 2).
+
+    `tallies` is (records, populations, SLOTS). Records that are no SNP get their entry of `fates`.
+    """
+    records, populations, _ = tallies.shape
+    alleles = np.zeros((records, 2), np.int8)
+    counts = np.zeros((records, populations, 2), np.int32)
+    totals = np.zeros(SLOTS, np.int64)
+    for row in range(records):
+        if fates[row] != Fate.KEPT:
+            continue
+        everything = 0
+        for slot in range(SLOTS):
+            total = 0
+            for population in range(populations):
+                total += tallies[row, population, slot]
+            totals[slot] = total
+            everything += total
+        first = commonest(totals, references[row], -1, -1)
+        if totals[first] == everything:
+            fates[row] = Fate.ONE_ALLELE if everything else Fate.NO_DATA
+            continue
+        second = commonest(totals, references[row], first, -1)
+        third = totals[commonest(totals, references[row], first, second)]
+        if first == OTHER or second == OTHER:  # noqa: SIM109
+            fates[row] = Fate.NOT_A_SNP
+        elif third > (max(1, everything // READS_PER_ERROR) if reads else 0):
+            fates[row] = Fate.MANY_ALLELES
+        else:
+            ref, alt = (second, first) if second == references[row] else (first, second)
+            alleles[row, 0], alleles[row, 1] = ref, alt
+            for population in range(populations):
+                counts[row, population, 0] = tallies[row, population, ref]
+                counts[row, population, 1] = tallies[row, population, alt]
+    return alleles, counts

@@ -1,0 +1,1 @@
+"""Which sample or pool each column of a file of variants is."""

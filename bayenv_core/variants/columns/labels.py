@@ -1,0 +1,170 @@
+"""Joining a file's columns to the study's populations.
+
+Each join gives, for every column, the position of its population in `design.populations`, or LEFT_OUT.
+"""
+
+import difflib
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from bayenv_core.errors import InputError
+from bayenv_core.user_tables.numbering import are_angsds, first_numbers
+from bayenv_core.variants.blocks.calls import Individuals
+from bayenv_core.variants.source import Source
+
+LEFT_OUT = -1
+_MOST_ABSENT = 200  # samples named in a message
+NAME_COLUMN = "Add a column to the samples table that has each sample's name in the variants."
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def tidy(name: str) -> str:
+    """Spelt as the cells of the study's tables are once read."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
+def disguises(name: str) -> set[str]:
+    """What `name` may have been before a program changed its case, doubled it or added a folder."""
+    lower = name.casefold().strip()
+    file = lower.rpartition("/")[2]
+    half = lower[: len(lower) // 2]
+    undoubled = half if lower == f"{half}_{half}" else lower
+    return {lower, undoubled, file, file.partition(".")[0], lower.removeprefix("0_")}
+
+
+def with_nearest(missing: Sequence[str], present: Collection[str], most: int = 5) -> str:
+    """The missing names for a message, each with the nearest of those present."""
+    by_disguise = {disguise: name for name in present for disguise in disguises(name)}
+    described = []
+    for name in missing[:most]:
+        near = [by_disguise[disguise] for disguise in sorted(disguises(name)) if disguise in by_disguise]
+        near = near or difflib.get_close_matches(name, list(present)[:20_000], 1)
+        described.append(f"{name!r} (nearest: {near[0]!r})" if near else repr(name))
+    return some([*described, *missing[most:]], most)
+
+
+def _join(source: Source, names: Sequence[str], wanted: dict[str, int], kind: str, table: str) -> np.ndarray:
+    times = Counter(names)
+    unused = [name for name in times if name not in wanted]
+    if missing := [name for name in wanted if name not in times]:
+        raise InputError(
+            f"It lacks {len(missing):,} of the {kind}s in the {table} table: "
+            f"{with_nearest(missing, unused)}. Its {kind}s are {some(names) or 'none'}.",
+            f"Correct the {table} table. Every file of variants must hold every {kind}: "
+            f"merge files that hold different {kind}s.",
+            source.path,
+        )
+    # By order, the names are the table's own, whose rows may be alike.
+    if not source.samples_by_order and (twice := [name for name in wanted if times[name] > 1]):
+        raise InputError(f"It names the {kind} {twice[0]!r} twice.", "Rename or remove one.", source.path)
+    return np.array([wanted.get(name, LEFT_OUT) for name in names], np.int32)
+
+
+def _note_unknown(
+    source: Source, names: Sequence[str], known: Collection[str], kind: str, table: str
+) -> None:
+    if unknown := [name for name in names if name not in known]:
+        source.notes.append(
+            f"Left out, because the {table} table does not list them: "
+            f"{len(unknown):,} of {len(names):,} {kind}s ({some(unknown)})."
+        )
+
+
+def _refuse_shifted(source: Source, names: Sequence[str], samples: Collection[str]) -> None:
+    """All but one of the names would join, each to the row of another sample."""
+    if starts := first_numbers(names, samples):
+        cure = (
+            f"Renumber the table from {starts[0]}, in the order of the file's samples. Or else: {NAME_COLUMN}"
+        )
+        if not are_angsds(names):
+            cure += " If the names are right as they are, remove the rows of the samples that the file lacks."
+        raise InputError(
+            f"Its samples ({some(names, 3)}) count from {starts[0]}, and those of the samples table seem to "
+            f"count from {starts[1]}. Joined by name, each would get the row of another.",
+            cure,
+            source.path,
+        )
+
+
+def _present_samples(source: Source, names: Sequence[str], wanted: dict[str, int]) -> dict[str, int]:
+    """Those of `wanted` that the file holds, where the study may go on without the others."""
+    held = set(names)
+    absent = [sample for sample in wanted if sample not in held]
+    if len(absent) in (0, len(wanted)):  # with none in common, the names are at fault
+        return wanted
+    unused = [name for name in names if name not in wanted]
+    listed = ", ".join([with_nearest(absent[:5], unused), *map(repr, absent[5:_MOST_ABSENT])])
+    listed += f" and {len(absent) - _MOST_ABSENT:,} more" if len(absent) > _MOST_ABSENT else ""
+    if not source.design.skip_absent_samples:
+        raise InputError(
+            f"It lacks {len(absent):,} of the samples in the samples table: {listed}.",
+            "If they were filtered out, remove their rows, or set `skip_absent_samples: true` in the config "
+            "to go on without them. Otherwise correct the names, or merge files of different samples.",
+            source.path,
+        )
+    source.warnings.append(
+        f"{len(absent):,} of the {len(wanted):,} samples in the samples table are not in the variants, and "
+        f"are skipped (`skip_absent_samples`): {listed}. Their rows still count toward any covariate that "
+        "is averaged from that table."
+    )
+    return {sample: column for sample, column in wanted.items() if sample in held}
+
+
+def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) -> np.ndarray:
+    """`samples` maps each sample to its population."""
+    populations = source.design.populations
+    place = {population: index for index, population in enumerate(populations)}
+    wanted = {sample: place[population] for sample, population in samples.items() if population in place}
+    _refuse_shifted(source, names, samples)
+    columns = _join(source, names, _present_samples(source, names, wanted), "sample", "samples")
+    _note_unknown(source, names, samples, "sample", "samples")
+    sizes = np.bincount(columns[columns >= 0], minlength=len(populations))
+    if empty := [name for name, size in zip(populations, sizes, strict=True) if not size]:
+        cure = (
+            "Every file must hold every population: merge files of different samples, or list these "
+            "populations in `filters.exclude_populations`."
+        )
+        raise InputError(f"No sample belongs to {some(empty)}.", cure, source.path)
+    source.samples_per_population = dict(zip(populations, sizes.tolist(), strict=True))
+    pooled = source.design.are_pools
+    ordered = sorted((place, sample) for sample, place in wanted.items() if not pooled[place])
+    source.individuals = Individuals([sample for _, sample in ordered], [place for place, _ in ordered])
+    return columns
+
+
+def join_populations(source: Source, names: Sequence[str]) -> np.ndarray:
+    wanted = {population: index for index, population in enumerate(source.design.populations)}
+    columns = _join(source, names, wanted, "population", "populations")
+    _note_unknown(source, names, set(source.design.listed), "population", "populations")
+    return columns
+
+
+def listed_order(source: Source) -> np.ndarray:
+    place = {population: index for index, population in enumerate(source.design.populations)}
+    return np.array([place.get(population, LEFT_OUT) for population in source.design.listed], np.int32)
+
+
+def join_by_order(source: Source, count: int, line: int | None = None) -> np.ndarray:
+    """For `count` columns that have no names."""
+    listed = source.design.listed
+    if count != len(listed):
+        raise InputError(
+            f"It has columns for {count:,} population(s), and the populations table lists {len(listed):,}.",
+            "The file has no names, so the table must list all of its populations, in its order. "
+            "To leave some out, use `filters.exclude_populations`. Every file must hold every population.",
+            source.path,
+            line,
+        )
+    source.by_order = True
+    source.notes.append(
+        "The variants name no populations, so their columns are taken in the order of the populations "
+        f"table: {some(listed, 60)}."
+    )
+    return listed_order(source)

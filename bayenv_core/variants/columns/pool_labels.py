@@ -1,0 +1,166 @@
+"""Which pool each column or file is: by its label, as one of a pool's libraries, or by order."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from functools import cache
+
+import numpy as np
+
+from bayenv_core.errors import InputError
+from bayenv_core.user_tables.names import plain
+from bayenv_core.variants.columns.labels import (
+    disguises,
+    join_by_order,
+    join_populations,
+    join_samples,
+    listed_order,
+    some,
+)
+from bayenv_core.variants.source import Source
+
+_LIBRARIES = "To add up a pool's libraries, give `samples` a table of each one's label and population."
+
+
+@cache
+def _parts(name: str) -> tuple[str, ...]:
+    """The same for `north-1`, `north.01` and `north1`, but not for `1_11` and `11_1`."""
+    return tuple(part.lstrip("0") or "0" for part in re.findall(r"[0-9]+|[^0-9._ -]+", name))
+
+
+@cache
+def _spellings(name: str) -> re.Pattern[str]:
+    """Finds `name` as whole words, whatever its punctuation and leading zeros."""
+    parts = (f"(?<![0-9])0*{part}(?![0-9])" if part.isdigit() else re.escape(part) for part in _parts(name))
+    return re.compile(rf"(?<![^\W_]){'[._ -]*'.join(parts) or re.escape(name)}(?![^\W_])")
+
+
+def pool_name(label: str, pools: Collection[str]) -> str:
+    """The pool that a label such as `mapped/north.sorted.bam` or `UG-north_2` stands for; else the label."""
+    if label in pools:
+        return label
+    name = file = label.rpartition("/")[2]
+    while name:
+        if name in pools:
+            return name
+        bare = re.sub("^X(?=[0-9])", "", name)  # R puts an X before a digit
+        for spelling in (name, bare):
+            if same := [pool for pool in pools if _spellings(pool).fullmatch(spelling)]:
+                return same[0] if len(same) == 1 else label
+        name = name.rpartition(".")[0]
+    # Short names such as A or 12 turn up in labels by chance.
+    within = [pool for pool in pools if len(pool) > 2 and _spellings(pool).search(file)]
+    longest = [pool for pool in within if all(_spellings(other).search(pool) for other in within)]
+    return longest[0] if len(longest) == 1 else label
+
+
+def _names(source: Source, labels: Sequence[str], known: Collection[str], cure: str) -> list[str]:
+    """`labels`, with those that stand for one of `known` renamed."""
+    standing_for = defaultdict(list)
+    for label in labels:
+        standing_for[pool_name(label, known)].append(label)
+    renamed = {}
+    for name, rivals in standing_for.items():
+        if name not in known or rivals == [name]:
+            continue
+        if len(rivals) == 1:
+            renamed[rivals[0]] = name
+        elif rivals.count(name) == 1:
+            others = some([label for label in rivals if label != name])
+            source.warnings.append(f"Only {name} is counted, and not {others}. {cure}")
+        elif name in source.design.populations or name not in source.design.listed:
+            raise InputError(f"{some(rivals)} each stand for {name!r}.", cure, source.path)
+    if renamed:
+        pairs = [f"{label} is {name}" for label, name in renamed.items()]
+        source.notes.append(f"Labels were matched to the nearest names: {some(pairs, 60)}.")
+    return [renamed.get(label, label) for label in labels]
+
+
+def _are_libraries(source: Source, labels: Sequence[str]) -> bool:
+    """A study may also keep a samples table only for its covariates."""
+    samples, pools = source.design.samples or {}, set(source.design.populations)
+    if pools <= set(labels) - samples.keys():
+        return False
+    named = {name for label in labels if (name := pool_name(label, samples)) in samples}
+    return any(name != samples[name] for name in named)
+
+
+def _add_up(source: Source, names: Sequence[str]) -> np.ndarray:
+    source.notes.append("The counts of a population's samples are added up.")
+    return join_samples(source, names, source.design.samples or {})
+
+
+def join_pools(source: Source, labels: Sequence[str]) -> np.ndarray:
+    """By name, where labels may be those of the pools' files, or of the libraries in the samples table."""
+    if _are_libraries(source, labels):
+        cure = "Give each its own row in the samples table."
+        return _add_up(source, _names(source, labels, source.design.samples or {}, cure))
+    return join_populations(source, _names(source, labels, set(source.design.listed), _LIBRARIES))
+
+
+def join_unnamed(source: Source, count: int, line: int | None = None) -> np.ndarray:
+    """By order: that of the samples table if there is a column for each library."""
+    libraries = list(source.design.samples or {})
+    if count != len(libraries) or count == len(source.design.listed):
+        return join_by_order(source, count, line)
+    source.notes.append(
+        f"The variants name no libraries, so their columns are taken in the order of the samples table: "
+        f"{some(libraries, 60)}."
+    )
+    return _add_up(source, libraries)
+
+
+def _numbers(name: str) -> tuple[str, ...]:
+    return tuple(filter(str.isdigit, _parts(name)))
+
+
+def _refuse_crossed(source: Source, labels: Sequence[str]) -> None:
+    """Where a label is nearer to another row of the table than to its own, order would swap pools."""
+    listed = source.design.listed
+    stems = [label.rpartition("/")[2] for label in labels]
+    stems = [re.sub(r"(\.[A-Za-z]\w*)+$", "", stem) for stem in stems]
+    by_numbers = {_numbers(pool): pool for pool in listed}
+    numbered_alike = len(by_numbers) == len(listed) and by_numbers.keys() == set(map(_numbers, stems))
+    by_spelling = {plain("".join(_parts(pool))): pool for pool in listed}
+    for label, stem, own in zip(labels, stems, listed, strict=True):
+        spelt = plain("".join(_parts(stem)))
+        near = [pool for pool in listed if _numbers(pool) and not pool.isdigit()]
+        near = [pool for pool in near if _spellings(pool.casefold()).search(stem.casefold())]
+        if numbered_alike and not near:
+            near = [by_numbers[_numbers(stem)]]
+        if not near:
+            ratios = {
+                by_spelling[other]: difflib.SequenceMatcher(None, other, spelt).ratio()
+                for other in difflib.get_close_matches(spelt, by_spelling, len(listed))
+            }
+            near = [pool for pool, ratio in ratios.items() if ratio == max(ratios.values())]
+        if near and own not in near:
+            raise InputError(
+                f"Its labels match no population. In the order of the populations table, {label!r} would be "
+                f"{own!r}, but it is nearer to {near[0]!r}.",
+                "Use the same names in both, or give `samples` a table of each label and its population.",
+                source.path,
+            )
+
+
+def join_labels(source: Source, labels: Sequence[str]) -> np.ndarray:
+    """As `join_pools`, or by order if no label resembles a pool's name."""
+    listed = source.design.listed
+    hidden = set().union(*map(disguises, labels))
+    files = " ".join(label.rpartition("/")[2] for label in labels).casefold()
+    if (
+        len(labels) != len(listed)
+        or any(pool in hidden or (len(pool) > 2 and pool in files) for pool in map(str.casefold, listed))
+        or any(pool_name(label, listed) in listed for label in labels)
+        or _are_libraries(source, labels)
+    ):
+        return join_pools(source, labels)
+    _refuse_crossed(source, labels)
+    pairs = [f"{label} is {pool}" for label, pool in zip(labels, listed, strict=True)]
+    source.warnings.append(
+        "The variants' labels match no population, so they are taken in the order of the populations "
+        f"table: {some(pairs, 60)}. To join by name, use the same names in both."
+    )
+    source.labels_in_order, source.by_order = list(labels), True
+    return listed_order(source)

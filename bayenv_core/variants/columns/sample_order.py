@@ -1,0 +1,86 @@
+"""Samples that a file only numbers, as ANGSD's do: which row of the samples table each of them is."""
+
+from collections.abc import Sequence
+
+from bayenv_core.errors import InputError
+from bayenv_core.user_tables.numbering import angsd_numbers, are_angsds
+from bayenv_core.variants.columns.labels import NAME_COLUMN, disguises, some
+from bayenv_core.variants.source import Source
+
+
+def are_placeholders(names: Sequence[str]) -> bool:
+    """As ANGSD or VarScan writes them where it knows no names."""
+    return are_angsds(names) or list(names) == [f"Sample{number + 1}" for number in range(len(names))]
+
+
+def _pairs(names: Sequence[str], samples: Sequence[str]) -> str:
+    return some([f"{name} is {sample}" for name, sample in zip(names, samples, strict=True)])
+
+
+def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: bool) -> list[str] | None:
+    """For a table that has ANGSD's names too, however spelt. With `of_angsd`, no row may be skipped."""
+    samples = source.design.samples or {}
+    if not (listed := angsd_numbers(samples)):
+        return None
+    if sorted(listed) == list(range(1, len(names) + 1)):
+        order = [listed[number + 1] for number in range(len(names))]
+        # Real names such as Ind1 may have been in any order in the list of BAM files.
+        if [samples[name] for name in order] != [samples[name] for name in dict.fromkeys(rows)]:
+            return list(names)  # which the join refuses
+        source.samples_by_order = True
+        source.notes.append(
+            f"The samples table counts from 1 and the variants from 0: {_pairs(names, order)}."
+        )
+        return order
+    if 0 not in listed and max(listed) < len(names):
+        source.warnings.append(
+            f"The variants count their samples from 0, and the samples table has no {names[0]}, which is "
+            "left out. If the table counts from 1, every sample has the row of another: renumber it from 0."
+        )
+    analysed = source.design.listed if source.design.skip_absent_samples else source.design.populations
+    beyond = [name for number, name in listed.items() if number >= len(names) and samples[name] in analysed]
+    if beyond and 0 in listed and (of_angsd or not source.design.skip_absent_samples):
+        raise InputError(
+            f"It has {len(names):,} samples, and so lacks {some(beyond)} of the samples table. Its names are "
+            "only places in ANGSD's list of BAM files, so any sample that was taken out has moved all "
+            "later ones.",
+            "List exactly the samples of that list, numbered from 0 in its order.",
+            source.path,
+        )
+    if beyond and 0 in listed:
+        source.warnings.append(
+            f"If {names[0]}, … are ANGSD's numbers and not names, the skipped samples need not be the last "
+            "ones, and later samples have the rows of others."
+        )
+    return [listed.get(number, name) for number, name in enumerate(names)]
+
+
+def table_names(source: Source, names: Sequence[str], line: int | None, of_angsd: bool) -> list[str]:
+    """The samples table's name for each of the file's samples: by name, by number or else by order.
+
+    `of_angsd` says that the file may well be ANGSD's, so that names like its own are no real ones.
+    """
+    samples = source.design.samples or {}
+    rows = source.design.sample_rows or list(samples)
+    if are_angsds(names) and (numbered := _by_number(source, names, rows, of_angsd)):
+        return numbered
+    if (
+        not set().union(*map(disguises, names)).isdisjoint(map(str.casefold, samples))
+        or samples.keys() & names
+    ):
+        return list(names)
+    distinct = list(dict.fromkeys(rows))
+    if len(names) not in (len(distinct), len(rows)):
+        raise InputError(
+            f"It has {len(names):,} samples, and the samples table lists {len(rows):,}.",
+            f"Its names ({some(names, 3)}) are not the table's, so the table must list all of its samples in "
+            "its order, which is that of the list of BAM files, and every file must hold them all: call all "
+            f"individuals together. To leave some out: {NAME_COLUMN}",
+            source.path,
+            line,
+        )
+    source.samples_by_order, order = True, distinct if len(distinct) == len(names) else rows
+    remark = f"The variants' samples are taken in the order of the samples table: {_pairs(names, order)}."
+    remark += " Rows that are alike stand for a sample each." * (len(order) > len(distinct))
+    (source.notes if are_angsds(names) else source.warnings).append(remark)
+    return order

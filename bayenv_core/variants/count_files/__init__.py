@@ -1,0 +1,1 @@
+"""Files of allele counts: our count table, and Bayenv2's and BayPass's files."""

@@ -1,0 +1,71 @@
+"""Signs, in the first rows of a file, that its counts are not what the study takes them for."""
+
+import numpy as np
+
+from bayenv_core.study.design import Design
+from bayenv_core.user_tables.names import listing
+
+_LEAST_ROWS = 30
+
+
+def _look_like_reads(totals: np.ndarray) -> bool:
+    """Copies stop at the sample's size and often reach it, and diploids' are even. Reads are none of this."""
+    largest = totals.max(axis=0)
+    often_odd = (totals % 2).sum() > 0.3 * np.count_nonzero(totals)
+    far_below_largest = np.median(np.median(totals, axis=0) / np.maximum(largest, 1)) < 0.7
+    seldom_at_largest = (totals == largest).mean() < 0.05 + 2 / len(totals)
+    return bool(often_odd and far_below_largest and seldom_at_largest)
+
+
+def reads_or_copies_warnings(totals: np.ndarray, design: Design) -> list[str]:
+    """`totals` is (rows, populations)."""
+    if len(totals) < _LEAST_ROWS:
+        return []
+    pools, warnings = np.array(design.are_pools), []
+    copies, reads = totals[:, ~pools], totals[:, pools]
+    sizes = [size for size in design.pool_chromosomes or () if size]
+    if not pools.any() and _look_like_reads(copies):
+        warnings.append(
+            "The counts vary from SNP to SNP like read depths, but are taken as allele copies of "
+            "individuals, which would overstate the evidence. For pools, add a `pool_chromosomes` "
+            "column to the populations table."
+        )
+    elif pools.any() and (
+        suspects := [
+            design.populations[j] for j in np.flatnonzero(~pools) if _look_like_reads(totals[:, [j]])
+        ]
+    ):
+        warnings.append(
+            f"The counts of {listing(suspects)} vary from SNP to SNP like read depths, but with no pool size "
+            "they are taken as allele copies, which would overstate the evidence. Fill in `pool_chromosomes`."
+        )
+    if sizes and (reads <= sizes).all() and (reads == sizes).mean() > 0.3:
+        warnings.append(
+            "The counts add up to the pool sizes, as allele copies would, but are taken as reads. "
+            "If they are not reads, remove the pool sizes from the populations table."
+        )
+    return warnings
+
+
+def _unevenness(totals: np.ndarray) -> float:
+    """How much a column varies for its size. The sum of a SNP's two alleles varies little."""
+    return float(np.median(totals.std(axis=0) / np.maximum(totals.mean(axis=0), 1)))
+
+
+def _columns_alternate(numbers: np.ndarray) -> bool:
+    """Whether a column falls as its neighbour rises, and rises with the one beyond."""
+    scores = (numbers - numbers.mean(axis=0)) / np.maximum(numbers.std(axis=0), 1e-9)
+    neighbours = (scores[:, 0::2] * scores[:, 1::2]).mean()
+    return bool(numbers.shape[1] > 2 and neighbours < 0 and (scores[:, :-2] * scores[:, 2:]).mean() > 0.5)
+
+
+def pairs_the_other_way(numbers: np.ndarray, by_lines: bool) -> bool:
+    """Whether the two alleles of bare counts are plainly not where the chosen layout has them."""
+    rows, columns = numbers.shape
+    if rows < _LEAST_ROWS or columns % 2:
+        return False
+    of_lines = _unevenness(numbers[0 : rows - 1 : 2] + numbers[1::2])
+    of_columns = _unevenness(numbers[:, 0::2] + numbers[:, 1::2])
+    if by_lines:
+        return of_columns < 0.5 * of_lines or (of_lines > 0.3 and _columns_alternate(numbers))
+    return of_lines < 0.5 * of_columns

@@ -1,1 +1,0 @@
-"""The readers' compiled parsers."""

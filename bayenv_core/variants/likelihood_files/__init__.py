@@ -1,0 +1,1 @@
+"""Tables of genotype likelihoods: ANGSD's beagle files, and the one that a run stores."""

@@ -1,0 +1,146 @@
+"""Parsing the likelihoods of beagle files, and of the table that a run stores."""
+
+import numpy as np
+
+from bayenv_core.jit import kernel
+from bayenv_core.variants.text.cells import (
+    COMMA,
+    MAX_COUNT,
+    NEWLINE,
+    SPACE,
+    TAB,
+    Problem,
+    cell_stop,
+    ends_cell,
+    read_decimal,
+    read_number,
+    read_place,
+)
+
+SLASH, SEMICOLON = b"/;"
+# Columns of a table's `sites` after the contig and the position: where these cells start.
+ID, REF, ALT, FIRST_POPULATION = range(3, 7)
+_MOST_LIKELY = 1.001
+
+
+@kernel
+def _is_blank(byte: int) -> bool:
+    return (byte == TAB) | (byte == SPACE)
+
+
+@kernel
+def _skip_blanks(text: np.ndarray, at: int) -> int:
+    while _is_blank(text[np.uint64(at)]):
+        at += 1
+    return at
+
+
+@kernel
+def parse_beagle(
+    text: np.ndarray, places: np.ndarray, spans: np.ndarray, values: np.ndarray
+) -> tuple[int, Problem, int]:
+    """`places` has each sample's place in `values`, (rows, individuals, 3), or −1.
+
+    `spans` is (3, 2, rows): where the marker and its alleles start and stop.
+    """
+    row = at = 0
+    while at < len(text):
+        at = _skip_blanks(text, at)
+        if text[at] == NEWLINE:
+            at += 1
+            continue
+        for key in range(3):
+            spans[key, 0, row] = at
+            while not (_is_blank(text[at]) or text[at] == NEWLINE):
+                at += 1
+            spans[key, 1, row] = at
+            at = _skip_blanks(text, at)
+        for place in places:
+            first, total = at, 0.0
+            for genotype in range(3):
+                if text[np.uint64(at)] == NEWLINE:
+                    return row, Problem.COLUMNS, at
+                value, stop = read_decimal(text, at)
+                if not (0 <= value <= _MOST_LIKELY and (ends_cell(text[stop]) or text[stop] == SPACE)):
+                    return row, Problem.CELL, at
+                if place >= 0:
+                    values[row, place, genotype] = value
+                at, total = _skip_blanks(text, stop), total + value
+            if place >= 0 and total == 0:
+                return row, Problem.NO_GENOTYPE, first
+        if text[at] != NEWLINE:
+            return row, Problem.COLUMNS, at
+        row, at = row + 1, at + 1
+    return row, Problem.NONE, at
+
+
+@kernel
+def _read_individuals(text: np.ndarray, at: int, values: np.ndarray) -> int:
+    """A population's cell into `values`, (individuals, 3). Returns its end, or −1."""
+    for individual in range(len(values)):
+        if individual:
+            if text[at] != SEMICOLON:
+                return -1
+            at += 1
+        count, least = 0, np.inf
+        while True:
+            value, at = read_decimal(text, at)
+            if count == 3 or not value >= 0:
+                return -1
+            values[individual, count], count, least = value, count + 1, min(least, value)
+            if text[np.uint64(at)] != SLASH:
+                break
+            at += 1
+        if count < 2 or least == np.inf:
+            return -1
+        if count == 2:
+            values[individual, 2], values[individual, 1] = values[individual, 1], np.nan
+    return at
+
+
+@kernel
+def parse_likelihood_table(
+    text: np.ndarray,
+    columns: np.ndarray,
+    starts: np.ndarray,
+    sites: np.ndarray,
+    reads: np.ndarray,
+    values: np.ndarray,
+) -> tuple[int, Problem, int]:
+    """`columns` has the population of each column after the alleles, or −1.
+
+    A population's individuals go from its entry of `starts` into `values`. One with none is a pool.
+    """
+    row = at = 0
+    while at < len(text):
+        if text[at] == NEWLINE:
+            at += 1
+            continue
+        problem, at = read_place(text, at, sites, row)
+        if problem != Problem.NONE:
+            return row, problem, at
+        for key in range(ID, FIRST_POPULATION):
+            sites[row, key], at = at, cell_stop(text, at) + 1
+            if text[at - 1] == NEWLINE:
+                return row, Problem.COLUMNS, at - 1
+        sites[row, FIRST_POPULATION], at = at, at - 1
+        for population in columns:
+            if text[at] != TAB:
+                return row, Problem.COLUMNS, at
+            cell = at + 1
+            if population < 0:
+                at = cell_stop(text, cell)
+            elif starts[population + 1] > starts[population]:
+                at = _read_individuals(text, cell, values[row, starts[population] : starts[population + 1]])
+            else:
+                reads[row, population, 0], at = read_number(text, cell, MAX_COUNT)
+                if text[at] != COMMA:
+                    return row, Problem.CELL, cell
+                reads[row, population, 1], at = read_number(text, at + 1, MAX_COUNT)
+                at = at if reads[row, population].min() >= 0 else -1
+            if at < 0 or not ends_cell(text[at]):
+                return row, Problem.CELL, cell
+        if text[at] != NEWLINE:
+            return row, Problem.COLUMNS, at
+        row, at = row + 1, at + 1
+    return row, Problem.NONE, at

@@ -1,0 +1,1 @@
+"""The reads of pools: pileup, sync, BAM and CRAM files."""

@@ -1,0 +1,166 @@
+"""One BAM or CRAM file for each pool, piled up as `samtools mpileup -B` does."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from bayenv_core.errors import InputError
+from bayenv_core.limits import MAX_DEPTH
+from bayenv_core.study.design import Design
+from bayenv_core.variants.columns.labels import some, tidy
+from bayenv_core.variants.columns.pool_labels import join_labels, pool_name
+from bayenv_core.variants.pools.mpileup import stream_mpileup
+from bayenv_core.variants.pools.pileup import tally_pileup
+from bayenv_core.variants.source import Config, RecordStream, Source
+from bayenv_core.variants.text.lines import FETCH_AGAIN, LineReader, check_bgzf_end, first_bytes
+
+_MOST_CONTIGS_TO_SHARE = 2000  # each is a call of its own, which loads every index
+_CRAM_END_MARK = b"\x45\x4f\x46"  # the last container begins at position "EOF"
+
+
+@dataclass(frozen=True)
+class _Header:
+    contigs: dict[str, int]  # with their lengths
+    samples: list[str]  # of the read groups
+    is_cram: bool
+    indexed: bool
+
+
+def _read_header(path: str) -> _Header:
+    import pysam
+
+    check_bgzf_end(path)
+    verbosity = pysam.set_verbosity(0)
+    try:
+        # An absolute path, which htslib cannot take for a URL.
+        with pysam.AlignmentFile(str(Path(path).absolute())) as file:
+            fields = file.header.to_dict()
+            header = _Header(
+                dict(zip(file.references, file.lengths, strict=True)),
+                sorted({tidy(group["SM"]) for group in fields.get("RG", []) if "SM" in group}),
+                file.is_cram,
+                file.has_index(),
+            )
+    except (OSError, ValueError) as error:
+        cure = "Give whole BAM or CRAM files of aligned reads."
+        raise InputError(f"It cannot be read ({error}).", cure, path) from None
+    finally:
+        pysam.set_verbosity(verbosity)
+    if fields.get("HD", {}).get("SO") == "queryname":
+        raise InputError("Its reads are sorted by name.", "Sort it with `samtools sort`.", path)
+    if header.is_cram and first_bytes(path, 6)[4:] > b"\x02\x00":  # earlier versions have no end mark
+        with Path(path).open("rb") as stored:
+            stored.seek(-38, 2)
+            if _CRAM_END_MARK not in stored.read():
+                raise InputError("The file is cut short: its end mark is missing.", FETCH_AGAIN, path)
+    return header
+
+
+def can_share(paths: Sequence[str]) -> bool:
+    """Whether jobs can each take a stretch of the genome."""
+    headers = map(_read_header, paths)
+    return all(header.indexed and len(header.contigs) <= _MOST_CONTIGS_TO_SHARE for header in headers)
+
+
+def _stretch(contigs: dict[str, int], part: int, parts: int) -> Iterator[str]:
+    """The regions that make up one of equal parts of the genome."""
+    genome, before = sum(contigs.values()), 0
+    first, last = genome * part // parts, genome * (part + 1) // parts
+    for contig, length in contigs.items():
+        start, stop = max(first - before, 0), min(last - before, length)
+        if start < stop:
+            yield f"{{{contig}}}:{start + 1}-{stop if stop < length else ''}"
+        before += length
+
+
+class Alignments(Source):
+    """All of the study's files together; of the genome, part number `part` of `parts`."""
+
+    def __init__(self, config: Config, design: Design, part: int = 0, parts: int = 1) -> None:
+        paths: list[str] = config["variants"]
+        super().__init__(some(paths, 3), design)
+        self.reference, self.filters, self.part, self.parts = (
+            config["reference"],
+            config["filters"],
+            part,
+            parts,
+        )
+        headers = [_read_header(path) for path in paths]
+        self.contigs = headers[0].contigs
+        for path, header in zip(paths, headers, strict=True):
+            if list(header.contigs.items()) != list(self.contigs.items()):
+                problem = f"Its contigs are not those of {paths[0]}, in the same order."
+                raise InputError(problem, "Align every pool to the same reference.", path)
+            if header.is_cram and not self.reference:
+                raise InputError("CRAM needs its reference.", "Set `reference` to the FASTA file.", path)
+        columns = join_labels(self, [self._label(*pair) for pair in zip(paths, headers, strict=True)])
+        self.paths = [path for path, column in zip(paths, columns, strict=True) if column >= 0]
+        self.columns = columns[columns >= 0]
+        self.estimated_records = sum(self.contigs.values())
+        if not self.reference:
+            self.notes.append("With no `reference`, REF is each SNP's commoner allele.")
+        elif Path(f"{self.reference}.fai").is_file():
+            self._check_reference(f"{self.reference}.fai")
+
+    def _label(self, path: str, header: _Header) -> str:
+        """The file's name, unless only its read groups name a library or a pool."""
+        by_group = header.samples[0] if len(header.samples) == 1 else ""
+        for known in (self.design.samples or {}, self.design.listed):
+            by_file, by_reads = pool_name(tidy(path), known), pool_name(by_group, known)
+            if by_file in known:
+                if by_reads in known and by_reads != by_file:
+                    self.warnings.append(
+                        f"{path} is taken as {by_file}, though its read groups name {by_group}."
+                    )
+                break
+            if by_reads in known:
+                return by_group
+        return tidy(path)
+
+    def _check_reference(self, index: str) -> None:
+        rows = (line.split("\t") for line in Path(index).read_text(errors="replace").splitlines())
+        lengths = {cells[0]: cells[1] for cells in rows if len(cells) > 1}
+        if wrong := [contig for contig, length in self.contigs.items() if lengths.get(contig) != str(length)]:
+            problem = f"It lacks contigs of {self.paths[0]}, or has them at another length: {some(wrong)}."
+            raise InputError(problem, "Give the FASTA file that the reads were aligned to.", self.reference)
+
+    @contextmanager
+    def _reference_arguments(self) -> Iterator[list[str]]:
+        """A missing index is built aside: the user's folder may be read-only, and other jobs need it too."""
+        import pysam
+
+        if not self.reference:
+            yield []
+            return
+        with tempfile.TemporaryDirectory(prefix="bayenv-") as folder:
+            fasta = Path(self.reference).absolute()
+            if not Path(f"{fasta}.fai").is_file():
+                (link := Path(folder, "reference.fa")).symlink_to(fasta)
+                fasta = link
+                try:
+                    pysam.faidx(str(fasta))
+                except pysam.SamtoolsError:
+                    cure = "Give a FASTA file, plain or compressed with bgzip."
+                    raise InputError("The reference cannot be indexed.", cure, self.reference) from None
+            self._check_reference(f"{fasta}.fai")
+            yield ["-f", str(fasta)]
+
+    def read(self) -> RecordStream:
+        qualities = [
+            "-Q",
+            str(self.filters["min_base_quality"]),
+            "-q",
+            str(self.filters["min_mapping_quality"]),
+        ]
+        unused_marks = ["--no-output-ends", *2 * ["--no-output-ins", "--no-output-del"]]
+        files = [str(Path(path).absolute()) for path in self.paths]
+        regions = [["-r", region] for region in _stretch(self.contigs, self.part, self.parts)]
+        with self._reference_arguments() as reference:
+            # samtools ignores reads past -d in silence, so -d lies past the limit at which we refuse.
+            options = ["-B", "-d", str(4 * MAX_DEPTH), *qualities, *unused_marks, *reference]
+            runs = [[*options, *region, *files] for region in (regions if self.parts > 1 else [[]])]
+            name = f"The pileup of {self.path}"
+            chunks = LineReader(name).split(stream_mpileup(self.path, runs))
+            yield from tally_pileup(name, chunks, self.columns, [0], len(self.design.populations))

@@ -1,0 +1,101 @@
+"""The output of `samtools mpileup`: depth, bases and qualities for each pool, and perhaps more columns."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bayenv_core.errors import InputError
+from bayenv_core.study.design import Design
+from bayenv_core.variants.columns.pool_labels import join_unnamed
+from bayenv_core.variants.source import Config, RecordStream, Source
+from bayenv_core.variants.text.lines import Lines, TextFile, read_head
+
+_MOST_CELLS_PER_POOL = 40
+
+
+def _fits(cells: Sequence[bytes], per_pool: int) -> bool:
+    """Whether each pool would begin with a depth, and have as many qualities."""
+    return len(cells) % per_pool == 0 and all(
+        depth.isdigit() and (depth == b"%d" % len(qualities) or (depth, qualities) == (b"0", b"*"))
+        for depth, qualities in zip(cells[::per_pool], cells[2::per_pool], strict=True)
+    )
+
+
+def cells_per_pool(rows: Sequence[Sequence[bytes]]) -> int | None:
+    """From the cells after the reference base, or None if they are no pileup.
+
+    The populations table has no say: four pools must not pass for two with three extra columns each.
+    The least width that fits is right, since its multiples fit too.
+    """
+    sample = [cells for cells in rows[:: len(rows) // 50 + 1] if cells]
+    for per_pool in range(3, _MOST_CELLS_PER_POOL):
+        if sum(_fits(cells, per_pool) for cells in sample) > len(sample) / 2:
+            return per_pool
+    return None
+
+
+def _mapping_quality_cell(rows: Sequence[Sequence[bytes]], per_pool: int) -> int | None:
+    """The extra cell that `-s` writes: the only one with a character for each read."""
+    covered = [
+        cells[start : start + per_pool]
+        for cells in rows
+        if _fits(cells, per_pool)
+        for start in range(0, len(cells), per_pool)
+        if cells[start] != b"0"
+    ]
+    # With no read in sight, assume `-s`. The parser refuses the file if that proves wrong.
+    return next(
+        (cell for cell in range(3, per_pool) if all(len(p[cell]) == len(p[2]) for p in covered)), None
+    )
+
+
+def tally_pileup(
+    name: str, chunks: Iterable[Lines], columns: np.ndarray, least_qualities: Sequence[int], populations: int
+) -> RecordStream:
+    """`least_qualities` has an entry for each cell after a pool's bases: −1 where it holds no qualities."""
+    from bayenv_core.variants.pools.tally_bases import parse_pileup
+    from bayenv_core.variants.text import parsed
+    from bayenv_core.variants.text.cells import Problem
+
+    expected = {
+        Problem.CELL: "a depth",
+        Problem.BASES: "as many bases as the depth before it says (a pileup made with a single "
+        "--no-output-ins or --no-output-del cannot be read)",
+        Problem.QUALITIES: "one quality for each read",
+    }
+    width = 3 + len(columns) * (2 + len(least_qualities))
+    least = np.minimum(least_qualities, 255).astype(np.int64)
+    for lines in chunks:
+        room = parsed.most_rows(lines, width)
+        sites, tallies = np.empty((room, 4), np.int64), parsed.empty_tallies(room, populations)
+        rows, problem, offset = parse_pileup(lines.array, columns, least, sites, tallies)
+        parsed.check(name, lines, problem, offset, width, expected)
+        yield parsed.read_records(lines, sites[:rows], tallies[:rows])
+
+
+class Pileup(Source):
+    def __init__(self, path: str, design: Design, filters: Config) -> None:
+        super().__init__(path, design)
+        head = read_head(path)
+        rows = [line.split(b"\t")[3:] for _, line in head.lines]
+        per_pool = cells_per_pool(rows)
+        if per_pool is None:
+            problem = "It does not have a depth, bases and as many qualities for each pool, between tabs."
+            raise InputError(problem, "Give the output of `samtools mpileup`.", path, head.lines[0][0])
+        self.columns = join_unnamed(self, len(rows[0]) // per_pool, head.lines[0][0])
+        self.estimated_records = head.estimated_lines
+        self.least_qualities = [filters["min_base_quality"]] + [-1] * (per_pool - 3)
+        if filters["min_mapping_quality"]:
+            if cell := _mapping_quality_cell(rows, per_pool):
+                self.least_qualities[cell - 2] = filters["min_mapping_quality"]
+            else:
+                self.warnings.append(
+                    "`filters.min_mapping_quality` is not applied: the pileup has no mapping qualities. "
+                    "Make it with `samtools mpileup -s`, or filter there with `-q`."
+                )
+
+    def read(self) -> RecordStream:
+        chunks = TextFile(self.path).chunks()
+        return tally_pileup(
+            self.path, chunks, self.columns, self.least_qualities, len(self.design.populations)
+        )

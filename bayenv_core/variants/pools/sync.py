@@ -1,0 +1,39 @@
+"""PoPoolation2's sync files: `A:T:C:G:N:del` for each pool."""
+
+import numpy as np
+
+from bayenv_core.study.design import Design
+from bayenv_core.variants.columns.labels import tidy
+from bayenv_core.variants.columns.pool_labels import join_labels, join_unnamed
+from bayenv_core.variants.source import RecordStream, Source
+from bayenv_core.variants.text.lines import TextFile, decode, read_head
+
+
+class Sync(Source):
+    def __init__(self, path: str, design: Design) -> None:
+        super().__init__(path, design)
+        head = read_head(path)
+        number, line = head.lines[0]
+        cells = line.rstrip(b"\t").split(b"\t")
+        named = len(cells) > 3 and cells[1].lower() in (b"pos", b"position") or line.startswith(b"#")
+        if named:
+            self.columns = join_labels(self, [tidy(decode(cell)) for cell in cells[3:]])
+        else:
+            self.columns = join_unnamed(self, len(cells[3:]), number)
+        self.first_line = number + named
+        self.estimated_records = head.estimated_lines - named
+
+    def read(self) -> RecordStream:
+        from bayenv_core.variants.pools.tally_bases import parse_sync
+        from bayenv_core.variants.text import parsed
+        from bayenv_core.variants.text.cells import Problem
+
+        width = 3 + len(self.columns)
+        expected = {Problem.CELL: "six counts, A:T:C:G:N:del"}
+        for lines in TextFile(self.path).chunks(from_line=self.first_line):
+            room = parsed.most_rows(lines, 12 * len(self.columns))
+            sites = np.empty((room, 4), np.int64)
+            tallies = parsed.empty_tallies(room, len(self.design.populations))
+            rows, problem, offset = parse_sync(lines.array, self.columns, sites, tallies)
+            parsed.check(self.path, lines, problem, offset, width, expected)
+            yield parsed.read_records(lines, sites[:rows], tallies[:rows])

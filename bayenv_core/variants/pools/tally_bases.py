@@ -1,0 +1,211 @@
+"""Tallying the bases of pileup and sync lines."""
+
+import numpy as np
+
+from bayenv_core.jit import kernel
+from bayenv_core.variants.blocks.codes import BASES, OTHER
+from bayenv_core.variants.text.cells import (
+    COLON,
+    DOT,
+    MAX_COUNT,
+    NEWLINE,
+    REFERENCE,
+    TAB,
+    Problem,
+    cell_stop,
+    ends_cell,
+    read_number,
+    read_place,
+    skip_tabs,
+)
+
+PHRED_ZERO, STAR, CLOSE_BRACKET, DASH = b"!*]-"
+_SYNC_SLOTS = np.array([BASES.index(base) for base in "ATCG"])
+
+# What a character of a pileup's bases is. Kinds up to MATCH stand for one read each, and the first
+# four are the slots of the bases.
+NO_BASE, MATCH, READ_START, READ_END, INDEL, MODIFICATION, CELL_END, INVALID = range(OTHER, OTHER + 8)
+_KINDS = np.full(256, INVALID, np.uint8)
+for _kind, _characters in [
+    (NO_BASE, "NRYSWKMBDHVUnryswkmbdhvu*#<>="),
+    *((slot, base + base.lower()) for slot, base in enumerate(BASES)),
+    (MATCH, ".,"),
+    (READ_START, "^"),
+    (READ_END, "$"),
+    (INDEL, "+-"),
+    (MODIFICATION, "["),
+    (CELL_END, "\t\n"),
+]:
+    _KINDS[list(_characters.encode())] = _kind
+
+
+@kernel
+def _skip_newlines(text: np.ndarray, at: int) -> int:
+    while at < len(text) and text[at] == NEWLINE:
+        at += 1
+    return at
+
+
+@kernel
+def _read_site(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[Problem, int]:
+    """Contig, position and reference base; the offset is then that of the tab after them."""
+    problem, at = read_place(text, at, sites, row)
+    if problem != Problem.NONE:
+        return problem, at
+    if ends_cell(text[at]) or not ends_cell(text[at + 1]):
+        return Problem.REFERENCE, at
+    sites[row, REFERENCE] = min(_KINDS[text[at]], NO_BASE)
+    return Problem.NONE, at + 1
+
+
+@kernel
+def _skip_modification(text: np.ndarray, at: int) -> int:
+    """Past `[+m179]`, or −1."""
+    while text[at] != CLOSE_BRACKET:
+        if ends_cell(text[at]):
+            return -1
+        at += 1
+    return at + 1
+
+
+@kernel
+def _skip_indel(text: np.ndarray, at: int) -> int:
+    """Past `+2AG`, or −1."""
+    length, at = read_number(text, at + 1, MAX_COUNT)
+    while length > 0 and at >= 0:
+        kind = _KINDS[text[at]]
+        if kind == MODIFICATION:
+            at = _skip_modification(text, at)
+        elif kind <= NO_BASE:
+            length, at = length - 1, at + 1
+        else:
+            return -1
+    return at if length == 0 else -1
+
+
+@kernel
+def _read_bases(text: np.ndarray, at: int, kinds: np.ndarray) -> tuple[int, int]:
+    """Put each read's kind in `kinds`. Returns the number of reads, or −1, and the cell's end."""
+    reads = 0
+    while at >= 0:
+        kind = _KINDS[text[np.uint64(at)]]
+        if kind <= MATCH:
+            kinds[np.uint64(reads)] = kind
+            reads += 1
+            at += 1
+        elif kind == CELL_END:
+            return reads, at
+        elif kind == READ_END:
+            at += 1
+        elif kind == READ_START:  # the next character is a mapping quality, whatever it looks like
+            at = -1 if ends_cell(text[at + 1]) else at + 2
+        elif kind == INDEL:
+            at = _skip_indel(text, at)
+        elif kind == MODIFICATION:
+            at = _skip_modification(text, at)
+        else:
+            break
+    return -1, at
+
+
+@kernel
+def _apply_qualities(text: np.ndarray, at: int, depth: int, least: int, kinds: np.ndarray) -> bool:
+    """Make no base of reads below `least`. False if the cell does not hold one quality per read."""
+    if at + depth >= len(text):
+        return False
+    lowest = 255
+    for read in range(depth):
+        quality = text[np.uint64(at + read)]
+        lowest = min(lowest, quality)
+        kinds[read] = kinds[read] if quality >= PHRED_ZERO + least else NO_BASE
+    return lowest >= PHRED_ZERO and ends_cell(text[at + depth])
+
+
+@kernel
+def parse_pileup(
+    text: np.ndarray,
+    columns: np.ndarray,
+    least_qualities: np.ndarray,
+    sites: np.ndarray,
+    tallies: np.ndarray,
+) -> tuple[int, Problem, int]:
+    """`least_qualities` has an entry for each cell after a pool's bases: −1 where it holds no qualities."""
+    kinds = np.empty(len(text), np.uint8)
+    tally = np.zeros(MATCH + 1, np.int32)
+    row, at = 0, _skip_newlines(text, 0)
+    while at < len(text):
+        problem, at = _read_site(text, at, sites, row)
+        if problem != Problem.NONE:
+            return row, problem, at
+        for population in columns:
+            if text[at] != TAB:
+                return row, Problem.COLUMNS, at
+            depth, stop = read_number(text, at + 1, MAX_COUNT)
+            if depth < 0 or text[stop] != TAB:
+                return row, Problem.COLUMNS if text[stop] == NEWLINE else Problem.CELL, at + 1
+            reads, at = _read_bases(text, stop + 1, kinds)
+            if reads != depth and not (depth == 0 and at == stop + 2 and text[stop + 1] == STAR):
+                return row, Problem.BASES, stop + 1
+            for least in least_qualities:
+                if text[at] != TAB:
+                    return row, Problem.COLUMNS, at
+                if least < 0 or depth == 0:
+                    at = cell_stop(text, at + 1)
+                elif _apply_qualities(text, at + 1, depth, least, kinds):
+                    at += 1 + depth
+                else:
+                    return row, Problem.QUALITIES, at + 1
+            if population >= 0:
+                tally[:] = 0
+                for read in range(depth):
+                    tally[kinds[read]] += 1
+                tally[sites[row, REFERENCE]] += tally[MATCH]
+                for slot in range(OTHER):
+                    tallies[row, population, slot] += tally[slot]
+        at = skip_tabs(text, at)
+        if text[at] != NEWLINE:
+            return row, Problem.COLUMNS, at
+        row, at = row + 1, _skip_newlines(text, at)
+    return row, Problem.NONE, at
+
+
+@kernel
+def _is_empty(text: np.ndarray, at: int) -> bool:
+    """PoPoolation2's `-`, or the masked `.:.:.:.:.:.`"""
+    if text[at] == DASH:
+        return ends_cell(text[at + 1])
+    for offset in range(11):
+        if text[at + offset] != (COLON if offset % 2 else DOT):
+            return False
+    return ends_cell(text[at + 11])
+
+
+@kernel
+def parse_sync(
+    text: np.ndarray, columns: np.ndarray, sites: np.ndarray, tallies: np.ndarray
+) -> tuple[int, Problem, int]:
+    row, at = 0, _skip_newlines(text, 0)
+    while at < len(text):
+        problem, at = _read_site(text, at, sites, row)
+        if problem != Problem.NONE:
+            return row, problem, at
+        for population in columns:
+            if text[at] != TAB:
+                return row, Problem.COLUMNS, at
+            cell = at + 1
+            if text[cell] <= DOT and _is_empty(text, cell):
+                at = cell_stop(text, cell)
+                continue
+            for field in range(6):
+                count, at = read_number(text, at + 1, MAX_COUNT)
+                after = text[np.uint64(at)]
+                if count < 0 or not (after == COLON if field < 5 else ends_cell(after)):
+                    return row, Problem.CELL, cell
+                if field < OTHER and population >= 0:
+                    slot = _SYNC_SLOTS[field]
+                    tallies[row, population, slot] = min(tallies[row, population, slot] + count, MAX_COUNT)
+        at = skip_tabs(text, at)
+        if text[at] != NEWLINE:
+            return row, Problem.COLUMNS, at
+        row, at = row + 1, _skip_newlines(text, at)
+    return row, Problem.NONE, at

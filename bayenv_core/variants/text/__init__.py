@@ -1,0 +1,1 @@
+"""Streaming a large text file, and finding the cells in its lines."""

@@ -1,0 +1,98 @@
+"""Between the kernels and the readers: arrays for a parser to fill, names and errors from what it found."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayenv_core.errors import InputError
+from bayenv_core.limits import MAX_POSITION
+from bayenv_core.variants.blocks.alleles import choose_alleles
+from bayenv_core.variants.blocks.codes import BASES, SLOTS
+from bayenv_core.variants.blocks.records import Records, repeated
+from bayenv_core.variants.blocks.snps import SnpBlock
+from bayenv_core.variants.text.cells import (
+    CHROM_START,
+    CHROM_STOP,
+    POSITION,
+    REFERENCE,
+    Problem,
+    join_spans,
+    run_starts,
+)
+from bayenv_core.variants.text.lines import Lines, decode, excerpt
+
+_LETTERS = np.array(list(BASES), dtype=object)
+_HEADER = re.compile(rb"(?i)(\xef\xbb\xbf)?(##fileformat|#?chr(om)?\tpos\t)")
+_EXPECTED = {
+    Problem.CONTIG: "the name of a contig",
+    Problem.POSITION: f"a position: a whole number up to {MAX_POSITION:,}",
+    Problem.REFERENCE: "one reference base",
+}
+
+
+def most_rows(lines: Lines, columns: int) -> int:
+    """A bound that keeps a run of short, bad lines from claiming the memory of whole ones."""
+    return min(lines.count, len(lines.text) // columns + 1)
+
+
+def check(
+    path: str, lines: Lines, problem: Problem, offset: int, columns: int, expected: Mapping[Problem, str]
+) -> None:
+    """Raise what a parser of tab-separated `columns` met. `expected` says what a faulty cell should be."""
+    if problem == Problem.NONE:
+        return
+    start = lines.text.rfind(b"\n", 0, offset) + 1
+    line = lines.text[start : lines.text.index(b"\n", offset)]
+    if _HEADER.match(line):
+        cure = "If files were joined end to end, give them as a list or a pattern in `variants` instead."
+        raise InputError("A header lies among the records.", cure, path, lines.number_at(offset))
+    found = line.count(b"\t") + 1
+    if problem == Problem.COLUMNS or not line.rstrip(b"\t").count(b"\t") < columns <= found:
+        found -= found == columns and line.endswith(b"\t")
+        message = (
+            f"The line has {found:,} column{'s' if found > 1 else ', with no tab,'} instead of {columns:,}."
+        )
+    else:
+        column = line.count(b"\t", 0, offset - start)
+        cell = line[offset - start :].partition(b"\t")[0]
+        message = (
+            f"Column {column + 1} holds {excerpt(cell)}, which is not { {**_EXPECTED, **expected}[problem] }."
+        )
+    raise InputError(message, "Correct the line, or write the file again.", path, lines.number_at(offset))
+
+
+def joined(lines: Lines, starts: np.ndarray, stops: np.ndarray, before: bytes = b"") -> bytes:
+    spans = np.ascontiguousarray(starts), np.ascontiguousarray(stops)
+    return bytes(join_spans(lines.array, *spans, np.frombuffer(before, np.uint8)))
+
+
+def cells(lines: Lines, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The spans as an array of str."""
+    return np.array(decode(joined(lines, starts, stops)).split("\n")[:-1], dtype=object)
+
+
+def repeating_cells(lines: Lines, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The same, for a column that seldom changes."""
+    new = run_starts(lines.array, np.ascontiguousarray(starts), np.ascontiguousarray(stops))
+    return np.asarray(cells(lines, starts[new], stops[new])[new.cumsum() - 1])
+
+
+def empty_tallies(rows: int, populations: int) -> np.ndarray:
+    return np.zeros((rows, populations, SLOTS), np.int32)
+
+
+def two_alleles(
+    tallies: np.ndarray, references: np.ndarray, reads: bool, fates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """REF, ALT and their counts. Records that are no SNP get their entry of `fates`."""
+    alleles, counts = choose_alleles(tallies, references.astype(np.int8), reads, fates)
+    return _LETTERS[alleles[:, 0]], _LETTERS[alleles[:, 1]], counts
+
+
+def read_records(lines: Lines, sites: np.ndarray, tallies: np.ndarray) -> Records:
+    """From the tallies of pileup or sync lines."""
+    fates = np.zeros(len(sites), np.uint8)
+    chrom = repeating_cells(lines, sites[:, CHROM_START], sites[:, CHROM_STOP])
+    alleles = two_alleles(tallies, sites[:, REFERENCE], True, fates)
+    return Records(SnpBlock(chrom, sites[:, POSITION], repeated(".", len(sites)), *alleles), fates)

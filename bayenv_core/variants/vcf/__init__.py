@@ -1,0 +1,1 @@
+"""VCF and BCF files: their records, and the genotypes, likelihoods or read depths in them."""

@@ -1,0 +1,53 @@
+"""Whether a VCF's last line, when it has no line end, is whole or was cut."""
+
+import re
+
+from bayenv_core.variants.text.lines import decode
+
+_FORMAT = 8
+
+
+def _copies(genotype: str) -> int:
+    return len(re.split("[/|]", genotype.lstrip("/|")))
+
+
+def _is_called(cell: list[str]) -> bool:
+    return cell[0] != "NA" and bool(cell[0].strip("./|"))
+
+
+def _lost_copies(cell: list[str], others: list[list[str]], above: list[str] | None) -> bool:
+    """0/1 cut to 0 is a haploid call. The sample's call on the line above tells best, then its neighbours."""
+    beside = max((_copies(other[0]) for other in others if _is_called(other)), default=None)
+    if above and _is_called(above):
+        return _copies(cell[0]) < _copies(above[0])
+    return beside is not None and _copies(cell[0]) < beside and cell not in others
+
+
+def _lost_digits(fields: dict[str, str]) -> bool:
+    """Whether DP has room for one more digit of the last allele's reads."""
+    last = next(reversed(fields))
+    keys = {"AD": ("RD", "AD"), "AO": ("RO", "AO"), "ADr": ("ADf", "ADr"), "ADb": ("ADf", "ADr", "ADb")}
+    reads = ",".join(fields[key] for key in keys.get(last, ()) if key in fields).split(",")
+    if not (reads[-1].isdecimal() and fields.get("DP", "").isdecimal() and int(reads[-1])):
+        return False
+    return sum(int(count) for count in reads if count.isdecimal()) + 9 * int(reads[-1]) <= int(fields["DP"])
+
+
+def seems_whole(last: bytes, before: bytes, samples: int) -> bool:
+    """`before` is the line above. Only the last sample's cell can be cut while every column is there."""
+    line, previous = (decode(text).removesuffix("\t").split("\t") for text in (last, before))
+    if len(line) != _FORMAT + 1 + samples or line[-1][-1:] in ":,/|":
+        return False
+    keys, *others, cell = (text.split(":") for text in line[_FORMAT:])
+    comparable = len(previous) == len(line) and previous[0] == line[0]
+    above = previous[-1].split(":") if comparable else None
+    if len(cell) == 1 and keys[0] == "GT" and _lost_copies(cell, others, above):
+        return False
+    if len(cell) < len(keys):  # allowed, and common where there is no call
+        return (len(cell) == 1 and not _is_called(cell)) or any(
+            len(other) == len(cell) and _is_called(other) == _is_called(cell) for other in others
+        )
+    lists = [other[-1].count(",") for other in others if len(other) == len(keys) and other[-1] != "."]
+    if cell[-1] != "." and cell[-1].count(",") < min(lists, default=0):
+        return False
+    return not _lost_digits(dict(zip(keys, cell, strict=False)))

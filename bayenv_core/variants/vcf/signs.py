@@ -1,0 +1,184 @@
+"""What a VCF's cells give away of how it was made, where that spoils its counts.
+
+`signs` is (samples, Sign): how many cells of each sample show each sign, in the records read.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from bayenv_core.variants.blocks.codes import Sign
+from bayenv_core.variants.remarks import Remark
+
+GENOTYPE_FIRST = "Genotype it first, with `gatk GenotypeGVCFs` or GLnexus, and give the VCF that comes out."
+HAPLOID_NOTE = "With `ploidy: 1`, each individual counts as one copy, and a heterozygous call is missing."
+OWN_VCF = "Give the caller's own VCF: SNPs inside haplotypes are read from it, with their reads added up."
+
+_RARE = 0.005  # a share of cells that any file may have
+_LEAST_CELLS = 30  # from which the lack of something tells
+_LEAST_CALLS_OF_A_SAMPLE = 100
+_LEAST_RECORDS = 10
+_GVCF_RECORDS = 1000
+_FEW_READS, _DEPTH_CELLS = 5, 20_000
+_DEPTH = re.compile("[0-9]{1,9}")
+_SPLITTERS = re.compile(
+    r"##bcftools_normCommand=.* (--atomize|-a)\b|##INFO=<ID=OLD_CLUMPED,|##.*(vcfallelicprimitives|vcfwave)"
+)
+
+
+def is_uncalled_gvcf(lines: Iterable[str]) -> bool:
+    """Whether the first records all allow for unseen alleles, some list one, and none has a call."""
+    has_alt = False
+    for line in islice(lines, _GVCF_RECORDS):
+        cells = line.rstrip().split("\t")
+        if len(cells) < 10 or not cells[4].endswith(("<NON_REF>", "<*>")) or cells[8].split(":")[0] != "GT":
+            return False
+        if any(cell.partition(":")[0].strip("./|") for cell in cells[9:]):
+            return False
+        has_alt |= "," in cells[4]
+    return has_alt
+
+
+def _called_depths(lines: Iterable[str], columns: np.ndarray) -> Iterator[int]:
+    for line in islice(lines, max(_LEAST_RECORDS, _DEPTH_CELLS // len(columns))):
+        keys, *cells = line.rstrip().split("\t")[8:] or [""]
+        for cell, column in zip(cells, columns.tolist(), strict=False):
+            fields = dict(zip(keys.split(":"), cell.split(":"), strict=False))
+            reads = (fields.get("DP", "").strip(".") or fields.get("AD", "")).split(",")
+            if column >= 0 and fields.get("GT", "")[:1].isdigit() and all(map(_DEPTH.fullmatch, reads)):
+                yield sum(map(int, reads))
+
+
+def low_depth_warnings(lines: Iterable[str], columns: np.ndarray, has_likelihoods: bool) -> list[str]:
+    """From the first records. `columns` is negative for the samples that are left out."""
+    depths = [depth for depth in _called_depths(lines, columns) if depth]
+    if len(depths) < _LEAST_CALLS_OF_A_SAMPLE or (usual := np.median(depths)) >= _FEW_READS:
+        return []
+    cure = (
+        "Set `genotypes: likelihoods`, which allows for that."
+        if has_likelihoods
+        else "Give genotype likelihoods instead: a VCF with PL or GL, or ANGSD's beagle file."
+    )
+    return [
+        f"The calls rest on few reads (a median of {usual:g} in the first records), so many heterozygotes "
+        f"are called as homozygotes. {cure}"
+    ]
+
+
+def split_haplotype_warnings(header: Iterable[str]) -> list[str]:
+    if not any(map(_SPLITTERS.match, header)):
+        return []
+    return [
+        "The VCF's header shows that its haplotypes were split (`bcftools norm --atomize`, vt or vcflib). "
+        f"That loses reads where a record had several ALTs, and can make false clines. {OWN_VCF}"
+    ]
+
+
+def _lacks_ref_cells(signs: np.ndarray, least: int) -> np.ndarray:
+    """Whether cells are often empty, and next to never REF alone."""
+    filled, empty, ref_only = (signs[..., sign] for sign in (Sign.FILLED, Sign.EMPTY, Sign.REF_ONLY))
+    return np.asarray((filled >= least) & (ref_only <= _RARE * filled) & (empty >= 0.05 * (filled + empty)))
+
+
+def _variant_only(signs: np.ndarray) -> bool:
+    """One sample with many gaps has only failed."""
+    emptiest = signs[:, Sign.EMPTY].argmax()
+    total = signs.sum(axis=0)
+    others = total[Sign.EMPTY] - signs[emptiest, Sign.EMPTY]
+    return bool(_lacks_ref_cells(total, _LEAST_CELLS) and others > _RARE * total[Sign.FILLED])
+
+
+def _of(text: str, signs: np.ndarray, *shown: Sign) -> Remark:
+    return Remark(text, [int(signs[:, sign].sum()) for sign in shown])
+
+
+def _merge_remarks(signs: np.ndarray) -> Iterator[Remark]:
+    cure = "Call the samples jointly: all BAMs in one run, or gVCFs through `gatk GenotypeGVCFs`."
+    cause = (
+        "called one by one for variant sites only, and then merged. That leaves every homozygous REF call "
+        f"missing, so ALT frequencies are too high. {cure}"
+    )
+    total, shown = signs.sum(axis=0), (Sign.REF_ONLY, Sign.FILLED, Sign.EMPTY)
+    if _variant_only(signs):
+        yield _of(
+            f"{{}} of {{}} calls are 0/0, while {{}} are missing. The samples seem {cause}", signs, *shown
+        )
+    elif (suspects := _lacks_ref_cells(signs, _LEAST_CALLS_OF_A_SAMPLE)).sum() > 1:
+        text = "In some samples, {} of {} calls are 0/0, while {} are missing. Unless they are an outgroup, "
+        yield _of(f"{text}they seem {cause}", signs[suspects], *shown)
+    alt_calls = total[Sign.FILLED] - total[Sign.REF_ONLY]
+    if (
+        min(total[Sign.REF_ONLY], alt_calls) >= _LEAST_CELLS
+        and total[Sign.REF_WITHOUT_DEPTH] >= 0.9 * total[Sign.REF_ONLY]
+        and total[Sign.ALT_WITHOUT_DEPTH] <= 0.1 * alt_calls
+    ):
+        text = (
+            "{} of {} calls of 0/0 have no depth, unlike the other calls. They seem filled in by a merge "
+            "(`bcftools merge --missing-to-ref`), so that sites with no reads count as REF. "
+        )
+        yield _of(text + cure, signs, Sign.REF_WITHOUT_DEPTH, Sign.REF_ONLY)
+
+
+def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploidy: int) -> Iterator[Remark]:
+    """`calls` are those of more than one copy; `other_ploidy` are any that have not `ploidy` copies."""
+    if ploidy == 1 and heterozygous:
+        text = (
+            "{} of {} calls with several alleles are heterozygous, and with `ploidy: 1` they are missing. "
+            "If the individuals are neither haploid nor inbred, remove `ploidy`."
+        )
+        yield Remark(text, [heterozygous, calls], is_warning=heterozygous > 0.02 * calls)
+    elif ploidy is None and calls >= _LEAST_CALLS_OF_A_SAMPLE and not heterozygous:
+        text = (
+            "None of {} calls is heterozygous, yet each counts as two copies or more. If the individuals are "
+            "haploid or fully inbred, set `ploidy: 1`."
+        )
+        yield Remark(text, [calls])
+    elif ploidy not in (None, 1) and other_ploidy:
+        text = (
+            f"`ploidy` is {ploidy}, but {{}} calls have another number of alleles. They count as they were "
+            "called. Unless they lie on sex chromosomes or organelles, call them again at the right ploidy."
+        )
+        yield Remark(text, [other_ploidy])
+
+
+def call_remarks(signs: np.ndarray, ploidy: int | None) -> Iterator[Remark]:
+    total = signs.sum(axis=0).tolist()
+    if not total[Sign.FILLED] and (records := int(signs[:, Sign.EMPTY].max())) >= _LEAST_RECORDS:
+        yield Remark(
+            f"None of {{}} records with an ALT has a call. Is it a gVCF? {GENOTYPE_FIRST}", [records]
+        )
+    if total[Sign.UNREAD]:
+        text = (
+            "{} of {} genotypes are called with no reads (DP is 0, or AD is all 0 with no DP), and count as "
+            "called. Some versions of GATK write a missing genotype as 0/0, and of ANGSD as 1/1. Unless they "
+            "were imputed, make them missing first: `bcftools +setGT FILE -- -t q -n . -i 'FMT/DP=0'`, or "
+            "with no DP `-i 'SMPL_SUM(FMT/AD)=0'`."
+        )
+        yield _of(text, signs, Sign.UNREAD, Sign.FILLED)
+    yield from _merge_remarks(signs)
+    counted = (total[sign] for sign in (Sign.SEVERAL_COPIES, Sign.HETEROZYGOUS, Sign.OTHER_PLOIDY))
+    yield from ploidy_remarks(ploidy, *counted)
+
+
+def read_remarks(signs: np.ndarray) -> Iterator[Remark]:
+    total = signs.sum(axis=0)
+    split = "Its haplotypes seem to have been split (`bcftools norm --atomize`), which loses reads"
+    if total[Sign.TAGS_DISAGREE]:
+        text = f"In {{}} of the VCF's {{}} cells, AD disagrees with RO and AO; AD is used. {split}. {OWN_VCF}"
+        yield _of(text, signs, Sign.TAGS_DISAGREE, Sign.FILLED)
+    elif total[Sign.FAR_BELOW_DEPTH] > _RARE * total[Sign.FILLED]:
+        text = (
+            "In {} of the VCF's {} cells, the alleles' reads add up to far less than DP. If records were "
+            "split (`bcftools norm --atomize` or `-m-`), reads were lost, which can make false clines. "
+            f"{OWN_VCF}"
+        )
+        yield _of(text, signs, Sign.FAR_BELOW_DEPTH, Sign.FILLED)
+    if _variant_only(signs):
+        text = (
+            "{} of {} cells with reads have only REF, while {} have no reads. The pools seem called one by "
+            "one for variant sites only, and then merged. That leaves a pool missing wherever it lacks ALT, "
+            "so ALT frequencies are too high. Call the pools jointly, or give their BAMs or one pileup."
+        )
+        yield _of(text, signs, Sign.REF_ONLY, Sign.FILLED, Sign.EMPTY)

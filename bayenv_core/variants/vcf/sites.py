@@ -1,0 +1,109 @@
+"""The sites of a batch of VCF records: one for most records, and one for each SNP inside haplotypes."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayenv_core.limits import MAX_POSITION
+from bayenv_core.variants.blocks.codes import BASES, NO_ALLELE, OTHER, Fate
+from bayenv_core.variants.vcf.file import Batch
+
+MOST_DIFFERENCES = 20  # an ALT that differs from REF at more bases is a rearrangement
+
+_SLOT_OF = {base: slot for slot, base in enumerate(BASES)} | dict.fromkeys(
+    ("*", "<NON_REF>", "<*>", "<X>", "."), NO_ALLELE
+)
+# REF and ALT of arrays, simulators and PLINK's exports, which name no bases.
+_CODED = re.compile(r"([0-4])\t(?!\1)[0-4]|A\tB|B\tA")
+_SEQUENCE = re.compile("[ACGTN]+")
+
+
+class _Site(NamedTuple):
+    offset: int  # from the record's position
+    fate: Fate
+    slots: list[int]  # of REF, then of each ALT
+    in_haplotype: bool = False
+
+
+def _differences(ref: str, allele: str) -> list[int] | None:
+    """Where an allele has another base than REF; None if the two cannot be laid side by side."""
+    if len(allele) != len(ref) or not _SEQUENCE.fullmatch(allele):
+        return None
+    offsets = [at for at, base in enumerate(allele) if base != ref[at] and base != "N"]
+    return offsets if len(offsets) <= MOST_DIFFERENCES else None
+
+
+def _haplotype_sites(names: list[str]) -> list[_Site]:
+    """At each base that varies, a haplotype stands for the base that it has there."""
+    differences = [_differences(names[0], name) for name in names]
+    if differences[0] is None:
+        return []
+
+    def slots_at(offset: int) -> list[int]:
+        return [
+            (NO_ALLELE if _SLOT_OF.get(name) == NO_ALLELE else OTHER)
+            if offsets is None
+            else _SLOT_OF.get(name[offset], OTHER)
+            for name, offsets in zip(names, differences, strict=True)
+        ]
+
+    varying = sorted({offset for offsets in differences for offset in offsets or ()})
+    return [_Site(offset, Fate.KEPT, slots_at(offset), True) for offset in varying]
+
+
+def _classify(alleles: str, split: bool) -> list[_Site]:
+    """From REF and ALT alone."""
+    names = re.split("[\t,]", alleles.upper())
+    if split and len(names[0]) > 1 and (sites := _haplotype_sites(names)):
+        return sites
+    slots = [0, 1] if _CODED.fullmatch(alleles) else [_SLOT_OF.get(name, OTHER) for name in names]
+    if len(names[0]) == 1 and any(0 <= slot < OTHER for slot in slots[1:]):
+        fate = Fate.KEPT
+    elif all(slot == NO_ALLELE for slot in slots[1:]) and "*" not in names:
+        fate = Fate.ONE_ALLELE
+    else:
+        fate = Fate.NOT_A_SNP
+    return [_Site(0, fate, slots)]
+
+
+class Sites:
+    """In the records' order. Few of a batch's alleles are distinct, and each kind is looked at once."""
+
+    def __init__(self, batch: Batch, split_haplotypes: bool) -> None:
+        distinct = {alleles: kind for kind, alleles in enumerate(set(batch.alleles))}
+        kinds = np.fromiter(map(distinct.__getitem__, batch.alleles), np.int64, len(batch.alleles))
+        by_kind = [_classify(alleles, split_haplotypes) for alleles in distinct]
+        offsets, fates, slots, in_haplotype = zip(*(site for sites in by_kind for site in sites), strict=True)
+        firsts = np.cumsum([0, *map(len, by_kind)])
+        per_record = np.diff(firsts)[kinds]
+
+        self.rows = np.arange(len(kinds)).repeat(per_record)  # the record of each site
+        within = np.arange(len(self.rows)) - (per_record.cumsum() - per_record)[self.rows]
+        self._kinds = firsts[kinds][self.rows] + within
+        self._coded = {
+            firsts[kind]: alleles for alleles, kind in distinct.items() if _CODED.fullmatch(alleles)
+        }
+
+        self.pos = batch.pos[self.rows] + np.array(offsets)[self._kinds]
+        self.fates = np.array(fates, np.uint8)[self._kinds]
+        self.fates[self.pos > MAX_POSITION] = Fate.NOT_A_SNP
+        self.fates[~batch.passed[self.rows]] = Fate.FAILED_FILTER
+
+        self._edges = edges = np.cumsum([0, *map(len, slots)])
+        self.slots = np.array([slot for site in slots for slot in site], np.int8)
+        self.spans = np.stack([edges[self._kinds], edges[self._kinds + 1]], axis=1)  # each site's, in `slots`
+        self.references = self.slots[self.spans[:, 0]]
+
+        of_haplotypes = np.array(in_haplotype)[self._kinds]
+        self.haplotype_records = int(np.count_nonzero(of_haplotypes & (within == 0)))
+        self.haplotype_sites = int(np.count_nonzero(of_haplotypes))
+
+    def slots_of(self, sites: np.ndarray) -> Iterator[np.ndarray]:
+        return map(np.split(self.slots, self._edges[1:-1]).__getitem__, self._kinds[sites].tolist())
+
+    def restore_codes(self, ref: np.ndarray, alt: np.ndarray) -> None:
+        """In place of the bases whose slots they borrowed."""
+        for kind, alleles in self._coded.items():
+            ref[self._kinds == kind], alt[self._kinds == kind] = alleles.split("\t")

@@ -1,0 +1,263 @@
+"""Tallying the reads of a pooled VCF's records.
+
+A field is an array of (samples, values), as cyvcf2 gives it for BCF. From text, kernels fill such
+arrays: a pool's cell is so short that a call into cyvcf2 for each record would take most of the time.
+"""
+
+import numpy as np
+
+from bayenv_core.jit import kernel
+from bayenv_core.variants.blocks.codes import Fate, Sign
+from bayenv_core.variants.text.cells import COLON, COMMA, DOT, MAX_COUNT, ends_cell, read_number
+from bayenv_core.variants.vcf.fields import (
+    AD,
+    AD_BOTH,
+    AD_FORWARD,
+    AD_REVERSE,
+    AO,
+    DP,
+    FINE,
+    GT,
+    KEY_COUNT,
+    MISSING_VALUE,
+    PADDED_VALUE,
+    RD,
+    RO,
+    ends_field,
+    field_stop,
+    read_keys,
+)
+
+UNASSIGNED = -2  # a tally's verdict on reads of an ALT that the record does not identify
+
+# The fields of each caller, or −1. A record is of the first whose first two fields it has.
+FREEBAYES, VARSCAN, GATK, CRISP = range(4)  # PoolSNP writes as VarScan does, and bcftools as GATK
+DIALECTS = np.array([[RO, AO, AD], [RD, AD, -1], [AD, -1, -1], [AD_FORWARD, AD_REVERSE, AD_BOTH]])
+_FEW_READS = 8  # DP may count so many more than the alleles do, in any file
+
+
+@kernel
+def _values(field: np.ndarray, sample: int) -> int:
+    """How many values a sample has: 0 if all are `.`, and −1 if one is negative."""
+    count, known = 0, False
+    while count < field.shape[1] and field[sample, count] != PADDED_VALUE:
+        if MISSING_VALUE < field[sample, count] < 0:
+            return -1
+        known |= field[sample, count] >= 0
+        count += 1
+    return count if known else 0
+
+
+@kernel
+def _add_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray) -> int:
+    """From a field with a value for every allele. Beside a count, `.` is 0."""
+    for sample in range(len(columns)):
+        values = _values(field, sample)
+        if columns[sample] < 0 or values == 0:
+            continue
+        if values != reads.shape[1]:
+            return sample
+        for allele in range(values):
+            reads[sample, allele] += max(0, field[sample, allele])
+    return FINE
+
+
+@kernel
+def _add_split(
+    ref: np.ndarray, alts: np.ndarray, calls: np.ndarray, columns: np.ndarray, reads: np.ndarray
+) -> int:
+    """`ref` is RD or RO. `alts` is AD or AO, with a value for every ALT or for each ALT in `calls`."""
+    alleles = reads.shape[1]
+    for sample in range(len(columns)):
+        if columns[sample] < 0:
+            continue
+        ref_values, values = _values(ref, sample), _values(alts, sample)
+        if not (0 <= ref_values <= 1 and 0 <= values < alleles):
+            return sample
+        reads[sample, 0] = ref[sample, 0] if ref_values else 0
+        used = 0
+        for allele in range(1, alleles):
+            listed = values == alleles - 1
+            for copy in range(calls.shape[1] - 1):
+                listed |= calls[sample, copy] == allele
+            if listed:
+                if used < values:
+                    reads[sample, allele] = max(0, alts[sample, used])
+                used += 1
+        if used != values:
+            for value in range(values):
+                if alts[sample, value] > 0:
+                    return UNASSIGNED
+    return FINE
+
+
+@kernel
+def _prefer_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray, signs: np.ndarray) -> None:
+    """FreeBayes' AD repeats RO and AO, until bcftools splits haplotypes and adds up AD alone."""
+    for sample in range(len(columns)):
+        if columns[sample] >= 0 and _values(field, sample) == reads.shape[1]:
+            differs = False
+            for allele in range(reads.shape[1]):
+                differs |= reads[sample, allele] != max(0, field[sample, allele])
+                reads[sample, allele] = max(0, field[sample, allele])
+            signs[sample, Sign.TAGS_DISAGREE.value] += differs
+
+
+@kernel
+def tally_reads(
+    dialect: int,
+    first: np.ndarray,
+    second: np.ndarray,
+    third: np.ndarray,
+    depths: np.ndarray,
+    calls: np.ndarray,
+    slots: np.ndarray,
+    columns: np.ndarray,
+    reads: np.ndarray,
+    tallies: np.ndarray,
+    signs: np.ndarray,
+    row: int,
+) -> int:
+    """One record, from the dialect's three fields and DP. `reads` is room for (samples, alleles)."""
+    reads[:] = 0
+    if dialect <= VARSCAN:
+        verdict = _add_split(first, second, calls, columns, reads)
+    else:
+        verdict = _add_listed(first, columns, reads)
+    if dialect == CRISP:
+        verdict = max(verdict, _add_listed(second, columns, reads), _add_listed(third, columns, reads))
+    if verdict != FINE:
+        return verdict
+    if dialect == FREEBAYES:
+        _prefer_listed(third, columns, reads, signs)
+    for sample in range(len(columns)):
+        population = columns[sample]
+        if population < 0:
+            continue
+        total = 0
+        for allele in range(len(slots)):
+            total += reads[sample, allele]
+            slot = slots[allele]
+            if slot >= 0:
+                summed = tallies[row, population, slot] + reads[sample, allele]
+                tallies[row, population, slot] = min(summed, MAX_COUNT)
+        if not total:
+            signs[sample, Sign.EMPTY.value] += 1
+            continue
+        signs[sample, Sign.FILLED.value] += 1
+        signs[sample, Sign.REF_ONLY.value] += total == reads[sample, 0]
+        # VarScan's DP includes the reads of ALTs that it does not list.
+        if dialect != VARSCAN and depths[sample, 0] > total + max(_FEW_READS, total // 2):
+            signs[sample, Sign.FAR_BELOW_DEPTH.value] += 1
+    return FINE
+
+
+@kernel
+def _read_called(text: np.ndarray, at: int, calls: np.ndarray, sample: int) -> int:
+    """Put each allele that GT names in its own place in `calls`. Returns where GT ends."""
+    while not ends_field(text[at]):
+        allele, stop = read_number(text, at, MAX_COUNT)
+        if 0 <= allele < calls.shape[1]:
+            calls[sample, allele] = allele
+        at = max(stop, at + 1)
+    return at
+
+
+@kernel
+def _read_line(
+    text: np.ndarray, at: int, roles: np.ndarray, needed: int, fields: np.ndarray, calls: np.ndarray
+) -> int:
+    """The cells after the tab at `at`. Returns the first sample at fault.
+
+    `roles` has, for each key of FORMAT, its place in `fields`, one more for `calls`, or −1. The first
+    `needed` fields must be counts between commas; the others are only compared with them.
+    """
+    for sample in range(fields.shape[1]):
+        for role in range(len(fields)):
+            fields[role, sample, 0] = PADDED_VALUE
+        for key in range(len(roles)):
+            role, at = roles[key], at + 1
+            if role < 0:
+                at = field_stop(text, at)
+            elif role == len(fields):
+                at = _read_called(text, at, calls, sample)
+            else:
+                whole = False
+                for place in range(fields.shape[2] - 1):
+                    value, at = read_number(text, at, MAX_COUNT)
+                    if value < 0:
+                        if text[at] == DOT:
+                            at += 1
+                        elif place or not ends_field(text[at]):
+                            break
+                        value = MISSING_VALUE
+                    fields[role, sample, place], fields[role, sample, place + 1] = value, PADDED_VALUE
+                    if text[np.uint64(at)] != COMMA:
+                        whole = ends_field(text[np.uint64(at)])
+                        break
+                    at += 1
+                if not whole:
+                    if role < needed:
+                        return sample
+                    fields[role, sample, 0], at = PADDED_VALUE, field_stop(text, at)
+            if text[np.uint64(at)] != COLON:
+                break
+        if not ends_cell(text[np.uint64(at)]):
+            return sample
+    return FINE
+
+
+@kernel
+def _dialect(places: np.ndarray) -> int:
+    for dialect in range(len(DIALECTS)):
+        first, second = DIALECTS[dialect, 0], DIALECTS[dialect, 1]
+        if places[first] >= 0 and (second < 0 or places[second] >= 0):
+            return dialect
+    return -1
+
+
+@kernel
+def tally_read_lines(
+    text: np.ndarray,
+    starts: np.ndarray,
+    slots: np.ndarray,
+    slot_spans: np.ndarray,
+    columns: np.ndarray,
+    tallies: np.ndarray,
+    signs: np.ndarray,
+    fates: np.ndarray,
+) -> tuple[int, int]:
+    """Each line whose fate is KEPT, from its FORMAT at `starts`. Returns the first faulty row and sample."""
+    samples, places, roles = len(columns), np.empty(KEY_COUNT, np.int64), np.empty(0, np.int64)
+    fields, calls = np.empty((4, samples, 0), np.int32), np.empty((samples, 0), np.int16)
+    reads = np.empty((samples, 0), np.int64)
+    for row in range(len(starts)):
+        if fates[row] != Fate.KEPT:
+            continue
+        keys, at = read_keys(text, starts[row], places)
+        dialect = _dialect(places)
+        if dialect < 0:
+            continue
+        alleles = slots[slot_spans[row, 0] : slot_spans[row, 1]]
+        if reads.shape[1] != len(alleles):
+            fields = np.empty((4, samples, len(alleles) + 1), np.int32)
+            calls = np.empty((samples, len(alleles) + 1), np.int16)
+            reads = np.empty((samples, len(alleles)), np.int64)
+        if len(roles) != keys:
+            roles = np.empty(keys, np.int64)
+        roles[:], calls[:] = -1, -1
+        for role in range(5):
+            key = DIALECTS[dialect, role] if role < 3 else DP if role == 3 else GT
+            if key >= 0 and places[key] >= 0 and (key != GT or (dialect <= VARSCAN and len(alleles) > 2)):
+                roles[places[key]] = role
+        verdict = _read_line(text, at, roles, 2 if dialect == FREEBAYES else 3, fields, calls)
+        if verdict == FINE:
+            first, second, third, depths = fields[0], fields[1], fields[2], fields[3]
+            verdict = tally_reads(
+                dialect, first, second, third, depths, calls, alleles, columns, reads, tallies, signs, row
+            )
+        if verdict == UNASSIGNED:
+            fates[row] = Fate.MANY_ALLELES
+        elif verdict != FINE:
+            return row, verdict
+    return FINE, FINE

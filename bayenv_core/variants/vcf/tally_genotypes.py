@@ -1,0 +1,239 @@
+"""Tallying the genotypes of a VCF's records.
+
+`slots` gives the slot of each of a record's alleles, and `columns` the population of each sample.
+`calls` is (samples, most copies + 1) and `depths` (samples, 1), as cyvcf2 gives them for BCF.
+`reads` is (samples, alleles), from AD. From text, kernels fill such arrays, for the first two alleles.
+"""
+
+import numpy as np
+
+from bayenv_core.jit import kernel
+from bayenv_core.variants.blocks.codes import DEPTH, SLOTS, Fate, Sign
+from bayenv_core.variants.text.cells import COLON, COMMA, DOT, MAX_COUNT, ZERO, ends_cell, read_number
+from bayenv_core.variants.vcf.fields import (
+    AD,
+    DP,
+    FINE,
+    GT,
+    KEY_COUNT,
+    MISSING_VALUE,
+    ends_field,
+    field_stop,
+    read_keys,
+)
+
+MISSING_CALL, PADDED_CALL = -1, -2  # padding follows a sample's last allele
+MALFORMED = -2  # a verdict on a line, as is the next
+_TOO_NARROW = -3
+_MOST_ALLELES = 2**15 - 1
+_SLASH, _BAR, _N, _A = b"/|NA"
+
+
+@kernel
+def tally_genotypes(
+    calls: np.ndarray,
+    depths: np.ndarray,
+    reads: np.ndarray,
+    slots: np.ndarray,
+    columns: np.ndarray,
+    ploidy: int,
+    tallies: np.ndarray,
+    missing: np.ndarray,
+    signs: np.ndarray,
+    carried: np.ndarray,
+    read_sums: np.ndarray,
+    row: int,
+) -> int:
+    """`ploidy` is the study's, or 0. `missing` sums each sample's uncalled share.
+
+    `carried`, (rows, samples), gets a bit for the slot of each allele in a whole call.
+    """
+    several = heterozygous = other_ploidy = depth = with_depth = first_reads = second_reads = 0
+    for sample in range(len(columns)):
+        if columns[sample] < 0:
+            continue
+        population = np.uint64(columns[sample])
+        copies = called = seen = alts = 0  # `seen` has a bit for each slot
+        for copy in range(calls.shape[1] - 1):
+            allele = calls[sample, copy]
+            if 0 <= allele < len(slots):
+                slot = slots[np.uint64(allele)]
+                if slot >= 0:
+                    tallies[np.uint64(row), population, np.uint64(slot)] += ploidy != 1
+                    called, seen, alts = called + 1, seen | 1 << slot, alts | allele
+            elif allele == PADDED_CALL:
+                break
+            elif allele != MISSING_CALL:
+                return sample
+            copies += 1
+        if not called:
+            missing[row, population] += 1
+            signs[sample, Sign.EMPTY.value] += 1
+            continue
+        mixed = seen & (seen - 1) != 0
+        if ploidy == 1:  # a heterozygote does not say which allele the one chromosome has
+            for slot in range(SLOTS):
+                tallies[row, population, slot] += seen == 1 << slot
+            missing[row, population] += mixed
+        elif called < copies:
+            missing[row, population] += 1 - called / copies
+        signs[sample, Sign.FILLED.value] += 1
+        signs[sample, Sign.REF_ONLY.value] += alts == 0
+        several += called > 1
+        heterozygous += mixed
+        other_ploidy += copies != ploidy
+        carried[np.uint64(row), sample] = seen * (called == copies)
+        depth, with_depth = depth + max(depths[sample, 0], 0), with_depth + (depths[sample, 0] > 0)
+        telling = mixed & (alts == 1) & (reads[sample, 1] >= 0)
+        first_reads += telling * max(reads[sample, 0], 0)
+        second_reads += telling * reads[sample, 1]
+        if depths[sample, 0] == 0:
+            signs[sample, Sign.UNREAD.value] += 1
+        elif depths[sample, 0] < 0:
+            signs[sample, Sign.REF_WITHOUT_DEPTH.value + (alts > 0)] += 1
+    read_sums[row, DEPTH] = depth / max(with_depth, 1)
+    read_sums[row, DEPTH + 1], read_sums[row, DEPTH + 2] = first_reads, second_reads
+    # Only the sums of these are used.
+    signs[0, Sign.SEVERAL_COPIES.value] += several
+    signs[0, Sign.HETEROZYGOUS.value] += heterozygous
+    signs[0, Sign.OTHER_PLOIDY.value] += other_ploidy
+    return FINE
+
+
+@kernel
+def some_call_lacks_depth(calls: np.ndarray, depths: np.ndarray) -> bool:
+    for sample in range(len(calls)):  # noqa: SIM110
+        if depths[sample, 0] < 0 and calls[sample, 0] >= 0:
+            return True
+    return False
+
+
+@kernel
+def raise_depths(depths: np.ndarray, lacking: np.ndarray, reads: np.ndarray) -> None:
+    """Where DP is lacking, to the most reads of any allele."""
+    for sample in range(len(depths)):
+        for allele in range(reads.shape[1] * lacking[sample]):
+            depths[sample, 0] = max(depths[sample, 0], reads[sample, allele])
+
+
+@kernel
+def _digit(text: np.ndarray, at: int) -> int:
+    return int(np.int64(text[np.uint64(at)]) - ZERO)
+
+
+@kernel
+def _read_line(
+    text: np.ndarray,
+    at: int,
+    keys: int,
+    places: np.ndarray,
+    calls: np.ndarray,
+    depths: np.ndarray,
+    reads: np.ndarray,
+) -> int:
+    """The cells after the tab at `at`."""
+    calls_key, depth_key, alleles_key, reads_keys = places[GT], places[DP], places[AD], 0
+    for key in range(AD, KEY_COUNT):
+        if 0 <= places[key] < 63:
+            reads_keys |= 1 << places[key]
+    for sample in range(len(calls)):
+        copies, depth, most_reads = 0, MISSING_VALUE, MISSING_VALUE
+        reads[sample, 1] = MISSING_VALUE
+        for key in range(keys):
+            at += 1
+            if key == calls_key:
+                byte = text[np.uint64(at)]
+                if byte == _N and text[at + 1] == _A:  # R's missing value
+                    at += 2
+                else:
+                    at += (byte == _SLASH) | (byte == _BAR)  # VCF 4.4 may phase the first allele
+                    while True:
+                        allele = _digit(text, at)
+                        if allele == DOT - ZERO:
+                            allele = MISSING_CALL
+                        elif allele < 0 or allele > 9:
+                            return MALFORMED
+                        elif 0 <= _digit(text, at + 1) <= 9:
+                            allele, at = read_number(text, at, _MOST_ALLELES)
+                            at -= 1
+                        if copies == calls.shape[1] - 1:
+                            return _TOO_NARROW
+                        calls[sample, copies] = allele
+                        copies += 1
+                        at += 1
+                        if (text[np.uint64(at)] != _SLASH) & (text[np.uint64(at)] != _BAR):
+                            break
+                        at += 1
+            elif key == depth_key or (key < 63 and reads_keys >> key & 1):
+                first, at = read_number(text, at, MAX_COUNT)
+                greatest = first
+                if key == alleles_key and text[np.uint64(at)] == COMMA:
+                    second, at = read_number(text, at + 1, MAX_COUNT)
+                    reads[sample, 0], reads[sample, 1], greatest = first, second, max(first, second)
+                while not ends_field(text[np.uint64(at)]):  # further alleles, or a number in another form
+                    digit = _digit(text, at)
+                    greatest = max(greatest, digit if 0 <= digit <= 9 else MISSING_VALUE)
+                    at += 1
+                if key == depth_key:
+                    depth = greatest
+                else:
+                    most_reads = max(most_reads, greatest)
+            else:
+                at = field_stop(text, at)
+            if text[np.uint64(at)] != COLON:
+                break
+        if not ends_cell(text[np.uint64(at)]):
+            return MALFORMED
+        calls[sample, copies] = PADDED_CALL
+        depths[sample, 0] = depth if depth >= 0 else most_reads
+    return FINE
+
+
+@kernel
+def tally_genotype_lines(
+    text: np.ndarray,
+    starts: np.ndarray,
+    slots: np.ndarray,
+    slot_spans: np.ndarray,
+    columns: np.ndarray,
+    ploidy: int,
+    tallies: np.ndarray,
+    missing: np.ndarray,
+    signs: np.ndarray,
+    carried: np.ndarray,
+    read_sums: np.ndarray,
+    fates: np.ndarray,
+) -> tuple[int, int]:
+    """Each line whose fate is KEPT, from its FORMAT at `starts`. Returns the first faulty row and why."""
+    places = np.empty(KEY_COUNT, np.int64)
+    calls, depths = np.empty((len(columns), 3), np.int16), np.empty((len(columns), 1), np.int32)
+    reads = np.zeros((len(columns), 2), np.int32)
+    for row in range(len(starts)):
+        if fates[row] != Fate.KEPT:
+            continue
+        keys, at = read_keys(text, starts[row], places)
+        if places[GT] < 0:
+            continue
+        verdict = _read_line(text, at, keys, places, calls, depths, reads)
+        while verdict == _TOO_NARROW:
+            calls = np.empty((len(columns), 2 * calls.shape[1]), np.int16)
+            verdict = _read_line(text, at, keys, places, calls, depths, reads)
+        if verdict == FINE:
+            alleles = slots[slot_spans[row, 0] : slot_spans[row, 1]]
+            verdict = tally_genotypes(
+                calls,
+                depths,
+                reads,
+                alleles,
+                columns,
+                ploidy,
+                tallies,
+                missing,
+                signs,
+                carried,
+                read_sums,
+                row,
+            )
+        if verdict != FINE:
+            return row, verdict
+    return FINE, FINE
