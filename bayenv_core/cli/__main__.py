@@ -26,7 +26,7 @@ def main() -> int:
         )
     words = sys.argv[1:]
     if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
-        # argparse cannot leave a subcommand's flags unread.
+        # Bypass argparse, which would reject the flags that are meant for Snakemake.
         args = argparse.Namespace(command="run", flags=words[1:])
     else:
         args = parser.parse_args(words)

@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from bayenv_core.exchange.bayenv2_modes import Outputs
 
 
-def _between(kind: type, least: float, most: float) -> Callable[[str], Any]:
+def _between(number_type: type, least: float, most: float) -> Callable[[str], Any]:
+    """Return an argparse type that parses a number and checks its range."""
+
     def number(text: str) -> Any:
-        if not least <= kind(text) <= most:
+        if not least <= number_type(text) <= most:
             raise argparse.ArgumentTypeError(f"must be from {least:,} to {most:,}")
-        return kind(text)
+        return number_type(text)
 
     return number
 
@@ -74,6 +76,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 
 def _outputs(args: argparse.Namespace) -> "Outputs":
+    """Return the output paths: PREFIX.ENDING with -o, or else Bayenv2's default names."""
     from bayenv_core.exchange.bayenv2_modes import Outputs
 
     def named(wanted: object, ending: str, default: str) -> Path | None:

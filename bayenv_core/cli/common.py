@@ -15,7 +15,7 @@ from bayenv_core.study.config import CONFIG_PLACES
 
 
 def run_plainly(command: Callable[[argparse.Namespace], int], args: argparse.Namespace) -> int:
-    """Run a command so that whatever the user can mend ends in one message, with no traceback."""
+    """Run a command and return its exit status. Errors that the user can fix print no traceback."""
     use_one_thread()
     terminal = logging.StreamHandler()
     terminal.setFormatter(PlainFormatter())
@@ -37,9 +37,9 @@ def run_plainly(command: Callable[[argparse.Namespace], int], args: argparse.Nam
 
 
 def find_config(folder: Path) -> Path:
-    for place in CONFIG_PLACES:
-        if (folder / place).exists():
-            return folder / place
+    for relative_path in CONFIG_PLACES:
+        if (folder / relative_path).exists():
+            return folder / relative_path
     raise InputError(
         f"There is no config.yaml in {folder.resolve()}.",
         "Go to the study's folder, or start a study with `bayenv init DIR`.",
@@ -54,7 +54,7 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def locate_study(study: Path, configfile: Path | None) -> tuple[Path, Path]:
-    """The folder and the config of a study that is named by either."""
+    """Return a study's folder and its config file, given the path of either."""
     if not study.exists():
         raise InputError("No such folder or config.", "Check the path.", study)
     if study.is_dir():

@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _key_lines(section: Mapping[str, Any], indent: str = "") -> Iterator[str]:
+    """Yield YAML lines for a section of the config schema: each key's description, then its default."""
     for key, rule in section["properties"].items():
         if not indent:
             yield ""
@@ -37,7 +38,7 @@ def _key_lines(section: Mapping[str, Any], indent: str = "") -> Iterator[str]:
 
 
 def commented_config() -> str:
-    """Every key with its description, at its default."""
+    """Return the text of a config that has every key, with its description and its default."""
     from bayenv_core.study.config import schema
 
     heading = [

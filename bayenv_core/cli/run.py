@@ -37,34 +37,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _value(flags: list[str], *names: str) -> str | None:
+    """Return the value that follows the last use of any of these flags, or None."""
     values = [value for flag, value in zip(flags, flags[1:], strict=False) if flag in names]
     return values[-1] if values else None
 
 
 def _with_named_study(flags: list[str]) -> list[str]:
-    """A first word that is a study, and so no target, becomes Snakemake's flags for it."""
+    """If the first argument is a study's folder or config, turn it into --directory and --configfile."""
     if not flags or flags[0].startswith("-"):
         return flags
     study = Path(flags[0])
-    if study.suffix not in _CONFIG_SUFFIXES and not any((study / place).exists() for place in CONFIG_PLACES):
+    if study.suffix not in _CONFIG_SUFFIXES and not any((study / name).exists() for name in CONFIG_PLACES):
         return flags
     folder, config = locate_study(study, None)
     own_config = [] if _value(flags, *_CONFIG_FLAGS) else ["--configfile", str(config)]
     return [*own_config, "--directory", str(folder), *flags[1:]]
 
 
-def _with_configs_closed(flags: list[str]) -> list[str]:
-    """Snakemake would take a target after `--configfile FILE` for a second config."""
-    closed: list[str] = []
+def _with_configs_joined(flags: list[str]) -> list[str]:
+    """Write `--configfile FILE` as `--configfile=FILE`, or Snakemake takes a target after it for a config."""
+    joined: list[str] = []
     for flag in flags:
-        if closed[-2:-1] and closed[-2] in _CONFIG_FLAGS and not flag.endswith(_CONFIG_SUFFIXES):
-            closed[-2:] = ["=".join(closed[-2:])]
-        closed.append(flag)
-    return closed
+        if joined[-2:-1] and joined[-2] in _CONFIG_FLAGS and not flag.endswith(_CONFIG_SUFFIXES):
+            joined[-2:] = ["=".join(joined[-2:])]
+        joined.append(flag)
+    return joined
 
 
 def _in_utf8(config: str, folder: Path) -> str:
-    """The config, or a copy of it: Snakemake reads no other encoding."""
+    """Return the config's path if it is UTF-8, or else that of a UTF-8 copy, which Snakemake requires."""
     content = Path(config).read_bytes()
     with suppress(UnicodeDecodeError):
         if "\0" not in content.decode():
@@ -76,7 +77,7 @@ def _in_utf8(config: str, folder: Path) -> str:
     return str(copy)
 
 
-def _with_readable_configs(flags: list[str], folder: Path) -> list[str]:
+def _with_utf8_configs(flags: list[str], folder: Path) -> list[str]:
     readable, among_configs = [], False
     for previous, flag in zip(["", *flags], flags, strict=False):
         among_configs = previous in _CONFIG_FLAGS or (among_configs and flag.endswith(_CONFIG_SUFFIXES))
@@ -85,6 +86,7 @@ def _with_readable_configs(flags: list[str], folder: Path) -> list[str]:
 
 
 def _slurm_keeps_accounts() -> bool:
+    """Return whether the cluster has an accounting database, which `sacct` needs."""
     if not shutil.which("sbatch") or not shutil.which("scontrol"):
         raise InputError(
             "SLURM's commands were not found.", "Run on the cluster's login node, or use --cores."
@@ -96,11 +98,11 @@ def _slurm_keeps_accounts() -> bool:
 
 
 def _own_slurm_profile(folder: Path) -> Path | None:
-    """The user's or the site's, from the places where Snakemake looks, or else among the study's profiles."""
+    """Find the user's or site's `slurm` profile, where Snakemake looks or in the study's folder."""
     from snakemake.common import get_appdirs
 
-    places = get_appdirs()
-    settings = [Path(places.user_config_dir, "slurm"), Path(places.site_config_dir, "slurm")]
+    app_dirs = get_appdirs()
+    settings = [Path(app_dirs.user_config_dir, "slurm"), Path(app_dirs.site_config_dir, "slurm")]
     for profile in (Path("slurm"), *settings, folder / "slurm", folder / "profiles" / "slurm"):
         if profile.is_dir() and any(_PROFILE_FILE.fullmatch(file.name) for file in profile.iterdir()):
             return profile.absolute()
@@ -110,7 +112,7 @@ def _own_slurm_profile(folder: Path) -> Path | None:
 
 
 def _with_slurm_profile(flags: list[str], folder: Path) -> list[str]:
-    """Ours stands in only for a user who has none, since theirs has their account and partition."""
+    """Resolve `--profile slurm`, preferring the user's profile, which has their account and partition."""
     pairs = list(zip(["", *flags], flags, strict=False))
     if ("--profile", "slurm") not in pairs:
         return flags
@@ -119,11 +121,12 @@ def _with_slurm_profile(flags: list[str], folder: Path) -> list[str]:
         str(own or shipped.PROFILES / "slurm") if pair == ("--profile", "slurm") else pair[1]
         for pair in pairs
     ]
-    # squeue works on every cluster, but forgets a job minutes after its end.
+    # Prefer sacct where it works: squeue works everywhere, but forgets a job minutes after it ends.
     return ["--slurm-status-command", "sacct", *flags] if not own and _slurm_keeps_accounts() else flags
 
 
 def _is_local(flags: list[str], folder: Path) -> bool:
+    """Return whether the jobs are sure to run on this machine: no profile or executor is in use."""
     elsewhere = any(flag.startswith(("--prof", "--workflow-prof", "--exec", "-e")) for flag in flags)
     return not (elsewhere or os.environ.get("SNAKEMAKE_PROFILE") or (folder / "profiles").exists())
 
@@ -139,12 +142,12 @@ def run(args: argparse.Namespace) -> int:
     if given := _value(flags, *_CONFIG_FLAGS):
         read_config_file(given)
     elif not any(flag.startswith("variants=") for flag in flags):
-        find_config(folder)  # or the Snakefile would run the example
-    flags = _with_readable_configs(flags, folder)
-    # The safe path keeps a study's own files, such as a random.py, from being imported here or in a job.
+        find_config(folder)  # raises if there is none; the Snakefile would otherwise run the example
+    flags = _with_utf8_configs(flags, folder)
+    # PYTHONSAFEPATH keeps a study's own files, such as a random.py, from being imported here or in a job.
     environment = {**os.environ, "PYTHONSAFEPATH": "1", VIEW_VARIABLE: view}
     if _is_local(flags, folder):
         # Snakemake's SLURM plugin calls scontrol at every start, and waits for a cluster that may be down.
         environment["SLURM_CONF"] = os.devnull
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(shipped.SNAKEFILE)]
-    os.execve(sys.executable, command + _with_configs_closed(_with_slurm_profile(flags, folder)), environment)
+    os.execve(sys.executable, command + _with_configs_joined(_with_slurm_profile(flags, folder)), environment)

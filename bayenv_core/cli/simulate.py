@@ -15,7 +15,7 @@ from bayenv_core.limits import MAX_DEPTH, MAX_POOL_CHROMOSOMES
 from bayenv_core.study.design import Study
 from bayenv_core.user_tables.names import listing
 
-_MOST_SNPS = 1_000_000
+_MOST_SNPS = 1_000_000  # the limit on simulated SNPs, summed over all values of β and β = 0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +53,7 @@ def _check(args: argparse.Namespace) -> None:
             raise InputError(f"{flag} is out of range.", f"Give a number from {least:,} to {most:,}.")
 
 
-def _design(populations: int, chromosomes: int | list[int], depth: float | None) -> str:
+def _describe_design(populations: int, chromosomes: int | list[int], depth: float | None) -> str:
     sizes = sorted({chromosomes} if isinstance(chromosomes, int) else {min(chromosomes), max(chromosomes)})
     sampled = f"of {' to '.join(map(str, sizes))} chromosomes"
     if depth is None:
@@ -62,7 +62,7 @@ def _design(populations: int, chromosomes: int | list[int], depth: float | None)
 
 
 def _tested_part(study: Study) -> Study:
-    """Without the populations that have no value, which a scan leaves out of the test too."""
+    """Return the study without the populations that lack the covariate, as a scan would test it."""
     if len(study.covariates) > 1:
         raise InputError("The covariate has several levels.", f"Choose one of {listing(study.covariates)}.")
     ((name, values),) = study.covariates.items()
@@ -83,16 +83,16 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     given = {"populations": args.populations, "covariates": [args.covariate], "ploidy": args.ploidy}
     study = load_study(load_config({"variants": "simulated", "seed": args.seed, **given}))
-    whole, study = study.design, _tested_part(study)
+    full_design, study = study.design, _tested_part(study)
     pools = study.design.pool_chromosomes
     if pools and not all(pools) and not args.chromosomes:
-        cure = "Give --chromosomes, with --depth to simulate them all as pools."
-        raise InputError("Only some of these populations are pools.", cure, args.populations)
+        advice = "Give --chromosomes, with --depth to simulate them all as pools."
+        raise InputError("Only some of these populations are pools.", advice, args.populations)
     if pools and not (args.depth or args.chromosomes):
         raise InputError("These populations are pools.", "Give their mean --depth.", args.populations)
-    rows = [whole.populations.index(name) for name in study.design.populations]
-    omega, chromosomes = read_omega(args.omega, whole)[rows][:, rows], args.chromosomes or pools or 20
-    print(_design(len(omega), chromosomes, args.depth), file=sys.stderr)
+    rows = [full_design.populations.index(name) for name in study.design.populations]
+    omega, chromosomes = read_omega(args.omega, full_design)[rows][:, rows], args.chromosomes or pools or 20
+    print(_describe_design(len(omega), chromosomes, args.depth), file=sys.stderr)
     rates = plan_power(study, omega, args.beta, args.snps, chromosomes, args.depth, args.seed, args.counts)
     print("beta\tstatistic\tpower\tlow\thigh")
     for beta, statistic, rate in rates:

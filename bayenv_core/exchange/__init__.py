@@ -1,1 +1,1 @@
-"""Bayenv2's and BayPass's files, written for them or in their place."""
+"""Export a study to Bayenv2 or BayPass, and read and write Bayenv2's files for the `bayenv2` command."""

@@ -1,4 +1,4 @@
-"""Bayenv2's environment and pool-size files, which BayPass shares. Neither has names."""
+"""Read Bayenv2's environment and pool-size files, which BayPass also uses. Both are unlabelled numbers."""
 
 import logging
 
@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 
 def read_environment(path: PathArg, populations: int, variables: int | None = None) -> np.ndarray:
-    """(variables, populations): the first `variables` rows, or all."""
+    """Return the first `variables` rows of the file, or all, as a (variables, populations) array."""
     rows = read_number_rows(path, populations, "The environment file")
     if variables is not None and variables > len(rows):
         raise InputError(
@@ -36,7 +36,7 @@ def read_environment(path: PathArg, populations: int, variables: int | None = No
 
 
 def read_pool_sizes(path: PathArg, populations: int) -> np.ndarray:
-    """(populations,), in chromosomes."""
+    """Return the number of chromosomes in each population's pool."""
     row, *others = read_number_rows(path, populations, "The pool-size file")
     if others:
         raise InputError("Pool sizes take one line.", "Is it the right file?", path, others[0].line)

@@ -20,9 +20,9 @@ from bayenv_core.variants.count_files.bayenv import read_snpsfile
 
 logger = logging.getLogger(__name__)
 
-USUAL_ITERATIONS = 100_000
-ITERATIONS_PER_PRINT = 500
-MOST_CONTROL_SNPS = 20_000
+USUAL_ITERATIONS = 100_000  # the -k that gives the default effort; a greater -k adds draws in proportion
+ITERATIONS_PER_PRINT = 500  # Bayenv2 prints one draw per this many iterations
+MOST_CONTROL_SNPS = 20_000  # Ω uses at most this many evenly spaced SNPs; a rule of thumb to bound the time
 
 
 def _is_polymorphic(counts: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ class SnpsFile:
     populations: int
 
     def count(self) -> tuple[int, int]:
-        """All SNPs and the polymorphic ones. It reads the whole file, so bad input is refused early."""
+        """Count all SNPs and the polymorphic ones. Reading the whole file also catches bad input early."""
         snps = polymorphic = 0
         for block in read_snpsfile(self.name, self.populations):
             snps += len(block)
@@ -47,7 +47,7 @@ class SnpsFile:
         return snps, polymorphic
 
     def polymorphic(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Blocks of SNP numbers from 1, copies of the first allele, and copies of both."""
+        """Yield blocks of polymorphic SNPs: their numbers from 1, first-allele counts and total counts."""
         seen = 0
         for block in read_snpsfile(self.name, self.populations):
             rows = np.flatnonzero(_is_polymorphic(block))
@@ -59,7 +59,10 @@ class SnpsFile:
 def printed_matrices(
     snps: SnpsFile, pool_chromosomes: np.ndarray | None, shape: float | None, iterations: int, seed: int
 ) -> Iterator[str]:
-    """Posterior draws of Ω under Bayenv2's headings. Scripts keep the last, so that one is their mean."""
+    """Estimate Ω, and yield a header and then posterior draws as Bayenv2 prints them.
+
+    The last matrix is the posterior mean, because users' scripts keep only that one.
+    """
     from bayenv_core.omega.estimation.estimate import estimate_omega
 
     _, available = snps.count()
@@ -98,7 +101,7 @@ def printed_matrices(
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where each statistic goes; None for those not asked for."""
+    """The output file of each statistic, or None if it was not asked for."""
 
     bayes_factors: Path | None
     xtx: Path | None
@@ -108,6 +111,7 @@ class Outputs:
 
 
 def _lines(name: str, record: np.void, outputs: Outputs) -> Iterator[tuple[Path, str]]:
+    """Yield one SNP's line for each output file, with that file's path."""
     if outputs.bayes_factors:
         cells = [name]
         for log10_bf, rho, r in zip(record["log10_bf"], record["rho"], record["r"], strict=True):
@@ -120,9 +124,10 @@ def _lines(name: str, record: np.void, outputs: Outputs) -> Iterator[tuple[Path,
 
 
 def _write_draws(path: Path, snps: SnpsFile, numbered: bool, model: Model, draws: int, seed: int) -> None:
+    """Write posterior draws of each SNP's standardised allele frequencies, one draw per line."""
     from bayenv_core.model.fast.draws import draw_standardized
 
-    step = max(1, 2_000_000 // (draws * snps.populations))
+    step = max(1, 2_000_000 // (draws * snps.populations))  # SNPs per batch, to bound the memory
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8") as file:
         for numbers, alt, total in snps.polymorphic():
             for start in range(0, len(alt), step):
@@ -136,7 +141,7 @@ def _write_draws(path: Path, snps: SnpsFile, numbered: bool, model: Model, draws
 def scan_snps(
     snps: SnpsFile, model: Model, environment: np.ndarray, outputs: Outputs, iterations: int, seed: int
 ) -> None:
-    """Append a line per SNP to each output. In a file of several, SNP n is called INPUT:n."""
+    """Test each SNP and append its line to each output. If the input has several, SNP n is named INPUT:n."""
     from bayenv_core.model.fast.scan import scan
 
     count, polymorphic = snps.count()
@@ -144,13 +149,13 @@ def scan_snps(
         return
     effort = min(max(1.0, iterations / USUAL_ITERATIONS), 100.0)
     with ExitStack() as stack:
-        # Results wait beside their file, so that a failure adds nothing to it.
+        # Collect the lines in temporary files, so that a failure appends nothing to the outputs.
         waiting = {
             path: stack.enter_context(tempfile.TemporaryFile(dir=path.parent))
             for path in filter(None, (outputs.bayes_factors, outputs.xtx, outputs.z))
         }
         for numbers, alt, total in snps.polymorphic():
-            # This mode has no audit, so every Bayes factor is fitted in full.
+            # Nothing here checks approximate Bayes factors as the workflow does, so fit each in full.
             records = scan(alt, total, model, environment, seed, effort, tolerance=0)
             for number, record in zip(numbers, records, strict=True):
                 name = snps.name if count == 1 else f"{snps.name}:{number}"

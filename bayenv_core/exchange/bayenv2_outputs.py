@@ -1,4 +1,4 @@
-"""Bayenv2's output files. Scripts point hundreds of processes at the same ones."""
+"""Write Bayenv2's output files under locks: users' scripts send hundreds of processes to the same files."""
 
 import fcntl
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 
 def from_log10(log10: float) -> str:
-    """10 to this power as %.4e would print it, also past the largest float."""
+    """Format 10**log10 as %.4e would, even if it is too large for a float."""
     if not math.isfinite(log10):
         return f"{10.0**log10:.4e}"
     whole = math.floor(log10)
@@ -34,6 +34,7 @@ def _locked(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _append_whole(file: IO[bytes], batches: Iterable[bytes]) -> None:
+    """Append all the batches or, on any error, truncate the file back to its original length."""
     start = file.seek(0, os.SEEK_END)
     try:
         for batch in batches:

@@ -20,7 +20,7 @@ from bayenv_core.variants.text.lines import read_head
 
 logger = logging.getLogger(__name__)
 
-_SITE_COLUMNS = 5
+_SITE_COLUMNS = 5  # the columns of counts.tsv.gz that describe the SNP, before those of the populations
 # What each file holds, and the flag that takes it in Bayenv2 and in BayPass.
 _FILES = {
     "counts.txt": ("allele counts, ALT first", {"bayenv2": "-i", "baypass": "-gfile"}),
@@ -34,11 +34,12 @@ _FILES = {
 
 
 def _row(cells: Iterable[object], program: str) -> str:
-    """Bayenv2 wants a tab after every value."""
+    """Format one line for the program: Bayenv2 needs a tab after every value, and BayPass takes spaces."""
     return "\t".join(map(str, cells)) + "\t\n" if program == "bayenv2" else " ".join(map(str, cells)) + "\n"
 
 
 def _write_counts(table: Path, populations: list[str], program: str, folder: Path) -> None:
+    """Convert the count table to the program's counts.txt, ALT first, and list its SNPs in snps.tsv."""
     with (
         gzip.open(table, "rt", encoding="utf-8") as lines,
         atomic(folder / "counts.txt") as counts_path,
@@ -68,23 +69,25 @@ def export_study(study: Study, results: Path, program: str, folder: Path) -> dic
     if not table.exists():
         raise InputError("There are no counts yet.", "Run the study first, with `bayenv run`.", table)
     if is_likelihood_table(read_head(str(table), typed=True)):
-        cure = "To export counts, run the study from a VCF with `genotypes: calls`."
-        raise InputError("It holds genotype likelihoods, which these files have no place for.", cure, table)
+        advice = "To export counts, run the study from a VCF with `genotypes: calls`."
+        raise InputError("It holds genotype likelihoods, which these files have no place for.", advice, table)
     if any(design.are_pools) and not all(design.are_pools):
-        cure = "Run the study with only one kind, by `filters.exclude_populations`."
-        raise InputError("These files hold either pools or individuals, and the study has both.", cure, table)
+        advice = "Run the study with only one kind, by `filters.exclude_populations`."
+        raise InputError(
+            "These files hold either pools or individuals, and the study has both.", advice, table
+        )
     texts = {"populations.txt": "".join(f"{as_text(name)}\n" for name in design.populations)}
-    whole = {name: values for name, values in study.covariates.items() if None not in values}
-    if partial := [name for name in study.covariates if name not in whole]:
+    complete = {name: values for name, values in study.covariates.items() if None not in values}
+    if partial := [name for name in study.covariates if name not in complete]:
         logger.warning(
             "Not exported, since that program needs a value for every population: %s. To export them, run "
             "the study with the populations that lack one in `filters.exclude_populations`.",
             listing(partial),
         )
-    if whole:
-        rows = standardize(np.array(list(whole.values()))).tolist()
+    if complete:
+        rows = standardize(np.array(list(complete.values()))).tolist()
         texts["environment.txt"] = "".join(_row(row, program) for row in rows)
-        texts["covariates.txt"] = "".join(f"{as_text(name)}\n" for name in whole)
+        texts["covariates.txt"] = "".join(f"{as_text(name)}\n" for name in complete)
     if design.pool_chromosomes:
         texts["pool_sizes.txt"] = _row(design.pool_chromosomes, program)
     if (results / "omega.tsv").exists():

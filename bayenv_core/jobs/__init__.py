@@ -1,1 +1,1 @@
-"""What a job does around its work: its log, its progress, and its tie to the run."""
+"""Support for workflow jobs: logging, progress, and tracking whether the run that started them is alive."""

@@ -1,4 +1,4 @@
-"""Progress and the time left. Jobs leave notes in their run's folder, and the run prints their sum."""
+"""Report progress and time left. Each job writes its count to the run's folder, and the run adds them up."""
 
 import json
 from collections import Counter
@@ -9,7 +9,7 @@ from bayenv_core.jobs import runs
 
 
 def note_progress(task: str, part: int, done: int, total: int) -> None:
-    """This `part` has done `done` of the whole task's `total` steps. A lost note does no harm."""
+    """Record that this `part` has done `done` of the whole task's `total` steps. Write errors are ignored."""
     if run := runs.own_run():
         with suppress(OSError):
             scratch = run / f"{task} {part}.writing"
@@ -29,7 +29,7 @@ class Progress:
         self.first_seen: dict[str, tuple[float, int]] = {}
 
     def lines(self, now: float) -> list[str]:
-        """One for each unfinished task. Its pace is that since it was first seen."""
+        """Return a line for each unfinished task, with the time left at its pace since it was first seen."""
         done: Counter[str] = Counter()
         totals = {}
         for file in sorted(self.run.glob("*.progress")):

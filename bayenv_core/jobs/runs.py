@@ -1,7 +1,7 @@
 """Which runs are alive in a study's folder.
 
-Each run keeps a folder here and holds a lock in it, which the system releases however the run ends.
-Some cluster file systems show a lock on one machine only, so the run also touches the file as a pulse.
+Each run has a folder under `RUNS` and holds a lock in it, which the system releases however the run ends.
+Some cluster file systems show a lock on one machine only, so the run also touches the file as a heartbeat.
 """
 
 import atexit
@@ -16,8 +16,9 @@ from contextlib import suppress
 from pathlib import Path
 
 RUNS = Path(".snakemake", "bayenv")
-PULSE_SECONDS = 5.0
-SILENT_SECONDS = 75.0  # more than the minute for which NFS may show an old time
+PULSE_SECONDS = 5.0  # between heartbeats
+# A run with no heartbeat for this long is dead. NFS may show an old modification time for up to a minute.
+SILENT_SECONDS = 75.0
 _VARIABLE = "BAYENV_RUN"
 
 
@@ -33,16 +34,16 @@ def _beat(lock: Path) -> None:
 
 
 def register() -> Path:
-    """Enter this process as a run until it ends, and tell the jobs that it starts. Returns its folder."""
+    """Register this process as a live run, and return its folder, which jobs find in the environment."""
     folder = (RUNS / f"{uuid.uuid4().hex}@{_host()}").absolute()
-    unseen = folder.with_name(f".{folder.name}")  # until it is locked, it would look dead
-    unseen.mkdir(parents=True)
-    descriptor = os.open(unseen / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+    hidden = folder.with_name(f".{folder.name}")  # until it is locked, it would look dead
+    hidden.mkdir(parents=True)
+    descriptor = os.open(hidden / "lock", os.O_RDWR | os.O_CREAT, 0o666)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX)
     except OSError:
-        (unseen / "no-locks").touch()
-    unseen.rename(folder)
+        (hidden / "no-locks").touch()
+    hidden.rename(folder)
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     threading.Thread(target=_beat, args=[folder / "lock"], daemon=True).start()
     os.environ[_VARIABLE] = str(folder)
@@ -63,7 +64,7 @@ def host_of(run: Path) -> str:
 
 
 def lock_is_held(run: Path) -> bool | None:
-    """True for a live run and False for an ended one; None where the lock cannot tell."""
+    """Return True for a live run, False for one that has ended, or None if the lock cannot tell."""
     try:
         with (run / "lock").open("rb") as lock:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -77,7 +78,10 @@ def lock_is_held(run: Path) -> bool | None:
 
 
 def has_pulse(run: Path, own: Path) -> bool:
-    """Listen until `run` beats or has been silent too long. Our own file tells the file server's time."""
+    """Wait for a heartbeat from `run`, and return False if it has none for `SILENT_SECONDS`.
+
+    The current time is read from our `own` run's heartbeat, so both times are by the file server's clock.
+    """
 
     def last_beat(folder: Path) -> float:
         with (folder / "lock").open("rb") as lock:  # opening makes NFS ask the server

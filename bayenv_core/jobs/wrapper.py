@@ -1,4 +1,4 @@
-"""What every workflow job does around its work, and what it asks a cluster for."""
+"""Logging and error handling for every workflow job, and the resources that jobs request from a cluster."""
 
 import errno
 import gc
@@ -21,28 +21,28 @@ _OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def explain(error: BaseException) -> str | None:
-    """One message for a failure that the user can mend, or None for a fault of ours."""
+    """Return a message for an error that the user can fix, or None if it is a bug in the package."""
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
         return "Out of memory. Run fewer jobs at once or, on a cluster, ask for more with --set-resources."
     if isinstance(error, OSError):
-        place = f"{error.filename}: " if error.filename else ""
+        prefix = f"{error.filename}: " if error.filename else ""
         if error.errno in _OUT_OF_SPACE:
-            return f"{place}{error.strerror}. Free some space and run again: finished steps are kept."
-        return f"{place}{error.strerror or error}."
+            return f"{prefix}{error.strerror}. Free some space and run again: finished steps are kept."
+        return f"{prefix}{error.strerror or error}."
     return None
 
 
 class PlainFormatter(logging.Formatter):
-    """`Warning: …`, as the commands themselves print it."""
+    """Formats log records as `Warning: …`, like the messages that the commands print."""
 
     def format(self, record: logging.LogRecord) -> str:
         return f"{record.levelname.capitalize()}: {super().format(record)}"
 
 
 class _TellRun(logging.Handler):
-    """A cluster job has no terminal, so the run prints its jobs' warnings and errors as it ends."""
+    """Saves warnings and errors in the run's folder for it to print, as cluster jobs have no terminal."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if run := runs.own_run():
@@ -52,7 +52,7 @@ class _TellRun(logging.Handler):
 
 
 def job_messages(level: str) -> list[str]:
-    """Each distinct `warning` or `error` of this run's jobs."""
+    """Return the distinct messages that this run's jobs logged at `level`: `warning` or `error`."""
     files = sorted(run.glob(f"*.{level}")) if (run := runs.own_run()) else []
     return list(dict.fromkeys(filter(None, (file.read_text(encoding="utf-8") for file in files))))
 
@@ -70,8 +70,8 @@ def _peak_megabytes() -> float:
 def job(log_file: PathArg) -> Iterator[None]:
     """Send the package's log to `log_file`, and its warnings and errors to the terminal too."""
     runs.end_with_run()
-    gc.freeze()  # each search for garbage would else go through all the libraries' objects
-    logging.raiseExceptions = False  # a full disk must not add tracebacks of the log's own
+    gc.freeze()  # or every garbage collection would traverse all the imported libraries' objects
+    logging.raiseExceptions = False  # so that logging prints no tracebacks of its own on a full disk
     logger = logging.getLogger("bayenv_core")
     logger.setLevel(logging.INFO)
     logger.propagate = False
@@ -87,7 +87,7 @@ def job(log_file: PathArg) -> Iterator[None]:
     try:
         attach(logging.FileHandler(log_file, "w", encoding="utf-8"))
         yield
-        gc.freeze()  # the last search, as the process ends, would take longer than some jobs do
+        gc.freeze()  # the garbage collection at exit would take longer than some jobs do
         logger.info("Used %.1f s of CPU and %d MB.", time.process_time(), _peak_megabytes())
     except Exception as error:
         if not isinstance(error, InputError):
@@ -100,14 +100,14 @@ def job(log_file: PathArg) -> Iterator[None]:
 
 
 def use_one_thread() -> None:
-    """Jobs are the unit of parallel work, and a library's own threads could change the last digits."""
+    """Limit numerical libraries to one thread: jobs run in parallel, and threads can change last digits."""
     for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 def keep_freed_memory() -> None:
-    """By default glibc returns each large array to the system, and getting it back slows a scan by 8%."""
+    """Make glibc keep freed memory in child processes. Reallocating large arrays slows a scan by 8%."""
     os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
     os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(128 * 2**20))
 
@@ -120,7 +120,7 @@ def _gigabytes(paths: Iterable[PathArg]) -> float:
 def job_resources(
     mem_mb: float, runtime: float, mem_mb_per_gb: float = 0, runtime_per_gb: float = 0
 ) -> dict[str, Callable[..., int]]:
-    """Memory and minutes that grow with the size of a job's input, and double with each retry."""
+    """Return Snakemake resources (MB, minutes) that grow with the input's size and double on each retry."""
 
     def request(base: float, per_gb: float) -> Callable[..., int]:
         def amount(wildcards: Any, input: Iterable[PathArg], attempt: int) -> int:

@@ -1,4 +1,4 @@
-"""A locus up close: its SNPs, its extent and its genes."""
+"""The regional plot of a locus: its SNPs coloured by r² with the lead SNP, its extent and its genes."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +10,12 @@ from bayenv_core.report.summaries import Row
 
 LINKAGE = LinearSegmentedColormap.from_list("linkage", [LIGHT, BLUE, ORANGE]), Normalize(0, 1)
 _GENE_TRACK = 0.34  # inches
-_LANES = 2
-_LETTER_WIDTH = 0.052  # inches, of a gene's name
+_LANES = 2  # rows of the gene track
+_LETTER_WIDTH = 0.052  # inches per character of a gene's name
 
 
 def _genes(axes: Axes, genes: list[tuple[int, int, str]], lead: int, unit: float, inches: float) -> None:
-    """All get a bar. Names go first to those nearest the lead SNP, while there is room."""
+    """Draw a bar for every gene, and label those that fit, starting nearest the lead SNP."""
     left, right = axes.get_xlim()
     spans = (np.array([gene[:2] for gene in genes]).reshape(-1, 2) / unit).clip(left, right)
     lanes, taken = np.arange(len(genes)) % _LANES, list[tuple[int, float, float]]()
@@ -26,19 +26,22 @@ def _genes(axes: Axes, genes: list[tuple[int, int, str]], lead: int, unit: float
         name, lane = short(genes[number][2], 16), lanes[number]
         half = (len(name) + 1) * _LETTER_WIDTH / 2 / inches * (right - left)
         middle = float(np.clip(spans[number].mean(), left + half, right - half))
-        if all(lane != other or abs(middle - place) > half + room for other, place, room in taken):
+        if all(
+            lane != other_lane or abs(middle - other_middle) > half + other_half
+            for other_lane, other_middle, other_half in taken
+        ):
             taken.append((lane, middle, half))
             axes.text(middle, lane + 0.24, name, size=5.5, style="italic", ha="center", va="bottom")
     axes.set(ylim=(-0.1, _LANES), yticks=[])
 
 
 def draw_close_up(figure: Figure, locus: Row, statistic: str, box: tuple[float, float, float, float]) -> Axes:
-    """`box` is as for `panel`. Returns the axes of the SNPs."""
+    """Draw the regional plot in `box` (left, top, width, height, in inches), and return the SNPs' axes."""
     near, (left, top, width, height) = locus["close_up"], box
     positions, values, r2 = (np.array(near[name]) for name in ("positions", "values", "r2"))
     unit, unit_name = (1e6, "Mb") if positions[-1] > 1e6 else (1e3, "kb")
-    track = _GENE_TRACK * ("genes" in locus)
-    snps = bottom = panel(figure, left, top, width, height - track)
+    track_height = _GENE_TRACK * ("genes" in locus)
+    snps = bottom = panel(figure, left, top, width, height - track_height)
     order = np.argsort(r2, kind="stable")
     colours = LINKAGE[0](r2[order])
     size = float(np.interp(len(order), [100, 1500], [11, 4]))
@@ -53,8 +56,8 @@ def draw_close_up(figure: Figure, locus: Row, statistic: str, box: tuple[float, 
     snps.locator_params(nbins=4)
     limits = snps.get_xlim()
     label_axes(snps, "", statistic, 0.3)
-    if track:
-        bottom = panel(figure, left, top + height - track, width, track)
+    if track_height:
+        bottom = panel(figure, left, top + height - track_height, width, track_height)
         bottom.set_xlim(limits)
         bottom.locator_params("x", nbins=4)
         snps.set_xticks([])

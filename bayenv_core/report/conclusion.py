@@ -13,7 +13,8 @@ from bayenv_core.report.wording import bases, counted, percent, short_list, some
 from bayenv_core.scans.test_types.base import ENVIRONMENT
 from bayenv_core.study.design import FEW_POPULATIONS
 
-_NAMED_COVARIATES, _PRINTED_LOCI, _LINE = 3, 5, 100
+# How many covariates the first sentence names, how many loci the terminal lists, and its line length.
+_NAMED_COVARIATES, _PRINTED_LOCI, _LINE_LENGTH = 3, 5, 100
 _EFFECTS = {
     Fault.LIBERAL: "the p-values of {} are too small",
     Fault.CONSERVATIVE: "the p-values of {} are too large, so loci may be missed",
@@ -22,7 +23,8 @@ _EFFECTS = {
 }
 
 
-def _loci(count: int, singular: str, plural: str, noun: str) -> str:
+def _loci_with_verb(count: int, singular: str, plural: str, noun: str) -> str:
+    """Return a count of loci with the verb that agrees with it, as in "3 loci follow"."""
     return f"{counted(count, noun, noun.replace('locus', 'loci'))} {plural if count > 1 else singular}"
 
 
@@ -40,25 +42,30 @@ class Conclusion:
 
     @property
     def _associated(self) -> int:
+        """The number of unflagged loci that follow the environment."""
         return int(self.findings.tallies["by_family"].get(ENVIRONMENT, 0))
 
     @property
-    def _barred(self) -> list[Outcome]:
+    def _excluded_tests(self) -> list[Outcome]:
+        """The tests that add no loci, because their p-values are too small or absent."""
         return [outcome for outcome in self.findings.outcomes if outcome.summary["barred"]]
 
-    def _all_barred(self) -> bool:
-        """Whether no test was left to answer the study's question."""
+    def _all_excluded(self) -> bool:
+        """Return whether every test of the environment (or, with none, every test) is excluded."""
         outcomes = self.findings.outcomes
         asked = [outcome for outcome in outcomes if outcome.test.kind.family == ENVIRONMENT] or outcomes
         return all(outcome.summary["barred"] for outcome in asked)
 
     def _what_they_follow(self) -> str:
-        covariates, leads = list(self.findings.covariates), self.findings.tallies["by_lead_covariate"]
+        """Return the words after "N loci follow": the covariates that fit the most loci best."""
+        covariates, locus_counts = list(self.findings.covariates), self.findings.tallies["by_lead_covariate"]
         if len(covariates) == 1:
             return covariates[0]
         if not self._associated:
             return f"any of the {len(covariates)} covariates"
-        counts = +Counter({group_name(g): sum(leads.get(n, 0) for n in g) for g in self.findings.groups})
+        counts = +Counter(
+            {group_name(g): sum(locus_counts.get(n, 0) for n in g) for g in self.findings.groups}
+        )
         named = counts.most_common(_NAMED_COVARIATES)
         if len(counts) == 1:
             return f"the environment, most closely {named[0][0]}"
@@ -66,8 +73,8 @@ class Conclusion:
         parts = [f"{name} ({count:,})" for name, count in [*named, ("others", rest)] if count]
         return f"the environment, most closely {some(parts)}"
 
-    def _flagged(self) -> str:
-        """The end of the first sentence."""
+    def _flagged_clause(self) -> str:
+        """Return the clause on flagged loci that ends the first sentence, if there are any."""
         findings = self.findings
         if not (count := findings.flagged_count):
             return ""
@@ -82,15 +89,21 @@ class Conclusion:
         return f"; {subject} {'are' if count > 1 else 'is'} flagged as doubtful{some_follow}"
 
     def _found(self) -> str:
-        findings, flagged = self.findings, self._flagged()
-        others = some([f"“{kind.title}”" for kind in findings.by_kind if kind.family != ENVIRONMENT] or [""])
+        """Return the first sentence: how many loci were found, and what they follow."""
+        findings, flagged = self.findings, self._flagged_clause()
+        others = some(
+            [f"“{test_type.title}”" for test_type in findings.by_kind if test_type.family != ENVIRONMENT]
+            or [""]
+        )
         unexplained = findings.locus_count - findings.flagged_count - self._associated
         noun = "clean locus" if flagged else "locus"
-        stand_out = f"{_loci(unexplained, 'stands', 'stand', noun)} out in {others}"
+        stand_out = f"{_loci_with_verb(unexplained, 'stands', 'stand', noun)} out in {others}"
         if not findings.covariates:
             text = f"{stand_out}, and no covariate was tested"
         else:
-            text = f"{_loci(self._associated, 'follows', 'follow', noun)} {self._what_they_follow()}"
+            text = (
+                f"{_loci_with_verb(self._associated, 'follows', 'follow', noun)} {self._what_they_follow()}"
+            )
             if unexplained and self._associated:
                 text += (
                     f"; {unexplained:,} more {'stand' if unexplained > 1 else 'stands'} out only in {others}"
@@ -99,32 +112,38 @@ class Conclusion:
                 text += f", but {stand_out}"
             elif others and not findings.locus_count:
                 text += f", and none stands out in {others}"
-        if not findings.locus_count and self._all_barred():
+        if not findings.locus_count and self._all_excluded():
             return "No locus can be listed, because the null does not fit these SNPs."
-        if findings.locus_count or self._unconfirmed() or self._barred or findings.tallies["lineages"]:
+        if (
+            findings.locus_count
+            or self._unconfirmed()
+            or self._excluded_tests
+            or findings.tallies["lineages"]
+        ):
             return f"{text[0].upper()}{text[1:]}{flagged}."
         return f"Nothing is significant: {text}."
 
     def _unconfirmed(self) -> str:
-        """What single tests found, where the list of loci has nothing for their question."""
+        """Return a clause on SNPs or regions that are significant in single tests but gave no locus."""
         findings = self.findings
         if findings.tallies["lineages"]:
-            return ""  # their SNPs are significant in single tests, and are no leads
+            return ""  # a lineage's SNPs pass single tests, but must not be offered as leads
         associated = self._associated or findings.tallies["flagged_by_family"].get(ENVIRONMENT)
-        # Another family's loci may have been counted as the environment's.
-        barren = [
+        # If there are loci, consider only tests of the environment: a locus that another test
+        # found may have been counted as the environment's.
+        without_loci = [
             outcome
             for outcome in findings.outcomes
             if not findings.locus_count or (outcome.test.kind.family == ENVIRONMENT and not associated)
-            if outcome not in self._barred
+            if outcome not in self._excluded_tests
         ]
         passing = f"q < {self.config['candidates']['fdr']:g}"
-        if tests := sum(outcome.significant > 0 for outcome in barren):
+        if tests := sum(outcome.significant > 0 for outcome in without_loci):
             return (
                 f"some SNPs have {passing} in {counted(tests, 'test')} taken alone, but they fall short once "
                 "the whole study is allowed for, and are only leads"
             )
-        regions = sum(outcome.summary["regions"]["significant"] > 0 for outcome in barren)
+        regions = sum(outcome.summary["regions"]["significant"] > 0 for outcome in without_loci)
         if regions and findings.shows_regions:
             return (
                 f"some regions have {passing} in {counted(regions, 'test')} taken alone, but not once the "
@@ -144,6 +163,7 @@ class Conclusion:
         return f"{text}, so do not report the top-ranked SNPs as findings."
 
     def _doubts(self) -> Iterator[str]:
+        """Yield a clause for each reason to distrust the results."""
         findings, tallies = self.findings, self.findings.tallies
         if by_flag := Counter(tallies["by_flag"]).most_common():
             flags = some([f"{flag} ({count:,})" for flag, count in by_flag])
@@ -160,13 +180,14 @@ class Conclusion:
             effect = _EFFECTS[fault].format(
                 f"“{tests[0].title}”" if len(tests) == 1 else f"{len(tests)} tests"
             )
-            yield effect + ", so they add no loci" * (fault is Fault.LIBERAL and bool(self._barred))
+            yield effect + ", so they add no loci" * (fault is Fault.LIBERAL and bool(self._excluded_tests))
         if self.omega_is_doubtful:
             yield "the estimate of Ω is in doubt"
         if findings.audit["warnings"]:
             yield "the run's check of its own arithmetic failed"
 
     def _trust(self) -> str:
+        """Return the last sentence: the reasons for doubt, or else that the checks passed."""
         read = f"read the {'warning' if self.warnings == 1 else f'{self.warnings} warnings'}" * bool(
             self.warnings
         )
@@ -182,7 +203,7 @@ class Conclusion:
             passed.append(f"every locus passed the checks for artefacts{' that this input allows' * lacking}")
         return f"{some(passed)}{f', but {read}' * bool(read)}."
 
-    def _history(self) -> list[str]:
+    def _lineage_sentences(self) -> list[str]:
         if not (lineages := self.findings.tallies["lineages"]):
             return []
         snps, first = sum(lineage["snps"] for lineage in lineages), some(lineages[0]["populations"], 6)
@@ -195,7 +216,7 @@ class Conclusion:
 
     def sentences(self) -> list[str]:
         if self.findings.has_p_values:
-            return [self._found(), self._error_rate(), *self._history(), self._trust()]
+            return [self._found(), self._error_rate(), *self._lineage_sentences(), self._trust()]
         return [
             "Nothing can be called significant: no null SNPs were simulated, so there are no p- or q-values.",
             "The SNPs are ranked, but a ranking has a top even where nothing is selected: raise "
@@ -204,8 +225,8 @@ class Conclusion:
         ]
 
     def text(self) -> str:
-        """For the terminal, with the strongest loci."""
-        lines = textwrap.wrap(" ".join(self.sentences()), _LINE, break_on_hyphens=False)
+        """Return the conclusion for the terminal, followed by a table of the top loci."""
+        lines = textwrap.wrap(" ".join(self.sentences()), _LINE_LENGTH, break_on_hyphens=False)
         if rows := [_cells(locus) for locus in self.findings.loci[:_PRINTED_LOCI]]:
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines.append(
@@ -218,6 +239,7 @@ class Conclusion:
 
 
 def _cells(locus: Row) -> list[str]:
+    """Return a locus's row for the terminal: position, extent, gene, q-value, covariates and flags."""
     gene, distance = short_list(locus.get("genes", "")), locus.get("gene_distance")
     return [
         f"{locus['chrom']}:{locus['pos'] or locus['id']}",

@@ -27,22 +27,22 @@ from bayenv_core.report.drawing import (
 from bayenv_core.report.heat_maps import colour_key, heat_map, name_columns, name_rows, room_for
 from bayenv_core.study.covariates.similarity import Covariates, correlations
 
-_MOST_ROWS, _MOST_COLUMNS = 120, 40  # that are named
-_NAMED_POPULATIONS = 4
+_MOST_ROWS, _MOST_COLUMNS = 120, 40  # the most that are labelled in the correlation matrix
+_NAMED_POPULATIONS = 4  # labelled in each whitening plot: those with the most extreme whitened values
 
 
 def alike_together(covariates: Covariates, groups: list[list[str]]) -> list[list[str]]:
-    """The groups, in an order that puts correlated ones side by side."""
+    """Sort the groups and their members by hierarchical clustering, so correlated ones are adjacent."""
     if len(covariates) < 3:
         return groups
     distances = 1 - np.abs(correlations(covariates))[np.triu_indices(len(covariates), 1)]
     leaves = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
-    place = dict(zip(covariates, np.argsort(leaves), strict=True))
-    return sorted((sorted(group, key=place.__getitem__) for group in groups), key=lambda g: place[g[0]])
+    rank = dict(zip(covariates, np.argsort(leaves), strict=True))
+    return sorted((sorted(group, key=rank.__getitem__) for group in groups), key=lambda g: rank[g[0]])
 
 
 def correlations_figure(covariates: Covariates, groups: list[list[str]]) -> Figure:
-    """In the order of `groups`, which are outlined."""
+    """Draw the covariates' correlation matrix with `groups` outlined, and their principal components."""
     ordered = {name: covariates[name] for group in groups for name in group}
     count, values = len(ordered), np.array(list(ordered.values()), float)
     main = main_components(values)
@@ -52,9 +52,9 @@ def correlations_figure(covariates: Covariates, groups: list[list[str]]) -> Figu
 
     height = min(0.3 * count, max(2.9, 0.075 * min(count, _MOST_ROWS)))
     step = math.ceil(count / _MOST_ROWS)
-    size = min(6.5, 68 * step * height / count)
+    font_size = min(6.5, 68 * step * height / count)
     names = [short(name, 20) * (number % step == 0) for number, name in enumerate(ordered)]
-    margin, narrow = room_for(names, size), 0.3 * min(len(main.axes), 6)
+    margin, narrow = room_for(names, font_size), 0.3 * min(len(main.axes), 6)
     width = min(max(height, 1.2), WIDTH - margin - narrow - 1.3)
     left = margin + (WIDTH - margin - width - narrow - 1.3) / 2
     figure = new_figure(0.3 + height + (margin if count <= _MOST_COLUMNS else 0.48))
@@ -62,8 +62,8 @@ def correlations_figure(covariates: Covariates, groups: list[list[str]]) -> Figu
 
     pairs = panel(figure, left, 0.3, width, height)
     heat_map(pairs, correlations(ordered), colours, scale)
-    name_rows(pairs, names, size)
-    name_columns(pairs, names if count <= _MOST_COLUMNS else [], min(size, 68 * width / count))
+    name_rows(pairs, names, font_size)
+    name_columns(pairs, names if count <= _MOST_COLUMNS else [], min(font_size, 68 * width / count))
     for end, group in zip(np.cumsum([len(group) for group in groups]), groups, strict=True):
         if len(group) > 1:
             corner = end - len(group) - 0.5
@@ -72,7 +72,7 @@ def correlations_figure(covariates: Covariates, groups: list[list[str]]) -> Figu
 
     components = panel(figure, left + width + 0.5, 0.3, narrow, height)
     heat_map(components, loadings, colours, scale)
-    name_rows(components, [], size)
+    name_rows(components, [], font_size)
     shares = [f"{number}\n{share:.0%}" for number, share in enumerate(main.shares[: len(main.axes)], 1)]
     name_columns(components, shares, min(6.5, 50 / len(shares)), upright=True)
     heading(components, "b", "Components")
@@ -81,7 +81,7 @@ def correlations_figure(covariates: Covariates, groups: list[list[str]]) -> Figu
 
 
 def whitening_figure(model: Model, covariates: Covariates, populations: Sequence[str]) -> Figure:
-    """Of at most three covariates."""
+    """Plot up to three covariates after whitening by Ω against their standardised values."""
     figure, step = new_figure(2.2), WIDTH / 3
     values = np.array(list(covariates.values()), float)
     pairs = zip(covariates, standardize(values), model.whitened(values), strict=True)
@@ -93,9 +93,9 @@ def whitening_figure(model: Model, covariates: Covariates, populations: Sequence
         axes.margins(0.12)
         axes.locator_params(nbins=4)
         label_axes(axes, "Y, standardised", "Y′, corrected for structure", 0.32)
-        weightiest = known[np.argsort(-np.abs(whitened[known]))[:_NAMED_POPULATIONS]]
+        extreme = known[np.argsort(-np.abs(whitened[known]))[:_NAMED_POPULATIONS]]
         label_points(
-            axes, y[known], whitened[known], [populations[j] * (j in weightiest) for j in known.tolist()]
+            axes, y[known], whitened[known], [populations[j] * (j in extreme) for j in known.tolist()]
         )
         heading(axes, "abc"[number] if len(covariates) > 1 else "", short(name, 26))
     return figure

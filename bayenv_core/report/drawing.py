@@ -18,9 +18,9 @@ WIDTH = 7.2  # inches
 DARK, LIGHT, BLUE, ORANGE = "#56626d", "#a7b1ba", "#0072b2", "#d55e00"  # safe for colour-blind readers
 SHADE = "#e0edf6"  # a tint of the blue, for stretches of the genome
 DPI = 300
-_MOST_LABELS = 60
+_MOST_LABELS = 60  # a panel with more names than this gets none; a rule of thumb for legibility
 _LABEL_SIZE = 5.5
-_REACHES = (3, 8, 14, 22)  # points from a dot to its name; all but the first are bridged by a line
+_LABEL_GAPS = (3, 8, 14, 22)  # dot-to-label distances to try, in points; all but the first get a leader line
 _LEADER = {"arrowstyle": "-", "linewidth": 0.4, "color": DARK, "shrinkA": 0, "shrinkB": 1}
 _ON_WHITE: dict[str, Any] = {  # so that no threshold's line runs through a name
     "ha": "center",
@@ -31,7 +31,7 @@ _STYLE: dict[Any, Any] = {
     "font.size": 7,
     "axes.titlesize": 7.5,
     "axes.titlelocation": "left",
-    "axes.titley": 1,  # a fixed place is quicker than a measured one
+    "axes.titley": 1,  # a fixed position saves matplotlib from measuring the axes
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
@@ -68,13 +68,16 @@ def new_figure(height: float) -> Figure:
 
 
 def panel(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
-    """Placed in inches from the figure's top left corner."""
+    """Add axes to the figure, placed in inches from its top left corner."""
     page = figure.get_figheight()
     return figure.add_axes((left / WIDTH, 1 - (top + height) / page, width / WIDTH, height / page))
 
 
 def label_axes(axes: Axes, x: str, y: str, gap: float = 0.38) -> None:
-    """At fixed distances, in inches: they line up, and measuring the ticks would be a third of the work."""
+    """Label both axes at fixed distances; `gap` is that of the y label, in inches.
+
+    The labels then line up across panels, and matplotlib skips measuring the ticks, a third of its work.
+    """
     width, height = axes.bbox.width / DPI, axes.bbox.height / DPI
     axes.set(xlabel=x, ylabel=y)
     axes.xaxis.set_label_coords(0.5, -0.22 / height)
@@ -82,18 +85,19 @@ def label_axes(axes: Axes, x: str, y: str, gap: float = 0.38) -> None:
 
 
 def heading(axes: Axes, letter: str, title: str = "") -> None:
-    place: dict[str, Any] = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points"}
-    axes.annotate(letter, xytext=(-26, 6), weight="bold", size=9, **place)
+    """Give a panel its bold letter and its title."""
+    anchor: dict[str, Any] = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points"}
+    axes.annotate(letter, xytext=(-26, 6), weight="bold", size=9, **anchor)
     axes.set_title(title)
 
 
 def short(name: str, most: int = 24) -> str:
-    """Cut in the middle, since long names often differ only at their ends."""
+    """Shorten a name to `most` characters by cutting its middle: long names often differ only at the ends."""
     return name if len(name) <= most else f"{name[: (most - 1) // 2]}…{name[-(most // 2) :]}"
 
 
 def dots(axes: Axes, points: np.ndarray, colour: str, size: float, label: str | None = None) -> None:
-    """Many points become a picture inside a PDF, which would else take minutes to open."""
+    """Plot (n, 2) points. Many are rasterised, or the PDF would take minutes to open."""
     x, y = points.reshape(-1, 2).T
     axes.plot(x, y, "o", color=colour, markersize=size, label=label, rasterized=len(x) > 2000)
 
@@ -105,42 +109,41 @@ def _half_size(name: str) -> np.ndarray:
 
 
 def label_points(axes: Axes, x: np.ndarray, y: np.ndarray, names: Sequence[str]) -> None:
-    """Put each name in the nearest free place, and leave it out if there is none. "" names no point."""
+    """Label each point in the nearest free space, or not at all if there is none. Skips empty names."""
     if sum(map(bool, names)) > _MOST_LABELS:
         return
     axes.autoscale_view()
     to_points = 72 / DPI
     spots = axes.transData.transform(np.column_stack([x, y])) * to_points
     frame = axes.bbox.get_points() * to_points
-    centres, halves = spots, np.full(spots.shape, 2.0)  # of the boxes that are taken
+    centres, halves = spots, np.full(spots.shape, 2.0)  # centres and half-sizes of occupied boxes
     angles = np.radians([0, 180, 90, 270, 40, 140, 320, 220, 20, 160, 340, 200, 65, 115, 295, 245])
-    directions = np.tile(np.column_stack([np.cos(angles), np.sin(angles)]), (len(_REACHES), 1))
-    reaches = np.repeat(_REACHES, len(angles))
+    directions = np.tile(np.column_stack([np.cos(angles), np.sin(angles)]), (len(_LABEL_GAPS), 1))
+    gaps = np.repeat(_LABEL_GAPS, len(angles))
     edges = directions / np.abs(directions).max(axis=1, keepdims=True)
-    for name, spot, place in zip(names, spots, zip(x, y, strict=True), strict=True):
+    for name, spot, data_point in zip(names, spots, zip(x, y, strict=True), strict=True):
         if not name:
             continue
         name = short(name, 16)
         half = _half_size(name)
-        for reach, direction, edge in zip(reaches, directions, edges, strict=True):
-            offset = direction * reach + edge * half
-            centre, has_line = spot + offset, reach > _REACHES[0]
+        for gap, direction, edge in zip(gaps, directions, edges, strict=True):
+            offset = direction * gap + edge * half
+            centre, has_line = spot + offset, gap > _LABEL_GAPS[0]
             inside = np.all((centre - half > frame[0]) & (centre + half < frame[1] + 4))
             if not inside or np.all(np.abs(centres - centre) < halves + half, axis=1).any():
                 continue
             if has_line:
-                path = spot + np.linspace(0.2, 1, 12)[:, None] * direction * reach
-                ahead = (
-                    centres - spot
-                ) @ direction > 0.5  # the line's own dot, and those behind it, are no bar
+                path = spot + np.linspace(0.2, 1, 12)[:, None] * direction * gap
+                # The line's own dot, and boxes behind it, do not block it.
+                ahead = (centres - spot) @ direction > 0.5
                 if np.all(np.abs(centres - path[:, None]) < halves, axis=2)[:, ahead].any():
                     continue
                 centres, halves = np.vstack([centres, path]), np.vstack([halves, np.ones(path.shape)])
-            elif (np.hypot(*np.maximum(np.abs(spots - centre) - half, 0).T) < reach + 1.5).sum() > 1:
+            elif (np.hypot(*np.maximum(np.abs(spots - centre) - half, 0).T) < gap + 1.5).sum() > 1:
                 continue  # it could be read as another point's name
             centres, halves = np.vstack([centres, centre]), np.vstack([halves, half])
-            where: dict[str, Any] = {"xy": place, "textcoords": "offset points"}
+            where: dict[str, Any] = {"xy": data_point, "textcoords": "offset points"}
             if has_line:
-                axes.annotate("", xytext=tuple(direction * reach), arrowprops=_LEADER, **where)
+                axes.annotate("", xytext=tuple(direction * gap), arrowprops=_LEADER, **where)
             axes.annotate(name, xytext=tuple(offset), size=_LABEL_SIZE, **_ON_WHITE, **where)
             break

@@ -1,4 +1,4 @@
-"""results/figures: which figures a study gets."""
+"""Choose which figures a study gets, and save them in results/figures."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,15 +19,18 @@ from bayenv_core.study.design import Study
 def draw_study(
     folder: Path, findings: Findings, study: Study, model: Model, omega: Mapping[str, Any], telling: list[str]
 ) -> dict[str, str]:
-    """Returns the pictures, by their files' stems. `telling` are the covariates to draw first."""
+    """Save the figures that belong to no single test, and return them as data URLs by file stem.
+
+    `telling` lists the main covariates, best first.
+    """
     populations, covariates = study.design.populations, findings.covariates
     pictures = {"omega": save(omega_figure(model.drift, populations), folder, "omega")}
     if findings.loci:
         figure = loci_figure(findings, study, cluster(model.drift)[0])
         pictures["loci"] = save(figure, folder, "loci", vectors=True)
     figures = {}
-    if findings.loci and (places := site_places(study)) is not None:
-        figures["loci_sites"] = sites_figure(findings.loci, study, places)
+    if findings.loci and (coordinates := site_places(study)) is not None:
+        figures["loci_sites"] = sites_figure(findings.loci, study, coordinates)
     if flagged := pictured_flags(findings.loci):
         figures["flags"] = flags_figure(flagged)
     if names := (telling or list(study.covariates))[:3]:
@@ -46,11 +49,11 @@ def draw_study(
 def draw_tests(
     folder: Path, findings: Findings, summaries: Path, config: Mapping[str, Any], shown: list[Outcome]
 ) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
-    """Returns the pictures of those `shown`, and the letters of each kind's panels."""
+    """Save every test's figure. Return data URLs for those `shown`, and each test type's panel letters."""
     pictures, letters = {}, {}
-    for kind, outcomes in findings.by_kind.items():
+    for test_type, outcomes in findings.by_kind.items():
         figure = TestTypeFigure(outcomes, findings, summaries, config)
-        letters[kind.name] = figure.letters
+        letters[test_type.name] = figure.letters
         for outcome in outcomes:
             picture = figure.save(outcome, folder, vectors=outcome is shown[0])
             if outcome in shown:

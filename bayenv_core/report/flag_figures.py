@@ -1,4 +1,4 @@
-"""The evidence behind the flags on a locus's genotypes."""
+"""The figure of the evidence behind flags that suggest a genotyping artefact."""
 
 from collections.abc import Mapping, Sequence
 from string import ascii_lowercase
@@ -11,9 +11,9 @@ from bayenv_core.report.drawing import BLUE, DARK, ORANGE, dots, heading, label_
 from bayenv_core.report.summaries import Row
 
 _COLUMNS, MOST_PANELS = 3, 12
-_STEP, _SIDE, _TALL, _ROW = 2.3, 1.7, 1.3, 2.15  # inches
+_COLUMN_STEP, _PANEL_WIDTH, _PANEL_HEIGHT, _ROW_HEIGHT = 2.3, 1.7, 1.3, 2.15  # inches
 
-Flagged = tuple[Row, str, Mapping[str, Any]]  # a locus, a flag and its `Picture`
+Flagged = tuple[Row, str, Mapping[str, Any]]  # a locus, a flag's name and the data for its plot
 
 
 def pictured_flags(loci: Sequence[Row]) -> list[Flagged]:
@@ -21,11 +21,14 @@ def pictured_flags(loci: Sequence[Row]) -> list[Flagged]:
 
 
 def flags_figure(flagged: Sequence[Flagged]) -> Figure:
+    """Draw a panel per flag, with the SNP's own values as dots and the usual values as a line."""
     flagged = flagged[:MOST_PANELS]
-    figure = new_figure(_ROW * -(-len(flagged) // _COLUMNS))
+    figure = new_figure(_ROW_HEIGHT * -(-len(flagged) // _COLUMNS))
     for number, (locus, flag, picture) in enumerate(flagged):
         row, column = divmod(number, _COLUMNS)
-        axes = panel(figure, 0.6 + column * _STEP, 0.4 + row * _ROW, _SIDE, _TALL)
+        axes = panel(
+            figure, 0.6 + column * _COLUMN_STEP, 0.4 + row * _ROW_HEIGHT, _PANEL_WIDTH, _PANEL_HEIGHT
+        )
         if picture["usual"]:
             name, x, y = picture["usual"]
             axes.plot(x, y, color=DARK, label=name)

@@ -1,4 +1,4 @@
-"""The genome as a figure's axis."""
+"""The x axis of a Manhattan plot: the contigs laid end to end."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _VISIBLE_SHARE = 0.002  # of the axis: shorter contigs cannot be told apart by c
 
 @dataclass(frozen=True)
 class Axis:
-    """The genome's axis, as `points.Genome` laid it out."""
+    """The contigs' layout along the x axis, as `points.Genome` computed it."""
 
     contigs: list[str]
     edges: np.ndarray
@@ -27,14 +27,15 @@ class Axis:
         shares = np.diff(self.edges) / self.edges[-1]
         return bool(shares[shares > _VISIBLE_SHARE].sum() > 0.2)
 
-    def on_dark(self, places: np.ndarray) -> np.ndarray:
-        """Which places lie on every other contig that can be seen."""
+    def on_dark(self, positions: np.ndarray) -> np.ndarray:
+        """Return a mask of the axis positions to draw dark, so that visible contigs alternate in shade."""
         visible = np.diff(self.edges) / self.edges[-1] > _VISIBLE_SHARE
         dark = (visible.sum() > 1 and self.shows_contigs) & visible & (visible.cumsum() % 2 == 1)
-        return np.asarray(dark[(np.searchsorted(self.edges, places) - 1).clip(0, len(dark) - 1)])
+        return np.asarray(dark[(np.searchsorted(self.edges, positions) - 1).clip(0, len(dark) - 1)])
 
 
 def label_genome(axes: Axes, genome: Axis) -> None:
+    """Label the x axis with positions if there is one contig, or else with the contig names that fit."""
     length = genome.edges[-1]
     axes.set_xlim(-0.006 * length, 1.006 * length)
     if len(genome.contigs) == 1:

@@ -1,4 +1,4 @@
-"""The map of adaptation today."""
+"""Maps of the adaptive allele frequencies that today's climate predicts."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,7 +14,8 @@ from bayenv_core.offset.maps import Picture
 from bayenv_core.report.drawing import heading, short
 from bayenv_core.report.maps import draw_map, map_panels
 
-_NAMED_SHARE, _MOST_NAMED = 1 / 3, 2  # of the greatest slope; covariates
+# A title names at most _MOST_NAMED covariates, each with a slope above _NAMED_SHARE of the steepest.
+_NAMED_SHARE, _MOST_NAMED = 1 / 3, 2
 
 
 def _title(number: int, gradient: Mapping[str, Any]) -> str:
@@ -33,9 +34,9 @@ def gradients_figure(
     pictures = [Picture.load(folder / f"{gradient['stem']}.npz") for gradient in gradients]
     observed = np.array([gradient["observed"] for gradient in gradients], np.float64)
     drawn = [observed, *(picture.values[~picture.extrapolates] for picture in pictures)]
-    reach = max(np.nanmax(np.abs(values), initial=0) for values in drawn) or 1
-    # Its middle is yellow, since white stands for no data.
-    scale = ScalarMappable(Normalize(-reach, reach), colormaps["RdYlBu_r"])
+    limit = max(np.nanmax(np.abs(values), initial=0) for values in drawn) or 1
+    # This colour map has yellow in the middle, because white stands for no data.
+    scale = ScalarMappable(Normalize(-limit, limit), colormaps["RdYlBu_r"])
     label, sites = "Change in allele frequency at the loci", {"o": "Population, by its own alleles"}
     figure, panels = map_panels(pictures[0], len(pictures), scale, label, sites, "both")
     for number, (axes, picture) in enumerate(zip(panels, pictures, strict=True)):

@@ -9,12 +9,12 @@ from matplotlib.transforms import ScaledTranslation
 
 
 def _shift(axes: Axes, x: float, y: float) -> ScaledTranslation:
-    """By so many points."""
+    """Return a transform that moves by (x, y) points."""
     return ScaledTranslation(x / 72, y / 72, axes.figure.dpi_scale_trans)
 
 
 def name_rows(axes: Axes, names: Sequence[str], size: float) -> None:
-    """Of a heat map. Text is several times quicker than ticks."""
+    """Label a heat map's rows with plain text, which draws several times faster than tick labels."""
     axes.set_yticks([])
     beside = axes.get_yaxis_transform() + _shift(axes, -2, 0)
     for row, name in enumerate(names):
@@ -22,6 +22,7 @@ def name_rows(axes: Axes, names: Sequence[str], size: float) -> None:
 
 
 def name_columns(axes: Axes, names: Sequence[str], size: float, upright: bool = False) -> None:
+    """Label a heat map's columns. The text is horizontal if `upright`, or else turned by 90°."""
     axes.set_xticks([])
     below = axes.get_xaxis_transform() + _shift(axes, 0, -2)
     for column, name in enumerate(names):
@@ -31,12 +32,12 @@ def name_columns(axes: Axes, names: Sequence[str], size: float, upright: bool = 
 
 
 def room_for(names: Sequence[str], size: float) -> float:
-    """Inches for the longest name, and never less than a panel's letter needs."""
+    """Return the margin, in inches, that fits the longest name at this font size, and a panel's letter."""
     return max(0.48, 0.15 + max(map(len, names), default=0) * size * 0.66 / 72)
 
 
 def heat_map(axes: Axes, values: np.ndarray, colours: Colormap, scale: Normalize) -> None:
-    """Cell (i, j) is centred on x = j and y = i. Unlike an image, a mesh is not resampled."""
+    """Draw cell (i, j) centred on x = j, y = i. It uses a mesh because an image would be resampled."""
     rows, columns = (np.arange(count + 1) - 0.5 for count in values.shape)
     axes.pcolormesh(columns, rows, values, cmap=colours, norm=scale, rasterized=values.size > 2000)
     axes.set_ylim(rows[-1], rows[0])
@@ -44,7 +45,7 @@ def heat_map(axes: Axes, values: np.ndarray, colours: Colormap, scale: Normalize
 
 
 def colour_key(axes: Axes, colours: Colormap, scale: Normalize, title: str, low: float | None = None) -> None:
-    """An upright key, from `low` up."""
+    """Draw a vertical colour bar, which starts at `low` if that is given."""
     levels = np.linspace(scale.vmin or 0 if low is None else low, scale.vmax or 1, 49)
     axes.pcolormesh([0, 1], levels, (levels[1:, None] + levels[:-1, None]) / 2, cmap=colours, norm=scale)
     axes.set(xticks=[], title=title)

@@ -1,4 +1,4 @@
-"""Drawing a raster around the sites, with what is extrapolated hatched."""
+"""Draw a raster map around the sampled sites, with the extrapolated cells hatched."""
 
 from collections.abc import Sequence
 
@@ -14,12 +14,12 @@ from matplotlib.ticker import MaxNLocator
 from bayenv_core.offset.maps import Picture
 from bayenv_core.report.drawing import DARK, WIDTH, label_points, new_figure, panel
 
-NAMED_POPULATIONS = 25
-_HATCH_PIXELS, _HATCH_PERIOD = 1000, 14
+NAMED_POPULATIONS = 25  # the most populations that are all labelled; a rule of thumb for legibility
+_HATCH_PIXELS, _HATCH_PERIOD = 1000, 14  # the hatching image's side, and its lines' spacing, in pixels
 
 
 def _hatch(axes: Axes, masked: np.ndarray, extent: np.ndarray) -> None:
-    """As a picture, since the outline of a ragged mask would make a PDF huge."""
+    """Hatch the masked cells with an image, since the outline of a ragged mask would make a PDF huge."""
     pixels = np.arange(_HATCH_PIXELS)
     rows, columns = (pixels * cells // _HATCH_PIXELS for cells in masked.shape)
     lines = masked[np.ix_(rows, columns)] & ((pixels[:, None] + pixels) % _HATCH_PERIOD < 2)
@@ -35,7 +35,7 @@ def draw_map(
     values: np.ndarray,
     marked: np.ndarray,
 ) -> None:
-    """`names` and `values` are the populations', and those that are `marked` are drawn as triangles."""
+    """Draw the raster and the populations, coloured by `values`. Those `marked` are triangles."""
     in_km = picture.unit == "metre"
     extent, sites = (each / (1000 if in_km else 1) for each in (picture.extent, picture.sites))
     colours = scale.to_rgba(np.ma.masked_invalid(picture.values))
@@ -61,15 +61,20 @@ def draw_map(
 def map_panels(
     first: Picture, count: int, scale: ScalarMappable, label: str, sites: dict[str, str], extend: str
 ) -> tuple[Figure, list[Axes]]:
-    """For maps of one grid, above their colour bar and key. `sites` says what each marker means."""
+    """Return a figure with a colour bar and a legend, and `count` empty panels shaped like `first`.
+
+    `sites` maps each marker to its text in the legend.
+    """
     columns, (left, right, bottom, top) = min(count, 2), first.extent
-    shape = float(np.clip(first.aspect * abs((top - bottom) / (right - left)), 0.1, 10))
+    aspect = float(np.clip(first.aspect * abs((top - bottom) / (right - left)), 0.1, 10))
     room, rows = WIDTH / columns, -(-count // columns)
-    width = min(room - 0.75, 4.2 / shape)
-    row_height = width * shape + 0.75
+    width = min(room - 0.75, 4.2 / aspect)
+    row_height = width * aspect + 0.75
     figure = new_figure(rows * row_height + 0.6)
     panels = [
-        panel(figure, room * column + (room - width) / 2 + 0.18, row * row_height + 0.3, width, width * shape)
+        panel(
+            figure, room * column + (room - width) / 2 + 0.18, row * row_height + 0.3, width, width * aspect
+        )
         for row, column in (divmod(number, columns) for number in range(count))
     ]
     bar = panel(figure, 0.65, rows * row_height + 0.1, 2.8, 0.11)

@@ -1,4 +1,4 @@
-"""What the loci mean: the gene sets that hold them, and the covariates' share of the variance."""
+"""Figures that help to interpret the loci: gene set enrichment, and the partition of the variance."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,9 +14,10 @@ _TITLES = {"background": "The background: {:,} SNPs", "loci": "The loci: {:,} le
 
 
 def gene_sets_figure(listed: Sequence[Mapping[str, Any]], fdr: float) -> Figure:
+    """Draw each gene set's observed and expected score, and its p-value. Sets with q < `fdr` are orange."""
     rows, height = np.arange(len(listed)), _ROW_INCHES * max(len(listed), 3)
     figure = new_figure(height + 0.85)
-    scores, chances = (panel(figure, left, 0.35, 2.1, height) for left in (2.4, 4.9))
+    scores, p_values = (panel(figure, left, 0.35, 2.1, height) for left in (2.4, 4.9))
     p, q, observed, expected = np.array(
         [[row[key] for row in listed] for key in ("p", "q", "score", "expected")]
     )
@@ -26,9 +27,9 @@ def gene_sets_figure(listed: Sequence[Mapping[str, Any]], fdr: float) -> Figure:
     scores.set_yticks(rows, [f"{short(row['set'], 34)} ({row['genes']:,})" for row in listed])
     scores.set(xlabel="Summed score of the set's genes")
     scores.legend(loc="lower left", bbox_to_anchor=(0, 1))
-    chances.barh(rows, -np.log10(p), 0.65, color=colours)
-    chances.set(xlabel="−log₁₀ p", yticks=[], xlim=(0, max(3, -1.05 * np.log10(p.min()))))
-    for axes, letter in ((scores, "a"), (chances, "b")):
+    p_values.barh(rows, -np.log10(p), 0.65, color=colours)
+    p_values.set(xlabel="−log₁₀ p", yticks=[], xlim=(0, max(3, -1.05 * np.log10(p.min()))))
+    for axes, letter in ((scores, "a"), (p_values, "b")):
         axes.set_ylim(max(len(listed), 3) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0)
         heading(axes, letter)
@@ -40,7 +41,7 @@ def _label(fraction: str) -> str:
 
 
 def partition_figure(table: Sequence[Mapping[str, Any]]) -> Figure:
-    """`table` has the rows of `results/partition.tsv`. The sets' totals are left to it."""
+    """Draw the variance fractions in the rows of results/partition.tsv, omitting the predictors' totals."""
     parts = [row for row in table if "_" in row["fraction"] or row["fraction"] == "unexplained"]
     by_snps = {
         name: [row for row in parts if row["snps"] == name]

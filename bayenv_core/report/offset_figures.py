@@ -24,7 +24,7 @@ from bayenv_core.report.drawing import (
 from bayenv_core.report.maps import NAMED_POPULATIONS, draw_map, map_panels
 
 _LETTERS = "abcdefghijklmnopqrstuvwxyz"
-_MOST_BARS = 14
+_MOST_BARS = 14  # covariates shown in the panel of importance
 _COLOURS = ListedColormap(colormaps["YlOrRd"](np.linspace(0.04, 1, 256)))
 
 
@@ -51,13 +51,13 @@ def _draw_populations(axes: Axes, table: pd.DataFrame, greatest: float) -> None:
 
 
 def populations_figure(tables: Mapping[str, pd.DataFrame], importance: pd.DataFrame) -> Figure:
-    """`tables` are by scenario."""
+    """Plot offset against environmental distance for each scenario, then the covariates' importance."""
     figure = new_figure(2.75 * math.ceil((len(tables) + 1) / 2))
     greatest = max(table["offset_high"].max() for table in tables.values())
-    for place, (name, table) in enumerate(tables.items()):
-        axes = panel(figure, 0.65 + 3.6 * (place % 2), 0.3 + 2.75 * (place // 2), 2.8, 2.0)
+    for index, (name, table) in enumerate(tables.items()):
+        axes = panel(figure, 0.65 + 3.6 * (index % 2), 0.3 + 2.75 * (index // 2), 2.8, 2.0)
         _draw_populations(axes, table, greatest)
-        heading(axes, _LETTERS[place], short(name, 40))
+        heading(axes, _LETTERS[index], short(name, 40))
     last = len(tables)
     axes = panel(figure, 1.05 + 3.6 * (last % 2), 0.3 + 2.75 * (last // 2), 2.4, 2.0)
     _draw_importance(axes, importance)
@@ -66,14 +66,14 @@ def populations_figure(tables: Mapping[str, pd.DataFrame], importance: pd.DataFr
 
 
 def colour_scale(pictures: Sequence[Picture], tables: Sequence[pd.DataFrame]) -> Normalize:
-    """One for all scenarios, up to the greatest offset of a site or of a cell that is not masked."""
+    """Return one scale for all scenarios, up to the greatest offset of a site or an unmasked cell."""
     drawn = [picture.values[~picture.extrapolates] for picture in pictures]
     drawn += [table["offset"].to_numpy() for table in tables]
     return Normalize(0, max(np.nanmax(values, initial=0) for values in drawn) or 1)
 
 
 def maps_figure(pictures: Mapping[str, Picture], tables: Mapping[str, pd.DataFrame]) -> Figure:
-    """Both are by scenario. The maps share today's grid, and so their shape."""
+    """Map the offset in each scenario. Both arguments are keyed by scenario; the maps share one grid."""
     scale = ScalarMappable(
         colour_scale(list(pictures.values()), [tables[name] for name in pictures]), _COLOURS
     )

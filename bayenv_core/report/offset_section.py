@@ -1,4 +1,4 @@
-"""What `assets/offset.html` shows, from the tables and pictures that the offset's jobs wrote."""
+"""Prepare the report's section on genetic offset, `assets/offset.html`, from the offset jobs' files."""
 
 import csv
 from pathlib import Path
@@ -15,19 +15,22 @@ from bayenv_core.report.summaries import OffsetFiles
 from bayenv_core.study.design import Study
 from bayenv_core.user_tables.spreadsheet import from_text
 
-_MOST_SCENARIOS = 11
-_MOST_ROWS = 100
-_NAMES = ("population", "covariate", "site", "source", "outside", "extrapolates")
+_MOST_SCENARIOS = 11  # shown in the report; with the panel of importance they fill six rows of two
+_MOST_ROWS = 100  # populations listed per scenario
+_TEXT_COLUMNS = ("population", "covariate", "site", "source", "outside", "extrapolates")
 
 
 def _read(path: PathArg) -> pd.DataFrame:
     table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False, quoting=csv.QUOTE_NONE)
     for name, cells in table.items():
-        table[name] = cells.map(from_text) if name in _NAMES else cells.replace("NA", "nan").astype(float)
+        table[name] = (
+            cells.map(from_text) if name in _TEXT_COLUMNS else cells.replace("NA", "nan").astype(float)
+        )
     return table
 
 
 def _scenario(table: pd.DataFrame, sources: pd.DataFrame, picture: Picture | None) -> dict[str, Any]:
+    """Return one scenario's template values: the populations by rank, each with its best seed source."""
     best = sources[sources["rank"] == 1].set_index("site")[["source", "offset", "km"]].add_prefix("best_")
     known = table.dropna(subset="offset").join(best, on="population").sort_values("rank", kind="stable")
     listed = known[:_MOST_ROWS].astype(object)
@@ -40,7 +43,7 @@ def _scenario(table: pd.DataFrame, sources: pd.DataFrame, picture: Picture | Non
 
 
 def offset_section(files: OffsetFiles, study: Study, folder: Path) -> tuple[dict[str, Any], dict[str, str]]:
-    """The template's values, and the pictures of the figures, which are saved in `folder`."""
+    """Save the figures in `folder`, and return the template's values and the images to embed."""
     names = list(study.scenarios)[:_MOST_SCENARIOS]
     mapped = [name for name in names if study.scenarios[name]["mapped"]]
     tables = dict(zip(names, map(_read, files.offsets), strict=False))

@@ -1,4 +1,4 @@
-"""results/report.html, with its figure files and its conclusion."""
+"""Write results/report.html, its figure files and the text of its conclusion."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -34,13 +34,16 @@ from bayenv_core.study.covariates.columns import LEFT_OUT
 from bayenv_core.study.design import Study
 from bayenv_core.user_tables.spreadsheet import from_text
 
-# These keep the page small, however many the tests and populations.
+# Limits on the rows per table of candidates, and on the allele counts (SNPs × populations) that all those
+# tables embed for their plots. They are rules of thumb that keep the page small.
 _MOST_ROWS, _MOST_COUNTS = 25, 150_000
 _LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "pysam", "cyvcf2", "matplotlib")
 
 
 @dataclass(frozen=True)
 class Sources:
+    """The paths of the earlier jobs' outputs that the report is made from."""
+
     findings: PathArg
     records: PathArg
     omega: PathArg
@@ -66,6 +69,11 @@ def _environment() -> jinja2.Environment:
 
 
 def _chance_hits(path: PathArg | None) -> dict[str, Any] | None:
+    """Compare each real covariate's hits with those of the random ones in null_covariates.tsv.
+
+    For each measure, `real` has the covariate's value and how many random covariates reach it, and `random`
+    has their median, minimum and maximum.
+    """
     if not path:
         return None
     with Path(path).open(encoding="utf-8", newline="") as file:
@@ -84,7 +92,7 @@ def _chance_hits(path: PathArg | None) -> dict[str, Any] | None:
 
 
 def _left_out(findings: Findings, populations: list[str]) -> dict[tuple[str, ...], list[str]]:
-    """Each set of populations that lack a value, and the covariates that they lack."""
+    """Map each set of populations with missing values to the covariates that they are missing for."""
     lacking: dict[tuple[str, ...], list[str]] = {}
     for name, values in findings.covariates.items():
         if absent := tuple(p for p, value in zip(populations, values, strict=True) if value is None):
@@ -93,6 +101,7 @@ def _left_out(findings: Findings, populations: list[str]) -> dict[tuple[str, ...
 
 
 def _warnings(findings: Findings, config: Mapping[str, Any], earlier: list[str]) -> list[str]:
+    """Collect the report's warnings, each once. `earlier` has those of the checks and earlier jobs."""
     warnings = [
         *(misfit.warning for misfit in findings.fit_warnings),
         *findings.audit["warnings"],
@@ -103,15 +112,15 @@ def _warnings(findings: Findings, config: Mapping[str, Any], earlier: list[str])
             f"With fewer than {MIN_SNPS_FOR_TAIL:,} null SNPs the null's tail is not extended, so no p-value "
             "can be small. Raise calibration.null_snps."
         )
-    # The section on the covariates says this in full.
-    said = similarity.alike_warning(findings.groups)
-    return [warning for warning in dict.fromkeys(warnings) if warning != said]
+    # Drop the warning about nearly identical covariates: their own section lists the groups.
+    redundant = similarity.alike_warning(findings.groups)
+    return [warning for warning in dict.fromkeys(warnings) if warning != redundant]
 
 
-def _meaning(
+def _meaning_section(
     sources: Sources, study: Study, fdr: float, folder: Path
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """The accounts of the gene sets, the partition and the gradients, and their pictures."""
+    """Return the summaries and the images for the gene sets, variance partition and adaptive gradients."""
     gradients_file = sources.gradients and Path(sources.gradients, "gradients.json")
     sets, partition, gradients = (
         read_json(path) if path else None for path in (sources.gene_sets, sources.partition, gradients_file)
@@ -122,7 +131,7 @@ def _meaning(
     if partition:
         figures["partition"] = partition_figure(partition["rows"])
     if sources.gradients and gradients and gradients["loci"]:
-        from bayenv_core.report.gradient_figure import gradients_figure  # it loads rasterio
+        from bayenv_core.report.gradient_figure import gradients_figure  # late, as it loads rasterio
 
         figures["gradients"] = gradients_figure(
             Path(sources.gradients), gradients["gradients"], study.design.populations
@@ -152,17 +161,20 @@ def write_report(
         folder.mkdir()
         pictures, letters = draw_tests(folder, findings, Path(sources.findings), config, shown)
         pictures |= draw_study(folder, findings, study, model, omega, telling)
-        meaning, meaning_pictures = _meaning(sources, study, config["candidates"]["fdr"], folder)
+        meaning, meaning_pictures = _meaning_section(sources, study, config["candidates"]["fdr"], folder)
         offset, offset_pictures = dict[str, Any](), dict[str, str]()
         if sources.offset:
-            from bayenv_core.report.offset_section import offset_section  # it loads pandas and rasterio
+            from bayenv_core.report.offset_section import offset_section  # late: loads pandas and rasterio
 
             offset, offset_pictures = offset_section(sources.offset, study, folder)
 
     samples = read_json(sources.samples)
-    accounts = samples, read_json(sources.background), omega, records, {"warnings": check_warnings}, genes
+    summaries = samples, read_json(sources.background), omega, records, {"warnings": check_warnings}, genes
     earlier = [
-        warning for account in (*accounts, meaning["gene_sets"]) if account for warning in account["warnings"]
+        warning
+        for summary in (*summaries, meaning["gene_sets"])
+        if summary
+        for warning in summary["warnings"]
     ]
     warnings = _warnings(findings, config, earlier)
     conclusion = Conclusion(findings, config, len(populations), bool(omega["warnings"]), len(warnings))

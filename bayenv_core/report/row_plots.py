@@ -12,29 +12,33 @@ from bayenv_core.study.design import Study
 
 
 class RowPlots:
-    """The templates add to it as they write their rows."""
+    """Collects the data for each table row's plot while the templates are rendered."""
 
     def __init__(self, study: Study, model: Model) -> None:
-        self._study, self._order, self._places = study, cluster(model.drift)[0], site_places(study)
+        self._study, self._order, self._coordinates = study, cluster(model.drift)[0], site_places(study)
         self._rows: list[dict[str, Any]] = []
 
     @property
     def has_sites(self) -> bool:
-        return self._places is not None
+        return self._coordinates is not None
 
     def add(self, snp: Row, covariates: list[str]) -> int:
-        """The number of a plot against the first of `covariates` or, with none, the order of Ω's figure."""
+        """Register a plot of the SNP's frequencies, and return its index.
+
+        Its x axis is the first of `covariates` or, with none, the populations in the order of the figure of
+        Ω.
+        """
         self._rows.append({"counts": snp["counts"], "covariate": next(iter(covariates), None)})
         return len(self._rows) - 1
 
     def data(self) -> dict[str, Any]:
-        used, places = {row["covariate"] for row in self._rows}, self._places
+        used, coordinates = {row["covariate"] for row in self._rows}, self._coordinates
         return {
             "populations": self._study.design.populations,
             "ranks": np.argsort(self._order).tolist(),
             "sites": None
-            if places is None
-            else [None if np.isnan(x) else [x, y] for x, y in places.tolist()],
+            if coordinates is None
+            else [None if np.isnan(x) else [x, y] for x, y in coordinates.tolist()],
             "covariates": {name: values for name, values in self._study.covariates.items() if name in used},
             "rows": self._rows,
         }

@@ -1,4 +1,4 @@
-"""A figure for each test: its SNPs and regions along the genome, its p-values, and what else it ranks."""
+"""Each test's figure: Manhattan plots of SNPs and regions, a QQ plot, and any other ranked statistics."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -32,20 +32,23 @@ from bayenv_core.report.wording import nickname
 
 Points = Mapping[str, np.ndarray]
 
-_LEFT, _RIGHT, _TOP, _TALL, _ROW = 0.55, 0.1, 0.27, 1.25, 1.97  # inches
-_SQUARE, _SQUARE_STEP = 1.2, 1.8
+_LEFT, _RIGHT, _TOP, _PANEL_HEIGHT, _ROW_HEIGHT = 0.55, 0.1, 0.27, 1.25, 1.97  # inches
+_SQUARE, _SQUARE_STEP = 1.2, 1.8  # the small panels' width and spacing, in inches
+# The most candidates that are highlighted in a run without p-values, and the most peaks that are labelled.
 _MOST_MARKED, _MOST_NAMED = 500, 8
 _DOTTED: dict[str, Any] = {"color": BLUE, "linewidth": 0.7, "dashes": (1.5, 1.5)}
 
 
 def _span(values: Sequence[np.ndarray]) -> tuple[float, float]:
-    """Limits that hold them all, with room above for a name."""
+    """Return axis limits that cover all the values, with room above for a label."""
     together = np.concatenate([[0], *values]) if not any(map(len, values)) else np.concatenate(values)
     room = 0.05 * (np.ptp(together) or 1)
     return together.min() - room, together.max() + 2 * room
 
 
 def _distinct_peaks(snps: list[Row], apart: float, blocks: np.ndarray) -> list[Row]:
+    """Return the first SNP of each peak. SNPs within `apart` bases, or in one block, share a peak."""
+
     def same(one: Row, other: Row) -> bool:
         first, last = sorted([one["place"], other["place"]])
         near = one["chrom"] == other["chrom"] and abs(one["pos"] - other["pos"]) <= apart
@@ -59,12 +62,12 @@ def _distinct_peaks(snps: list[Row], apart: float, blocks: np.ndarray) -> list[R
 
 
 class TestTypeFigure:
-    """The tests of a kind share their axes, so that they can be compared and the axes are drawn only once."""
+    """One figure for all tests of a type: shared axes make them comparable, and are drawn only once."""
 
     def __init__(
         self, outcomes: list[Outcome], findings: Findings, folder: Path, config: Mapping[str, Any]
     ) -> None:
-        self._kind, self._findings, self._config, self._folder = (
+        self._test_type, self._findings, self._config, self._folder = (
             outcomes[0].test.kind,
             findings,
             config,
@@ -78,7 +81,7 @@ class TestTypeFigure:
 
     @property
     def letters(self) -> dict[str, str]:
-        """Of the panels: `snps`, and any of `qq`, `regions` and the columns that are also ranked."""
+        """Each panel's letter, keyed by `snps`, `qq`, `regions` or the name of another ranked statistic."""
         return dict(zip(self._axes, ascii_lowercase, strict=False))
 
     def _points(self, outcome: Outcome) -> Points:
@@ -86,26 +89,28 @@ class TestTypeFigure:
             return dict(stored)
 
     def _lay_out(self) -> None:
+        """Create the panels: Manhattan plots on the left, and the small square plots to their right."""
         along = ["snps"] + ["regions"] * self._findings.shows_regions
-        squares = ["qq"] * self._findings.has_p_values + list(self._kind.also_ranked)
+        squares = ["qq"] * self._findings.has_p_values + list(self._test_type.also_ranked)
         columns = min(2, -(-len(squares) // len(along)))
         rows = max(len(along), -(-len(squares) // 2))
-        self._figure, self._axes = new_figure(_ROW * rows), dict[str, Axes]()
+        self._figure, self._axes = new_figure(_ROW_HEIGHT * rows), dict[str, Axes]()
         wide = WIDTH - _LEFT - _RIGHT - columns * _SQUARE_STEP
         for row in range(rows):
-            top = _TOP + row * _ROW
+            top = _TOP + row * _ROW_HEIGHT
             if row < len(along):
-                self._axes[along[row]] = panel(self._figure, _LEFT, top, wide, _TALL)
+                self._axes[along[row]] = panel(self._figure, _LEFT, top, wide, _PANEL_HEIGHT)
             for column, name in enumerate(squares[row * columns : (row + 1) * columns], 1):
                 left = _LEFT + wide + column * _SQUARE_STEP - _SQUARE
-                self._axes[name] = panel(self._figure, left, top, _SQUARE, _TALL)
+                self._axes[name] = panel(self._figure, left, top, _SQUARE, _PANEL_HEIGHT)
 
     def _fix_axes(self, outcomes: list[Outcome]) -> None:
-        kind, regions = self._kind, self._config["regions"]
+        """Label the panels, and set limits that cover the points of all the tests."""
+        test_type, regions = self._test_type, self._config["regions"]
         extremes: dict[str, list[np.ndarray]] = {name: [] for name in self._axes}
         for points in map(self._points, outcomes):
             for name, found in extremes.items():
-                values = points[name][:, int(name not in kind.also_ranked)]
+                values = points[name][:, int(name not in test_type.also_ranked)]
                 found.append(np.sort(values)[[0, -1]] if len(values) else values)
         heights = _span(extremes["snps"])
         for name, axes in self._axes.items():
@@ -115,15 +120,17 @@ class TestTypeFigure:
                 least_p = np.concatenate(extremes[name]).min(initial=1)
                 self._expected_band(axes, -np.log10(least_p))
                 label_axes(axes, "Expected −log₁₀ p", "Observed −log₁₀ p", 0.3)
-            elif name in kind.also_ranked:
-                reach = np.abs(_span(extremes[name])).max()
-                axes.set(xlim=(-reach, reach), ylim=heights)
-                label_axes(axes, kind.columns[name] or name, kind.label, 0.3)
+            elif name in test_type.also_ranked:
+                limit = np.abs(_span(extremes[name])).max()
+                axes.set(xlim=(-limit, limit), ylim=heights)
+                label_axes(axes, test_type.columns[name] or name, test_type.label, 0.3)
             else:
                 label_genome(axes, self._findings.genome)
                 self._mark_blocks_and_loci(axes)
                 axes.set_ylim(_span(extremes[name]))
-                label_axes(axes, axes.get_xlabel(), kind.label if name == "snps" else "Corrected Z", 0.35)
+                label_axes(
+                    axes, axes.get_xlabel(), test_type.label if name == "snps" else "Corrected Z", 0.35
+                )
             if name == "regions":
                 title = (
                     "Genes" if regions["by"] == "genes" else f"Windows of {regions['window'] / 1000:,g} kb"
@@ -134,16 +141,23 @@ class TestTypeFigure:
         full_height = axes.get_xaxis_transform()
         spans = [(start, end - start) for start, end in self._findings.genome.blocks]
         axes.broken_barh(spans, (0, 1), transform=full_height, color=SHADE, linewidth=0.3, zorder=0)
-        places = [locus["place"] for locus in self._findings.loci]
+        positions = [locus["place"] for locus in self._findings.loci]
         axes.plot(
-            places, np.ones(len(places)), "v", color=BLUE, markersize=3, transform=full_height, clip_on=False
+            positions,
+            np.ones(len(positions)),
+            "v",
+            color=BLUE,
+            markersize=3,
+            transform=full_height,
+            clip_on=False,
         )
 
     def _expected_band(self, axes: Axes, highest: float) -> None:
+        """Draw the QQ plot's diagonal and 95% band, from the order statistics of uniform p-values."""
         snps = self._findings.genome.snps
-        places = np.unique(np.geomspace(1, snps, 60).round())
-        expected = -np.log10(places / (snps + 1))
-        low, high = (-np.log10(special.betaincinv(places, snps + 1 - places, q)) for q in (0.975, 0.025))
+        ranks = np.unique(np.geomspace(1, snps, 60).round())
+        expected = -np.log10(ranks / (snps + 1))
+        low, high = (-np.log10(special.betaincinv(ranks, snps + 1 - ranks, q)) for q in (0.975, 0.025))
         axes.fill_between(expected, low, high, color="#dfe3e7", linewidth=0)
         axes.plot([0, expected[0]], [0, expected[0]], color="black", linewidth=0.5)
         axes.set(xlim=(0, 1.06 * expected[0]), ylim=(0, 1.06 * max(highest, high[0])))
@@ -157,13 +171,13 @@ class TestTypeFigure:
         axes.text(1, 1.05, key, color=colour, size=6.5, ha="right", transform=axes.transAxes)
 
     def _name_peaks(self, outcome: Outcome) -> None:
-        genome, kind = self._findings.genome, self._kind
+        genome, test_type = self._findings.genome, self._test_type
         fdr = self._config["candidates"]["fdr"]
         apart = max(self._config["regions"]["window"], genome.edges[-1] / 500) * genome.has_positions
-        significant = [snp for snp in outcome.snps if snp.get(f"{kind.prefix}_q", 0) < fdr]
+        significant = [snp for snp in outcome.snps if snp.get(f"{test_type.prefix}_q", 0) < fdr]
         peaks = _distinct_peaks(significant, apart, genome.blocks)
         if peaks:
-            x, y = np.array([[snp["place"], snp[kind.statistic]] for snp in peaks]).T
+            x, y = np.array([[snp["place"], snp[test_type.statistic]] for snp in peaks]).T
             names = [nickname(snp) or ("" if genome.shows_contigs else snp["chrom"]) for snp in peaks]
             label_points(self._axes["snps"], x, y, names)
 
@@ -176,18 +190,18 @@ class TestTypeFigure:
 
         if self._findings.has_p_values:
             self._manhattan(axes["snps"], points["snps"], points["significant"], key(points["significant"]))
-            places, p = points["qq"].T
-            dots(axes["qq"], -np.log10(np.column_stack([places / (places.max(initial=0) + 1), p])), BLUE, 2.2)
+            ranks, p = points["qq"].T
+            dots(axes["qq"], -np.log10(np.column_stack([ranks / (ranks.max(initial=0) + 1), p])), BLUE, 2.2)
         else:  # too many marks would be a solid band
             marked = points["candidates"][: None if summary["candidates"] <= _MOST_MARKED else 0]
             self._manhattan(axes["snps"], points["snps"], marked, "orange: candidates" * bool(len(marked)))
-        title = self._kind.title.format(short(outcome.test.covariate or "", 28))
+        title = self._test_type.title.format(short(outcome.test.covariate or "", 28))
         axes["snps"].text(0, 1.065, title, size=7.5, transform=axes["snps"].transAxes)
         self._name_peaks(outcome)
         if "regions" in axes:
             marked = points["significant_regions"]
             self._manhattan(axes["regions"], points["regions"], marked, key(marked))
-        for name in self._kind.also_ranked:
+        for name in self._test_type.also_ranked:
             dots(axes[name], points[name], LIGHT, self._size)
             dots(axes[name], points[f"{name}_candidates"], BLUE, self._size)
             axes[name].axhline(summary["tail_start"], **_DOTTED)
@@ -196,6 +210,7 @@ class TestTypeFigure:
 
     @contextmanager
     def _showing(self, outcome: Outcome) -> Iterator[None]:
+        """Draw one test's points over the saved image of the empty axes, and remove them on exit."""
         fixed = {artist for axes in self._axes.values() for artist in axes.get_children()}
         self._plot(outcome)
         added = [
@@ -209,5 +224,6 @@ class TestTypeFigure:
             artist.remove()
 
     def save(self, outcome: Outcome, figures: Path, vectors: bool) -> str:
+        """Write one test's PNG and PDF into `figures`, and return the image as a data URL."""
         with self._showing(outcome):
             return save_drawn(self._figure, figures, outcome.test.stem, vectors, usual_inks=True)

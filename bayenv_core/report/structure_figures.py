@@ -22,17 +22,20 @@ from bayenv_core.report.drawing import (
 )
 from bayenv_core.report.heat_maps import colour_key, heat_map, name_columns, name_rows, room_for
 
-_MOST_NAMED = 80
+_MOST_NAMED = 80  # with more populations, the heat map has no labels and the leaf order is not optimised
 
 
 def cluster(omega: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """The leaves' order and the forks' lines, by average linkage on the variance of a pair's difference."""
+    """Cluster the populations, and return the dendrogram's leaf order and the line of each fork.
+
+    It uses average linkage on Ωii + Ωjj − 2Ωij, the variance of the difference between two populations.
+    """
     variances = np.diag(omega)
     distances = (variances[:, None] + variances - 2 * omega)[np.triu_indices(len(omega), 1)]
     tree = hierarchy.linkage(np.maximum(distances, 0), "average", optimal_ordering=len(omega) <= _MOST_NAMED)
     # scipy's dendrogram recurses, and a star of 1,000 populations is too deep for it.
     order = hierarchy.leaves_list(tree)
-    nodes, forks = [(place, 0.0) for place in np.argsort(order) + 0.5], []
+    nodes, forks = [(x, 0.0) for x in np.argsort(order) + 0.5], []
     for first, second, height, _ in tree:
         left, right = nodes[int(first)], nodes[int(second)]
         forks.append([left, (left[0], height), (right[0], height), right])
@@ -41,7 +44,7 @@ def cluster(omega: np.ndarray) -> tuple[list[int], np.ndarray]:
 
 
 def main_axes(omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The populations' places (J, 2) on the two main axes of the centred Ω, and those axes' shares."""
+    """Return the (populations, 2) scores on the centred Ω's top eigenvectors, and their variance shares."""
     centring = np.eye(len(omega)) - 1 / len(omega)
     variances, axes = np.linalg.eigh(centring @ omega @ centring)
     variances, axes = np.maximum(variances[::-1], 0), axes[:, ::-1][:, :2]
@@ -50,18 +53,19 @@ def main_axes(omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def omega_figure(omega: np.ndarray, populations: Sequence[str]) -> Figure:
+    """Draw Ω as a heat map under its dendrogram, and the populations on its two main axes."""
     (order, forks), count = cluster(omega), len(omega)
     names = [short(populations[j], 16) for j in order] if count <= _MOST_NAMED else []
-    size = min(6.5, 170 / count)
-    margin = room_for(names, size)
+    font_size = min(6.5, 170 / count)
+    margin = room_for(names, font_size)
     side = 3.2 - margin
     figure = new_figure(0.7 + side + margin)
 
-    heat, reach = panel(figure, margin, 0.7, side, side), np.abs(omega).max()
-    colours, scale = colormaps["RdBu_r"], Normalize(-reach, reach)
+    heat, limit = panel(figure, margin, 0.7, side, side), np.abs(omega).max()
+    colours, scale = colormaps["RdBu_r"], Normalize(-limit, limit)
     heat_map(heat, omega[np.ix_(order, order)], colours, scale)
-    name_columns(heat, names, size, upright=max(map(len, names), default=0) <= 2)
-    name_rows(heat, names, size)
+    name_columns(heat, names, font_size, upright=max(map(len, names), default=0) <= 2)
+    name_rows(heat, names, font_size)
     colour_key(panel(figure, 3.28, 0.7, 0.08, side / 2), colours, scale, "Ω", min(0, omega.min()))
 
     branches = panel(figure, margin, 0.25, side, 0.42)
@@ -70,18 +74,19 @@ def omega_figure(omega: np.ndarray, populations: Sequence[str]) -> Figure:
     branches.set_axis_off()
     heading(branches, "a", "Covariance of allele frequencies")
 
-    places, shares = main_axes(omega)
+    scores, shares = main_axes(omega)
     plane = panel(figure, 4.5, 0.25, 2.6, side + margin + 0.02)
-    dots(plane, places, BLUE, 4)
+    dots(plane, scores, BLUE, 4)
     plane.margins(0.12)
     plane.locator_params(nbins=5)
     label_axes(plane, f"Axis 1 ({shares[0]:.1%})", f"Axis 2 ({shares[1]:.1%})", 0.42)
-    label_points(plane, places[:, 0], places[:, 1], populations)
+    label_points(plane, scores[:, 0], scores[:, 1], populations)
     heading(plane, "b", "Main axes of Ω")
     return figure
 
 
 def convergence_figure(sweeps: Sequence[int], traces: Sequence[Sequence[float]], burn_in: int) -> Figure:
+    """Plot each chain's trace of log det Ω, in full and after burn-in."""
     figure = new_figure(1.9)
     whole, kept = panel(figure, 0.65, 0.25, 2.8, 1.22), panel(figure, 4.25, 0.25, 2.8, 1.22)
     after = np.array(sweeps) > burn_in

@@ -1,4 +1,4 @@
-"""What the findings job wrote, read once for the conclusion, the figures and the page."""
+"""Read the findings job's summaries, which the conclusion, the figures and the page share."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _MIN_SNPS_PER_REGION = 2  # below this median, the windows only repeat the SNPs
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Of one test."""
+    """One test and the summary of its results."""
 
     test: Test
     summary: Mapping[str, Any]
@@ -32,28 +32,30 @@ class Outcome:
         return int(self.summary.get("significant", 0))
 
     def chance(self, snp: Row) -> float:
-        """A SNP's p-value or, in a run without them, its rank."""
+        """Return the SNP's p-value in this test or, in a run without p-values, its rank."""
         prefix = self.test.kind.prefix
         return float(snp.get(f"{prefix}_p", snp[f"{prefix}_rank"]) or 1)
 
     @cached_property
     def snps(self) -> list[Row]:
-        """The strongest, be they candidates or not."""
+        """The top candidates and the strong SNPs that are not candidates, most significant first."""
         return sorted([*self.summary["listed"], *self.summary["not_robust"]], key=self.chance)
 
 
 @dataclass(frozen=True)
 class Findings:
+    """The results of all the study's tests, and the loci that they found."""
+
     genome: Axis
     outcomes: list[Outcome]
-    loci: list[Row]  # the strongest. A locus has its lead SNP's `pos` and `id`
-    tallies: Mapping[str, Any]  # of all loci
+    loci: list[Row]  # only the top loci; `pos` and `id` are those of the lead SNP
+    tallies: Mapping[str, Any]  # counts over all loci, including those not in `loci`
     audit: Mapping[str, Any]
     covariates: dict[str, list[float | None]]  # those that some test used
 
     @property
     def locus_count(self) -> int:
-        """Clean and flagged."""
+        """The number of loci, flagged or not."""
         return int(sum(self.tallies["by_family"].values())) + self.flagged_count
 
     @property
@@ -66,17 +68,22 @@ class Findings:
 
     @property
     def shows_regions(self) -> bool:
+        """Whether the tests of windows or genes add enough to those of single SNPs to be shown."""
         regions = self.outcomes[0].summary["regions"]
-        telling = regions["by"] == "genes" or regions["median_snps"] >= _MIN_SNPS_PER_REGION
-        return bool(self.genome.has_positions and regions["tested"] and telling)
+        informative = regions["by"] == "genes" or regions["median_snps"] >= _MIN_SNPS_PER_REGION
+        return bool(self.genome.has_positions and regions["tested"] and informative)
 
     @cached_property
     def by_kind(self) -> dict[TestType, list[Outcome]]:
-        kinds = dict.fromkeys(outcome.test.kind for outcome in self.outcomes)
-        return {kind: [outcome for outcome in self.outcomes if outcome.test.kind is kind] for kind in kinds}
+        test_types = dict.fromkeys(outcome.test.kind for outcome in self.outcomes)
+        return {
+            test_type: [outcome for outcome in self.outcomes if outcome.test.kind is test_type]
+            for test_type in test_types
+        }
 
     @cached_property
     def groups(self) -> list[list[str]]:
+        """The covariates, in groups of nearly identical ones."""
         return alike_groups(self.covariates)
 
     @cached_property
@@ -85,7 +92,7 @@ class Findings:
 
 
 def named_in(cell: str, names: Sequence[str]) -> list[str]:
-    """The names in a table's list of them, in its order. A name may itself hold commas."""
+    """Split a comma-separated table cell into the known `names`, which may themselves contain commas."""
     found, rest = [], f"{cell},"
     while name := max((name for name in names if rest.startswith(f"{name},")), key=len, default=None):
         found.append(name)
@@ -120,7 +127,7 @@ def read_findings(folder: Path, tests: Sequence[Test], study: Study) -> Findings
 
 
 class OffsetFiles(NamedTuple):
-    """The lists are in the order of the study's scenarios, and `pictures` has those that are mapped."""
+    """The genetic offset's files. Lists have one per scenario; `pictures` one per mapped scenario."""
 
     effects: PathArg
     offsets: Sequence[PathArg]

@@ -15,12 +15,12 @@ def number(value: float | None, decimals: int = 0) -> str:
 
 
 def measured(value: float | None) -> str:
-    """A user's own number, of any size."""
+    """Format a value from the user, of any magnitude, to six significant digits."""
     return "NA" if value is None else f"{value:.6g}".replace("-", "−")
 
 
 def small(value: float | None) -> str:
-    """A p-value or a rank, to two digits."""
+    """Format a small positive number, such as a p-value or a rank, to two significant digits."""
     if value is None:
         return "NA"
     if value >= 0.001:
@@ -38,20 +38,21 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def short_list(genes: str) -> str:
-    """A long locus holds many genes, and any two of them would mislead."""
+    """Return a list of up to two genes as it is, or else only their number: naming a few would mislead."""
     more = re.search(r" and (\d+) more$", genes)
     count = genes.count(", ") + 1 + int(more[1] if more else 0)
     return genes if count <= 2 else f"{count:,} genes"
 
 
 def nickname(snp: Mapping[str, Any]) -> str:
-    """The gene that a SNP lies in, or else its id if that is more than a number."""
+    """Return the gene that a SNP lies in, else its id if that starts with a letter, else an empty string."""
     if snp.get("gene_distance") == 0:
         return short_list(snp["genes"])
     return snp["id"] if snp["id"][:1].isalpha() else ""
 
 
 def bases(length: float | None, digits: int = 4) -> str:
+    """Format a length in bp, kb or Mb."""
     if length is None:
         return ""
     unit, name = (1e6, "Mb") if length >= 1e6 else (1e3, "kb") if length >= 1e3 else (1, "bp")
@@ -63,7 +64,7 @@ def file_name(path: str) -> str:
 
 
 def settings(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Every key that has a value, under its dotted name."""
+    """Yield the dotted name and the value of every config key that is set."""
     for key, value in config.items():
         if isinstance(value, Mapping):
             yield from settings(value, f"{prefix}{key}.")
@@ -72,7 +73,7 @@ def settings(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def some(names: list[str], most: int = 12, word: str = "and") -> str:
-    """As a sentence lists them."""
+    """Join names as in "a, b and c", ending in "N more" if there are over `most`."""
     *first, last = names[:most] + ([f"{len(names) - most:,} more"] if len(names) > most else [])
     return f"{', '.join(first)} {word} {last}" if first else last
 

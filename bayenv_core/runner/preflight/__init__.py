@@ -1,1 +1,1 @@
-"""What can be learnt about a study in seconds, before any job."""
+"""Quick checks of a study, made before any job runs."""

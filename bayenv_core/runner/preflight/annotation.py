@@ -1,4 +1,4 @@
-"""Whether the annotation joins the variants and the gene sets, told from as little of each as will do."""
+"""Check that the annotation matches the variants' contigs and the gene sets, reading little of each."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -13,12 +13,13 @@ from bayenv_core.study.design import Design
 from bayenv_core.variants.formats import open_sources
 from bayenv_core.variants.source import Config
 
-_MOST_CHUNKS = 30  # of about 2 MB each
-_MOST_JOINED_BYTES = 3_000_000
+# Rules of thumb that keep the check to seconds.
+_MOST_CHUNKS = 30  # of variants, about 2 MB each, that are searched for an annotated contig
+_MOST_JOINED_BYTES = 3_000_000  # if the annotation and gene sets total more, they are not matched here
 
 
 def _later_contigs(config: Config, design: Design, format_name: str) -> Iterator[list[str]]:
-    """Those of each chunk of records in turn, or of a whole file whose header lists them."""
+    """Yield the contigs of each chunk of records, or a file's all at once if its header lists them."""
     for _, source in open_sources(config, design, format_name):
         declared = source.declared_contigs()
         with closing(source.read()) as chunks:
@@ -31,7 +32,7 @@ def _later_contigs(config: Config, design: Design, format_name: str) -> Iterator
 
 
 def annotation_warnings(config: Config, design: Design, format_name: str, preview: Preview) -> list[str]:
-    """Raises InputError where it is sure that no contig joins."""
+    """Warn if no contig read so far is in the annotation, or raise InputError if none at all is."""
     path, contigs = config["regions"]["annotation"], dict.fromkeys(preview.snps.chrom)
     if not path or not contigs:
         return []
@@ -53,7 +54,10 @@ def annotation_warnings(config: Config, design: Design, format_name: str, previe
 
 
 def gene_set_notes(config: Config) -> list[str]:
-    """Raises InputError if next to no name joins. A large annotation is left to the run's first jobs."""
+    """Return notes on matching the gene sets to the annotation; raise InputError if hardly any gene matches.
+
+    Large files are skipped here, and checked by the run's first jobs.
+    """
     path, annotation = config["gene_sets"], config["regions"]["annotation"]
     if not path or Path(annotation).stat().st_size + Path(path).stat().st_size > _MOST_JOINED_BYTES:
         return []

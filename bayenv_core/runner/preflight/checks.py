@@ -1,4 +1,4 @@
-"""Everything that can be learnt about a study in seconds. Bad input raises InputError."""
+"""Run all the quick checks of a study. Bad input raises InputError."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,25 +20,27 @@ from bayenv_core.study.load import load_study
 from bayenv_core.study.snp_list import read_snp_list
 from bayenv_core.variants.sample_names import sample_names
 
-PREVIEW_SNPS = 2000
+PREVIEW_SNPS = 2000  # read from the start of the variants; a rule of thumb that keeps the check to seconds
 
 
 @dataclass(frozen=True)
 class Checked:
+    """What the checks learnt about a study."""
+
     config: dict[str, Any]
     study: Study
     variants: Inspection
-    preview: Preview  # its warnings are not among `warnings`: the counts repeat them, of all records
-    control_snps: int | None  # at most; None if Ω is given
+    preview: Preview  # its warnings are not in `warnings`, as counting repeats them for all records
+    control_snps: int | None  # the most that Ω will be estimated from; None if Ω is given
     axis_correlations: dict[str, float]  # of each covariate with Ω's main axis, where that is known
-    factors: int | None  # that Ω has, or is expected to have
+    factors: int | None  # the known or expected number in Ω's low-rank form; None for a full matrix
     forecast: Forecast
     notes: list[str]
     warnings: list[str]
 
 
 def check_study(config: dict[str, Any]) -> Checked:
-    """In the study's folder."""
+    """Check a study's inputs and forecast its cost. The working directory must be the study's folder."""
     config = {**config, **{key: expand_globs(config[key], key) for key in ("variants", "snp_map", "rasters")}}
     scenarios = {
         name: expand_globs(files, "offset.scenarios") for name, files in config["offset"]["scenarios"].items()
@@ -46,7 +48,7 @@ def check_study(config: dict[str, Any]) -> Checked:
     config["offset"] = {**config["offset"], "scenarios": scenarios}
     check_files(config)
     study = load_study(config, sample_names(config))
-    kinds = chosen_types(config["scan"]["tests"], len(study.covariates))
+    test_types = chosen_types(config["scan"]["tests"], len(study.covariates))
     design, settings = study.design, config["omega"]
     if config["followup"]["snps"]:
         read_snp_list(config["followup"]["snps"])
@@ -60,7 +62,7 @@ def check_study(config: dict[str, Any]) -> Checked:
     ]
     if settings["file"] and variants.by_order:
         warnings += order_warnings(settings["file"], design)
-    control_snps, double_share = None, share_in_float64(preview.snps.totals, study, omega)
+    control_snps, float64_share = None, share_in_float64(preview.snps.totals, study, omega)
     factors = expected_factors(omega, settings["estimator"], len(design.populations))
     estimator, notes, estimator_warnings = design_warnings.estimator_remarks(
         preview.snps, design, settings["estimator"]
@@ -87,11 +89,11 @@ def check_study(config: dict[str, Any]) -> Checked:
     warnings += [
         f"`scan.tests`: {name} needs more `covariates`, and is not run."
         for name in config["scan"]["tests"]
-        if name not in kinds
+        if name not in test_types
     ]
     warnings += study.warnings
     warnings += annotation_warnings(config, design, variants.format, preview)
-    warnings += leftover_warnings(config, study, kinds, Path("results"))
+    warnings += leftover_warnings(config, study, test_types, Path("results"))
     if not variants.samples_by_order:  # so that reordering the table reruns nothing
         study = replace(study, design=replace(design, sample_rows=None))
     return Checked(
@@ -103,7 +105,7 @@ def check_study(config: dict[str, Any]) -> Checked:
         axis_correlations,
         factors,
         forecast(
-            {**config, "omega": {**settings, "estimator": estimator}}, study, variants, double_share, factors
+            {**config, "omega": {**settings, "estimator": estimator}}, study, variants, float64_share, factors
         ),
         notes=[*study.notes, *variants.notes, *([] if settings["file"] else notes), *gene_set_notes(config)],
         warnings=warnings,

@@ -1,4 +1,4 @@
-"""Warnings about designs that run, and then mislead."""
+"""Warnings about study designs that can be run but may give misleading results."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,15 +13,16 @@ from bayenv_core.study.design import FEW_POPULATIONS, Design
 from bayenv_core.user_tables.names import listing
 from bayenv_core.variants.blocks.snps import SnpBlock
 
-FEW_SAMPLES = 5
-FEW_CONTROL_SNPS = 1000
-CONTROL_SNPS_PER_POPULATION = 20
-HIGH_CORRELATION = 0.8
-LEAST_PREVIEW_SNPS = 100
+# The thresholds for warnings are rules of thumb.
+FEW_SAMPLES = 5  # warn of a population with fewer individuals
+FEW_CONTROL_SNPS = 1000  # warn if Ω is estimated from fewer SNPs
+CONTROL_SNPS_PER_POPULATION = 20  # or from fewer than this many per population
+HIGH_CORRELATION = 0.8  # warn if a covariate's |r| with the main axis of Ω reaches this
+LEAST_PREVIEW_SNPS = 100  # with fewer SNPs in the preview, Ω is not judged from it
 
 
 def rough_omega(snps: SnpBlock, design: Design) -> np.ndarray | None:
-    """Ω about the populations' mean frequency, by moments. None if too few SNPs are informative."""
+    """Estimate Ω by moments, around the populations' mean frequency. Return None if few SNPs are usable."""
     common = (snps.maf >= 0.05) & (snps.totals > 0).all(axis=1)
     if common.sum() < LEAST_PREVIEW_SNPS:
         return None
@@ -29,7 +30,7 @@ def rough_omega(snps: SnpBlock, design: Design) -> np.ndarray | None:
     frequencies = snps.alt_counts[common] / totals
     mean = frequencies.mean(axis=1, keepdims=True)
     scaled = (frequencies - mean) / np.sqrt(mean * (1 - mean))
-    # Left in, sampling noise would make the smallest sample the main axis.
+    # Subtract the sampling variance, or the smallest sample would define the main axis.
     pools = np.array(design.pool_chromosomes) if design.pool_chromosomes else None
     noise = 1 / sample_sizes(totals, pools)
     diversity = frequencies * (1 - frequencies) / (mean * (1 - mean)) / np.maximum(1 - noise, 0.5)
@@ -37,7 +38,7 @@ def rough_omega(snps: SnpBlock, design: Design) -> np.ndarray | None:
 
 
 def main_axis(omega: np.ndarray) -> np.ndarray:
-    """The contrast between populations along which they differ most."""
+    """Return the leading eigenvector of the centred Ω: the axis along which populations differ most."""
     centring = np.eye(len(omega)) - 1 / len(omega)
     return np.linalg.eigh(centring @ omega @ centring)[1][:, -1]
 
@@ -47,7 +48,7 @@ def correlation(axis: np.ndarray, values: Sequence[float | None]) -> float:
 
 
 def covariate_pairs(covariates: Covariates) -> list[tuple[str, str, float]]:
-    """Each pair with its Pearson correlation, the strongest first."""
+    """Return each pair of covariates with its Pearson correlation, the strongest first."""
     matrix = correlations(covariates)
     pairs = [(a, b, float(matrix[i, j])) for (i, a), (j, b) in combinations(enumerate(covariates), 2)]
     return sorted(pairs, key=lambda pair: -abs(pair[2]))
@@ -62,13 +63,13 @@ def sampling_warnings(design: Design, samples: Mapping[str, int] | None) -> Iter
     if samples:
         sampled = (name for name, pool in zip(design.populations, design.are_pools, strict=True) if not pool)
         small = [name for name in sampled if samples.get(name, 0) < FEW_SAMPLES]
-        # A study of individuals is a design of its own, which `estimator_remarks` speaks of.
+        # One individual per population is a deliberate design, which `estimator_remarks` covers.
         if small and max(samples.values()) > 1:
             yield f"Fewer than {FEW_SAMPLES} samples in {listing(small)}: their frequencies say little."
 
 
 def estimator_remarks(snps: SnpBlock, design: Design, estimator: str) -> tuple[str, list[str], list[str]]:
-    """The estimator of Ω that these first SNPs foretell, with notes and warnings."""
+    """Predict from the first SNPs which estimator of Ω will be used. Return it, notes and warnings."""
     pools = np.array(design.pool_chromosomes) if design.pool_chromosomes else None
     frequencies = Frequencies.of(snps.alt_counts, snps.totals, pools)
     if (
@@ -112,21 +113,21 @@ def _axis_warnings(axis_correlations: Mapping[str, float]) -> Iterator[str]:
 
 
 def _thin_warnings(covariates: Covariates, populations: list[str]) -> Iterator[str]:
-    """Covariates that rest on few populations, or on one."""
-    few, ruled_by = [], defaultdict(list)
+    """Warn of covariates that few populations have, or whose variance comes mostly from one population."""
+    few, dominated_by = [], defaultdict(list)
     for name, values in covariates.items():
         y = np.array(values, dtype=np.float64)
         squares = np.nan_to_num(y - np.nanmean(y)) ** 2
         if np.isfinite(y).sum() < FEW_POPULATIONS:
             few.append(name)
         elif squares.max() > 0.6 * squares.sum():
-            ruled_by[populations[squares.argmax()]].append(name)
+            dominated_by[populations[squares.argmax()]].append(name)
     if few and len(populations) >= FEW_POPULATIONS:
         yield (
             f"Fewer than {FEW_POPULATIONS} populations have a value for {_covariates(few)}: "
             "treat these associations as hints."
         )
-    for population, names in ruled_by.items():
+    for population, names in dominated_by.items():
         yield (
             f"Population {population!r} holds most of the variance of {_covariates(names)}. "
             "Check the value, and trust ρ over the Bayes factor."
@@ -136,7 +137,7 @@ def _thin_warnings(covariates: Covariates, populations: list[str]) -> Iterator[s
 def covariate_warnings(
     covariates: Covariates, populations: list[str], axis_correlations: Mapping[str, float]
 ) -> Iterator[str]:
-    if len(populations) < 5:  # so few points correlate by chance, and have had their warning
+    if len(populations) < 5:  # so few correlate by chance, and `sampling_warnings` already warns
         return
     yield from _axis_warnings(axis_correlations)
     yield from _thin_warnings(covariates, populations)

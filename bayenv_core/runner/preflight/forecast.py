@@ -15,12 +15,14 @@ from bayenv_core.scans.test_types.registry import chosen_types
 from bayenv_core.study.design import Study
 
 # CPU seconds on one core, once the kernels are compiled. The scan's own cost is a `ScanCost`.
+# The times were fitted to runs on one machine; `python -m benchmarks.forecast` compares them with real runs.
 START_SECONDS = 16.0
-START_SECONDS_PER_PAIR = 4e-5  # of populations: each job reads Ω and takes it apart
+START_SECONDS_PER_PAIR = 4e-5  # of populations: each job reads Ω and decomposes it
 REPORT_SECONDS_PER_TEST = 0.1
 READ_SECONDS_PER_BYTE = 6e-8
-STORE_SECONDS_PER_COUNT = 4e-7
-USUAL_NODES = 15
+STORE_SECONDS_PER_COUNT = 4e-7  # per SNP and population, or individual with genotype likelihoods
+USUAL_NODES = 15  # quadrature nodes for the ancestral frequency ε, as assumed for a scan job's memory
+# Rough disk use per SNP: a fixed part, and parts for each population, individual and covariate.
 DISK_BYTES_PER_SNP = 150
 DISK_BYTES_PER_COUNT = 20
 DISK_BYTES_PER_INDIVIDUAL = 15
@@ -35,31 +37,38 @@ class Forecast:
 
 
 def share_in_float64(totals: np.ndarray, study: Study, omega: np.ndarray | None) -> float:
-    """Among the first SNPs, whose `totals` are (snps, J). An Ω that is yet to be estimated has no say."""
+    """Return the share of SNPs that need double precision, from their (snps, populations) total counts.
+
+    If Ω is still to be estimated, only the sample sizes are considered.
+    """
     pools = np.array(study.design.pool_chromosomes) if study.design.pool_chromosomes else None
     model = Model(np.eye(1) if omega is None else omega, pool_chromosomes=pools)
     return float(needs_float64(totals, model).sum() / max(len(totals), 1))
 
 
 def forecast(
-    config: Mapping[str, Any], study: Study, variants: Inspection, double_share: float, factors: int | None
+    config: Mapping[str, Any], study: Study, variants: Inspection, float64_share: float, factors: int | None
 ) -> Forecast:
-    """As if every record passed the filters."""
+    """Estimate a run's CPU time, memory per job and disk use, assuming that every record is kept."""
     populations, covariates = len(study.design.populations), len(study.covariates)
     records, genotyped, omega = variants.estimated_records, variants.genotyped, config["omega"]
     null_snps, random = (config["calibration"][key] for key in ("null_snps", "null_covariates"))
     cost = ScanCost(
-        populations, config["scan"], data_cost(study.design.are_pools, genotyped), double_share, factors
+        populations, config["scan"], data_cost(study.design.are_pools, genotyped), float64_share, factors
     )
     tests = bayes_factor_tests(chosen_types(config["scan"]["tests"], covariates), covariates)
     controls = min(records, omega["control_snps"])
-    given = omega["file"] and config["model"]["ancestral_shape"] != "estimate"
+    omega_is_given = omega["file"] and config["model"]["ancestral_shape"] != "estimate"
     seconds = (
         START_SECONDS
         + START_SECONDS_PER_PAIR * populations**2
         + READ_SECONDS_PER_BYTE * variants.input_bytes
         + STORE_SECONDS_PER_COUNT * (records + null_snps) * (populations + genotyped)
-        + (0 if given else omega_seconds(omega, controls, populations) * (cost.data if genotyped else 1))
+        + (
+            0
+            if omega_is_given
+            else omega_seconds(omega, controls, populations) * (cost.data if genotyped else 1)
+        )
         + cost.scan(records, tests, config["scan"]["sampler"])
         + cost.null_scan(null_snps, tests)
         + (cost.scan(records, random) + cost.null_scan(null_snps, random) if random else 0)
@@ -73,6 +82,6 @@ def forecast(
     per_snp += DISK_BYTES_PER_INDIVIDUAL * genotyped
     memory = max(
         cost.megabytes(USUAL_NODES),
-        0 if given else omega_megabytes(omega, controls, populations, genotyped),
+        0 if omega_is_given else omega_megabytes(omega, controls, populations, genotyped),
     )
     return Forecast(seconds, memory, (records + null_snps) * per_snp / 1e6)

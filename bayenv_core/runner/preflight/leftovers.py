@@ -1,4 +1,4 @@
-"""Results of earlier runs that this config no longer makes. They are the user's to delete."""
+"""Warn of results from earlier runs that this config does not make. Deleting them is left to the user."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,9 +9,13 @@ from bayenv_core.study.design import Study
 from bayenv_core.user_tables.names import listing
 
 
-def leftover_warnings(config: Mapping[str, Any], study: Study, kinds: list[str], results: Path) -> list[str]:
+def leftover_warnings(
+    config: Mapping[str, Any], study: Study, test_types: list[str], results: Path
+) -> list[str]:
     followup = config["followup"]
-    current = {results.parent / test.table for test in plan_tests(kinds, study.covariates, study.file_names)}
+    current = {
+        results.parent / test.table for test in plan_tests(test_types, study.covariates, study.file_names)
+    }
     made = {
         "control_snps.tsv": not config["omega"]["file"] or config["model"]["ancestral_shape"] == "estimate",
         "null_covariates.tsv": config["calibration"]["null_covariates"],

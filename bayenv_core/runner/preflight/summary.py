@@ -1,4 +1,4 @@
-"""What was understood of a study, as text for a person to confirm."""
+"""The text that `bayenv check` prints, so that the user can confirm how the study was read."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from bayenv_core.runner.preflight.checks import Checked
 from bayenv_core.runner.preflight.design_warnings import covariate_pairs
 from bayenv_core.user_tables.names import listing
 
-_MOST_PAIRS = 15
+_MOST_PAIRS = 15  # correlations between covariates that are printed
 
 
 def _aligned(rows: list[list[str]]) -> Iterator[str]:
@@ -52,10 +52,10 @@ def _populations(checked: Checked) -> Iterator[str]:
         pools = np.array(design.pool_chromosomes) if design.pool_chromosomes else None
         sizes = sample_sizes(np.array(missing["mean_depths"]), pools)
         shown.append(("worth, in chromosomes", [f"{size:.1f}" for size in sizes]))
-    kind = "pools" if all(design.are_pools) else "populations of individuals"
+    description = "pools" if all(design.are_pools) else "populations of individuals"
     if 0 < sum(design.are_pools) < len(design.populations):
-        kind = f"populations, {sum(design.are_pools)} of them pools"
-    yield f"{len(design.populations)} {kind}, in this order:"
+        description = f"populations, {sum(design.are_pools)} of them pools"
+    yield f"{len(design.populations)} {description}, in this order:"
     cells = ([name, *values] for name, values in [*columns.items(), *shown])
     yield from _aligned([list(row) for row in zip(*cells, strict=True)])
 
