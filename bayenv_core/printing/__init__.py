@@ -1,1 +1,1 @@
-"""How results are written: columns, their precision, sheets and indexed tables."""
+"""Writing result tables: the precision of each column, plain TSV files and tabix-indexed ones."""

@@ -10,6 +10,7 @@ from bayenv_core.printing import precision
 
 Columns = dict[str, np.ndarray]
 
+# The columns printed with each precision. A name that starts with _ stands for any column with that ending.
 _NUMERIC_COLUMNS = {
     precision.WHOLE: "pos start end snps maf_bin gene_distance candidates bf_above_100 significant "
     "_pos _count",
@@ -26,12 +27,12 @@ def select(columns: Mapping[str, np.ndarray], rows: np.ndarray | slice) -> Colum
 
 
 def join(first: Mapping[str, np.ndarray], second: Mapping[str, np.ndarray]) -> Columns:
-    """The rows of both. `first` may have no columns yet."""
+    """Append the rows of `second` to those of `first`, which may have no columns yet."""
     return {name: np.concatenate([first[name], rows]) if first else rows for name, rows in second.items()}
 
 
 def records_of(columns: Columns) -> list[dict[str, Any]]:
-    """Rows for JSON, with None for NaN."""
+    """Return a dict per row, for JSON, with None for NaN."""
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
     return [
         {name: None if cell != cell else cell for name, cell in zip(columns, row, strict=True)}
@@ -40,7 +41,7 @@ def records_of(columns: Columns) -> list[dict[str, Any]]:
 
 
 def precision_of(name: str) -> precision.Precision:
-    """A column that is not listed is known by its ending, or else is printed as a statistic."""
+    """Return a column's precision by its name, or else by its ending, or else that of a statistic."""
     return _PRECISIONS.get(name) or _PRECISIONS.get("_" + name.rpartition("_")[2], precision.STATISTIC)
 
 
@@ -49,7 +50,7 @@ def is_numeric(values: np.ndarray) -> bool:
 
 
 def lines_of(columns: Mapping[str, np.ndarray]) -> list[str]:
-    """Tab-separated rows, with no line ends."""
+    """Format the rows as tab-separated lines, with no line ends."""
     cells: list[list[str]] = []
     for numeric, run in groupby(columns, lambda name: is_numeric(columns[name])):
         names = list(run)

@@ -1,11 +1,11 @@
-"""Numbers as the tables print them. Ranks and q-values are taken on these, so users can redo them."""
+"""The precision of printed numbers. Ranks and q-values use the rounded values, so users can redo them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-_WIDEST_CELL = 24
+_WIDEST_CELL = 24  # bytes reserved per number: enough for a sign, 15 digits, a point, an exponent and a tab
 
 
 class Precision(NamedTuple):
@@ -13,7 +13,7 @@ class Precision(NamedTuple):
     decimals: int = 308  # at most
 
     def round(self, values: np.ndarray) -> np.ndarray:
-        """The values that a table would show, with NaN for any that is not finite."""
+        """Return the values as a table would show them, with NaN for any that is not finite."""
         from bayenv_core.printing.digits import round_all  # jobs that print nothing need not load numba
 
         rounded = np.full(len(values), np.nan)
@@ -30,7 +30,7 @@ PROBABILITY = Precision(4)
 
 
 def format_rows(columns: Sequence[np.ndarray], precisions: Sequence[Precision]) -> list[str]:
-    """Each row's numbers, joined by tabs."""
+    """Format equally long columns of numbers as one tab-separated string per row."""
     from bayenv_core.printing.digits import write_rows
 
     numbers = np.array(columns, np.float64)

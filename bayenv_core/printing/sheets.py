@@ -10,7 +10,7 @@ import numpy as np
 from bayenv_core.printing.columns import Columns, is_numeric, lines_of, select, text_of
 from bayenv_core.user_tables.spreadsheet import as_text
 
-_BATCH_ROWS = 50_000
+_BATCH_ROWS = 50_000  # rows formatted at a time, to bound memory (rule of thumb)
 
 
 def _as_text(names: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ def _as_text(names: np.ndarray) -> np.ndarray:
 
 
 def inert(columns: Columns) -> Columns:
-    """With names that a spreadsheet would run kept as text."""
+    """Escape the text cells that a spreadsheet would run as formulas."""
     return {name: values if is_numeric(values) else _as_text(values) for name, values in columns.items()}
 
 
@@ -38,7 +38,10 @@ def write_sheet(path: Path, columns: Columns) -> None:
 
 @contextmanager
 def strongest_first(path: Path, statistic: str) -> Iterator[Callable[[Columns], None]]:
-    """Yield a function that takes rows in any order. They wait on disk, and are written sorted."""
+    """Yield a function that takes rows in batches, and on exit write them by descending `statistic`.
+
+    Until then the lines wait in a temporary file, to save memory.
+    """
     header = b""
     strengths: list[np.ndarray] = []
     lengths: list[np.ndarray] = []

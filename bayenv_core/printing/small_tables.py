@@ -12,7 +12,7 @@ DIGITS = 5
 
 
 def write_frame(path: PathArg, frame: pd.DataFrame, digits: int = DIGITS) -> None:
-    """Tab-separated, with `digits` significant digits and NA for no number."""
+    """Write a tab-separated table, with `digits` significant digits and NA for NaN."""
 
     def cell(value: Any) -> str:
         if isinstance(value, str):

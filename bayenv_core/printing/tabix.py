@@ -12,7 +12,7 @@ from bayenv_core.files import PathArg, atomic
 
 
 def _build_index(table: Path, index: Path) -> None:
-    """TBI where it can be. It ends at 2^29 bases; htslib reads a CSI index under the same name."""
+    """Build a TBI index or, beyond its limit of 2^29 bases, a CSI, which htslib reads under either name."""
 
     def build(csi: bool) -> None:
         pysam.tabix_index(
@@ -37,7 +37,7 @@ def indexed_table(path: PathArg, header: Sequence[str]) -> Iterator[Callable[[by
     """
     with atomic(f"{os.fspath(path)}.tbi") as index, atomic(path) as table:
         table.touch()  # pysam crashes on a file that it cannot create
-        # htslib takes the level from the mode. Level 1 is six times as fast as its default.
+        # The 1 in the mode asks for compression level 1, which is six times as fast as htslib's default.
         with pysam.BGZFile(str(table), "wb1", None) as file:  # type: ignore[arg-type]
 
             def write(lines: bytes) -> None:

@@ -1,1 +1,1 @@
-"""GeoTIFFs: their bands by name, and their values at points and on a grid. rasterio is imported on use."""
+"""Reading GeoTIFFs: bands by name, and values at points or on a grid. rasterio is imported on first use."""

@@ -21,12 +21,12 @@ _SORTED_AS_TEXT = 10  # from this many files on, the alphabet puts 10 before 2
 class Band:
     raster: Raster
     index: int  # from 0
-    names: tuple[str, ...]  # its own, then any from its file's name
+    names: tuple[str, ...]  # its description, then any name derived from the file's name
     numbered: bool = False  # the file does not name it, so its name was made from its number
 
     @property
     def variable(self) -> str | None:
-        """The bioclimatic variable, if it has one of the published names of that."""
+        """The bioclimatic variable, such as `bio_1`, if the band has a WorldClim or CHELSA name."""
         return None if self.numbered else next(filter(None, map(published_variable, self.names)), None)
 
     def __str__(self) -> str:
@@ -34,6 +34,7 @@ class Band:
 
 
 def _band(raster: Raster, index: int) -> Band:
+    """Name a band by its description and its file's name, or failing both by its number."""
     description, stem = " ".join((raster.descriptions[index] or "").split()), Path(raster.path).stem
     own, bands = "" if _PLACEHOLDER.fullmatch(description) else description, len(raster.data_bands)
     from_file = stem if bands == 1 else future_variable(stem, own, index + 1, bands)
@@ -47,11 +48,13 @@ def list_bands(paths: Iterable[PathArg]) -> list[Band]:
 
 
 def naming_cure(band: Band, name: str) -> str:
+    """Return the advice, for a message, on how to give a band a name."""
     command = f"rio edit-info --bidx N --description {shlex.quote(name)} {shlex.quote(band.raster.path)}"
     return f"Name its bands: with N for the number of the right band, run `{command}`."
 
 
 def unknown_order(band: Band) -> str:
+    """Return the sentence that explains why a band's number does not identify its variable."""
     return (
         f"{band.raster.path} does not name its bands, and band {band.index + 1} need not be variable "
         f"{band.index + 1}: files that are stacked by name come in the order 1, 10, 11, …, 2."
@@ -61,7 +64,7 @@ def unknown_order(band: Band) -> str:
 def find_band(
     covariate: str, bands: Sequence[Band], in_part: bool = True, rivals: Collection[str] = ()
 ) -> Band | None:
-    """The band of this name or, with `in_part`, the one with it in its name, as `wc2.1_30s_bio_1` has.
+    """Return the band called `covariate` or, with `in_part`, one whose name contains it; or else None.
 
     `rivals` name the study's other variables, whose bands are not taken for this one.
     """
@@ -69,11 +72,11 @@ def find_band(
     def names_of(band: Band) -> tuple[str, ...]:
         by_variable = in_part and looks_bioclimatic(covariate) and not published_variable(covariate)
         if by_variable and band.variable and not best_named(covariate, {0: band.names}, in_part=False):
-            return ("", band.variable)  # the other numbers in a published name are no variable's
+            return ("", band.variable)  # so as not to match a version or a year in the name
         return band.names
 
-    places = best_named(covariate, dict(enumerate(map(names_of, bands))), rivals, in_part)
-    found = [bands[place] for place in places]
+    indexes = best_named(covariate, dict(enumerate(map(names_of, bands))), rivals, in_part)
+    found = [bands[index] for index in indexes]
     if len(found) > 1:
         raise InputError(
             f"Covariate {covariate!r} could be {found[0]} or {found[1]}.",
@@ -86,7 +89,7 @@ def find_band(
 
 
 def bands_named(covariates: Iterable[str], paths: Iterable[PathArg]) -> dict[str, Band]:
-    """Of those covariates that the files have."""
+    """Return the band of each covariate that the files have."""
     bands = list_bands(paths)
     return {name: band for name in covariates if (band := find_band(name, bands))}
 
@@ -96,7 +99,7 @@ def band_listing(bands: Iterable[Band]) -> str:
 
 
 def band_notes(chosen: Mapping[str, Band]) -> list[str]:
-    """Which band each covariate was taken to be, where their names alone do not say."""
+    """Return a note per file on which band each covariate is, where the band's description differs."""
 
     def described(name: str, band: Band) -> str:
         return f"{name!r} is band {band.index + 1}" + f" ({band.names[0]})" * (name != band.names[0])
@@ -109,7 +112,7 @@ def band_notes(chosen: Mapping[str, Band]) -> list[str]:
 
 
 def order_warnings(chosen: Mapping[str, Band]) -> list[str]:
-    """One for each file in which a band's number may be mistaken for that of a variable."""
+    """Return a warning for each file in which a band's number may be mistaken for a variable's."""
     doubtful = {
         band.raster.path: (name, band)
         for name, band in chosen.items()
@@ -126,7 +129,7 @@ def order_warnings(chosen: Mapping[str, Band]) -> list[str]:
 
 
 def by_file(bands: Mapping[str, Band]) -> list[tuple[Raster, dict[str, int]]]:
-    """Each file once, with the index of each covariate's band in it."""
+    """Group the bands by file, as (raster, {covariate: band index}) pairs."""
     files: dict[str, tuple[Raster, dict[str, int]]] = {}
     for name, band in bands.items():
         files.setdefault(band.raster.path, (band.raster, {}))[1][name] = band.index

@@ -19,16 +19,16 @@ def looks_bioclimatic(name: str) -> bool:
 
 
 def published_variable(name: str) -> str | None:
-    """`bio_1` for `wc2.1_30s_bio_1` or `CHELSA_bio1_1981-2010_V.2.1`."""
+    """Return `bio_1` for `wc2.1_30s_bio_1` or `CHELSA_bio1_1981-2010_V.2.1`, and None for other names."""
     found = _PUBLISHED.search(name)
     return f"bio_{int(found[1])}" if found else None
 
 
 def future_variable(file_stem: str, description: str, number: int, bands: int) -> str | None:
-    """Of band `number` in one of WorldClim's futures, which only number their bands."""
+    """Return the variable in band `number` (from 1) of a WorldClim future climate file, or None."""
     if not _FUTURE.search(file_stem):
         return None
-    # The number in a band's description still holds after the bands were cut down or sorted.
+    # Prefer the number in the description, which stays right if bands are dropped or reordered.
     if found := _NUMBERED_BY_WORLDCLIM.fullmatch(description):
         return f"bio_{int(found[1])}"
     whole = bands == VARIABLES and _OF_WORLDCLIM.search(file_stem)

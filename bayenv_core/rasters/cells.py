@@ -9,12 +9,12 @@ import numpy as np
 from bayenv_core.rasters.geotiff import Raster, damaged, open_cells
 from bayenv_core.user_tables.no_data import Span, is_no_data, measured_span, stands_apart
 
-_SURVEYED_ROWS = 200
-_NEAR_A_BYTES_LIMIT = 0.9
+_SURVEYED_ROWS = 200  # rows read to estimate a band's range without reading it all (rule of thumb)
+_NEAR_A_BYTES_LIMIT = 0.9  # in a file of bytes, 255 is data if other values reach 230 (rule of thumb)
 
 
 def _declared_code(raster: Raster, band: int) -> list[float]:
-    """In the file's own precision."""
+    """Return the band's declared no-data value in the file's precision, as a list of one or none."""
     if (code := raster.no_data[band]) is None:
         return []
     with np.errstate(over="ignore"):
@@ -22,7 +22,7 @@ def _declared_code(raster: Raster, band: int) -> list[float]:
 
 
 def _type_limits(raster: Raster) -> list[int]:
-    """The ends of an integer type, other than 0."""
+    """Return the non-zero limits of the raster's integer type, which often stand for no data."""
     if not np.issubdtype(raster.dtype, np.integer):
         return []
     limits = np.iinfo(raster.dtype)
@@ -30,7 +30,7 @@ def _type_limits(raster: Raster) -> list[int]:
 
 
 def _band_span(raster: Raster, band: int) -> Span:
-    """Of the stored values in evenly spaced rows."""
+    """Estimate the band's unscaled minimum and maximum from evenly spaced rows, and cache them."""
     if band not in raster.spans:
         rows = np.unique(np.linspace(0, raster.height - 1, _SURVEYED_ROWS).astype(int)).tolist()
         codes, ends = [*_declared_code(raster, band), *_type_limits(raster)], list[float]()
@@ -43,6 +43,7 @@ def _band_span(raster: Raster, band: int) -> Span:
 
 
 def _is_code(raster: Raster, band: int, stored: np.ndarray) -> np.ndarray:
+    """Return a mask of the unscaled values that stand for no data, whether declared or not."""
     missing = np.zeros(stored.shape, bool)
     for code in _declared_code(raster, band):
         missing |= stored == code
@@ -58,7 +59,10 @@ def _is_code(raster: Raster, band: int, stored: np.ndarray) -> np.ndarray:
 
 
 def _is_masked(raster: Raster, dataset: Any, window: Any) -> np.ndarray | bool:
-    """GDAL makes a mask of an alpha band only in pictures of 8 or 16 bits, so that band is read here."""
+    """Return which cells of the window the file's mask or alpha band marks as empty.
+
+    GDAL makes a mask of an alpha band only in images of 8 or 16 bits, so that band is read directly.
+    """
     from rasterio.enums import MaskFlags
 
     flags, masked = dataset.mask_flag_enums[0], False
@@ -70,9 +74,9 @@ def _is_masked(raster: Raster, dataset: Any, window: Any) -> np.ndarray | bool:
 
 
 def read_cells(raster: Raster, dataset: Any, bands: Sequence[int], window: Any) -> np.ndarray:
-    """(bands, rows, columns), scaled, with NaN for no data. Bands count from 0.
+    """Return a window's scaled values as (bands, rows, columns), with NaN for no data.
 
-    `dataset` is the raster itself, or a view of it on another grid.
+    Bands count from 0. `dataset` is the open raster, or a view of it on another grid.
     """
     from rasterio import RasterioIOError
 

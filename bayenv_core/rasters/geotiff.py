@@ -1,4 +1,4 @@
-"""Opening a local GeoTIFF, and nothing that it points to."""
+"""Opening a local GeoTIFF, without following its references to other files or URLs."""
 
 import re
 import warnings
@@ -17,13 +17,13 @@ DEGREES = "EPSG:4326"
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF
 _SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".asc", ".grd", ".bil", ".img")
 _REMOTE = re.compile(r"[A-Za-z][\w+.-]+://|/+vsi")
-CACHE_BYTES = 500 * 2**20  # GDAL's default is a share of the machine's memory
+CACHE_BYTES = 500 * 2**20  # caps GDAL's cache, which by default grows with the machine (rule of thumb)
 _CONVERT = "Convert it with `gdal_translate -of GTiff`."
 
 
 @dataclass(frozen=True)
 class Raster:
-    """What a file says of itself, with its .aux.xml and its world file."""
+    """A GeoTIFF's metadata, including that from its .aux.xml and its world file."""
 
     path: str
     crs: Any
@@ -36,8 +36,8 @@ class Raster:
     no_data: tuple[float | None, ...]  # as declared for each band
     dtype: str
     alpha: tuple[int, ...]  # the bands, from 0, that only say which cells are empty
-    row_bytes: int  # decoded to reach any one cell of a row; 0 for a file in tiles
-    # The span of each band's stored values, once `cells` has had to look it up.
+    row_bytes: int  # bytes that are decoded to read any one cell of a row; 0 for a tiled file
+    # A cache of each band's unscaled (minimum, maximum), filled on demand by the `cells` module.
     spans: dict[int, tuple[float, float]] = field(default_factory=dict, compare=False)
 
     @property
@@ -56,7 +56,7 @@ def _is_tiff(path: PathArg) -> bool:
 
 
 def is_raster(path: PathArg) -> bool:
-    """Rather than a table. Those of other formats count, so that they are refused as rasters."""
+    """Whether a file is a raster and not a table. Other raster formats count, to get the right error."""
     return _is_tiff(path) or Path(path).suffix.lower() in _SUFFIXES
 
 
@@ -70,7 +70,7 @@ def _opened(path: PathArg, **options: str) -> Iterator[Any]:
         raise InputError("This is not a GeoTIFF.", _CONVERT, path)
     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **options):
         try:
-            with warnings.catch_warnings(action="ignore"):  # of no coordinates, which `describe` refuses
+            with warnings.catch_warnings(action="ignore"):  # `describe` reports missing coordinates itself
                 dataset = rasterio.open(local, driver="GTiff")
         except rasterio.RasterioIOError as error:
             raise damaged(path, error) from None
@@ -86,11 +86,11 @@ def damaged(path: PathArg, error: Exception) -> InputError:
 
 
 def marked_as_alpha(dataset: Any) -> tuple[int, ...]:
-    return tuple(index for index, kind in enumerate(dataset.colorinterp) if kind.name == "alpha")
+    return tuple(index for index, role in enumerate(dataset.colorinterp) if role.name == "alpha")
 
 
 def _alpha_bands(dataset: Any) -> tuple[int, ...]:
-    """GDAL takes any four bands of bytes for a picture, so the fourth is data if it is named as such."""
+    """Return the alpha bands. GDAL takes any four bands of bytes for RGBA, so a named fourth may be data."""
     name = dataset.descriptions[-1]
     if dataset.dtypes == ("uint8",) * 4 and name and not re.search("alpha|mask", name, re.IGNORECASE):
         return ()
@@ -98,6 +98,7 @@ def _alpha_bands(dataset: Any) -> tuple[int, ...]:
 
 
 def describe(path: PathArg) -> Raster:
+    """Read a GeoTIFF's metadata, refusing one that is not georeferenced or has an external mask."""
     from rasterio.crs import CRS
 
     with _opened(path) as dataset:
@@ -121,6 +122,6 @@ def describe(path: PathArg) -> Raster:
 
 @contextmanager
 def open_cells(raster: Raster) -> Iterator[Any]:
-    """The dataset, blind to the files beside it: an .ovr may be of any format, and point anywhere."""
+    """Open the raster without its side files, since an .ovr may be of any format and point anywhere."""
     with _opened(raster.path, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR") as dataset:
         yield dataset

@@ -1,4 +1,4 @@
-"""The values of a raster at one place, or in the nearest cell that has them."""
+"""Reading a raster's values at one point, or from the nearest cell that has data."""
 
 import math
 from collections.abc import Sequence
@@ -9,19 +9,20 @@ import numpy as np
 from bayenv_core.rasters.cells import read_cells
 from bayenv_core.rasters.geotiff import DEGREES, Raster
 
+# A site on an empty cell takes the nearest data within the greater of these distances (rules of thumb).
 REACH_KM = 10.0
 REACH_CELLS = 2
-_MOST_CELLS_AWAY = 500  # bounds the window in a raster of a few metres
+_MOST_CELLS_AWAY = 500  # bounds the search window where cells are only a few metres wide
 _EARTH_RADIUS_KM = 6371.0
 
 
 class Reading(NamedTuple):
     values: np.ndarray  # per band; NaN with no data within reach
-    moved_km: float  # to the farthest cell used, or 0 if that is the place's own
+    moved_km: float  # distance to the farthest cell used, or 0 if all values are from the point's own cell
     reach_km: float
 
 
-def _projected(source: Any, target: Any, x: Any, y: Any) -> np.ndarray:
+def _reprojected(source: Any, target: Any, x: Any, y: Any) -> np.ndarray:
     from rasterio._err import CPLE_BaseError
     from rasterio.warp import transform
 
@@ -32,44 +33,45 @@ def _projected(source: Any, target: Any, x: Any, y: Any) -> np.ndarray:
 
 
 def position(raster: Raster, longitude: float, latitude: float) -> tuple[float, float] | None:
-    """(column, row) from the raster's corner, or None for a place outside it."""
-    x, y = _projected(DEGREES, raster.crs, [longitude], [latitude])[:, 0].tolist()
+    """Return a point's fractional (column, row) in the raster, or None if it lies outside."""
+    x, y = _reprojected(DEGREES, raster.crs, [longitude], [latitude])[:, 0].tolist()
     grid = raster.transform
-    for turn in (0, 360, -360) if raster.crs.is_geographic else (0,):
-        # In GDAL's order of operations, so that a place on a cell's edge falls on the same side.
+    for shift in (0, 360, -360) if raster.crs.is_geographic else (0,):
+        # Use GDAL's order of operations, so that a point on a cell's edge falls on the same side.
         column, row = -grid.c, -grid.f
         if grid.b == grid.d == 0:
-            column, row = column / grid.a + 1 / grid.a * (x + turn), row / grid.e + 1 / grid.e * y
+            column, row = column / grid.a + 1 / grid.a * (x + shift), row / grid.e + 1 / grid.e * y
         else:
-            column, row = ~grid @ (x + turn, y)
+            column, row = ~grid @ (x + shift, y)
         if 0 <= column < raster.width and 0 <= row < raster.height:
             return column, row
     return None
 
 
 def kilometres(longitude: Any, latitude: Any, other_longitude: Any, other_latitude: Any) -> np.ndarray:
-    """Along the great circle."""
+    """Return the great-circle distance between points given in degrees, by the haversine formula."""
     east, north, other_north = map(np.radians, (other_longitude - longitude, latitude, other_latitude))
-    half = (
+    haversine = (
         np.sin((other_north - north) / 2) ** 2 + np.cos(north) * np.cos(other_north) * np.sin(east / 2) ** 2
     )
-    return np.asarray(2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(half, 1))))
+    return np.asarray(2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
 def _distances(raster: Raster, start: tuple[float, float], columns: Any, rows: Any) -> np.ndarray:
+    """Return the kilometres from `start`, a (column, row), to each of the other positions in the raster."""
     x, y = raster.transform @ (np.append(start[0], columns), np.append(start[1], rows))
-    longitudes, latitudes = _projected(raster.crs, DEGREES, x, y)
+    longitudes, latitudes = _reprojected(raster.crs, DEGREES, x, y)
     with np.errstate(invalid="ignore"):
         return kilometres(longitudes[0], latitudes[0], longitudes[1:], latitudes[1:])
 
 
 def cell_kilometres(raster: Raster, at: tuple[float, float]) -> np.ndarray:
-    """The width and the height of the cell at a `position`."""
+    """Return the width and the height, in km, of the cell at the (column, row) `at`."""
     return np.nan_to_num(_distances(raster, at, [at[0] + 1, at[0]], [at[1], at[1] + 1]))
 
 
 def read_place(raster: Raster, dataset: Any, bands: Sequence[int], at: tuple[float, float]) -> Reading:
-    """`at` is a `position`."""
+    """Read the bands at the (column, row) `at`. An empty cell takes the nearest value within reach."""
     column, row = map(math.floor, at)
     values = read_cells(raster, dataset, bands, ((row, row + 1), (column, column + 1)))[:, 0, 0]
     if not np.isnan(values).any():

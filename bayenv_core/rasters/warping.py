@@ -16,12 +16,16 @@ from bayenv_core.rasters.geotiff import CACHE_BYTES, Raster, marked_as_alpha, op
 Window = tuple[tuple[int, int], tuple[int, int]]  # (start, stop) of the rows, then of the columns
 
 NO_DATA = -9999.0
-_TILE = 256
+_TILE = 256  # cells along the side of a tile in the output, which is GDAL's default
+# Cells times bands in a window. Small windows keep the time for a map in proportion to its size.
 _WINDOW_VALUES = 1_000_000
 
 
 def windows(grid: Raster, sources: Sequence[Mapping[str, Band]]) -> Iterator[Window]:
-    """Small, and so low that the rows of files stored by rows stay in GDAL's cache from left to right."""
+    """Yield windows that cover the grid, row by row.
+
+    They have few enough rows that those of untiled files stay in GDAL's cache from left to right.
+    """
     rasters = [raster for bands in sources for raster, _ in by_file(bands)]
     row_bytes = sum(raster.row_bytes for raster in rasters)
     down = _TILE
@@ -34,6 +38,7 @@ def windows(grid: Raster, sources: Sequence[Mapping[str, Band]]) -> Iterator[Win
 
 
 def _is_on(raster: Raster, grid: Raster) -> bool:
+    """Whether the raster has the same projection and cells as `grid`, to within 1% of a cell."""
     corners = np.array([[0, grid.width, 0], [0, 0, grid.height]])
     moved = np.array(~raster.transform @ (grid.transform @ corners)) - corners
     same_shape = (raster.height, raster.width) == (grid.height, grid.width)
@@ -48,22 +53,23 @@ def _layout(grid: Raster) -> dict[str, Any]:
     return {"crs": grid.crs, "transform": grid.transform, "width": grid.width, "height": grid.height}
 
 
-def _turns(raster: Raster, grid: Raster) -> list[int]:
-    """The shifts with which the raster meets the grid: 0 to 360° meets −180 to 180° in two pieces."""
+def _longitude_shifts(raster: Raster, grid: Raster) -> list[int]:
+    """Return the shifts, in degrees, that lay the raster over the grid: 0–360° needs two for ±180°."""
     if not raster.crs.is_geographic:
         return [0]
     # Any change of projection or datum gives longitudes from −180 to 180.
     spans = [[-180.0, 180.0]] * (raster.crs != grid.crs) + [_longitudes(grid)] * grid.crs.is_geographic
     west, east = _longitudes(raster)
     return [
-        turn
-        for turn in (0, -360, 360)
-        if not turn or any(west + turn < last - 1e-3 and east + turn > first + 1e-3 for first, last in spans)
+        shift
+        for shift in (0, -360, 360)
+        if not shift
+        or any(west + shift < last - 1e-3 and east + shift > first + 1e-3 for first, last in spans)
     ]
 
 
 def _views(raster: Raster, dataset: Any, grid: Raster, stack: ExitStack) -> list[tuple[Raster, Any]]:
-    """Datasets on `grid`, which together hold the raster."""
+    """Return views of the raster warped onto `grid`, one for each shift in longitude."""
     from rasterio.vrt import WarpedVRT
 
     if _is_on(raster, grid):
@@ -74,15 +80,17 @@ def _views(raster: Raster, dataset: Any, grid: Raster, stack: ExitStack) -> list
     # GDAL marks the empty cells in an alpha band if there is one, and then cannot mark them by NaN.
     if not (alpha := marked_as_alpha(dataset)):
         target["nodata"] = np.nan
-    placed = (raster.transform.translation(turn, 0) @ raster.transform for turn in _turns(raster, grid))
+    placed = (
+        raster.transform.translation(shift, 0) @ raster.transform for shift in _longitude_shifts(raster, grid)
+    )
     warped = (WarpedVRT(dataset, src_transform=transform, **source, **target) for transform in placed)
     return [(replace(raster, alpha=alpha), stack.enter_context(view)) for view in warped]
 
 
 @contextmanager
 def on_grid(bands: Mapping[str, Band], grid: Raster) -> Iterator[Callable[[Window], np.ndarray]]:
-    """Yield a reader of (bands, rows, columns). A band on another grid gives the cell under each centre."""
-    places = {name: place for place, name in enumerate(bands)}
+    """Yield a function that reads a window of `grid` as (bands, rows, columns), by nearest neighbour."""
+    layers = {name: layer for layer, name in enumerate(bands)}
     with ExitStack() as stack:
         files = [
             (_views(raster, stack.enter_context(open_cells(raster)), grid, stack), indexes)
@@ -93,7 +101,7 @@ def on_grid(bands: Mapping[str, Band], grid: Raster) -> Iterator[Callable[[Windo
             values = np.empty((len(bands), *(stop - start for start, stop in window)))
             for views, indexes in files:
                 pieces = (read_cells(*view, list(indexes.values()), window) for view in views)
-                values[[places[name] for name in indexes]] = reduce(np.fmax, pieces)
+                values[[layers[name] for name in indexes]] = reduce(np.fmax, pieces)
             return values
 
         yield read
@@ -101,7 +109,7 @@ def on_grid(bands: Mapping[str, Band], grid: Raster) -> Iterator[Callable[[Windo
 
 @contextmanager
 def new_geotiff(path: PathArg, grid: Raster, name: str) -> Iterator[Callable[[Window, np.ndarray], None]]:
-    """Yield a writer of one band, which takes NaN for no data."""
+    """Create a one-band GeoTIFF, and yield a function that writes a window to it, with NaN for no data."""
     import rasterio
 
     band = {"count": 1, "dtype": "float32", "nodata": NO_DATA}
@@ -114,6 +122,6 @@ def new_geotiff(path: PathArg, grid: Raster, name: str) -> Iterator[Callable[[Wi
             yield lambda window, cells: file.write(
                 np.where(np.isnan(cells), NO_DATA, cells), 1, window=window
             )
-        # GDAL writes the last tiles as it closes, and a full disk then raises nothing.
+        # Read a cell back, as GDAL writes the last tiles on closing and does not report a full disk.
         with rasterio.open(scratch.absolute(), driver="GTiff") as file:
             file.read(1, window=((grid.height - 1, grid.height), (grid.width - 1, grid.width)))

@@ -1,1 +1,1 @@
-"""What the user describes: the config and the typed tables."""
+"""Reading a study's description: its config, populations, samples, covariates and offset scenarios."""

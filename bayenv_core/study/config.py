@@ -35,7 +35,7 @@ FILE_KEYS = (
     "followup.snps",
     "rasters",
 )
-_KINDS = {
+_TYPES_IN_WORDS = {
     "integer": "a whole number",
     "number": "a number",
     "string": "text",
@@ -53,7 +53,7 @@ def schema() -> dict[str, Any]:
 
 
 def schema_keys(section: Mapping[str, Any] | None = None, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each dotted key that takes a value, with its part of the schema."""
+    """Yield each dotted key that takes a value, such as `omega.file`, with its rule in the schema."""
     for key, rule in (section or schema())["properties"].items():
         if "properties" in rule:
             yield from schema_keys(rule, f"{prefix}{key}.")
@@ -64,18 +64,18 @@ def schema_keys(section: Mapping[str, Any] | None = None, prefix: str = "") -> I
 def _types(rule: Mapping[str, Any]) -> list[str]:
     types = rule.get("type", [])
     own = [types] if isinstance(types, str) else types
-    return own + [kind for option in rule.get("anyOf", []) for kind in _types(option)]
+    return own + [name for option in rule.get("anyOf", []) for name in _types(option)]
 
 
 def allowed_values(rule: Mapping[str, Any]) -> str:
-    """What a key takes, in words."""
+    """Describe in words the values that a key's rule in the schema allows."""
     if "anyOf" in rule:
         return " or ".join(map(allowed_values, rule["anyOf"]))
     if "const" in rule:
         return f"`{rule['const']}`"
     if "enum" in rule:
         return "one of " + ", ".join(f"`{option}`" for option in rule["enum"])
-    first, *others = (_KINDS[kind] for kind in _types(rule))
+    first, *others = (_TYPES_IN_WORDS[name] for name in _types(rule))
     if "exclusiveMinimum" in rule:
         first += f" above {rule['exclusiveMinimum']}"
     elif "minimum" in rule:
@@ -85,18 +85,21 @@ def allowed_values(rule: Mapping[str, Any]) -> str:
     return " or ".join([first, *others])
 
 
-def _as_meant(value: Any, rule: Mapping[str, Any]) -> Any:
-    """Undo YAML's surprises: 1e-3 is text to it, contig 1 a number, and `--config` nests only text."""
+def _coerced(value: Any, rule: Mapping[str, Any]) -> Any:
+    """Convert a value to the type that its rule in the schema asks for.
+
+    YAML reads 1e-3 as text and contig 1 as a number, and Snakemake's `--config` gives nested values as text.
+    """
     types = _types(rule)
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
     if value in (None, "", "null", "None") and "default" in rule and {"null", "array", "object"} & set(types):
         return copy.deepcopy(rule["default"])
     if "object" in types and isinstance(value, Mapping):
-        return {str(name): _as_meant(item, rule["additionalProperties"]) for name, item in value.items()}
+        return {str(name): _coerced(item, rule["additionalProperties"]) for name, item in value.items()}
     if "array" in types and not isinstance(value, Mapping):
         items = value if isinstance(value, list | tuple) else [value]
-        return [_as_meant(item, rule["items"]) for item in items]
+        return [_coerced(item, rule["items"]) for item in items]
     if "boolean" in types and str(value).lower() in ("true", "false"):
         return str(value).lower() == "true"
     if "string" in types and type(value) is int:
@@ -118,7 +121,8 @@ def _as_yaml(dotted: str) -> str:
     return f"{section}: {{{key}: ...}}" if section else f"{key}: ..."
 
 
-def _filled(given: Any, section: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+def _with_defaults(given: Any, section: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    """Validate one section of the config, and return it with the schema's defaults filled in."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
         example = next(iter(section["properties"]))
@@ -137,7 +141,7 @@ def _filled(given: Any, section: Mapping[str, Any], prefix: str) -> dict[str, An
     filled = {}
     for key, rule in section["properties"].items():
         if "properties" in rule:
-            filled[key] = _filled(given.get(key), rule, f"{prefix}{key}.")
+            filled[key] = _with_defaults(given.get(key), rule, f"{prefix}{key}.")
         elif given.get(key) in (None, "", []) and "default" not in rule:
             raise InputError(f"The config needs `{prefix}{key}`.", rule["description"])
         else:
@@ -146,7 +150,7 @@ def _filled(given: Any, section: Mapping[str, Any], prefix: str) -> dict[str, An
 
 
 def _checked(value: Any, rule: Mapping[str, Any], key: str) -> Any:
-    value = _as_meant(value, rule)
+    value = _coerced(value, rule)
     for error in jsonschema.Draft202012Validator(rule).iter_errors(value):
         if error.validator == "uniqueItems":
             twice = next(item for item in value if value.count(item) > 1)
@@ -158,21 +162,21 @@ def _checked(value: Any, rule: Mapping[str, Any], key: str) -> Any:
     return value
 
 
-def _place(config: dict[str, Any], dotted: str) -> tuple[dict[str, Any], str]:
+def _section_and_key(config: dict[str, Any], dotted: str) -> tuple[dict[str, Any], str]:
     section, _, key = dotted.rpartition(".")
     return (config[section] if section else config), key
 
 
-def _file_places(config: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
-    """The dotted name, the section and the key of each file or list of files."""
-    yield from ((dotted, *_place(config, dotted)) for dotted in FILE_KEYS)
+def _file_entries(config: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """Yield (dotted key, section, key in the section) for each config entry that names files."""
+    yield from ((dotted, *_section_and_key(config, dotted)) for dotted in FILE_KEYS)
     scenarios = config["offset"]["scenarios"]
     yield from ((f"offset.scenarios.{name}", scenarios, name) for name in scenarios)
 
 
 def load_config(raw: Mapping[str, Any], folder: PathArg = "") -> dict[str, Any]:
     """Validate `raw` and fill in its defaults. `variants` becomes a list; paths are put under `folder`."""
-    config = _filled(raw, schema(), "")
+    config = _with_defaults(raw, schema(), "")
 
     def located(path: str) -> str:
         return str(Path(folder, os.path.expanduser(path)))  # noqa: PTH111 (Path's raises on a file called ~x)
@@ -180,12 +184,12 @@ def load_config(raw: Mapping[str, Any], folder: PathArg = "") -> dict[str, Any]:
     for files in (config["rasters"], *config["offset"]["scenarios"].values()):
         for path in files:
             refuse_remote(path)
-    for _, section, key in _file_places(config):
+    for _, section, key in _file_entries(config):
         if (value := section[key]) is not None:
             section[key] = list(map(located, value)) if isinstance(value, list) else located(value)
     for dotted in ("covariates", "offset.covariates", "filters.exclude_populations"):
-        # Spelt as the tables' cells are once read.
-        section, key = _place(config, dotted)
+        # Normalise spaces and Unicode as for the tables' cells, so that the names compare equal.
+        section, key = _section_and_key(config, dotted)
         names = (unicodedata.normalize("NFC", " ".join(name.split())) for name in section[key])
         section[key] = list(dict.fromkeys(names))
     if raw.get("covariates") == "none":
@@ -222,7 +226,7 @@ def _check_combinations(config: dict[str, Any]) -> None:
         raise InputError("`gene_sets` needs p-values.", "Remove `calibration.null_snps: 0`.")
 
 
-_REWRITTEN = (
+_OVERWRITTEN_RESULTS = (
     *("counts.tsv.gz", "omega.tsv", "control_snps.tsv", "xtx.tsv.gz"),
     *("association", "candidates", "regions", "tracks", "followup", "offset", "covariates.tsv"),
     *("gene_sets.tsv", "gradients", "partition_predictors.tsv"),
@@ -230,8 +234,8 @@ _REWRITTEN = (
 
 
 def check_files(config: dict[str, Any]) -> None:
-    """Every file that the config names must be there, and no file of variants may count twice."""
-    for dotted, section, key in _file_places(config):
+    """Refuse a file that is missing, unreadable, listed twice under a key, or overwritten by a run."""
+    for dotted, section, key in _file_entries(config):
         seen: set[Path] = set()
         for path in map(
             Path, section[key] if isinstance(section[key], list) else filter(None, [section[key]])
@@ -244,7 +248,10 @@ def check_files(config: dict[str, Any]) -> None:
                 raise InputError(f"No such file (config key `{dotted}`).", cure, path)
             if not path.is_file() or not os.access(path, os.R_OK):
                 raise InputError(f"Not a readable file (config key `{dotted}`).", "Name a file.", path)
-            if any(path.resolve().is_relative_to(Path("results", name).resolve()) for name in _REWRITTEN):
+            if any(
+                path.resolve().is_relative_to(Path("results", name).resolve())
+                for name in _OVERWRITTEN_RESULTS
+            ):
                 raise InputError(
                     f"This is the study's own result, which a run would overwrite (config key `{dotted}`).",
                     "Copy it out of `results`, or start the new study in another folder.",
@@ -256,7 +263,7 @@ def check_files(config: dict[str, Any]) -> None:
 
 
 class _UniqueKeyLoader(yaml.SafeLoader):
-    """YAML lets a second `filters:` replace the first in silence."""
+    """A loader that refuses a repeated key, which PyYAML would let silently replace the first."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -270,7 +277,7 @@ class _UniqueKeyLoader(yaml.SafeLoader):
 
 
 def read_config_file(path: PathArg) -> dict[str, Any]:
-    """The keys of a YAML file, unchecked."""
+    """Return the contents of a YAML config, not yet checked against the schema."""
     try:
         raw = yaml.load("\n".join(read_lines(path)), _UniqueKeyLoader)
     except (yaml.YAMLError, ValueError) as error:

@@ -3,24 +3,25 @@
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
-FEW_POPULATIONS = 8  # with fewer, a covariate can hardly be told from drift
+FEW_POPULATIONS = 8  # rule of thumb: with fewer, users are warned that drift can mimic a covariate
 
 
 @dataclass(frozen=True)
 class Design:
-    """All that counting needs. It holds no covariate, so that a new one does not redo the counts.
+    """The populations and samples of a study, which is all that counting alleles needs.
 
-    Rules pass it as `dataclasses.asdict(design)` in their params.
+    It holds no covariates, so adding one does not redo the counts. Snakemake rules pass it in their params as
+    `dataclasses.asdict(design)`.
     """
 
     populations: list[str]  # those analysed, in the order of the populations table
-    listed: list[str]  # with the excluded ones: the column order of formats without names
-    pool_chromosomes: list[int] | None = None  # of `populations`, with 0 for individuals; None if no pool
+    listed: list[str]  # all populations, excluded ones too: the column order of formats without names
+    pool_chromosomes: list[int] | None = None  # per population, 0 for individuals; None if no pools
     samples: dict[str, str] | None = None  # sample → population, excluded populations too
     ploidy: int | None = None  # of individuals, if the config states it
     skip_absent_samples: bool = False  # go on without the `samples` that a file lacks
-    likelihoods: bool = False  # a VCF's PL or GL are read, and not its calls
-    # The samples table's rows, in order. A run keeps them only if its variants go by that order.
+    likelihoods: bool = False  # read a VCF's genotype likelihoods (PL or GL) instead of its calls
+    # The sample in each row of the table. Kept only if the variants' samples are matched by order.
     sample_rows: list[str] | None = field(default=None, compare=False)
 
     @property
@@ -29,27 +30,27 @@ class Design:
 
     @property
     def unit(self) -> str:
-        """Of the counts."""
-        kinds = {"reads": any(self.are_pools), "allele copies": not all(self.are_pools)}
-        return " or ".join(kind for kind, found in kinds.items() if found)
+        """The unit of the counts: reads for pools, allele copies for individuals, or both."""
+        units = {"reads": any(self.are_pools), "allele copies": not all(self.are_pools)}
+        return " or ".join(name for name, found in units.items() if found)
 
 
 class Scenario(TypedDict):
-    """Another environment for the same sites."""
+    """Another environment for the same sites, such as a future climate, for the genetic offset."""
 
-    stem: str  # of its result files
-    values: dict[str, list[float | None]]  # of the offset's covariates
-    mapped: bool  # whether rasters give every one of them, both today and here
-    bands: list[dict[str, list[Any]]]  # if so, each one's file and band (from 0): today, and then here
+    stem: str  # the name of its result files, without the suffix
+    values: dict[str, list[float | None]]  # for each covariate of the offset, a value per population
+    mapped: bool  # whether it gets a map: every covariate is a raster band, both today and in the scenario
+    bands: list[dict[str, list[Any]]]  # if mapped, covariate → [file, band from 0]: today's, then its own
 
 
 @dataclass(frozen=True)
 class Study:
     design: Design
-    covariates: dict[str, list[float | None]]  # as typed, in `design.populations` order; None for no value
+    covariates: dict[str, list[float | None]]  # unscaled, in `design.populations` order; None if missing
     file_names: dict[str, str]  # covariate → the stem of its result files
     notes: list[str] = field(default_factory=list)  # what was assumed, for the log and the report
-    coordinates: list[list[float] | None] = field(default_factory=list)  # [longitude, latitude] of each
+    coordinates: list[list[float] | None] = field(default_factory=list)  # [longitude, latitude] by population
     scenarios: dict[str, Scenario] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     adjusted_for: dict[str, list[float | None]] = field(default_factory=dict)  # as `covariates`, with no None

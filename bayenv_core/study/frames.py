@@ -22,6 +22,7 @@ _GAP_CURES = {
 
 
 def _numbers(values: Any, what: str, gaps: bool = False) -> np.ndarray:
+    """Convert the argument called `what` to finite floats. With `gaps`, NaN is allowed too."""
     try:
         numbers = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -46,7 +47,7 @@ def _are_labels(values: Any) -> bool:
 
 
 def check_settings(**sections: Any) -> None:
-    """Hold arguments to the limits of the config keys of the same names."""
+    """Validate API arguments against the limits of the config keys of the same names."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
@@ -58,6 +59,8 @@ def check_settings(**sections: Any) -> None:
 
 @dataclass(frozen=True)
 class CountFrames:
+    """Validated allele counts, (SNPs, populations), with methods that align other arguments to them."""
+
     alt: np.ndarray
     total: np.ndarray
     snps: pd.Index
@@ -71,7 +74,10 @@ class CountFrames:
 
     @classmethod
     def _of_likelihoods(cls, values: Any, labels: Any) -> "CountFrames":
-        """`values` is (snps, individuals, 3), or a frame with three columns for each individual."""
+        """Build the counts from genotype likelihoods, with each individual's population in `labels`.
+
+        `values` is (SNPs, individuals, 3), or a frame with three columns for each individual.
+        """
         numbers, framed = _numbers(values, "likelihoods", gaps=True), isinstance(values, pd.DataFrame)
         if framed and numbers.shape[1] % 3 == 0:
             numbers = numbers.reshape(len(numbers), -1, 3)
@@ -100,6 +106,7 @@ class CountFrames:
 
     @classmethod
     def of(cls, alt: Any, total: Any) -> "CountFrames":
+        """Validate ALT and total counts, or else genotype likelihoods and the individuals' populations."""
         if _are_labels(total) and np.ndim(alt) > 1:
             return cls._of_likelihoods(alt, total)
         named = isinstance(alt, pd.DataFrame)
@@ -122,11 +129,11 @@ class CountFrames:
         return cls(k, n, pd.RangeIndex(len(k), name="snp"), pd.RangeIndex(k.shape[1]), False)
 
     def _ordered(self, values: Any, what: str) -> Any:
-        """The rows of a series or frame in the order of the counts' columns."""
+        """Put the rows of a series or frame in the order of the counts' populations, if those are named."""
         values = pd.Series(values) if isinstance(values, dict) else values
         if not (self.named and isinstance(values, pd.Series | pd.DataFrame)):
             return values
-        # A result file read by pandas has names such as 1 as numbers, and an apostrophe before =a.
+        # In a result file read by pandas, the name 1 is a number and the name =a starts with an apostrophe.
         spelt = {from_text(str(label)): label for label in values.index}
         labels = [name if name in values.index else spelt.get(str(name), name) for name in self.populations]
         if missing := [str(label) for label in labels if label not in values.index]:
@@ -141,6 +148,7 @@ class CountFrames:
         return numbers
 
     def pools(self, chromosomes: Any) -> np.ndarray | None:
+        """Return the chromosomes in each pool, with 0 where NaN marks a population of individuals."""
         if chromosomes is None:
             return None
         if self.likelihoods:
@@ -154,6 +162,7 @@ class CountFrames:
         )
 
     def omega(self, matrix: Any) -> np.ndarray:
+        """Return Ω in the populations' order, having checked that it is symmetric and positive definite."""
         if isinstance(matrix, pd.DataFrame):
             matrix = self._ordered(self._ordered(matrix, "omega").T, "omega").T
         omega = self._per_population(_numbers(matrix, "omega"), "omega", 2)
@@ -166,7 +175,7 @@ class CountFrames:
         return omega
 
     def covariates(self, values: Any, gaps: bool = False) -> tuple[list[Any], np.ndarray]:
-        """Their names, and their values as (K, J). With `gaps`, some may be NaN."""
+        """Return the names, and the values as (covariates, populations). With `gaps`, NaN is allowed."""
         if values is None:
             return [], np.empty((0, len(self.populations)))
         values = self._ordered(values, "covariates")
@@ -183,7 +192,7 @@ class CountFrames:
         return names, columns
 
     def scenario(self, values: Any, names: list[Any]) -> np.ndarray:
-        """Other values of the covariates `names`, as (J, K). A frame's columns are joined by name."""
+        """Return new values of the covariates `names` as (populations, covariates). Frames join by name."""
         values = self._ordered(values, "scenario")
         if isinstance(values, pd.DataFrame) and names != list(range(len(names))):
             if lacking := [str(name) for name in names if name not in values]:

@@ -1,4 +1,4 @@
-"""Patterns such as `calls/chr*.vcf.gz` in the config."""
+"""Expanding file patterns in the config, such as `calls/chr*.vcf.gz`."""
 
 import glob
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from pathlib import Path
 from bayenv_core.errors import InputError
 from bayenv_core.user_tables.names import natural_order, suggestion
 
-# What lies beside files of variants, and `calls/*` cannot mean.
+# Indexes and other side files, which a pattern such as `calls/*` is not meant to match.
 _COMPANIONS = {".tbi", ".csi", ".bai", ".crai", ".gzi", ".idx", ".md5", ".bim", ".fam", ".log", ".nosex"}
 
 
@@ -25,5 +25,5 @@ def _matches(pattern: str, key: str) -> list[str]:
 
 
 def expand_globs(patterns: Iterable[str], key: str = "variants") -> list[str]:
-    """Each pattern's files in natural order. A name that exists is no pattern."""
+    """Return the files of each pattern, with chr2 before chr10. A path that exists is taken literally."""
     return [path for pattern in patterns for path in _matches(pattern, key)]

@@ -25,7 +25,7 @@ from bayenv_core.user_tables.names import listing, suggestion
 from bayenv_core.user_tables.rows import Row
 
 
-def _kept(populations: Populations, samples: Samples | None, excluded: list[str]) -> list[str]:
+def _kept_populations(populations: Populations, samples: Samples | None, excluded: list[str]) -> list[str]:
     path = populations.table.path
     sampled = set(samples.population.values()) if samples else set()
     for name in excluded:
@@ -55,22 +55,23 @@ def _require_samples(populations: Populations, samples: Samples, names: list[str
 def _read_populations(
     path: str, columns: list[str], mentioned: Collection[str], notes: list[str]
 ) -> Populations:
-    """Whichever way the table lies."""
-    across: list[str] = []
+    """Read a table with a row per population, or else an environment file with a column for each."""
+    environment_notes: list[str] = []
     try:
         populations = read_populations(path, columns, mentioned, notes)
     except InputError:
-        if not (turned := read_if_environment(path, columns, across)):
+        if not (environment := read_if_environment(path, columns, environment_notes)):
             raise
     else:
-        rows_only = populations.rows.keys() & columns and not set(populations.table.header) & set(columns)
-        if not (rows_only and (turned := read_if_environment(path, columns, across))):
+        transposed = populations.rows.keys() & columns and not set(populations.table.header) & set(columns)
+        if not (transposed and (environment := read_if_environment(path, columns, environment_notes))):
             return populations
-    notes[:] = across
-    return turned
+    notes[:] = environment_notes
+    return environment
 
 
 def _read_tables(config: Mapping[str, Any], notes: list[str]) -> tuple[Populations, Samples | None]:
+    """Read the populations and the samples, from two files or from one that describes both."""
     path, samples, names = (
         config["populations"],
         config["samples"],
@@ -93,6 +94,7 @@ def _read_tables(config: Mapping[str, Any], notes: list[str]) -> tuple[Populatio
 
 
 def _grouped_tables(populations: Populations, samples: Samples | None, kept: list[str]) -> list[GroupedTable]:
+    """Return the tables that may hold covariates, with their rows grouped by population."""
     tables = [GroupedTable(populations.table, {name: [populations.rows[name]] for name in kept})]
     if samples is None:
         return tables
@@ -105,10 +107,11 @@ def _grouped_tables(populations: Populations, samples: Samples | None, kept: lis
 
 
 def _sample_map(populations: Populations, samples: Samples | None, pooled: bool) -> dict[str, str] | None:
+    """Return sample → population for `Design.samples`, or None if the study needs no such map."""
     if samples is None:
         found = None if pooled else lone_samples(populations)
     elif pooled:
-        # The order is that of columns with no names. A sheet of pools may have nothing to add up.
+        # Unsorted, as unnamed columns follow this order. No map is needed if each library is its own pool.
         return samples.population if any(name != pool for name, pool in samples.population.items()) else None
     else:
         found = samples.population
@@ -116,16 +119,16 @@ def _sample_map(populations: Populations, samples: Samples | None, pooled: bool)
     return dict(sorted(found.items())) if found else None
 
 
-def _with_samples(
+def _without_absent_populations(
     kept: list[str],
     populations: Populations,
     samples: Samples | None,
-    held: Collection[str],
+    variant_samples: Collection[str],
     warnings: list[str],
 ) -> list[str]:
-    """For `skip_absent_samples`: without the populations that it leaves empty."""
+    """Return `kept` without the populations that have no sample in the variants."""
     members = samples.population if samples else lone_samples(populations) or {name: name for name in kept}
-    absent = absent_populations(kept, members, held)
+    absent = absent_populations(kept, members, variant_samples)
     if len(kept) - len(absent) < 2:
         problem = f"The variants have no sample of {listing(absent)}, which leaves too few populations."
         raise InputError(problem, "Correct the samples' names.", (samples or populations).table.path)
@@ -137,24 +140,27 @@ def _with_samples(
     return [name for name in kept if name not in absent]
 
 
-def load_study(config: Mapping[str, Any], held: Collection[str] = ()) -> Study:
-    """The study that a config from `load_config` describes. `held` names the variants' samples."""
+def load_study(config: Mapping[str, Any], variant_samples: Collection[str] = ()) -> Study:
+    """Read the study that a config from `load_config` describes.
+
+    `variant_samples` are the sample names in the variant files, if those have any.
+    """
     notes: list[str] = []
     populations, samples = _read_tables(config, notes)
     warnings = list(populations.warnings)
-    if samples and held:
-        samples = named_as_held(samples, held, notes)
+    if samples and variant_samples:
+        samples = named_as_held(samples, variant_samples, notes)
     excluded = config["filters"]["exclude_populations"]
-    kept = _kept(populations, samples, excluded)
+    kept = _kept_populations(populations, samples, excluded)
     if excluded:
         notes.append(f"Populations left out: {listing(excluded, 50)}.")
     pools = pool_chromosomes(populations, kept, config["ploidy"], notes)
     pooled = pools is not None and all(pools)
     if config["skip_absent_samples"] and pools is None:
-        kept = _with_samples(kept, populations, samples, held, warnings)
-    if samples:  # beside individuals, a pool needs no row
-        listed = [name for j, name in enumerate(kept) if pooled or not (pools and pools[j])]
-        _require_samples(populations, samples, listed)
+        kept = _without_absent_populations(kept, populations, samples, variant_samples, warnings)
+    if samples:  # in a study that also has individuals, a pool needs no row in the samples table
+        need_samples = [name for j, name in enumerate(kept) if pooled or not (pools and pools[j])]
+        _require_samples(populations, samples, need_samples)
     design = Design(
         populations=kept,
         listed=list(populations.rows),
@@ -168,22 +174,22 @@ def load_study(config: Mapping[str, Any], held: Collection[str] = ()) -> Study:
     tables = _grouped_tables(populations, samples, kept)
     sites = cache(partial(read_sites, populations, samples, kept))
     names, bands = config["covariates"], list_bands(config["rasters"])
-    ignored, adjusted_for = config["adjust_for"], dict[str, Values]()
+    adjust_for, adjusted_for = config["adjust_for"], dict[str, Values]()
     if config["rasters"]:
-        if ignored:
-            adjusted_for = read_with_rasters(ignored, bands, tables, sites(), notes, [])[0]
-            names = names or [band.names[0] for band in bands if set(ignored).isdisjoint(band.names)]
+        if adjust_for:
+            adjusted_for = read_with_rasters(adjust_for, bands, tables, sites(), notes, [])[0]
+            names = names or [band.names[0] for band in bands if set(adjust_for).isdisjoint(band.names)]
         covariates, file_names, chosen = read_with_rasters(names, bands, tables, sites(), notes, warnings)
         coordinates = sites().centres(kept)
     else:
         (covariates, file_names), chosen = read_covariates(names, tables, notes), {}
-        adjusted_for = read_covariates(ignored, tables, notes)[0]
+        adjusted_for = read_covariates(adjust_for, tables, notes)[0]
         coordinates = known_coordinates(populations, samples, kept, warnings)
     warnings += check_adjustment(adjusted_for, covariates, kept, (samples or populations).table.path)
     females = read_sexes(samples, kept, notes, warnings) if samples else {}
-    places = {name: [band.raster.path, band.index] for name, band in chosen.items()}
+    band_sources = {name: [band.raster.path, band.index] for name, band in chosen.items()}
     study = Study(
-        design, covariates, file_names, notes, coordinates, {}, warnings, adjusted_for, females, places
+        design, covariates, file_names, notes, coordinates, {}, warnings, adjusted_for, females, band_sources
     )
     scenarios = read_scenarios(config["offset"], study, Today(list(covariates), tables, bands, chosen), sites)
     return replace(

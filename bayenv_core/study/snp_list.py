@@ -1,4 +1,4 @@
-"""Lists of SNPs: an id or `contig:position` a line, or a table that has such columns."""
+"""Reading lists of SNPs: one id or `contig:position` a line, or a table that has such columns."""
 
 import re
 
@@ -25,7 +25,8 @@ def _header_score(cells: list[str]) -> int:
     )
 
 
-def _place(row: Row, contig: int, position: int, path: PathArg) -> str:
+def _snp_coordinate(row: Row, contig: int, position: int, path: PathArg) -> str:
+    """Return the row's SNP as `contig:position`. `contig` and `position` are column indexes."""
     cell = row.cells[position]
     if re.fullmatch(r"[0-9]{1,3}([,. '][0-9]{3})+", cell):
         cell = re.sub(r"\D", "", cell)
@@ -42,7 +43,7 @@ def _place(row: Row, contig: int, position: int, path: PathArg) -> str:
 def _from_table(table: Table) -> list[str]:
     contig, position = table.find(CONTIG_COLUMNS), table.find(POSITION_COLUMNS)
     if contig is not None and position is not None:
-        return [_place(row, contig, position, table.path) for row in table.rows]
+        return [_snp_coordinate(row, contig, position, table.path) for row in table.rows]
     column = table.find(*ID_COLUMNS) or 0
     for row in table.rows:
         if not row.cells[column]:
@@ -51,33 +52,34 @@ def _from_table(table: Table) -> list[str]:
 
 
 def _from_rows(grid: Grid, path: PathArg) -> list[str]:
+    """Read a list with no header, whose rows are each an id, or a contig and a position."""
     rows = [row for row in grid.rows if not row.is_comment]
     if not rows:
         raise InputError("The list has no SNP.", _CURE, path)
-    width = usual_width(rows)
+    columns = usual_width(rows)
     # Ids hold no spaces, so a first line that does is a title.
-    while len(rows) > 1 and _is_title(rows[0], width):
+    while len(rows) > 1 and _is_title(rows[0], columns):
         rows.pop(0)
-    if len(rows) > 1 and rows[0].filled == ["x"]:  # R's name for a vector
+    if len(rows) > 1 and rows[0].filled == ["x"]:  # the header that R gives a vector
         rows = [Row(row.line, row.cells[-1:]) for row in rows[1:]]
     for row in rows:
         if len(row.cells) > 2 or " " in row.cells[0]:
             raise InputError("This line is not one SNP.", _CURE, path, row.line)
     return [
-        readable(row.cells[0], path, row.line) if len(row.cells) == 1 else _place(row, 0, 1, path)
+        readable(row.cells[0], path, row.line) if len(row.cells) == 1 else _snp_coordinate(row, 0, 1, path)
         for row in rows
     ]
 
 
-def _is_title(row: Row, width: int) -> bool:
+def _is_title(row: Row, columns: int) -> bool:
     words = " ".join(row.cells).split()
-    if width == 2:
+    if columns == 2:
         return len(row.cells) != 2 and row.cells != ["x"] or " " in row.cells[0]
-    return len(words) > width and not (len(words) == 2 and words[1].isdigit())
+    return len(words) > columns and not (len(words) == 2 and words[1].isdigit())
 
 
 def read_snp_list(path: PathArg) -> list[str]:
-    """Each SNP once, as an id or `contig:position`, in the file's order."""
+    """Return each listed SNP once, as an id or `contig:position`, in the file's order."""
     grids = read_grids(path)
     try:
         table = find_table(grids, path, _header_score)

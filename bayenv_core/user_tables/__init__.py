@@ -1,1 +1,1 @@
-"""Any table that a person typed: encodings, separators, headers, numbers and names."""
+"""Parsing the tables that users write, whatever their encoding, separator, header and number format."""

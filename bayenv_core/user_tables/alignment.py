@@ -12,20 +12,25 @@ from bayenv_core.user_tables.rows import Grid, Row, usual_width
 
 
 def are_numbered(rows: list[Row]) -> bool:
-    """From 1, as R does, or from 0, as pandas does."""
+    """Whether the first column counts the rows, from 1 as R does or from 0 as pandas does."""
     return any(all(row.cells[0] == str(n) for n, row in enumerate(rows, start)) for start in (0, 1))
 
 
 def _names_a_key(header: list[str]) -> bool:
+    """Whether any heading suggests a column of population or sample names."""
     return any(re.match(r"pop|sample|ind|site|name|id$", plain(name)) for name in header)
 
 
 def typed_widths(rows: list[Row]) -> set[int]:
+    """Return the distinct numbers of cells in the rows, counting empty cells at their ends."""
     return {len(row.cells) + row.trailing for row in rows}
 
 
 def _has_row_names(grid: Grid, header: list[str], rows: list[Row]) -> bool:
-    """For rows a cell wider than the header. An unquoted separator in every row looks much the same."""
+    """Whether rows with one cell more than the header start with R's row names.
+
+    An unquoted separator inside a cell of every row would look much the same.
+    """
     if len({row.cells[0] for row in rows}) < len(rows):
         return False
     numbered_or_repeated = all(row.cells[0].isdigit() or row.cells[0] in row.cells[1:] for row in rows)
@@ -50,7 +55,7 @@ def _may_start_with_row_names(header: list[str], rows: list[Row]) -> bool:
 
 
 def aligned(grid: Grid, top: Row, rows: list[Row], path: PathArg) -> tuple[list[str], list[Row]]:
-    """The header and the rows. A column of row names, for which R writes no header, is called ""."""
+    """Return the header and the rows with their columns lined up. R's row names get the heading ""."""
     header = top.cells
     if max(typed_widths(rows)) < len(header) + top.trailing and all(row.cells[0] for row in rows):
         header = list(dropwhile(operator.not_, header))  # only the header is indented
@@ -66,8 +71,8 @@ def aligned(grid: Grid, top: Row, rows: list[Row], path: PathArg) -> tuple[list[
     ):
         # Columns lined up by eye have runs of tabs.
         header, rows = top.filled, [Row(row.line, row.filled) for row in rows]
-    widest = max(len(row.cells) for row in rows)
-    if longer and widest <= len(header) and not grid.quoted:
+    most_cells = max(len(row.cells) for row in rows)
+    if longer and most_cells <= len(header) and not grid.quoted:
         raise InputError(
             "Every row ends with one separator more than the header. Is the first column R's row names?",
             "If so, give it a name in the header. If not, delete the separators that end the rows.",

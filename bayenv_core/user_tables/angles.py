@@ -15,7 +15,7 @@ _SCIENTIFIC = re.compile(r"[+-]?\d+(\.\d+)?[eE][+-]\d\d?")
 
 
 def read_angle(cell: str) -> tuple[float, str] | None:
-    """Signed degrees and the letter of the hemisphere, if one is given. None if the cell is no angle."""
+    """Return signed degrees and the hemisphere's letter (or ""), or None if the cell is not an angle."""
     text = _LETTERED_SECONDS.sub(r'\1"', " ".join(cell.translate(_SPELLINGS).removeprefix("'").split()))
     if _SCIENTIFIC.fullmatch(text):
         return float(text), ""
@@ -28,5 +28,5 @@ def read_angle(cell: str) -> tuple[float, str] | None:
         return None
     if match["sign"] == "-" and hemisphere in ("N", "E"):
         return None
-    size = sum(part / 60**place for place, part in enumerate(parts))
-    return -size if match["sign"] == "-" or hemisphere in ("S", "W") else size, hemisphere
+    degrees = sum(part / 60**power for power, part in enumerate(parts))
+    return -degrees if match["sign"] == "-" or hemisphere in ("S", "W") else degrees, hemisphere

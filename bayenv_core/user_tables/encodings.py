@@ -13,10 +13,10 @@ from pathlib import Path
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 
-MAX_TABLE_BYTES = 64 * 2**20
+MAX_TABLE_BYTES = 64 * 2**20  # tables are read whole, so this bounds memory (rule of thumb)
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,7 +25,7 @@ _MARKS = (
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
-# Bytes that Windows-1252 lacks, an accent in UTF-8 among them, or a word in another script.
+# Signs that text is not Windows-1252: a byte that it lacks, a UTF-8 accent, or four non-ASCII bytes in a row.
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|[\x80-\x9f\xa1-\xff]{4}")
 _CODE_PAGES = {
     "cp1252": "Windows-1252",
@@ -33,12 +33,12 @@ _CODE_PAGES = {
     **{"mac-roman": "Mac Roman", "cp850": "DOS-850", "koi8-r": "KOI8-R"},
     **{"gb18030": "GBK", "cp950": "Big5", "cp932": "Shift JIS", "cp949": "EUC-KR"},
 }
-_UNREADABLE = "\ufffc"  # stands for each byte of an unknown code page that is not ASCII
+_UNREADABLE = "\ufffc"  # replaces each non-ASCII byte of a file in an unknown encoding
 _SAVE_AS = "Save it as UTF-8 text or as .xlsx."
 
 
 def read_bytes(path: PathArg) -> bytes:
-    """The content, gunzipped if need be."""
+    """Return the file's content, decompressed if it is gzipped."""
     try:
         with Path(path).open("rb") as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
@@ -55,7 +55,8 @@ def read_bytes(path: PathArg) -> bytes:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """Return the Unicode encoding that a byte order mark or a pattern of zero bytes shows, or None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows by the zero byte in every Latin character.
@@ -71,21 +72,24 @@ def _unknown_encoding(path: PathArg, line: int | None) -> InputError:
 
 
 def readable(text: str, path: PathArg, line: int | None) -> str:
-    """For the text that a study uses. The rest of a file may be in any code page."""
+    """Return `text`, or raise if part of it could not be decoded. Unused cells are spared this check."""
     if _UNREADABLE in text:
         raise _unknown_encoding(path, line)
     return text
 
 
 def _code_page(content: bytes, names: Iterable[str]) -> str | None:
-    """The one that spells most of `names` or, if none spells any, Windows-1252 where that is plausible."""
-    telling = list(islice((name for name in names if not name.isascii()), 200))
-    spelt = dict.fromkeys(_CODE_PAGES, 0)
-    for page in _CODE_PAGES if telling else ():
+    """Return the code page in which most of the non-ASCII `names` appear in the file.
+
+    If none appears in any, return Windows-1252 where that is plausible, and otherwise None.
+    """
+    non_ascii = list(islice((name for name in names if not name.isascii()), 200))
+    matches = dict.fromkeys(_CODE_PAGES, 0)
+    for page in _CODE_PAGES if non_ascii else ():
         with suppress(UnicodeDecodeError):
-            spelt[page] = sum(map(content.decode(page).__contains__, telling))
-    best = max(spelt, key=spelt.__getitem__)
-    return best if spelt[best] or not _NOT_WESTERN.search(content) else None
+            matches[page] = sum(map(content.decode(page).__contains__, non_ascii))
+    best = max(matches, key=matches.__getitem__)
+    return best if matches[best] or not _NOT_WESTERN.search(content) else None
 
 
 def _decoded(content: bytes, path: PathArg, notes: list[str], names: Iterable[str]) -> str:
@@ -104,7 +108,7 @@ def _decoded(content: bytes, path: PathArg, notes: list[str], names: Iterable[st
 
 
 def decode_lines(content: bytes, path: PathArg, notes: list[str], names: Iterable[str] = ()) -> list[str]:
-    """Every line, blank ones too. `names` that the file should hold settle its code page."""
+    """Decode a file into lines, blank ones included. `names` expected in it help choose its code page."""
     text = _decoded(content, path, notes, names)
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text.rstrip("\x1a")))
     lines = re.split(r"\r*\n|\r", text)

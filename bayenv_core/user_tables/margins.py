@@ -12,12 +12,12 @@ _MEANS = {"", "mean", "average", "avg"}
 
 
 def refuse_data_above(above: list[Row], rows: list[Row], header: Row, path: PathArg) -> None:
-    """Sorting a file moves its header down, and the rows above it must not pass for a title."""
+    """Refuse rows of data above the header, where sorting a file puts them, lest they pass for a title."""
     numeric = list(map(is_number, rows[0].cells))
     alike = [row for row in above if not row.is_comment and list(map(is_number, row.cells)) == numeric]
     if not alike:
         return
-    words = {place for row in rows for place in enumerate(row.cells) if place[1] and not is_number(place[1])}
+    words = {entry for row in rows for entry in enumerate(row.cells) if entry[1] and not is_number(entry[1])}
     for row in alike:
         if sum(numeric) * len(alike) > 1 or words.intersection(enumerate(row.cells)):
             problem = f"This looks like a row of data, but the header is on line {header.line}."
@@ -27,6 +27,7 @@ def refuse_data_above(above: list[Row], rows: list[Row], header: Row, path: Path
 
 
 def _sums_up(cell: str, above: list[str], label: str) -> bool:
+    """Whether `cell` is the total or the mean, as `label` says, of the cells `above` it."""
     for mark, value in readings(cell).items():
         values = [reading[mark] for reading in map(readings, above) if mark in reading]
         # Sheets show a total rounded.
@@ -40,7 +41,7 @@ def _sums_up(cell: str, above: list[str], label: str) -> bool:
 
 
 def _is_summary(row: Row, above: list[Row]) -> bool:
-    """Its label alone does not tell: SUM is as good a code for a site as any."""
+    """Whether a row holds the totals or means of those above. Its label is no proof: SUM may be a site."""
     words = [cell for cell in row.filled if not is_number(cell) and not is_missing(cell)]
     label = " ".join(words).casefold().rstrip(":")
     if label not in _TOTALS | _MEANS or not label and row.cells[0] or len(above) < 2:
@@ -55,7 +56,7 @@ def _is_summary(row: Row, above: list[Row]) -> bool:
 
 
 def without_summary(rows: list[Row], path: PathArg, notes: list[str]) -> list[Row]:
-    """Without a last row that holds the totals or the means of the others."""
+    """Drop the last row if it holds the totals or the means of the others."""
     if not _is_summary(rows[-1], rows[:-1]):
         return rows
     notes.append(
@@ -65,7 +66,7 @@ def without_summary(rows: list[Row], path: PathArg, notes: list[str]) -> list[Ro
 
 
 def without_units(rows: list[Row], key: int, path: PathArg, notes: list[str]) -> list[Row]:
-    """Without a first row that has no name in column `key` and, unlike the next, no number."""
+    """Drop a first row of units: one with no name in column `key` and, unlike the next row, no number."""
     first, below = rows[0], [cell for row in rows[1:2] for cell in row.cells]
     if (
         first.cells[key] not in ("", "-")

@@ -17,7 +17,7 @@ _NUMBER_GOES_ON = re.compile(r"\d(?:[^\W\d_]|\.\d)")  # bio_1km and bio_2.5m are
 
 
 class Fit(NamedTuple):
-    """Where a covariate's name lies in another name."""
+    """A name, split around the part of it that matches a covariate's name."""
 
     before: str
     spelling: str
@@ -36,17 +36,17 @@ def _word(match: re.Match[str]) -> str:
 
 @cache
 def words(name: str) -> tuple[str, ...]:
-    """`bio_1`, `BIO01` and `bio 1` are all (bio, 1). Signs such as < and + are words too."""
+    """Split a name into normalised words: `bio_1` and `BIO01` both give (bio, 1). Signs like < count too."""
     return tuple(map(_word, _WORD.finditer(name)))
 
 
 def fit(wanted: str, name: str) -> Fit | None:
-    """The last place where `name` has the words of `wanted`."""
+    """Split `name` around the last occurrence of the words of `wanted`, or return None if there is none."""
     if wanted == name:
         return Fit("", name, "")
-    sought, held = words(wanted), words(name)
-    for first in range(len(held) - len(sought), -1, -1) if sought else ():
-        if held[first : first + len(sought)] == sought:
+    sought, present = words(wanted), words(name)
+    for first in range(len(present) - len(sought), -1, -1) if sought else ():
+        if present[first : first + len(sought)] == sought:
             found = list(_WORD.finditer(name))
             start, stop = found[first].start(), found[first + len(sought) - 1].end()
             if not _NUMBER_GOES_ON.match(name, stop - 1):
@@ -58,8 +58,8 @@ def _closeness(wanted: str, found: Fit) -> tuple[bool, bool]:
     return found.spelling == wanted, found.spelling.casefold() == wanted.casefold()
 
 
-def _is_a_rivals(wanted: str, name: str, found: Fit, rivals: Collection[str]) -> bool:
-    """Whether another variable, named alike or at greater length, fits `name` at least as well."""
+def _belongs_to_rival(wanted: str, name: str, found: Fit, rivals: Collection[str]) -> bool:
+    """Whether another variable, named like `wanted` or more fully, fits `name` at least as well."""
     return name != wanted and any(
         (theirs := fit(rival, name))
         and fit(wanted, rival)
@@ -72,17 +72,18 @@ def _is_a_rivals(wanted: str, name: str, found: Fit, rivals: Collection[str]) ->
 def best_named(
     wanted: str, names: Mapping[Key, Sequence[str]], rivals: Collection[str] = (), in_part: bool = True
 ) -> list[Key]:
-    """Those of `names` that `wanted` may mean: one, none, or several if it is in doubt.
+    """Return the keys of `names` that `wanted` may mean: one, none, or several if it is ambiguous.
 
-    Each candidate has its own name first, and perhaps others. `rivals` name the study's other variables.
+    Each candidate has its own name first, and then any aliases. `rivals` name the study's other variables.
     With `in_part`, `wanted` may be only a part of a name.
     """
     fits = [
         (key, found)
         for key, own in names.items()
         for name in own
-        if (found := fit(wanted, name)) and not _is_a_rivals(wanted, name, found, rivals)
+        if (found := fit(wanted, name)) and not _belongs_to_rival(wanted, name, found, rivals)
     ]
+    # From the strictest kind of match to the loosest. The first that finds anything is used.
     choices = [
         [key for key, own in names.items() if wanted in own[:1]],
         [key for key, own in names.items() if wanted in own],
@@ -90,7 +91,7 @@ def best_named(
         [key for key, found in fits if found.whole],
     ]
     if in_part:
-        # Among files of one series, such as x_T5, x_T_5 and x_T5_summer, the very spelling decides.
+        # Among files of one series, such as x_T5, x_T_5 and x_T5_summer, the exact spelling decides.
         if len({found.before for _, found in fits}) == 1:
             spelt = [(key, found) for key, found in fits if found.spelling == wanted]
             choices.append([key for key, found in spelt if not found.after])

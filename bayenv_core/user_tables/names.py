@@ -1,4 +1,4 @@
-"""Users' names in messages and in file names."""
+"""Comparing and sorting users' names, and putting them in messages and file names."""
 
 import difflib
 import hashlib
@@ -6,12 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-_LONGEST_STEM_BYTES = 120
+_LONGEST_STEM_BYTES = 120  # well within the usual 255 bytes of a file name (rule of thumb)
 _DIGITS = re.compile("[0-9]+")
 
 
 def plain(column: str) -> str:
-    """A column's name without case, spaces or punctuation: `#Pop ID` is `popid`."""
+    """Return a column's name without case, spaces or punctuation: `#Pop ID` gives `popid`."""
     return re.sub(r"[\W_]+", "", column.casefold())
 
 
@@ -21,7 +21,7 @@ def natural_order(name: str) -> tuple[str, str]:
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:
-    """'a', 'b' and 3 more."""
+    """Quote up to `most` names for a message, as in "'a', 'b' and 3 more"."""
     names = list(names)
     shown = ", ".join(repr(name[:60]) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
@@ -45,11 +45,11 @@ def _stem(name: str) -> str:
 
 
 def file_stems(names: Sequence[str]) -> dict[str, str]:
-    """A stem per name that is safe in paths and commands, and distinct even where case is ignored."""
+    """Return a file stem per name that is safe in paths and commands, and unique even ignoring case."""
     stems = {name: _stem(name) for name in names}
-    users = Counter(stem.casefold() for stem in stems.values())
-    plain_users = Counter(stem.casefold() for name, stem in stems.items() if stem == name)
+    uses = Counter(stem.casefold() for stem in stems.values())
+    unchanged_uses = Counter(stem.casefold() for name, stem in stems.items() if stem == name)
     for name, stem in stems.items():
-        if (plain_users if stem == name else users)[stem.casefold()] > 1:
+        if (unchanged_uses if stem == name else uses)[stem.casefold()] > 1:
             stems[name] = f"{stem}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
     return stems

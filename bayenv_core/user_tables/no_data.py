@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 _HUGE = 9e18  # the limits of 64-bit integers and of floats lie beyond, as do netCDF's fill values
-_NEAR = 0.5  # of a code: with another value as far out, it may be a measurement
+_NEAR = 0.5  # a code may be a measurement if another value reaches this fraction of it (rule of thumb)
 _KELVIN = 273.15
 
 _SHORT_LIMITS = [-(2**15), 1 - 2**15, 2**15 - 1, 2**16 - 1]
@@ -36,24 +36,25 @@ def _span(values: np.ndarray) -> Span:
     )
 
 
-def _single(values: np.ndarray) -> np.ndarray:
-    """In float32, which many codes have passed through, with NaN for the huge ones."""
+def _as_float32(values: np.ndarray) -> np.ndarray:
+    """Round to float32, as many codes have been on their way here, with NaN for huge values."""
     return np.where(np.abs(values) < _HUGE, values, np.nan).astype(np.float32)
 
 
 def measured_span(values: np.ndarray) -> Span:
-    """Of the values that cannot be codes."""
-    single = _single(values)
+    """Return the minimum and maximum of the values that cannot be no-data codes."""
+    single = _as_float32(values)
     return _span(single[~np.isin(single, _CODES)])
 
 
 def stands_apart(code: float, span: Span, near: float = _NEAR) -> bool:
+    """Whether neither end of `span` has the sign of `code` and at least `near` times its size."""
     return not any(value / code >= near for value in span)
 
 
 def is_no_data(values: np.ndarray, wider_span: Callable[[], Span] | None = None) -> np.ndarray:
-    """True for NaN and for codes. If `values` are part of a raster, `wider_span` gives that of the whole."""
-    single = _single(values)
+    """Return a mask of NaN and no-data codes. For part of a raster, `wider_span` gives the whole's range."""
+    single = _as_float32(values)
     least, greatest = _span(single)
     within = _CODES[(least <= _CODES) & (greatest >= _CODES)]
     found = {code: cells for code in within.tolist() if (cells := single == code).any()}

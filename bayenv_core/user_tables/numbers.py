@@ -26,7 +26,7 @@ _MISSING = {
     "\\n",
 }
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-# Most cells are of this kind, which has one reading: no comma, and not 1.234.
+# A fast path for unambiguous numbers: no comma, and not like 1.234, where the point may group thousands.
 _PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}(?![0-9]))[0-9]{1,99}(\.[0-9]+)?(e[+-]?[0-9]{1,2})?")
 _SPELLINGS = str.maketrans("−–’dD０１２３４５６７８９．－", "--'ee0123456789.-")  # D is Fortran's exponent
 _NUMBER = {
@@ -43,6 +43,7 @@ def is_missing(cell: str) -> bool:
 
 
 def _value(cell: str, mark: str) -> float | None:
+    """Parse a cell with `mark` as its decimal mark, or return None if it is no finite number that way."""
     cell = cell.translate(_SPELLINGS).removeprefix("'")
     if not _NUMBER[mark].fullmatch(cell):
         return None
@@ -55,17 +56,17 @@ def is_number(cell: str) -> bool:
 
 
 def is_fraction(cell: str) -> bool:
-    """A measurement, and so hardly a name."""
+    """Whether the cell is a number with a point or comma, and so a measurement rather than a name."""
     return ("." in cell or "," in cell) and is_number(cell)
 
 
 def readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that gives it one."""
+    """Return the cell's value under each decimal mark, point or comma, with which it is a number."""
     return {mark: value for mark in ".," if (value := _value(cell, mark)) is not None}
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell proves: 1,5 proves the comma, and 1,500 proves nothing."""
+    """Return the decimal marks that some cell proves: 1,5 proves the comma, and 1,500 proves nothing."""
     return {
         mark
         for cell in cells
@@ -77,7 +78,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 def read_numbers(
     cells: list[tuple[int, str]], what: str, path: PathArg, separator: str, neighbours: Iterable[str] = ()
 ) -> list[float]:
-    """The values of (line, cell) pairs. `neighbours`, the file's other cells, settle what 1,234 means."""
+    """Parse (line, cell) pairs. `neighbours`, the file's other cells, settle what 1,234 means."""
     marks: set[str] = set()
     values = []
     for line, cell in cells:
@@ -103,11 +104,11 @@ def read_numbers(
 
 
 def _usual_marks(cells: list[tuple[int, str]], separator: str) -> set[str]:
-    """What is safe to assume when no cell proves a mark."""
+    """Return the decimal mark that is safe to assume when no cell proves one, or an empty set."""
     text = "".join(cell for _, cell in cells)
     whole = [cell for _, cell in cells if "." not in cell and "," not in cell]
     if "," not in text:
-        # Semicolons come from places that write a thousand as 1.000. So does 1.200 beside 850.
+        # 1.200 may mean 1200 beside a number such as 850, or in a file with semicolons, as in Europe.
         hundreds = any(len(cell) == 3 and cell.isdigit() for cell in whole)
         thousands = hundreds and not any(re.search(r"[0-9]{2}\.", cell) for _, cell in cells)
         return set() if thousands or (separator == ";" and whole) else {"."}

@@ -1,4 +1,4 @@
-"""A typed file as rows of cells, under each separator that it may have been written with."""
+"""Splitting a file into rows of cells, once for each separator that it may have been written with."""
 
 import csv
 import io
@@ -17,19 +17,20 @@ from bayenv_core.user_tables.encodings import MAX_TABLE_BYTES, decode_lines, rea
 from bayenv_core.user_tables.numbers import is_missing
 from bayenv_core.user_tables.spreadsheet import from_text
 
+# Rules of thumb that bound memory, since every cell becomes a Python string.
 MAX_ROWS = 500_000
 MAX_CELLS = 3_000_000
-_ROOM_FOR_TITLES = 5000
-SPACES = " "
-SHEET = "sheet"
-NONE = ""
+_ROOM_FOR_TITLES = 5000  # lines allowed beyond a table's row limit, for titles and comments
+SPACES = " "  # as a `Grid.separator`: runs of white space
+SHEET = "sheet"  # the cells come from a workbook
+NONE = ""  # each line is one cell
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)')
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]  # trimmed, and without the empty ones at the end
-    trailing: int = 0  # how many of those were typed
+    trailing: int = 0  # how many empty cells were dropped from the end
 
     @property
     def filled(self) -> list[str]:
@@ -42,6 +43,8 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
+    """One possible reading of a file: its rows under one separator, or one sheet of a workbook."""
+
     separator: str  # a character, SPACES, SHEET or NONE
     rows: list[Row]  # none is blank
     quoted: bool = False  # the last row starts with a quote, as R's do
@@ -49,7 +52,7 @@ class Grid:
 
 
 def usual_width(rows: list[Row]) -> int:
-    """The commonest number of cells; of equally common ones, that of the lower rows."""
+    """Return the commonest number of cells in a row. In a tie, the rows lower in the file win."""
     return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
 
 
@@ -61,6 +64,7 @@ def _clean(cell: str) -> str:
 
 
 def _rows(raw: Iterator[tuple[int, list[str]]]) -> list[Row]:
+    """Clean the cells of (line, cells) pairs, and drop blank rows and empty columns on the left."""
     rows = []
     for line, cells in raw:
         cells, typed = [_clean(cell) for cell in cells], len(cells)
@@ -78,6 +82,7 @@ def _words(line: str) -> list[str]:
 
 
 def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's line number and cells, respecting quotes."""
     if separator == SPACES:
         yield from enumerate(map(_words, lines), 1)
         return
@@ -136,7 +141,7 @@ def _sheets(content: bytes, path: PathArg) -> list[Grid]:
 
 
 def _check_size(rows: int, cells: int, most_rows: int, path: PathArg) -> None:
-    """Before the cells are split, which takes far more memory than the text."""
+    """Refuse an oversized table before it is split into cells, which take far more memory than the text."""
     if rows > most_rows + _ROOM_FOR_TITLES or cells > MAX_CELLS:
         raise InputError(
             f"The table is too large: the limit is {most_rows:,} rows and {MAX_CELLS:,} cells.",
@@ -148,7 +153,7 @@ def _check_size(rows: int, cells: int, most_rows: int, path: PathArg) -> None:
 def read_grids(
     path: PathArg, notes: list[str] | None = None, most_rows: int = MAX_ROWS, names: Iterable[str] = ()
 ) -> list[Grid]:
-    """The possible readings, likeliest first: one per separator, or one per sheet. None is empty."""
+    """Return the file's non-empty readings, likeliest first: one per separator, or one per sheet."""
     content = read_bytes(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old .xls workbook.", "Save it as .xlsx or as text.", path)

@@ -12,5 +12,5 @@ def as_text(name: str) -> str:
 
 
 def from_text(cell: str) -> str:
-    """The name that `as_text` was given."""
+    """Undo `as_text`, by removing the apostrophe that it puts before a formula."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -1,4 +1,4 @@
-"""Finding the header and the rows of a typed table, below any title and whatever its separator."""
+"""Finding the header and the rows of a user's table, below any title and whatever its separator."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from bayenv_core.user_tables.names import listing, plain
 from bayenv_core.user_tables.numbers import is_missing, is_number, read_numbers
 from bayenv_core.user_tables.rows import NONE, SHEET, SPACES, Grid, Row, usual_width
 
-_MOST_TITLE_ROWS = 50
+_MOST_TITLE_ROWS = 50  # the header is looked for in this many rows at the top (rule of thumb)
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,15 @@ class Table:
     separator: str
     header: list[str]  # "" for R's column of row names
     header_line: int
-    rows: list[Row]  # each as wide as the header
+    rows: list[Row]  # each has as many cells as the header
     notes: list[str] = field(default_factory=list)
-    column_lines: list[int] | None = None  # of a file that has a line per column
+    column_lines: list[int] | None = None  # for a transposed file, the line that each column came from
 
     def line(self, row: Row, column: int) -> int:
         return self.column_lines[column] if self.column_lines else row.line
 
     def only(self, found: list[int]) -> int | None:
+        """Return the one column in `found`, or None if there is none. Several are refused as ambiguous."""
         if len(found) > 1:
             raise InputError(
                 f"The columns {listing(self.header[i] for i in found)} could each be meant.",
@@ -39,7 +40,7 @@ class Table:
         return found[0] if found else None
 
     def find(self, *choices: Collection[str]) -> int | None:
-        """The column whose `plain` name is in the first of `choices` that has one."""
+        """Return the column whose `plain` name is in one of `choices`, which are tried in order."""
         for names in choices:
             found = self.only([i for i, name in enumerate(self.header) if plain(name) in names])
             if found is not None:
@@ -47,14 +48,14 @@ class Table:
         return None
 
     def named(self, name: str) -> int | None:
-        """The column of this name or, with none, of this name in another case."""
+        """Return the column of this name, preferring an exact match to one that differs in case."""
         same = [i for i, column in enumerate(self.header) if column.casefold() == name.casefold()]
         return self.only([i for i in same if self.header[i] == name] or same)
 
     def joining(self, names: Collection[str], likely: Collection[str], columns: Iterable[int]) -> int | None:
-        """The one of `columns` whose cells are mostly `names`.
+        """Return the one of `columns` whose cells are mostly in `names`, or None if there is not just one.
 
-        Numbers join by chance, so their column needs one of the `likely` names.
+        Numbers can match by chance, so a column of them must have one of the `likely` headings.
         """
         found: dict[tuple[str, ...], int] = {}
         for column in columns:
@@ -70,7 +71,10 @@ class Table:
         return len({row.cells[column] for row in self.rows}) == len(self.rows)
 
     def named_by_rows(self, others: Collection[int | None] = ()) -> bool:
-        """Whether R's row names are the names. Row numbers are, if no column but `others` could be."""
+        """Whether the first column is R's row names, and should be used to name the rows.
+
+        Mere row numbers are used only if no column, `others` aside, has distinct text that could be names.
+        """
         if self.header[0]:
             return False
         columns = (i for i in range(1, len(self.header)) if i not in others and self.distinct(i))
@@ -95,7 +99,7 @@ class Table:
 
 
 def without_comments(rows: list[Row], path: PathArg, notes: list[str]) -> list[Row]:
-    """Rows that start with # are comments, unless all do."""
+    """Drop the rows that start with # as comments, unless all rows do."""
     kept = [row for row in rows if not row.is_comment] or rows
     if len(kept) < len(rows):
         notes.append(f"{path}: {len(rows) - len(kept)} line(s) starting with # were skipped as comments.")
@@ -103,7 +107,7 @@ def without_comments(rows: list[Row], path: PathArg, notes: list[str]) -> list[R
 
 
 def table_below(grid: Grid, header_index: int, path: PathArg) -> Table:
-    """The table whose header is `grid.rows[header_index]`."""
+    """Build the table whose header is `grid.rows[header_index]`, without its comments and totals."""
     notes = [f"{path}: sheet {grid.sheet!r} was read."] if grid.sheet else []
     top = grid.rows[header_index]
     header = top.cells
@@ -116,7 +120,7 @@ def table_below(grid: Grid, header_index: int, path: PathArg) -> Table:
     if header[0] == "#" and usual_width(rows) < len(header):
         header = header[1:]
     header, rows = aligned(grid, top._replace(cells=header), rows, path)
-    # A row may stop short of its remarks. Short of a number, nothing shows which of its cells is missing.
+    # A row may omit trailing text cells. If it ends before a numeric column, any cell may be the missing one.
     numeric = (i for row in rows for i, cell in enumerate(row.cells[: len(header)]) if is_number(cell))
     least = len(header) if grid.separator == SPACES else max(numeric, default=0) + 1
     for row in rows if grid.separator != SHEET else []:
@@ -132,7 +136,7 @@ def table_below(grid: Grid, header_index: int, path: PathArg) -> Table:
 
 
 def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], int]) -> Table | None:
-    """The table under the row that `score` rates highest, above 0, in any reading of the file."""
+    """Return the table under the likeliest header in any grid, or None if `score` rates no row above 0."""
     candidates = []
     for order, grid in enumerate(grids):
         for index, row in enumerate(grid.rows[:_MOST_TITLE_ROWS]):
@@ -140,13 +144,15 @@ def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], in
                 continue
             below = grid.rows[index + 1 :] or [row]
             # A title may hold a column's name too, but it is rarely as wide as the rows below.
-            spans = len(row.cells) >= usual_width(below) - (len(row.cells) > 1 or grid.quoted)
+            spans_table = len(row.cells) >= usual_width(below) - (len(row.cells) > 1 or grid.quoted)
             if grid.separator == NONE and len(grids) > 2:
-                spans = False
-            marked = grid.separator not in (SPACES, NONE)  # a title's words are split by spaces only
-            wordy = not any(map(is_number, row.cells))
-            under_title = index > 0 and wordy and grid.rows[index - 1].cells != row.cells
-            candidates.append(((spans, marked, points, wordy, -order, under_title, -index), grid, index))
+                spans_table = False
+            delimited = grid.separator not in (SPACES, NONE)  # a title's words are split by spaces only
+            all_text = not any(map(is_number, row.cells))
+            under_title = index > 0 and all_text and grid.rows[index - 1].cells != row.cells
+            candidates.append(
+                ((spans_table, delimited, points, all_text, -order, under_title, -index), grid, index)
+            )
     if not candidates:
         return None
     candidates.sort(key=lambda candidate: candidate[0], reverse=True)
@@ -165,7 +171,7 @@ def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], in
 
 
 def first_full_row(grid: Grid) -> int:
-    """Where a table starts if no column's name is known: below the rows too narrow to be its header."""
+    """Guess the header's index when no column name is known: the first row with about enough cells."""
     least = max(min(2, usual_width(grid.rows)), usual_width(grid.rows) - 1)
     widths = [len(row.cells) for row in grid.rows]
     rows = [i for i, row in enumerate(grid.rows) if widths[i] >= least and not row.cells[0].startswith("# ")]

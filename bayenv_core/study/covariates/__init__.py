@@ -1,1 +1,1 @@
-"""The covariates, from the tables' columns or from rasters."""
+"""Reading the covariates from table columns or raster bands, and checking them for collinearity."""

@@ -9,22 +9,23 @@ from bayenv_core.files import PathArg
 from bayenv_core.model.spec import spanning_axes
 from bayenv_core.user_tables.names import listing
 
-NEARLY_EXPLAINED = 0.8  # of a covariate's variance. A fifth of its signal is then left
-_LEAST_FREE = 2  # contrasts between the populations
-_MOST_LABELS = 12
+NEARLY_EXPLAINED = 0.8  # warn from this R² on, at which a fifth of the variance is left (rule of thumb)
+_MIN_DEGREES_OF_FREEDOM = 2  # how many must remain between the populations after adjusting
+_MOST_LABELS = 12  # more distinct integers than this are unlikely to be batch numbers (rule of thumb)
 
 Variables = Mapping[str, Sequence[float | None]]
 
 
 def explained_share(covariate: np.ndarray, variables: np.ndarray) -> float:
-    """R² of a covariate on the rows of (k, J), over the populations that have it."""
+    """Return the R² of a covariate on `variables`, (variables, populations), skipping its NaNs."""
     known = np.isfinite(covariate)
     design, values = np.column_stack([np.ones(known.sum()), variables[:, known].T]), covariate[known]
-    rest = values - design @ np.linalg.lstsq(design, values)[0]
-    return float(1 - rest.var() / values.var())
+    residuals = values - design @ np.linalg.lstsq(design, values)[0]
+    return float(1 - residuals.var() / values.var())
 
 
 def _seem_labels(values: np.ndarray) -> bool:
+    """Whether the values are a few repeated integers, which may be batch numbers and not a quantity."""
     levels = np.unique(values)
     return 2 < len(levels) <= min(_MOST_LABELS, len(values) / 2) and bool(np.all(levels % 1 == 0))
 
@@ -32,7 +33,7 @@ def _seem_labels(values: np.ndarray) -> bool:
 def check_adjustment(
     adjusted_for: Variables, covariates: Variables, populations: Sequence[str], path: PathArg | None = None
 ) -> list[str]:
-    """Returns warnings."""
+    """Refuse `adjust_for` columns that cannot be used, and return warnings about doubtful ones."""
     if not adjusted_for:
         return []
     variables = np.array(list(adjusted_for.values()), np.float64)
@@ -42,7 +43,7 @@ def check_adjustment(
             raise InputError(f"`adjust_for`: {name!r} has no value for {listing(lacking)}.", cure, path)
         if name in covariates:
             raise InputError(f"{name!r} is in both `covariates` and `adjust_for`.", "Remove it from one.")
-    if len(populations) - 1 - (axes := len(spanning_axes(variables))) < _LEAST_FREE:
+    if len(populations) - 1 - (axes := len(spanning_axes(variables))) < _MIN_DEGREES_OF_FREEDOM:
         problem = (
             f"`adjust_for` takes {axes} of the {len(populations) - 1} contrasts between the populations."
         )

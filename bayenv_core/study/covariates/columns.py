@@ -1,4 +1,4 @@
-"""Columns of the typed tables as covariates: a number per population, or None."""
+"""Turning table columns into covariates, which have a number or None for each population."""
 
 import math
 from collections import defaultdict
@@ -17,7 +17,7 @@ from bayenv_core.user_tables.numbers import is_missing, is_number
 from bayenv_core.user_tables.rows import Row
 from bayenv_core.user_tables.table import Table
 
-_LEAST_WITH_VALUES = 3
+_LEAST_WITH_VALUES = 3  # populations that a covariate with gaps must keep; any two lie on a line
 
 LEFT_OUT = "left out of these tests alone"
 Values = list[float | None]
@@ -32,6 +32,7 @@ class GroupedTable:
 
 
 def column_numbers(table: Table, column: int, rows: list[Row]) -> list[float]:
+    """Return the column's numbers in `rows`, refusing no-data codes such as -9999."""
     values = table.numbers(column, rows)
     for row, value, is_code in zip(rows, values, is_no_data(np.array(values)), strict=True):
         if is_code:
@@ -45,7 +46,7 @@ def column_numbers(table: Table, column: int, rows: list[Row]) -> list[float]:
 
 
 def group_means(values: list[float], groups: dict[str, list[Row]]) -> Values:
-    """`values` has one for each row of each group in turn."""
+    """Return each group's mean, or None if it is empty. `values` has one per row, group after group."""
     rest = iter(values)
     return [math.fsum(islice(rest, len(rows))) / len(rows) if rows else None for rows in groups.values()]
 
@@ -56,7 +57,7 @@ def varies(values: Values) -> bool:
 
 
 def _locate(name: str, tables: Sequence[GroupedTable]) -> tuple[GroupedTable, int, str | None]:
-    """The table and the column that `name` stands for, and the level if it is `column=level`."""
+    """Return the table and the column that `name` stands for, and the level if it is `column=level`."""
     splits = [(name[:at], name[at + 1 :]) for at, mark in enumerate(name) if mark == "=" and at]
     for heading, level in [(name, None), *splits]:
         for grouped in tables:
@@ -75,14 +76,15 @@ def _locate(name: str, tables: Sequence[GroupedTable]) -> tuple[GroupedTable, in
 
 
 class _Reader:
-    """Gathers the covariates, and says each thing once for all that it is true of."""
+    """Collects the covariates, and groups the remarks on them so that each makes only one note."""
 
     def __init__(self) -> None:
         self.values: dict[str, Values] = {}
-        self.stems: dict[str, str] = {}  # what each one's files are named after
+        self.stems: dict[str, str] = {}  # covariate → the name that its result files are based on
         self.remarks: dict[str, list[str]] = defaultdict(list)
 
     def _with_values(self, name: str, grouped: GroupedTable, column: int) -> dict[str, list[Row]]:
+        """Return each population's rows that have a value in the column, and remark on any gaps."""
         table, groups = grouped.table, grouped.groups
         known = {p: [row for row in rows if not is_missing(row.cells[column])] for p, rows in groups.items()}
         lacking = [population for population, rows in known.items() if not rows]
@@ -106,7 +108,7 @@ class _Reader:
     def _contrasts(
         self, name: str, table: Table, column: int, known: dict[str, list[Row]], wanted: str | None
     ) -> dict[str, Values]:
-        """Each population's share of each level."""
+        """Turn a text column into one covariate per tested level: its share of each population's rows."""
         rows = [row for rows in known.values() for row in rows]
         found = read_levels(table, column, {name: rows for name, rows in known.items() if rows}, wanted)
         levels = list(found)
@@ -126,6 +128,7 @@ class _Reader:
         }
 
     def add(self, name: str, grouped: GroupedTable, column: int, level: str | None) -> None:
+        """Add the covariates that a column gives: one if it is numeric, or else one per tested level."""
         table, known = grouped.table, self._with_values(name, grouped, column)
         rows = [row for rows in known.values() for row in rows]
         # One number makes the column numeric, so that a slip in a cell is refused and not made a group.
@@ -152,7 +155,10 @@ class _Reader:
 def read_covariates(
     names: Sequence[str], tables: Sequence[GroupedTable], notes: list[str]
 ) -> tuple[dict[str, Values], dict[str, str]]:
-    """The covariates that the config's `names` give, and the stems of their files. Earlier tables win."""
+    """Return the values of the covariates that `names` ask for, and the stems of their result files.
+
+    A column that is in several tables is taken from the first.
+    """
     reader = _Reader()
     for name in names:
         reader.add(name, *_locate(name, tables))

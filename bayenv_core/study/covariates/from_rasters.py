@@ -12,7 +12,7 @@ from bayenv_core.study.covariates.site_values import is_column, site_warnings, v
 from bayenv_core.study.tables.coordinates import Sites
 from bayenv_core.user_tables.names import file_stems, listing
 
-_LEAST_WITH_VALUES = 3
+_LEAST_WITH_VALUES = 3  # populations that must have coordinates; any two lie on a line
 
 
 def _check(values: dict[str, Values], bands: dict[str, Band], sites: Sites) -> None:
@@ -27,6 +27,7 @@ def _check(values: dict[str, Values], bands: dict[str, Band], sites: Sites) -> N
 
 
 def _agrees(name: str, values: Values, tables: Sequence[GroupedTable]) -> bool:
+    """Whether the column `name` matches a band's `values` to within 1% of their standard deviation."""
     try:
         band, column = np.array([values, read_covariates([name], tables, [])[0][name]], dtype=np.float64)
     except (InputError, KeyError):
@@ -37,7 +38,10 @@ def _agrees(name: str, values: Values, tables: Sequence[GroupedTable]) -> bool:
 def _choose_bands(
     names: Sequence[str], bands: Sequence[Band], tables: Sequence[GroupedTable], sites: Sites
 ) -> dict[str, Band]:
-    """A band of the very name wins over a column. One that is only named alike must have its values."""
+    """Return the band of each covariate that is to be read from a raster.
+
+    A band of exactly that name wins over a column. One of a similar name wins only if their values agree.
+    """
     plain_tables, chosen = [grouped.table for grouped in tables], {}
     for name in names:
         has_column = is_column(name, plain_tables)
@@ -62,7 +66,7 @@ def read_with_rasters(
     notes: list[str],
     warnings: list[str],
 ) -> tuple[dict[str, Values], dict[str, str], dict[str, Band]]:
-    """The covariates, the stems of their files, and their bands. With no `names`, every band is one."""
+    """Return the covariates' values, file stems and bands. With no `names`, every band is a covariate."""
     plain_tables = [grouped.table for grouped in tables]
     names = names or list(dict.fromkeys(band.names[0] for band in bands))
     if len(names) > MAX_COVARIATES:
@@ -87,11 +91,11 @@ def read_with_rasters(
         warnings.append(f"No covariate comes from `rasters`. {band_listing(bands)}")
     from_columns, column_stems = read_covariates(columns, tables, notes)
 
-    def place(covariate: str) -> int:
+    def config_order(covariate: str) -> int:
         return next((i for i, name in enumerate(names) if f"{covariate}=".startswith(f"{name}=")), len(names))
 
     values = from_bands | from_columns
-    ordered = sorted(values, key=place)
+    ordered = sorted(values, key=config_order)
     stems = file_stems([column_stems.get(name, name) for name in ordered])
     file_names = {name: stems[column_stems.get(name, name)] for name in ordered}
     return {name: values[name] for name in ordered}, file_names, chosen

@@ -1,4 +1,4 @@
-"""Which covariates say the same thing."""
+"""Finding groups of covariates that are so strongly correlated that they find the same SNPs."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,14 +6,14 @@ import numpy as np
 
 from bayenv_core.user_tables.names import listing
 
-NEARLY_THE_SAME = 0.9
-_LEAST_SHARED = 4  # populations; fewer correlate by chance
+NEARLY_THE_SAME = 0.9  # the |r| from which two covariates are grouped (rule of thumb)
+_LEAST_SHARED = 4  # populations that a pair must share, as fewer correlate by chance (rule of thumb)
 
 Covariates = Mapping[str, Sequence[float | None]]
 
 
 def correlations(covariates: Covariates) -> np.ndarray:
-    """Pearson's r of each pair, (K, K), over the populations that have both. 0 where that is undefined."""
+    """Return the matrix of Pearson's r, each over the populations with both values, or 0 if undefined."""
     if not covariates:
         return np.empty((0, 0))
     values = np.array(list(covariates.values()), dtype=np.float64)
@@ -30,9 +30,9 @@ def correlations(covariates: Covariates) -> np.ndarray:
 
 
 def alike_groups(covariates: Covariates, least: float = NEARLY_THE_SAME) -> list[list[str]]:
-    """Every covariate once, in order. In a group every pair has |r| of `least` or more.
+    """Partition the covariates by complete linkage: in a group, every pair has |r| of `least` or more.
 
-    Were one link enough, a chain of neighbours could join covariates that have nothing in common.
+    With single linkage, a chain of neighbours could join covariates that have nothing in common.
     """
     r = np.abs(correlations(covariates))
     group, alike = np.arange(len(covariates)), r >= least

@@ -14,45 +14,48 @@ from bayenv_core.study.tables.coordinates import Site, Sites
 from bayenv_core.user_tables.names import listing
 from bayenv_core.user_tables.table import Table
 
-_SLIPS: dict[str, Callable[[float, float], tuple[float, float]]] = {
+# The advice for each common mistake, with the function of (longitude, latitude) that undoes it.
+_COORDINATE_MISTAKES: dict[str, Callable[[float, float], tuple[float, float]]] = {
     "Longitude and latitude seem to be swapped: exchange the columns' names.": lambda x, y: (y, x),
     "The longitudes seem to have the wrong sign: west is negative.": lambda x, y: (-x, y),
     "The latitudes seem to have the wrong sign: south is negative.": lambda x, y: (x, -y),
     "The coordinates seem to have the wrong signs: west and south are negative.": lambda x, y: (-x, -y),
 }
 _OTHER_CURE = "Correct the coordinates, use a raster that covers them, or see `filters.exclude_populations`."
-_MOST_SITES_TRIED = 30
-_LEAST_FOR_MINUTES = 20  # by chance, 0.6 to this power of the studies have no fraction above .60
+_MOST_SITES_TRIED = 30  # bounds the time spent on diagnosing such a mistake (rule of thumb)
+# Distinct fractions needed to suspect that 47.30 means 47°30'. By chance, all n of them are below .60 with
+# probability 0.6^n.
+_LEAST_FOR_MINUTES = 20
 
 
 def is_column(name: str, tables: Sequence[Table]) -> bool:
-    """By itself, or as `column=level`."""
+    """Whether a table has the column `name` or, if that is `column=level`, its column."""
     headings = {name, name.partition("=")[0].strip() or name}
     return any(table.named(heading) is not None for table in tables for heading in headings)
 
 
-def _cure(raster: Raster, dataset: Any, bands: list[int], sites: list[Site]) -> str:
-    """Names a slip if undoing it puts all the sites on data."""
+def _advice(raster: Raster, dataset: Any, bands: list[int], sites: list[Site]) -> str:
+    """Return advice on unreadable sites. It names a mistake if undoing that puts them all on data."""
 
     def has_data(longitude: float, latitude: float) -> bool:
         at = position(raster, longitude, latitude)
         return at is not None and not np.isnan(read_place(raster, dataset, bands, at).values).any()
 
-    for cure, undo in _SLIPS.items():
+    for cure, undo in _COORDINATE_MISTAKES.items():
         if all(has_data(*undo(site.longitude, site.latitude)) for site in sites[:_MOST_SITES_TRIED]):
             return cure
     return _OTHER_CURE
 
 
 def _read_file(raster: Raster, indexes: dict[str, int], sites: Sites, warnings: list[str]) -> np.ndarray:
-    """(sites, bands)."""
+    """Return one raster's values as (sites, bands), refusing a site with no data within reach."""
     bands = list(indexes.values())
-    places = {(site.longitude, site.latitude) for site in sites.sites}
-    positions = {place: at for place in places if (at := position(raster, *place))}
+    points = {(site.longitude, site.latitude) for site in sites.sites}
+    positions = {point: at for point in points if (at := position(raster, *point))}
     with open_cells(raster) as dataset:
         # Row by row, so that a tile is decoded once.
-        in_order = sorted(positions, key=lambda place: positions[place][::-1])
-        readings = {place: read_place(raster, dataset, bands, positions[place]) for place in in_order}
+        in_order = sorted(positions, key=lambda point: positions[point][::-1])
+        readings = {point: read_place(raster, dataset, bands, positions[point]) for point in in_order}
         found = [readings.get((site.longitude, site.latitude)) for site in sites.sites]
         failed = [
             (s, r) for s, r in zip(sites.sites, found, strict=True) if not r or np.isnan(r.values).any()
@@ -68,7 +71,7 @@ def _read_file(raster: Raster, indexes: dict[str, int], sites: Sites, warnings: 
             raise InputError(
                 f"Site {first.name!r}, at longitude {first.longitude:g} and latitude {first.latitude:g}, "
                 f"{problem}.{f' Nor can {listing(others, 5)} be read.' if others else ''}",
-                _cure(raster, dataset, bands, [site for site, _ in failed]),
+                _advice(raster, dataset, bands, [site for site, _ in failed]),
                 sites.path,
                 first.line,
             )
@@ -84,7 +87,7 @@ def _read_file(raster: Raster, indexes: dict[str, int], sites: Sites, warnings: 
 def values_at_sites(
     bands: Mapping[str, Band], sites: Sites, populations: Sequence[str], warnings: list[str]
 ) -> dict[str, list[float | None]]:
-    """None for a population with no coordinates."""
+    """Return each band's mean over each population's sites, or None for a population with no site."""
     members = [[i for i, site in enumerate(sites.sites) if site.population == name] for name in populations]
     values: dict[str, list[float | None]] = {}
     for raster, indexes in by_file(bands):
@@ -94,6 +97,7 @@ def values_at_sites(
 
 
 def site_warnings(sites: Sites, populations: Sequence[str]) -> list[str]:
+    """Warn of populations with no coordinates, and of minutes that seem to be written as decimals."""
     warnings, placed = [], {site.population for site in sites.sites}
     if lacking := [name for name in populations if name not in placed]:
         warnings.append(

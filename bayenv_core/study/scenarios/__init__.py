@@ -1,1 +1,1 @@
-"""Other environments for the same sites, such as a future climate."""
+"""Reading the genetic offset's scenarios: other environments for the sites, such as a future climate."""

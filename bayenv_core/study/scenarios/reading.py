@@ -21,11 +21,12 @@ from bayenv_core.user_tables.names import file_stems, listing, suggestion
 
 
 def _complete(covariates: Mapping[str, Values]) -> np.ndarray:
+    """Return a mask of the populations that have a value for every covariate."""
     return np.asarray(~np.isnan(np.array(list(covariates.values()), dtype=np.float64)).any(axis=0))
 
 
 def _offset_covariates(wanted: Sequence[str], study: Study) -> list[str]:
-    """A column of text stands for all its levels."""
+    """Return the covariates that `wanted` names, or all if it is empty. A text column means its levels."""
 
     def is_meant(covariate: str, name: str) -> bool:
         return f"{covariate}=".startswith(f"{name}=")
@@ -53,6 +54,7 @@ def _range(values: Values) -> str:
 
 
 def _check(scenario: str, values: dict[str, Values], study: Study) -> None:
+    """Refuse a scenario with no usable population, and warn of gaps, no change, or different units."""
     today = {name: study.covariates[name] for name in values}
     complete = _complete(today) & _complete(values)
     if not complete.any():
@@ -72,6 +74,7 @@ def _check(scenario: str, values: dict[str, Values], study: Study) -> None:
 
 
 def _cure_for_lack(lacking: list[str], names: list[str], today: Today, bands: Sequence[Band]) -> str:
+    """Return the advice for a scenario that lacks some covariates."""
     shared = {name: today.shared_name(name, bands) for name in lacking}
     if all(shared.values()):
         renamed = json.dumps([shared.get(name, name) for name in today.covariates], ensure_ascii=False)
@@ -88,7 +91,7 @@ def _read_scenario(
     today: Today,
     sites: Callable[[], Sites],
 ) -> tuple[dict[str, Values], dict[str, Band]]:
-    """The values, and the bands of those that come from rasters."""
+    """Return the scenario's values by covariate, and the bands of those that come from rasters."""
     rasters = list(filter(is_raster, files))
     bands = list_bands(rasters)
     tables = [
@@ -96,7 +99,7 @@ def _read_scenario(
     ]
     chosen = {}
     for name in names:
-        # A band of the very name wins over a column, and a column of the very name over any guess.
+        # An exactly named band wins over a column, which wins over a band of a similar name.
         has_column = is_column(name, [grouped.table for grouped in tables])
         if (band := today.band_for(name, bands, not has_column)) and (name in band.names or not has_column):
             chosen[name] = band
@@ -125,7 +128,7 @@ def read_scenarios(
     today: Today,
     sites: Callable[[], Sites],
 ) -> dict[str, Scenario]:
-    """`offset` is the config's section. Adds to the study's notes and warnings."""
+    """Read the scenarios of the config's `offset` section, adding to the study's notes and warnings."""
     if not offset["scenarios"]:
         return {}
     names, scenarios = _offset_covariates(offset["covariates"], study), {}
@@ -138,9 +141,9 @@ def read_scenarios(
                 f"Scenario {scenario!r} gets no map, which needs {listing(unmapped)} as a band both in "
                 "`rasters` and in the scenario."
             )
-        places = [
+        band_sources = [
             {name: [found[name].raster.path, found[name].index] for name in names}
             for found in (() if unmapped else (today.chosen, bands))
         ]
-        scenarios[scenario] = Scenario(stem=stem, values=values, mapped=not unmapped, bands=places)
+        scenarios[scenario] = Scenario(stem=stem, values=values, mapped=not unmapped, bands=band_sources)
     return scenarios

@@ -16,19 +16,19 @@ from bayenv_core.user_tables.rows import Row
 def read_scenario_table(
     path: str, covariates: Sequence[str], design: Design, notes: list[str]
 ) -> GroupedTable:
-    """Rows of other populations are left out."""
+    """Read a scenario's table and group its rows by population, dropping those not analysed."""
     columns = [*covariates, *(name.partition("=")[0] for name in covariates)]
-    own: list[str] = []
+    table_notes: list[str] = []
     try:
-        found = read_populations(path, columns, design.populations, own)
+        found = read_populations(path, columns, design.populations, table_notes)
         table, keyed = found.table, list(found.rows.items())
     except InputError:
-        own.clear()
-        if not (sheet := read_if_sheet(path, columns, own)):
+        table_notes.clear()
+        if not (sheet := read_if_sheet(path, columns, table_notes)):
             raise
         samples = sheet[1]
         table, keyed = samples.table, [(samples.population[name], row) for name, row in samples.rows.items()]
-    notes += own
+    notes += table_notes
     groups: dict[str, list[Row]] = {name: [] for name in design.populations}
     for key, row in keyed:
         groups.get(key if key in groups else (design.samples or {}).get(key, key), []).append(row)
@@ -43,7 +43,8 @@ def read_scenario_table(
     return GroupedTable(table, groups)
 
 
-def _filled(grouped: GroupedTable, column: int) -> tuple[dict[str, list[Row]], list[Row]]:
+def _rows_with_values(grouped: GroupedTable, column: int) -> tuple[dict[str, list[Row]], list[Row]]:
+    """Return the rows that have a value in `column`, both by population and as one list."""
     groups = {
         p: [row for row in rows if not is_missing(row.cells[column])] for p, rows in grouped.groups.items()
     }
@@ -53,12 +54,15 @@ def _filled(grouped: GroupedTable, column: int) -> tuple[dict[str, list[Row]], l
 def _levels_today(heading: str, today: Sequence[GroupedTable]) -> list[str]:
     for grouped in today:
         if (column := grouped.table.named(heading)) is not None:
-            return sorted({row.cells[column] for row in _filled(grouped, column)[1]})
+            return sorted({row.cells[column] for row in _rows_with_values(grouped, column)[1]})
     return []
 
 
 def scenario_column(name: str, grouped: GroupedTable, today: Today, notes: list[str]) -> Values | None:
-    """None if the table lacks it. `column=level` is a column of that name, or else made from `column`."""
+    """Return the scenario's value of a covariate per population, or None if the table lacks it.
+
+    `column=level` is read from a column of that whole name, or else is the level's share in `column`.
+    """
     table = grouped.table
 
     def find(heading: str) -> int | None:
@@ -68,7 +72,7 @@ def scenario_column(name: str, grouped: GroupedTable, today: Today, notes: list[
         return column
 
     if (column := find(name)) is not None:
-        groups, rows = _filled(grouped, column)
+        groups, rows = _rows_with_values(grouped, column)
         return group_means(column_numbers(table, column, rows), groups)
     for heading, level in (
         (name[:at].strip(), name[at + 1 :].strip()) for at, mark in enumerate(name) if mark == "="
@@ -77,7 +81,7 @@ def scenario_column(name: str, grouped: GroupedTable, today: Today, notes: list[
             level in (levels := _levels_today(heading, today.tables))
             and (column := find(heading)) is not None
         ):
-            groups, rows = _filled(grouped, column)
+            groups, rows = _rows_with_values(grouped, column)
             for row in rows:
                 if row.cells[column] not in levels:
                     problem = f"No population has the {heading} {row.cells[column][:60]!r} today."

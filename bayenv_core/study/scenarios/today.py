@@ -1,4 +1,4 @@
-"""Today's variables, as far as a scenario needs them to tell which of its own is which."""
+"""Matching today's covariates to the bands and columns of a scenario, which may spell them differently."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -14,13 +14,15 @@ from bayenv_core.user_tables.table import Table
 
 @dataclass(frozen=True)
 class Today:
+    """The present-day covariates, with the tables and raster bands that they were chosen from."""
+
     covariates: Sequence[str]
     tables: Sequence[GroupedTable]
     bands: Sequence[Band]  # all of them, tested or not
     chosen: Mapping[str, Band]  # by covariate
 
     def spellings(self, name: str) -> list[str]:
-        """The covariate's name, and then that of its bioclimatic variable if no other covariate is that."""
+        """Return the names to look for: `name`, then its bioclimatic variable unless that is shared."""
 
         def variable(each: str) -> str | None:
             return self.chosen[each].variable if each in self.chosen else published_variable(each)
@@ -29,14 +31,14 @@ class Today:
         return [name, own] if own and list(map(variable, self.covariates)).count(own) == 1 else [name]
 
     def rivals(self, name: str) -> set[str]:
-        """The names of all other variables, tested or not."""
+        """Return the names of all other variables, tested or not, which must not be mistaken for `name`."""
         headings = {heading for grouped in self.tables for heading in grouped.table.header}
         if band := self.chosen.get(name):
-            # The others of a series of files go by what follows its prefix, as this one does.
+            # If this band is x_T5 and goes by T5, then its sibling x_T6 also goes by T6.
             prefixes = {found.before for own in band.names if (found := fit(name, own))} | {""}
             others = (other for each in self.bands if each != band for other in each.names)
             known = {other.removeprefix(prefix) for other in others for prefix in prefixes}
-            # A column named alike, with none of the very name beside it, is a copy of this band.
+            # A similarly named column is taken for a copy of this band, unless one has the exact name.
             known |= {heading for heading in headings if name in headings or words(heading) != words(name)}
             known -= set(band.names)
         else:
@@ -45,7 +47,7 @@ class Today:
         return (known | set(self.covariates)) - {name}
 
     def band_for(self, name: str, bands: Sequence[Band], in_part: bool) -> Band | None:
-        """Among a scenario's `bands`."""
+        """Return the one of a scenario's `bands` that holds today's covariate `name`, or None."""
         found = (find_band(spelling, bands, in_part, self.rivals(name)) for spelling in self.spellings(name))
         band, before = next(filter(None, found), None), self.chosen.get(name)
         if band and looks_bioclimatic(name) and band.numbered != bool(before and before.numbered):
@@ -55,7 +57,7 @@ class Today:
         return band
 
     def column_for(self, name: str, table: Table) -> int | None:
-        """In a scenario's `table`."""
+        """Return the column of a scenario's `table` that holds today's covariate `name`, or None."""
         headings = {i: [each, published_variable(each) or each] for i, each in enumerate(table.header)}
         for spelling in self.spellings(name):
             if found := best_named(spelling, headings, self.rivals(name), in_part=False):
@@ -63,7 +65,7 @@ class Today:
         return None
 
     def shared_name(self, name: str, bands: Sequence[Band]) -> str | None:
-        """The longest end of a band's name that would find both it and one of a scenario's `bands`."""
+        """Return the longest suffix of `name` that finds both today's band and one of `bands`, or None."""
         for gap in re.finditer(r"[\W_]+(?=[^\W\d_])", name) if name in self.chosen else ():
             end = name[gap.end() :]
             try:

@@ -1,1 +1,1 @@
-"""The populations table and the samples table, in each layout that people have them in."""
+"""Reading the populations table and the samples table, in each of the layouts that users have."""

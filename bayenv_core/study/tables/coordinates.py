@@ -29,6 +29,7 @@ _AXES = (
     _Axis("longitude", "longitude|long|lon|lng", "x", "EW", 360),
     _Axis("latitude", "latitude|lat", "y", "NS", 90),
 )
+# Words that may surround the axis in a column's name, as in decimalLatitude.
 _EXTRAS = "(?:decimal|dec|dd|dms|degrees|degree|deg|wgs84|gps|site|population|pop|mean|º)*"
 _HEMISPHERE = re.compile(r"[\W_º](n|s|e|w|north|south|east|west)\W*$", re.IGNORECASE)
 _Member = tuple[str, str, Row]  # the name of a population or a sample, its population, and its row
@@ -48,7 +49,7 @@ class Sites:
     sites: list[Site]  # the rows that give both coordinates
 
     def centres(self, populations: Sequence[str]) -> list[list[float] | None]:
-        """[longitude, latitude] of each population: the mean of its sites, or None if it has none."""
+        """Return each population's mean [longitude, latitude], or None if it has no site."""
         grouped: dict[str, list[Site]] = {name: [] for name in populations}
         for site in self.sites:
             grouped[site.population].append(site)
@@ -60,13 +61,14 @@ def _wrapped(longitude: float) -> float:
 
 
 def _centre(sites: list[Site]) -> list[float]:
-    first = sites[0]  # measured from it, sites on both sides of the date line stay neighbours
+    first = sites[0]  # averaging offsets from one site works across the date line
     east = math.fsum(_wrapped(site.longitude - first.longitude) for site in sites) / len(sites)
     north = math.fsum(site.latitude - first.latitude for site in sites) / len(sites)
     return [_wrapped(first.longitude + east), first.latitude + north]
 
 
 def _column(table: Table, axis: _Axis, letters: bool) -> int | None:
+    """Return the column that holds this axis, or None. With `letters`, `x` or `y` may name it."""
     pattern = re.compile(f"{_EXTRAS}(?:{axis.stems}){_EXTRAS}")
     usual = {plain(name) for name in table.header if pattern.fullmatch(plain(_HEMISPHERE.sub("", name)))}
     return table.find({axis.name}, usual, {axis.letter} if letters else ())
@@ -89,21 +91,24 @@ def _degrees(table: Table, column: int, row: Row, axis: _Axis) -> tuple[float, s
 
 
 def _angles(table: Table, column: int, rows: list[Row], axis: _Axis) -> list[float]:
+    """Return the column's signed degrees in `rows`, allowing for a hemisphere named in its heading."""
     angles = [_degrees(table, column, row, axis) for row in rows]
     marked = _HEMISPHERE.search(table.header[column])
     # Under `longitude (°W)`, both 91 and -91 are west, unless the column has both signs.
-    counts_down = marked and marked[1][0].upper() == axis.hemispheres[1]
-    if counts_down and any(degrees > 0 and not hemisphere for degrees, hemisphere in angles):
+    west_or_south = marked and marked[1][0].upper() == axis.hemispheres[1]
+    if west_or_south and any(degrees > 0 and not hemisphere for degrees, hemisphere in angles):
         return [degrees if hemisphere else -degrees for degrees, hemisphere in angles]
     return [degrees for degrees, _ in angles]
 
 
-def _sites(table: Table, east: int, north: int, members: list[_Member]) -> Sites:
+def _sites(table: Table, lon_column: int, lat_column: int, members: list[_Member]) -> Sites:
     rows = [row for _, _, row in members]
-    places = zip(_angles(table, east, rows, _AXES[0]), _angles(table, north, rows, _AXES[1]), strict=True)
+    points = zip(
+        _angles(table, lon_column, rows, _AXES[0]), _angles(table, lat_column, rows, _AXES[1]), strict=True
+    )
     sites = [
         Site(name, population, _wrapped(longitude), latitude, row.line)
-        for (name, population, row), (longitude, latitude) in zip(members, places, strict=True)
+        for (name, population, row), (longitude, latitude) in zip(members, points, strict=True)
     ]
     return Sites(table.path, sites)
 
@@ -111,9 +116,9 @@ def _sites(table: Table, east: int, north: int, members: list[_Member]) -> Sites
 def _located(
     populations: Populations, samples: Samples | None, kept: Sequence[str], letters: bool
 ) -> tuple[Table, int, int, list[_Member]] | None:
-    """The first table with coordinates, their two columns, and the rows that have both.
+    """Return the first table with coordinates, its longitude and latitude columns, and the rows with both.
 
-    With `letters`, `x` and `y` are names of columns too.
+    With `letters`, the columns may also be called `x` and `y`.
     """
     analysed = set(kept)
     sources = [(populations.table, [(name, name, populations.rows[name]) for name in kept])]
@@ -121,17 +126,19 @@ def _located(
         members = [(name, samples.population[name], row) for name, row in samples.rows.items()]
         sources.append((samples.table, [member for member in members if member[1] in analysed]))
     for table, members in sources:
-        east, north = (_column(table, axis, letters) for axis in _AXES)
-        if east is not None and north is not None:
+        lon_column, lat_column = (_column(table, axis, letters) for axis in _AXES)
+        if lon_column is not None and lat_column is not None:
             filled = [
-                m for m in members if not (is_missing(m[2].cells[east]) or is_missing(m[2].cells[north]))
+                m
+                for m in members
+                if not (is_missing(m[2].cells[lon_column]) or is_missing(m[2].cells[lat_column]))
             ]
-            return table, east, north, filled
+            return table, lon_column, lat_column, filled
     return None
 
 
 def read_sites(populations: Populations, samples: Samples | None, kept: Sequence[str]) -> Sites:
-    """For rasters, which need every coordinate that is given."""
+    """Read the sites at which rasters are sampled. Any coordinate that cannot be read is an error."""
     if found := _located(populations, samples, kept, letters=True):
         return _sites(*found)
     raise InputError(
@@ -143,28 +150,29 @@ def read_sites(populations: Populations, samples: Samples | None, kept: Sequence
 
 
 def _readable_sites(
-    table: Table, east: int, north: int, members: list[_Member], warnings: list[str]
+    table: Table, lon_column: int, lat_column: int, members: list[_Member], warnings: list[str]
 ) -> Sites:
+    """Return the sites that can be read and warn of the others, or raise if half or more cannot."""
     faults = {}
     for member in members:
         try:
-            _sites(table, east, north, [member])
+            _sites(table, lon_column, lat_column, [member])
         except InputError as error:
             faults[member[0]] = error
-    # Then the columns are swapped or in metres, and the cells that pass are wrong too.
+    # So many faults mean that the columns are swapped or in metres, so the other rows are wrong too.
     if faults and 2 * len(faults) >= len(members):
         raise next(iter(faults.values()))
     if faults:
         warnings.append(
             f"{next(iter(faults.values()))} Until then, no coordinates are used for {listing(faults)}."
         )
-    return _sites(table, east, north, [member for member in members if member[0] not in faults])
+    return _sites(table, lon_column, lat_column, [member for member in members if member[0] not in faults])
 
 
 def known_coordinates(
     populations: Populations, samples: Samples | None, kept: Sequence[str], warnings: list[str]
 ) -> list[list[float] | None]:
-    """For a study that can do without them: what cannot be read is left out, with a warning."""
+    """Return each population's [longitude, latitude] or None. Unreadable ones only give a warning."""
     try:
         if found := _located(populations, samples, kept, letters=False):
             return _readable_sites(*found, warnings).centres(kept)

@@ -12,7 +12,7 @@ from bayenv_core.user_tables.numbers import is_missing, is_number, readings
 from bayenv_core.user_tables.rows import Grid, Row, read_grids
 from bayenv_core.user_tables.table import Table
 
-_LEAST_IN_CONTRAST = 3
+_LEAST_IN_CONTRAST = 3  # populations with 1 or −1 that a row needs to count as a contrast
 
 
 def _is_value(cell: str) -> bool:
@@ -20,13 +20,17 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_variable(row: Row) -> bool:
+    """Whether the row is a variable's name followed mostly by numbers."""
     name, *cells = row.cells
     is_header = not name or is_number(name) or any(plain(name) in names for names in POPULATION_COLUMNS)
     return not is_header and 2 * sum(map(is_number, cells)) > max(len(cells), 2)
 
 
 def _split(grid: Grid, covariates: Sequence[str]) -> tuple[list[Row], list[Row], bool] | None:
-    """The rows above the variables, the variables' rows, and whether these start with their names."""
+    """Return the rows above the variables, the variables' rows, and whether these start with their names.
+
+    Returns None if the grid is not laid out as an environment file.
+    """
     rows = [row for row in grid.rows if not row.is_comment]
     wanted = {*covariates, *(row.cells[0] for row in rows if plain(row.cells[0]) in POOL_COLUMNS)}
     labels = [i for i, row in enumerate(rows) if row.cells[0] in wanted]
@@ -50,6 +54,7 @@ def _split(grid: Grid, covariates: Sequence[str]) -> tuple[list[Row], list[Row],
 
 
 def _variable_names(rows: list[Row], covariates: Sequence[str], path: PathArg) -> list[str]:
+    """Name unlabelled rows env1, env2, … or, if `covariates` has other names, by those in order."""
     covariates = list(dict.fromkeys(name.partition("=")[0] for name in covariates))
     numbered = [f"env{number}" for number in range(1, len(rows) + 1)]
     if set(covariates) <= set(numbered):
@@ -65,14 +70,17 @@ def _variable_names(rows: list[Row], covariates: Sequence[str], path: PathArg) -
     return list(covariates)
 
 
-def _without_outsiders(
+def _mask_contrast_zeros(
     values: list[list[str]],
     header: list[str],
     may_be_contrasts: bool,
     covariates: Sequence[str],
     path: PathArg,
 ) -> tuple[list[list[str]], tuple[str, ...]]:
-    """In BayPass's contrast file, 1 and −1 are the groups, and 0 takes no part. Returns the warnings too."""
+    """Return the values, with NA for 0 if this is a BayPass contrast file, and any warning.
+
+    In such a file, 1 and −1 mark the two groups, and populations with 0 take no part.
+    """
 
     def is_contrast(cells: list[str]) -> bool:
         numbers = [readings(cell).get(".") for cell in cells if not is_missing(cell)]
@@ -99,35 +107,37 @@ def _without_outsiders(
 
 
 def read_if_environment(path: PathArg, covariates: Sequence[str], notes: list[str]) -> Populations | None:
-    """None if the file is not laid out so."""
+    """Read an environment file, transposed to a row per population, or return None if it is not one."""
     readings = ((grid, _split(grid, covariates)) for grid in read_grids(path, notes, names=covariates))
     grid, found = next((reading for reading in readings if reading[1]), (None, None))
     if grid is None or found is None:
         return None
     above, rows, labelled = found
     values = [row.cells[labelled:] for row in rows]
-    width = max(map(len, values))
+    n_pops = max(map(len, values))
     top = above[-1].filled if above else []
-    named = len(top) in (width, width + labelled)
-    if named and not labelled and not covariates and len(rows) >= width:
+    named = len(top) in (n_pops, n_pops + labelled)
+    if named and not labelled and not covariates and len(rows) >= n_pops:
         return None  # more likely a table that lacks its column of names
-    if not named and len(top) > width and all(len(row.cells) + row.trailing >= len(top) for row in rows):
-        named, width = True, len(top) - labelled  # the last populations have no values
+    if not named and len(top) > n_pops and all(len(row.cells) + row.trailing >= len(top) for row in rows):
+        named, n_pops = True, len(top) - labelled  # the last populations have no values
     for row, cells in zip(rows, values, strict=True):
-        if len(cells) + row.trailing < width:
-            problem = f"This variable has {len(cells)} values, and another has {width}."
+        if len(cells) + row.trailing < n_pops:
+            problem = f"This variable has {len(cells)} values, and another has {n_pops}."
             raise InputError(problem, "Give one per population, or NA.", path, row.line)
-        cells += [""] * (width - len(cells))
-    names = [readable(name, path, above[-1].line) for name in top[-width:]] if named else []
+        cells += [""] * (n_pops - len(cells))
+    names = [readable(name, path, above[-1].line) for name in top[-n_pops:]] if named else []
     if len(set(names)) < len(names):
         raise InputError("A population is named twice.", "Name each once.", path, above[-1].line)
-    names = names or [f"pop{number}" for number in range(1, width + 1)]
+    names = names or [f"pop{number}" for number in range(1, n_pops + 1)]
     header = [row.cells[0] for row in rows] if labelled else _variable_names(rows, covariates, path)
     notes.append(
         f"{path} was read as an environment file. Its columns are the populations {listing(names, 4)}, and "
         f"its rows the variables {listing(header, 20)}, which are tested if `covariates` lists them."
     )
-    values, warnings = _without_outsiders(values, header, not labelled, covariates, path)
-    turned = [Row(rows[0].line, list(cells)) for cells in zip(*values, strict=True)]
-    table = Table(path, grid.separator, header, rows[0].line, turned, column_lines=[row.line for row in rows])
-    return Populations(table, dict(zip(names, turned, strict=True)), warnings)
+    values, warnings = _mask_contrast_zeros(values, header, not labelled, covariates, path)
+    transposed = [Row(rows[0].line, list(cells)) for cells in zip(*values, strict=True)]
+    table = Table(
+        path, grid.separator, header, rows[0].line, transposed, column_lines=[row.line for row in rows]
+    )
+    return Populations(table, dict(zip(names, transposed, strict=True)), warnings)

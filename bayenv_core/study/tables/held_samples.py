@@ -1,4 +1,4 @@
-"""What the variants' own names for the samples settle: which column names them, and who is left."""
+"""Matching the samples table to `held`, the sample names that the variant files hold."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -10,14 +10,14 @@ from bayenv_core.user_tables.numbering import first_numbers
 from bayenv_core.user_tables.numbers import is_missing, is_number
 
 
-def _renamings(samples: Samples, held: Collection[str]) -> dict[str, dict[str, str]]:
-    """By heading, for each other column of ids: the name in it of every sample that the variants hold."""
+def _other_id_columns(samples: Samples, held: Collection[str]) -> dict[str, dict[str, str]]:
+    """Return heading → {sample: its id in that column} for other columns with ids that are in `held`."""
     renamings = {}
     for column, heading in enumerate(samples.table.header):
         cells = {sample: row.cells[column] for sample, row in samples.rows.items()}
         found = {sample: cell for sample, cell in cells.items() if cell in held and not is_missing(cell)}
         is_key = all(cell == sample for sample, cell in cells.items()) or cells == samples.population
-        # Numbers join by chance, so their column must be called an id.
+        # Numbers can match by chance, so a column of them counts only if its heading says that it is an id.
         telling = id_rank(heading) or not all(map(is_number, found.values()))
         if found and telling and not is_key and len(set(found.values())) == len(found):
             renamings[heading] = found
@@ -25,13 +25,17 @@ def _renamings(samples: Samples, held: Collection[str]) -> dict[str, dict[str, s
 
 
 def _joining_heading(samples: Samples, held: Collection[str]) -> str:
-    """Of the column that has the most of `held`."""
+    """Return the heading of the column of ids that matches `held` best.
+
+    If two columns match well but give the same name to different rows, the more explicit heading wins.
+    """
     shifted = first_numbers(held, samples.rows)
     joins = {samples.heading: {sample: sample for sample in samples.rows if sample in held and not shifted}}
-    joins |= _renamings(samples, held)
+    joins |= _other_id_columns(samples, held)
     best = max(joins, key=lambda heading: len(joins[heading]))
     most = len(joins[best])
-    if 2 * most <= min(len(samples.rows), len(held)):  # as in a column of mothers or of replicates
+    # So few matches may be a column of mothers or replicates.
+    if 2 * most <= min(len(samples.rows), len(held)):
         return samples.heading
     owners = {name: sample for sample, name in joins[best].items()}
     rivals = [
@@ -49,14 +53,14 @@ def _joining_heading(samples: Samples, held: Collection[str]) -> str:
 
 
 def named_as_held(samples: Samples, held: Collection[str], notes: list[str]) -> Samples:
-    """Under the names of the column of ids that the variants use."""
+    """Return the samples, renamed after the column of ids that the variant files use."""
     table, heading = samples.table, _joining_heading(samples, held)
     if heading == samples.heading:
         return samples
     notes.append(f"{table.path}: the samples go by column {heading!r}, which has the variants' names.")
     cells = {sample: row.cells[table.header.index(heading)] for sample, row in samples.rows.items()}
     times = Counter(cells.values())
-    # A sample with no name there stays absent, even if its first name is another sample's second.
+    # A sample with no unique id there gets a name that matches nothing, as its old one may be another's id.
     names = {
         sample: f"{sample} (no {heading})" if is_missing(cell) or times[cell] > 1 else cell
         for sample, cell in cells.items()
@@ -73,7 +77,10 @@ def named_as_held(samples: Samples, held: Collection[str], notes: list[str]) -> 
 def absent_populations(
     populations: Sequence[str], samples: Mapping[str, str], held: Collection[str]
 ) -> list[str]:
-    """Those none of whose samples is among `held`. If no name joins, the names are at fault instead."""
+    """Return the populations that have samples, none of which is in `held`.
+
+    The list is empty if the names seem wrong instead: none matches, or their numbers are off by one.
+    """
     present = {population for sample, population in samples.items() if sample in held}
     if not present or first_numbers(held, samples):
         return []

@@ -1,4 +1,4 @@
-"""A column of text as groups, and the columns that only look like groups."""
+"""Reading the levels of a categorical column, and refusing text that is not really categorical."""
 
 import re
 import unicodedata
@@ -14,10 +14,10 @@ _STARTS_AS_NUMBER = re.compile(r"(?:[<>≤≥~≈$€£]|ca?\.)?\s*[-+−–]?[.
 
 
 def refuse_respelt(lines: dict[str, int], what: str, path: PathArg) -> None:
-    """A slip in case or punctuation would make a group of its own. `lines` has each name's first line."""
+    """Refuse names that differ only in case or punctuation. `lines` maps each to its first line."""
     spellings: dict[str, str] = {}
     for name, line in lines.items():
-        # A last sign stays: Rh+ and Rh- are two groups.
+        # A final sign is kept, as Rh+ and Rh- are two groups.
         spelling = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;")
         spelling = re.sub(r"(?<=\D)[ _.-]+(?=\w)", "", spelling)
         if (first := spellings.setdefault(spelling, name)) != name:
@@ -27,9 +27,9 @@ def refuse_respelt(lines: dict[str, int], what: str, path: PathArg) -> None:
 
 
 def read_levels(table: Table, column: int, groups: dict[str, list[Row]], wanted: str | None) -> Counter[str]:
-    """The levels in alphabetical order, each with the number of populations that have it.
+    """Return the levels in alphabetical order, each with the number of populations that have it.
 
-    A user who names the `wanted` level has said that the column holds groups.
+    If the user names a `wanted` level, the column is trusted to hold groups, not measurements or ids.
     """
     name = table.header[column]
     lines: dict[str, int] = {}

@@ -14,10 +14,11 @@ from bayenv_core.user_tables.table import Table, find_table, first_full_row, tab
 
 
 def column_names(*stems: str) -> set[str]:
+    """Return the usual headings for each stem, such as pop, pops, popid, popname and popcode."""
     return {stem + ending for stem in stems for ending in ("", "s", "id", "name", "code")}
 
 
-# The first of these that the header has is the key.
+# Headings of the column that names the populations, in order of preference.
 POPULATION_COLUMNS = ({"population"}, column_names("population", "pop"), column_names("pool", "deme"))
 PLACE_COLUMNS = column_names("site", "location", "locality")
 _OTHER_KEYS = PLACE_COLUMNS | column_names("sample") | {"id", "name", "code"}
@@ -41,21 +42,23 @@ class Populations:
 
 
 def _header_score(cells: list[str], covariates: Collection[str]) -> int:
+    """Score a row as the header, by how many expected column names it has."""
     names = {plain(cell) for cell in cells}
     key = 2 if any(names & known for known in POPULATION_COLUMNS) else 1 if names & _OTHER_KEYS else 0
     return key + len(names & {"poolchromosomes", "poolindividuals"}) + len(set(cells) & set(covariates))
 
 
 def _key_column(table: Table, covariates: Collection[str], mentioned: Collection[str]) -> int | None:
+    """Return the column that names the populations, or None."""
     if (key := table.find(*POPULATION_COLUMNS)) is not None:
         return key
     others = _OTHER_KEYS - {plain(name) for name in covariates}
-    if len(table.header) > 1 and not any(map(is_number, table.header)):  # else it may be no header
+    if len(table.header) > 1 and not any(map(is_number, table.header)):  # a row with numbers may be data
         columns = (i for i, name in enumerate(table.header) if name not in covariates and table.distinct(i))
         key = table.joining(mentioned, others, columns)
     if key is not None:
         return key
-    # A `code` or a `location` with a few levels is a grouping.
+    # Prefer a column of mostly distinct cells: a `code` or `location` with few levels is a grouping.
     levels = {plain(name): len({row.cells[i] for row in table.rows}) for i, name in enumerate(table.header)}
     return table.find({name for name in others if 2 * levels.get(name, 0) > len(table.rows)}, others)
 
@@ -63,7 +66,11 @@ def _key_column(table: Table, covariates: Collection[str], mentioned: Collection
 def read_populations(
     path: PathArg, covariates: Collection[str], mentioned: Collection[str], notes: list[str]
 ) -> Populations:
-    """`mentioned`, the cells of the samples table, settle what the file alone leaves open."""
+    """Read the populations table.
+
+    `mentioned` are names from elsewhere, such as the samples table, that help find its encoding and key
+    column.
+    """
     grids = read_grids(path, notes, MAX_POPULATIONS, [*covariates, *mentioned])
     table = find_table(grids, path, lambda cells: _header_score(cells, covariates))
     table = table or table_below(grids[0], first_full_row(grids[0]), path)
@@ -118,7 +125,7 @@ def _whole_numbers(table: Table, column: int, rows: dict[str, Row]) -> list[int]
 def pool_chromosomes(
     populations: Populations, kept: list[str], ploidy: int | None, notes: list[str]
 ) -> list[int] | None:
-    """The chromosomes in each of `kept`, with 0 for individuals; or None if the table describes no pools."""
+    """Return the pool size of each of `kept` in chromosomes (0 for individuals), or None with no pools."""
     table, rows = populations.table, {name: populations.rows[name] for name in kept}
     chromosomes, individuals = table.find({"poolchromosomes"}), table.find({"poolindividuals"})
     if (column := individuals if chromosomes is None else chromosomes) is not None:
@@ -158,7 +165,7 @@ def pool_chromosomes(
     else:
         return None
     for (name, row), size in zip(rows.items(), sizes, strict=True):
-        if size < 2:  # reads of both alleles would have no likelihood
+        if size < 2:  # one chromosome could not give reads of both alleles
             raise InputError(
                 f"Pool {name!r} has one chromosome.",
                 "A pool needs at least 2. A single haploid is a sample: give its genotypes instead.",

@@ -29,17 +29,17 @@ class Samples:
     rows: dict[str, Row]  # by sample
     population: dict[str, str]  # by sample
     order: list[str] = field(default_factory=list)  # the sample of every row
-    heading: str = ""  # of the column that names them
+    heading: str = ""  # the heading of the column that names the samples
 
 
 def id_rank(heading: str) -> int:
-    """How plainly a heading says that its column names the samples: 0 if it does not."""
+    """Score how clearly a heading says that its column names the samples, from 0 (not at all) to 4."""
     ranks = (rank for rank, names in enumerate(SAMPLE_COLUMNS[::-1], 2) if plain(heading) in names)
     return max(ranks, default=int(bool(_SOME_ID.fullmatch(heading))))
 
 
 def usual_sample_column(table: Table) -> int | None:
-    """Of several, such as `sample_id` and `ind`, the first with no repeats, until the variants tell."""
+    """Return the column with a usual heading for samples; of equals, the first without repeats."""
     for names in SAMPLE_COLUMNS:
         if found := [column for column, heading in enumerate(table.header) if plain(heading) in names]:
             return next(filter(table.distinct, found), found[0])
@@ -47,18 +47,20 @@ def usual_sample_column(table: Table) -> int | None:
 
 
 def map_header_score(cells: list[str], populations: Collection[str], least: int) -> int:
-    """How many of the two columns the cells name, or 0 if fewer than `least`."""
-    # A population may be called `pop` or `ID`: its rows are no headers.
+    """Count how many of the sample and population columns a row names, or 0 if fewer than `least`."""
+    # A row that names a population is data, even if that population is called `pop` or `ID`.
     if len(cells) < 2 or any(cell in populations for cell in cells):
         return 0
     names = {plain(cell) for cell in cells}
-    named = sum(any(names & known for known in kind) for kind in (SAMPLE_COLUMNS, _POPULATION_COLUMNS))
+    named = sum(
+        any(names & known for known in headings) for headings in (SAMPLE_COLUMNS, _POPULATION_COLUMNS)
+    )
     named = named or any(map(_SOME_ID.fullmatch, cells))
     return named if named >= least else 0
 
 
 def _headerless(grids: list[Grid], path: PathArg, populations: Collection[str]) -> Table | None:
-    """Sample, then population, and in Stacks' maps perhaps a group. Only rows of another width are titles."""
+    """Read a Stacks population map or a PLINK cluster file: two or three columns, with no header."""
 
     def joined(reading: tuple[Grid, int]) -> int:
         grid, column = reading
@@ -104,7 +106,10 @@ def _population_column(table: Table, populations: Collection[str], sample: int |
 
 
 def first_id_column(table: Table, population: int | None) -> int | None:
-    """A wrong choice then fails to join the variants, since no two of the columns share a name."""
+    """Return the first column with a heading such as `TreeID`, or None if such columns share a value.
+
+    As they share none, a wrong choice fails to match the variants and cannot mix the samples up.
+    """
     columns = [
         column
         for column, name in enumerate(table.header)
@@ -115,6 +120,7 @@ def first_id_column(table: Table, population: int | None) -> int | None:
 
 
 def _key_columns(table: Table, populations: Collection[str]) -> tuple[int, int]:
+    """Return the indexes of the sample column and the population column."""
     sample = usual_sample_column(table)
     population = _population_column(table, populations, sample)
     if len(table.header) == 2 and (sample is None or population is None):
@@ -134,7 +140,7 @@ def _key_columns(table: Table, populations: Collection[str]) -> tuple[int, int]:
 
 
 def keyed_table(grids: list[Grid], path: PathArg, populations: Collection[str]) -> tuple[Table, int, int]:
-    """With its columns of samples and of populations."""
+    """Return the samples table, with the indexes of its sample column and its population column."""
     refusals = []
     # A title such as "Samples by site" passes for a header, until the rows below do not fit it.
     for least in (2, 1):
@@ -159,14 +165,14 @@ def keyed_table(grids: list[Grid], path: PathArg, populations: Collection[str]) 
 
 
 def mentioned_names(path: PathArg) -> dict[str, None]:
-    """The cells of every reading of the file, in order."""
+    """Return the file's distinct cells under every possible separator, as the keys of a dict."""
     return dict.fromkeys(cell for grid in read_grids(path) for row in grid.rows for cell in row.filled)
 
 
 def read_samples(
     path: PathArg, populations: Collection[str], covariates: Collection[str], notes: list[str]
 ) -> Samples:
-    """Every sample's population must be one of `populations`."""
+    """Read the samples table. Every sample's population must be one of `populations`."""
     grids = read_grids(path, notes, names=[*covariates, *populations])
     return samples_of(*keyed_table(grids, path, populations), populations, notes)
 
@@ -174,6 +180,7 @@ def read_samples(
 def samples_of(
     table: Table, sample_column: int, population_column: int, populations: Collection[str], notes: list[str]
 ) -> Samples:
+    """Check a table's rows and index them by sample. A row that is repeated exactly counts once."""
     path = table.path
     notes += table.notes
     chosen = table.header[sample_column], table.header[population_column]

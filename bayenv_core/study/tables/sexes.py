@@ -1,4 +1,4 @@
-"""The column `sex` of the samples table, which is used for checks without being asked for."""
+"""Reading the samples table's `sex` column, which is used to look for sex-linked SNPs if it is there."""
 
 from collections.abc import Collection
 
@@ -14,7 +14,7 @@ _UNKNOWN = {"u", "unknown", "?", "0", "-9", "j", "juvenile"}
 def read_sexes(
     samples: Samples, populations: Collection[str], notes: list[str], warnings: list[str]
 ) -> dict[str, bool]:
-    """Whether each sample of known sex is female. Empty unless both sexes are present."""
+    """Return whether each sample of known sex is female, or nothing unless both sexes are present."""
     table = samples.table
     column = next((number for number, heading in enumerate(table.header) if plain(heading) == "sex"), None)
     if column is None:

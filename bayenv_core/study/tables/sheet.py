@@ -23,18 +23,18 @@ from bayenv_core.user_tables.numbers import is_fraction, is_missing, is_number
 from bayenv_core.user_tables.rows import Grid, Row, read_grids
 from bayenv_core.user_tables.table import Table, find_table
 
-# A population's row may count its `samples` or `individuals`.
+# Singular headings only: a column called `samples` or `individuals` may be a count per population.
 _ONE_SAMPLE = {name for names in SAMPLE_COLUMNS[:2] for name in names if not name.endswith("s")}
 
 
 def _population_column(table: Table, covariates: Collection[str]) -> int | None:
-    """A `site` or a `group` that is to be tested does not name the populations."""
+    """Return the column that names the populations. A `site` or `group` that is a covariate does not."""
     tested = {plain(name.partition("=")[0]) for name in covariates}
     return table.find(*POPULATION_COLUMNS, *(names - tested for names in OTHER_GROUPS))
 
 
 def _sample_column(table: Table, population: int | None, covariates: Collection[str]) -> int | None:
-    """A wrong guess fails to join the variants."""
+    """Return the column that names the samples. A guess is safe: a wrong one will not match the variants."""
     if (column := usual_sample_column(table)) is not None:
         return column
     if (column := first_id_column(table, population)) is not None:
@@ -55,13 +55,13 @@ def _headed_table(grids: list[Grid], path: PathArg, covariates: Collection[str])
 
 
 def _keyed_sheet(grids: list[Grid], path: PathArg, covariates: Collection[str]) -> tuple[Table, int, int]:
-    """With its columns of samples and of populations, which are one if each sample stands alone."""
+    """Return the table, its sample column and its population column (the same if there is no other)."""
     try:
         table = _headed_table(grids, path, covariates)
     except InputError:
         if covariates:
             raise
-        table = None  # a title above a bare map
+        table = None  # it was a title, above a population map with no header
     if table is None or (
         not covariates and len(table.header) == 2 and not any(map(is_fraction, table.cells()))
     ):
@@ -79,7 +79,7 @@ def _keyed_sheet(grids: list[Grid], path: PathArg, covariates: Collection[str]) 
 
 
 def _populations_of(samples: Samples) -> Populations:
-    """In order of appearance, and with only the pools' sizes: all else is averaged over the samples."""
+    """Derive a populations table, in order of appearance, with only the columns that give pool sizes."""
     table = samples.table
     sized = [i for i, name in enumerate(table.header) if plain(name) in POOL_COLUMNS]
     sized += [i for i, name in enumerate(table.header) if sized and plain(name) == "ploidy"]
@@ -104,7 +104,7 @@ def _read(table: Table, sample: int, population: int, notes: list[str]) -> tuple
     for row in table.rows:
         lines.setdefault(row.cells[population], row.line)
     samples = samples_of(table, sample, population, lines, notes)
-    if sample != population:  # no second table would show a slip here
+    if sample != population:  # there is no populations table to reveal a misspelt name
         refuse_respelt(lines, f"Column {table.header[population]!r}", table.path)
         if unknown := list(filter(is_missing, lines)):
             notes.append(
@@ -121,7 +121,7 @@ def read_sheet(path: PathArg, covariates: Collection[str], notes: list[str]) -> 
 def read_if_sheet(
     path: PathArg, covariates: Collection[str], notes: list[str]
 ) -> tuple[Populations, Samples] | None:
-    """For a file that is no populations table. None unless its rows are plainly samples in groups."""
+    """Read a file as one sheet if its rows are clearly samples in populations, or else return None."""
     try:
         table, sample, population = _keyed_sheet(read_grids(path, notes, names=covariates), path, covariates)
     except InputError:
@@ -136,7 +136,7 @@ def read_if_sheet(
 
 
 def lone_samples(populations: Populations) -> dict[str, str] | None:
-    """Sample → population, where a populations table names the one individual of each row."""
+    """Return sample → population if the populations table names one individual per row, or else None."""
     table = populations.table
     columns = [i for i, name in enumerate(table.header) if plain(name) in _ONE_SAMPLE]
     if len(columns) != 1 or table.find(*POPULATION_COLUMNS) is None or not table.distinct(columns[0]):
