@@ -15,7 +15,7 @@ from bayenv_core.variants.source import Config
 
 
 def control_reading(config: Config, format_name: str) -> dict[str, Any]:
-    """The config that reads `omega.control_file`. The scan's map and regions are not about its SNPs."""
+    """Return the config for reading `omega.control_file`, without the scan's own SNP map and regions."""
     filters = {**config["filters"], "regions": [], "exclude_regions": []}
     variants = [config["omega"]["control_file"]]
     return {"variants": variants, "format": format_name, "snp_map": [], "reference": None, "filters": filters}

@@ -17,6 +17,7 @@ from bayenv_core.variants.plink import companions
 from bayenv_core.variants.pools.bam import can_share
 from bayenv_core.variants.source import Config
 
+# Rules of thumb for splitting the reading: the most jobs, and the bytes of BAM or CRAM that justify one.
 MOST_JOBS = 32
 _ALIGNMENT_BYTES_PER_JOB = 2**28
 
@@ -31,7 +32,7 @@ def count_parts(config: Config, format_name: str) -> int:
 
 
 def part_inputs(config: Config, format_name: str, part: int, parts: int) -> list[str]:
-    """Every file that the job reads."""
+    """List every file that job `part` of `parts` reads."""
     filters, paths = config["filters"], config["variants"]
     if format_name == "bam":
         paths = [*paths, *filter(None, [config["reference"]])]
@@ -45,7 +46,7 @@ def part_inputs(config: Config, format_name: str, part: int, parts: int) -> list
 def convert_part(
     config: Config, design: Design, format_name: str, part: int, parts: int, folder: PathArg
 ) -> None:
-    """Write the runs to `folder`/runs, and what became of each file's records to `folder`/part.json."""
+    """Write this job's sorted runs of SNPs to `folder`/runs, and its record counts to `folder`/part.json."""
     filters = Filters(config["filters"], design)
     files: list[dict[str, Any]] = []
 

@@ -12,11 +12,12 @@ from bayenv_core.variants.blocks.records import Records
 from bayenv_core.variants.blocks.snps import SnpBlock, minor_allele_count, minor_allele_frequency
 from bayenv_core.variants.source import Config
 
-_OF_INDIVIDUALS = ("vcf", "plink", "beagle", "likelihoods")
+_OF_INDIVIDUALS = ("vcf", "plink", "beagle", "likelihoods")  # formats that give each individual's data
 _ROUNDING = 1e-9  # so that a share just at `max_missing` is not above it
 
 
 def unapplied_filter_warnings(filters: Config, format_name: str, design: Design) -> list[str]:
+    """Warn of each setting that was changed from its default but does not apply to this input."""
     pools = design.pool_chromosomes is not None
     has_qualities = format_name in ("pileup", "bam")
     unapplied = {
@@ -46,10 +47,10 @@ class Filters:
         self.settings, self.design = filters, design
         self.regions = Regions(filters["regions"], "filters.regions")
         self.excluded = Regions(filters["exclude_regions"], "filters.exclude_regions")
-        self.contigs: set[str] = set()  # those met, if any region is named
+        self.contigs: set[str] = set()  # the contigs seen so far, tracked only if regions are given
 
     def failing_populations(self, totals: np.ndarray, missing: np.ndarray | None) -> dict[Fate, np.ndarray]:
-        """For each filter that every population must pass: (records, populations), true where one fails."""
+        """Map each filter that every population must pass to a (records, populations) mask of failures."""
         settings, pools = self.settings, np.array(self.design.are_pools)
         fails = {}
         if missing is not None and settings["max_missing"] < 1:
@@ -61,6 +62,7 @@ class Filters:
         return fails
 
     def _by_counts(self, snps: Observed, missing: np.ndarray | None) -> np.ndarray:
+        """Return each SNP's Fate: the first filter on its counts that it fails, or KEPT."""
         settings, totals, minor = self.settings, snps.total, minor_allele_count(snps)
         fails = {Fate.NO_DATA: ~totals.any(axis=1), Fate.ONE_ALLELE: minor == 0}
         fails |= {fate: each.any(axis=1) for fate, each in self.failing_populations(totals, missing).items()}
@@ -77,6 +79,7 @@ class Filters:
         return InputError(problem, "Check them; for pools, `filters.max_depth` leaves such sites out.", path)
 
     def fates(self, records: Records, path: str) -> np.ndarray:
+        """Return each record's Fate after all the filters: KEPT, or the reason that it is dropped."""
         snps, fates = records.snps, records.fates.copy()
         if self.regions or self.excluded:
             self.contigs.update(snps.chrom)
@@ -96,5 +99,5 @@ class Filters:
         return fates
 
     def warnings(self) -> list[str]:
-        """Once every record has been met."""
+        """Warn of regions on contigs that were never seen. Call this once every record has been read."""
         return self.regions.warnings(self.contigs) + self.excluded.warnings(self.contigs)

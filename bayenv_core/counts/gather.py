@@ -1,4 +1,4 @@
-"""The second step of counting: the jobs' runs become the study's store, with an account of every record."""
+"""The second step of counting: merging the jobs' sorted runs into one store, and tallying every record."""
 
 import logging
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class _Parts:
-    """What the converting jobs left, in the order of `variants`."""
+    """The combined output of the `convert_part` jobs, with files in the order of `variants`."""
 
     def __init__(self, folders: Sequence[PathArg], filters: Filters, format_name: str) -> None:
         self.runs: list[Run] = []
@@ -74,6 +74,7 @@ def _require_snps(parts: _Parts) -> None:
 
 
 def _remark_on(parts: _Parts, repeats: Repeats) -> None:
+    """Add notes and warnings to `parts` on repeated SNPs, and on files that gave no SNP."""
     if across := repeats.dropped - repeats.repeated_rows:
         copies = some([parts.names[number] for number in sorted(across)])
         parts.warnings.append(f"{across.total():,} SNPs of {copies} repeat earlier files, and count once.")
@@ -95,6 +96,7 @@ def gather_parts(
     store: PathArg,
     account: PathArg,
 ) -> None:
+    """Merge the parts into `store` without duplicates, and write a JSON summary to `account`."""
     parts = _Parts(folders, Filters(config["filters"], design), format_name)
     _require_snps(parts)
     repeats = Repeats(config["variants"])

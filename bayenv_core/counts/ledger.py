@@ -1,4 +1,4 @@
-"""The running account of the records read: their fates, and how much data each population has."""
+"""A running tally of why each record was kept or dropped, and of how much data each population has."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -13,9 +13,9 @@ from bayenv_core.variants.blocks.snps import SnpBlock
 
 
 class Missing(TypedDict):
-    """Among the SNPs that pass the filters. Lists follow the design's populations."""
+    """Missing data among the SNPs that pass the filters. Lists are in the order of the populations."""
 
-    of_calls: bool  # shares of the individuals' calls; otherwise of the SNPs, with no copies or reads
+    of_calls: bool  # whether shares are of individuals' calls; otherwise of SNPs with no copies or reads
     overall: float
     shares: list[float]
     mean_depths: list[float]  # copies or reads per SNP
@@ -24,10 +24,10 @@ class Missing(TypedDict):
 
 @dataclass
 class Ledger:
-    fates: np.ndarray  # (Fate,)
-    snps: np.ndarray  # (3,) kept SNPs, those of them whose missing calls are known, and those of likelihoods
-    missing: np.ndarray  # (populations,) sums over the kept SNPs, as is the next
-    depths: np.ndarray
+    fates: np.ndarray  # (Fate,) the number of records with each fate
+    snps: np.ndarray  # (3,) the numbers of SNPs kept: all, with known missing calls, and with likelihoods
+    missing: np.ndarray  # (populations,) the missing share, summed over the kept SNPs
+    depths: np.ndarray  # (populations,) copies or reads, summed over the kept SNPs
     at_fault: np.ndarray  # (Fate, populations) records of that fate whose filter the population fails
 
     @classmethod
@@ -44,12 +44,12 @@ class Ledger:
         return {column.name: getattr(self, column.name).tolist() for column in fields(self)}
 
     def add(self, other: Mapping[str, Any]) -> None:
-        """`other` is from `as_lists`."""
+        """Add in another ledger, given in the form that `as_lists` returns."""
         for name, values in other.items():
             setattr(self, name, getattr(self, name) + values)
 
     def filtered(self, records: Records, filters: Filters, path: str) -> SnpBlock:
-        """The SNPs that pass, once every record is entered."""
+        """Apply the filters, tally every record, and return the SNPs that pass."""
         from bayenv_core.variants.blocks.sums import depths_and_gaps
 
         fates = filters.fates(records, path)
@@ -68,7 +68,7 @@ class Ledger:
         return snps
 
     def missing_data(self, samples: Mapping[str, int] | None) -> Missing | None:
-        """`samples` has the size of each population, in order. None with no SNP."""
+        """Summarise missing data, or return None if no SNP was kept. `samples` has each population's size."""
         snps, with_calls, with_likelihoods = self.snps.tolist()
         if not snps:
             return None

@@ -1,4 +1,4 @@
-"""Warnings of records that are mostly dropped, and of populations with little data left."""
+"""Warnings for when most records are dropped, or a population has little data left."""
 
 from collections.abc import Iterator
 
@@ -11,9 +11,11 @@ from bayenv_core.variants.blocks.records import FATE_WORDS
 from bayenv_core.variants.columns.labels import some
 from bayenv_core.variants.source import Config
 
-MOSTLY_MISSING = 0.5
-THIN_SHARE, THIN_DEPTH = 0.2, 10  # of the median population's copies or reads; and per SNP
-_ERROR_FREQUENCY = 0.01
+MOSTLY_MISSING = 0.5  # a population with a greater share of missing data gets a warning
+# Rules of thumb: a population is thin if its copies or reads per SNP are under both this share of the median
+# population's and this number.
+THIN_SHARE, THIN_DEPTH = 0.2, 10
+_ERROR_FREQUENCY = 0.01  # a `min_maf` up to this is taken to remove mostly sequencing errors from raw reads
 
 # Fates that no setting asked for, and what to try when they take most of the records.
 _CURES = {
@@ -31,6 +33,7 @@ _FILTER_KEYS = {
 
 
 def _filter_warnings(ledger: Ledger, filters: Config, design: Design, format_name: str) -> Iterator[str]:
+    """Warn if the filters drop over half of the SNPs, naming the filters and populations responsible."""
     dropped = {fate: int(ledger.fates[fate]) for fate in _FILTER_KEYS if ledger.fates[fate]}
     if format_name in ("pileup", "sync", "bam") and filters["min_maf"] <= _ERROR_FREQUENCY:
         dropped.pop(Fate.LOW_FREQUENCY, None)  # no caller has weeded out the sequencing errors
@@ -65,7 +68,7 @@ def _population_warnings(missing: Missing, design: Design) -> Iterator[str]:
         yield f"{what} in these populations: {some(listed, 10)}. {cure}"
     usual = np.median(depths)
     thin = (depths > 0) & (depths < min(THIN_SHARE * usual, THIN_DEPTH)) & ~gappy
-    if thin.any() and (missing["likelihoods"] or not missing["of_calls"]):  # with calls, it is only small
+    if thin.any() and (missing["likelihoods"] or not missing["of_calls"]):  # with calls, a small sample
         listed = [f"{names[at]} ({depths[at]:.1f})" for at in np.flatnonzero(thin)]
         problem = f"These populations have few {unit} per SNP, where {usual:.0f} is usual"
         yield f"{problem}: {some(listed, 10)}. {cure}"

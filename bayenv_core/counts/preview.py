@@ -1,4 +1,4 @@
-"""What can be told from the heads of the variants' files, before any job."""
+"""Checking the variant files from their headers and first records, before any job runs."""
 
 from contextlib import closing
 from dataclasses import dataclass
@@ -19,6 +19,7 @@ from bayenv_core.variants.formats import LIKELIHOODS, decide_format, open_source
 from bayenv_core.variants.remarks import Remark, in_words
 from bayenv_core.variants.source import Config
 
+# Rules of thumb that keep the preview quick: the most files opened, and the chunks read from them in all.
 _PREVIEW_FILES = 20
 _PREVIEW_CHUNKS = 20
 
@@ -27,7 +28,7 @@ _PREVIEW_CHUNKS = 20
 class Inspection:
     format: str
     samples_per_population: dict[str, int] | None
-    estimated_records: int  # of every kind; for BAM and CRAM, the genome's length
+    estimated_records: int  # SNPs or not; for BAM and CRAM, the genome's length
     input_bytes: int
     notes: list[str]
     warnings: list[str]
@@ -37,7 +38,7 @@ class Inspection:
 
 
 def inspect_variants(config: Config, design: Design) -> Inspection:
-    """Raises InputError where the format, the names or the number of columns do not fit the study."""
+    """Describe the files from their headers. Raise InputError if their format or columns do not fit."""
     name = decide_format(config, design)
     Filters(config["filters"], design)  # which reads the files of regions
     records, samples, notes, by_order = 0, None, [], False
@@ -69,7 +70,7 @@ def inspect_variants(config: Config, design: Design) -> Inspection:
 
 @dataclass(frozen=True)
 class Preview:
-    """Of the first records. The run's counts give the same account of all of them."""
+    """The first SNPs that pass the filters, with the tallies that a run gives for all the records."""
 
     snps: SnpBlock
     whole: bool  # every record was read
@@ -80,7 +81,7 @@ class Preview:
 
 
 def preview_variants(config: Config, design: Design, most: int) -> Preview:
-    """Up to `most` filtered SNPs from the heads of the files; fewer if SNPs are rare there."""
+    """Read up to `most` filtered SNPs from the starts of the files; fewer if SNPs are rare there."""
     name = decide_format(config, design)
     filters = Filters(config["filters"], design)
     step = 1 if name == "bam" else -(-len(config["variants"]) // _PREVIEW_FILES)
@@ -93,8 +94,8 @@ def preview_variants(config: Config, design: Design, most: int) -> Preview:
         with closing(source.read()) as chunks:
             for read, records in enumerate(chunks, 1):
                 snps = ledger.filtered(records, filters, source.path)
-                placed = np.flatnonzero(snps.pos[:wanted]).tolist()
-                repeats = list(repeated_rows(snps, np.zeros(len(snps)), placed))
+                with_position = np.flatnonzero(snps.pos[:wanted]).tolist()
+                repeats = list(repeated_rows(snps, np.zeros(len(snps)), with_position))
                 repeated += len(repeats)
                 blocks.append(snps[np.delete(np.arange(len(snps)), repeats)[:wanted]])
                 if (wanted := wanted - len(blocks[-1])) <= 0 or read >= _PREVIEW_CHUNKS // len(sources):

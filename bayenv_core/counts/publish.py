@@ -1,4 +1,4 @@
-"""The counts as users see them: the count table, and the account of every record."""
+"""Writing the user's tables: the allele counts, and how many records of each file were kept or dropped."""
 
 import re
 from collections.abc import Sequence
@@ -16,16 +16,17 @@ from bayenv_core.variants.count_files.count_table import KEYS
 
 _TAB, _NEWLINE, _COMMA, _ZERO, _DOT, _SLASH, _SEMICOLON = b"\t\n,0./;"
 _INFINITE = np.frombuffer(b"inf", np.uint8)
-_MAY_BE_FORMULA = re.compile(r"""\n[-=+@"']""")
+_MAY_BE_FORMULA = re.compile(r"""\n[-=+@"']""")  # a name that a spreadsheet might not read as plain text
 
 
 @kernel
 def _put_number(text: np.ndarray, at: int, number: int) -> int:
+    """Write `number` in ASCII at `text[at]`. Like every `_put_` function, return the next free offset."""
     stop, rest = at + 1, number // 10
     while rest:
         stop, rest = stop + 1, rest // 10
-    for place in range(stop - 1, at - 1, -1):
-        text[place] = _ZERO + number % 10
+    for offset in range(stop - 1, at - 1, -1):
+        text[offset] = _ZERO + number % 10
         number //= 10
     return stop
 
@@ -34,7 +35,7 @@ def _put_number(text: np.ndarray, at: int, number: int) -> int:
 def _put_lines(
     names: np.ndarray, counts: np.ndarray, codes: np.ndarray, starts: np.ndarray, text: np.ndarray
 ) -> int:
-    """Each line of `names`, followed by each population's likelihoods, or else its counts."""
+    """Write each line of `names`, followed by each population's likelihoods, or else its counts."""
     at = row = 0
     for byte in names:
         if byte == _NEWLINE:
@@ -54,7 +55,7 @@ def _put_lines(
 
 @kernel
 def _put_phred(text: np.ndarray, at: int, code: int) -> int:
-    """A code is a hundredth of a Phred unit."""
+    """Write a likelihood on the Phred scale, from its `code` in hundredths of a Phred unit."""
     if code == RULED_OUT:
         text[at : at + 3] = _INFINITE
         return at + 3
@@ -67,6 +68,7 @@ def _put_phred(text: np.ndarray, at: int, code: int) -> int:
 
 @kernel
 def _put_individuals(text: np.ndarray, at: int, codes: np.ndarray) -> int:
+    """Write one population's cell, with `;` between individuals and `/` between genotypes."""
     for individual in range(len(codes)):
         for genotype in range(3):
             if codes[individual, genotype] != HAPLOID:
@@ -85,11 +87,15 @@ def _lines(block: SnpBlock) -> bytes:
     rows = zip(chrom, map(str, block.pos.tolist()), *names, strict=True)
     keys = ("\n".join(map("\t".join, rows)) + "\n").encode()
     counts = block.counts.astype(np.int32, copy=False)
-    held = block.likelihoods or Likelihoods(
+    likelihoods = block.likelihoods or Likelihoods(
         np.empty((len(block), 0, 3), np.uint16), np.zeros(counts.shape[1], int)
     )
-    text = np.empty(len(keys) + counts.size * (1 + len(str(counts.max()))) + 7 * held.codes.size, np.uint8)
-    return text[: _put_lines(np.frombuffer(keys, np.uint8), counts, held.codes, held.starts, text)].tobytes()
+    text = np.empty(
+        len(keys) + counts.size * (1 + len(str(counts.max()))) + 7 * likelihoods.codes.size, np.uint8
+    )
+    return text[
+        : _put_lines(np.frombuffer(keys, np.uint8), counts, likelihoods.codes, likelihoods.starts, text)
+    ].tobytes()
 
 
 def write_count_table(store_folder: PathArg, path: PathArg) -> None:

@@ -10,7 +10,7 @@ from bayenv_core.variants.blocks.snps import SnpBlock
 
 
 def repeated_rows(block: SnpBlock, files: np.ndarray, rows: Collection[int]) -> set[int]:
-    """Those of `rows` that have the place, id, alleles and data of an earlier one of their file.
+    """Return those of `rows` with the same file, position, id, alleles and data as an earlier one.
 
     Rows that differ are kept: Stacks and ipyrad give one position to SNPs of overlapping loci.
     """
@@ -25,12 +25,12 @@ def repeated_rows(block: SnpBlock, files: np.ndarray, rows: Collection[int]) -> 
 class Repeats:
     def __init__(self, paths: Sequence[str]) -> None:
         self.paths = paths
-        self.dropped: Counter[int] = Counter()  # by file
+        self.dropped: Counter[int] = Counter()  # the number of duplicates dropped from each file
         self.repeated_rows: Counter[int] = Counter()  # those of them that repeat a row of their own file
         self.shared_positions = 0  # kept SNPs at the position of the one before
 
     def _copies(self, block: SnpBlock, files: np.ndarray, rows: list[int]) -> list[int]:
-        """Those of the rows at one position that repeat a SNP of an earlier file."""
+        """Return the rows at one position that repeat an earlier file's SNP. Refuse conflicting counts."""
         copies = []
         earlier: dict[frozenset[str], list[int]] = {}
         for row in rows:
@@ -42,7 +42,7 @@ class Repeats:
                     block.counts[other],
                     counts if block.ref[other] == block.ref[row] else counts[:, ::-1],
                     0,
-                    0.002,
+                    0.002,  # an absolute tolerance, since effective counts from likelihoods are not whole
                 )
                 for other in rivals
             ):
@@ -61,7 +61,7 @@ class Repeats:
         return copies
 
     def without_copies(self, block: SnpBlock, files: np.ndarray) -> SnpBlock:
-        """`block` is sorted, and holds all the SNPs of each of its positions."""
+        """Drop the duplicate SNPs of a sorted `block`, which must hold every SNP at each of its positions."""
         # Position 0 says only that a SNP has none.
         same = (block.pos[1:] == block.pos[:-1]) & (block.pos[1:] > 0)
         same[same] = block.chrom[1:][same] == block.chrom[:-1][same]

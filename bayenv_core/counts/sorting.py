@@ -1,4 +1,4 @@
-"""Sorting any number of SNPs in bounded memory: into runs as they are read, and the runs into one order."""
+"""An external merge sort of SNPs by contig and position: into sorted runs as they are read, then merged."""
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +11,7 @@ from bayenv_core.limits import MAX_POSITION
 from bayenv_core.user_tables.names import natural_order
 from bayenv_core.variants.blocks.snps import SnpBlock, concatenate
 
+# The size at which a run is sorted and written, which bounds memory: in SNPs × cells per SNP, and in SNPs.
 RUN_CELLS = 1_000_000
 RUN_SNPS = 50_000
 
@@ -20,15 +21,16 @@ def _ranks(contigs: Iterable[str]) -> dict[str, int]:
 
 
 def _keys(ranks: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Combine contig ranks and positions into one integer sort key per SNP."""
     return np.asarray(ranks.astype(np.int64) * (MAX_POSITION + 1) + positions)
 
 
-def _run_snps(width: int) -> int:
-    return max(1, min(RUN_SNPS, RUN_CELLS // width))
+def _run_snps(cells_per_snp: int) -> int:
+    return max(1, min(RUN_SNPS, RUN_CELLS // cells_per_snp))
 
 
 def _in_order(keys: np.ndarray) -> np.ndarray | slice:
-    """SNPs at one position keep their order."""
+    """Return an index that sorts `keys` stably, or a slice, which avoids a copy, if they are sorted."""
     return slice(None) if (keys[1:] >= keys[:-1]).all() else keys.argsort(kind="stable")
 
 
@@ -53,16 +55,16 @@ def sorted_runs(blocks: Iterable[SnpBlock]) -> Iterator[SnpBlock]:
 
 @dataclass(frozen=True)
 class Run:
-    """Rows of a store that are in order."""
+    """A range of a store's rows that is sorted by contig and position."""
 
     store: CountStore
     start: int
     stop: int
-    file: int  # its place in `variants`
+    file: int  # the index of its file in `variants`
 
 
 class _Order:
-    """One key for each SNP of any run."""
+    """Sort keys that are comparable between runs, whose stores number their contigs differently."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
         stores = {run.store for run in runs}
@@ -77,7 +79,7 @@ class _Order:
 
 
 def _boundaries(runs: Sequence[Run], order: _Order, size: int) -> np.ndarray:
-    """Keys that cut the genome into stretches of at most twice `size` SNPs, or of one position."""
+    """Return keys that cut the genome into stretches of at most twice `size` SNPs, or of one position."""
     step = max(1, size // len(runs))
     sample = np.concatenate([order.keys(run, run.start, run.stop)[::step].copy() for run in runs])
     sample.sort()
@@ -88,7 +90,7 @@ def _boundaries(runs: Sequence[Run], order: _Order, size: int) -> np.ndarray:
 
 
 def merge_runs(runs: Sequence[Run]) -> Iterator[tuple[SnpBlock, np.ndarray]]:
-    """Every SNP in order, with the file that it came from. At one position, earlier runs come first."""
+    """Yield sorted blocks, with each SNP's file number. At one position, earlier runs come first."""
     if not runs:
         return
     order, size = _Order(runs), _run_snps(runs[0].store.read_with_calls(0, 0).cells_per_snp)
@@ -103,7 +105,7 @@ def merge_runs(runs: Sequence[Run]) -> Iterator[tuple[SnpBlock, np.ndarray]]:
             for column in np.flatnonzero(stops > starts).tolist()
         ]
         if sum(stop - start for _, start, stop in pieces) > 4 * size + 2 * len(runs):
-            # One position, as where SNPs have none: already in order, and too many to hold.
+            # Too many to hold, so they share one position (as unplaced SNPs do) and need no sorting.
             yield from (
                 (run.store.read_with_calls(start, stop), np.full(stop - start, run.file))
                 for run, start, stop in pieces
@@ -118,6 +120,6 @@ def merge_runs(runs: Sequence[Run]) -> Iterator[tuple[SnpBlock, np.ndarray]]:
 
 
 def share_contig_names(store: CountStore) -> CountStore:
-    """So that many stores of one draft genome hold each name once."""
+    """Intern the store's contig names, so that many stores of one draft genome hold each name once."""
     store.contigs = np.array(list(map(sys.intern, store.contigs)), dtype=object)
     return store

@@ -18,13 +18,14 @@ from bayenv_core.model.reads.likelihoods import Likelihoods
 from bayenv_core.variants.blocks.calls import Calls, Individuals
 from bayenv_core.variants.blocks.snps import SnpBlock
 
+# A record per SNP. `start` and `stop` are the byte offsets of its id and alleles in names.txt.
 INDEX = np.dtype([("contig", "<i4"), ("pos", "<i8"), ("maf", "<f8"), ("start", "<i8"), ("stop", "<i8")])
-_BLOCK_CELLS = 1_000_000
+_BLOCK_CELLS = 1_000_000  # SNPs × cells per SNP read at once, which bounds memory
 _MADE_UP_CONTIG = re.compile(r"snps|file\d+")  # our names for files that have no contigs
 
 
 def _are_row_numbers(contigs: Sequence[str], last_position: int, snps: int) -> bool:
-    """A count table that was made from a file with no positions cannot say so, but shows it."""
+    """Guess whether positions are only row numbers, which a count table has no way to declare."""
     return (len(contigs) == 1 and last_position < 2 * snps) or all(map(_MADE_UP_CONTIG.fullmatch, contigs))
 
 
@@ -33,10 +34,10 @@ def write_store(
 ) -> int:
     """Store `blocks` in the order given, and return the number of SNPs.
 
-    `has_positions` is false if the input is known to give row numbers in their place.
+    `has_positions` is false if the input is known to give row numbers instead of positions.
     """
     contigs: dict[str, int] = {}
-    snps, last_position, about = 0, 0, dict[str, object]()
+    snps, last_position, metadata = 0, 0, dict[str, object]()
     called, with_calls = None, 0
     with atomic(folder) as scratch:
         scratch.mkdir()
@@ -60,7 +61,7 @@ def write_store(
                 index_file.write(index.tobytes())
                 counts.write(np.ascontiguousarray(block.counts, "<f8" if block.likelihoods else "<i4").data)
                 if block.likelihoods:
-                    about["individuals"] = block.likelihoods.sizes.tolist()
+                    metadata["individuals"] = block.likelihoods.sizes.tolist()
                     with (scratch / "likelihoods.bin").open("ab") as codes:
                         codes.write(np.ascontiguousarray(block.likelihoods.codes, "<u2").data)
                 if block.calls and called in (None, block.calls.individuals):
@@ -68,44 +69,46 @@ def write_store(
                     with (scratch / "calls.bin").open("ab") as calls:
                         calls.write(block.calls.records.tobytes())
                 snps, last_position = snps + len(block), max(last_position, int(block.pos.max()))
-        about["called"] = called if with_calls == snps else None  # files may hold other individuals
-        about["has_positions"] = has_positions and not _are_row_numbers(list(contigs), last_position, snps)
-        about |= {"snps": snps, "populations": list(populations), "contigs": list(contigs)}
-        write_json(scratch / "store.json", about)
+        metadata["called"] = called if with_calls == snps else None  # files may hold other individuals
+        metadata["has_positions"] = has_positions and not _are_row_numbers(list(contigs), last_position, snps)
+        metadata |= {"snps": snps, "populations": list(populations), "contigs": list(contigs)}
+        write_json(scratch / "store.json", metadata)
     return snps
 
 
 class CountStore:
-    """SNPs are known by their row number, from 0."""
+    """Reads a folder made by `write_store`. SNPs are identified by their row number, from 0."""
 
     def __init__(self, folder: PathArg) -> None:
         self.folder = Path(folder)
-        about = read_json(self.folder / "store.json")
-        self.snps: int = about["snps"]
-        self.populations: list[str] = about["populations"]
-        self.contigs = np.array(about["contigs"], dtype=object)
-        self.has_positions: bool = about["has_positions"]  # rather than row numbers
-        self.called = Individuals(*about["called"]) if about["called"] else None  # those whose calls are kept
-        # Of each population, if they have likelihoods.
-        self.individuals = np.array(about["individuals"]) if "individuals" in about else None
-        self.cells_per_snp = len(self.populations) + sum(about.get("individuals", ()))
+        metadata = read_json(self.folder / "store.json")
+        self.snps: int = metadata["snps"]
+        self.populations: list[str] = metadata["populations"]
+        self.contigs = np.array(metadata["contigs"], dtype=object)
+        self.has_positions: bool = metadata["has_positions"]  # rather than row numbers
+        self.called = (
+            Individuals(*metadata["called"]) if metadata["called"] else None
+        )  # those whose calls are kept
+        # The number of individuals with genotype likelihoods in each population, or None if there are none.
+        self.individuals = np.array(metadata["individuals"]) if "individuals" in metadata else None
+        self.cells_per_snp = len(self.populations) + sum(metadata.get("individuals", ()))
 
     def _rows(self, name: str, row_type: np.dtype, start: int, stop: int) -> np.ndarray:
         rows = max(0, min(stop, self.snps) - start)
         return np.fromfile(self.folder / name, row_type, rows, offset=start * row_type.itemsize)
 
     def _scattered(self, name: str, starts: Iterable[int], stops: Iterable[int]) -> bytearray:
-        """The bytes of some stretches of a file, joined."""
+        """Read several byte ranges of a file, and join them."""
         with (self.folder / name).open("rb", buffering=0) as file:
             pieces = (os.pread(file.fileno(), b - a, a) for a, b in zip(starts, stops, strict=True))
             return bytearray().join(pieces)
 
     def index(self, start: int, stop: int) -> np.ndarray:
-        """Records with `contig` (a position in `contigs`), `pos` and `maf`."""
+        """Return the rows' INDEX records, in which `contig` is an index into `contigs`."""
         return self._rows("index.bin", INDEX, start, stop)
 
     def counts(self, start: int, stop: int) -> np.ndarray:
-        """(snps, populations, 2): REF, then ALT. With likelihoods, effective counts."""
+        """Return (snps, populations, 2) counts: REF, then ALT. With likelihoods they are effective counts."""
         number = "<i4" if self.individuals is None else "<f8"
         return self._rows("counts.bin", np.dtype((number, (len(self.populations), 2))), start, stop)
 
@@ -151,24 +154,24 @@ class CountStore:
         return replace(self.read(start, stop), calls=self.calls(start, stop))
 
     def take(self, rows: Iterable[int]) -> SnpBlock:
-        """Scattered rows, in the order given."""
-        numbers, none = np.fromiter(rows, np.int64), self.read(0, 0)
+        """Read scattered rows, in the order given."""
+        numbers, empty = np.fromiter(rows, np.int64), self.read(0, 0)
         if not len(numbers):
-            return none
+            return empty
 
         def records(name: str, like: np.ndarray) -> np.ndarray:
             row_type = np.dtype((like.dtype, like.shape[1:]))
             starts = numbers * row_type.itemsize
             return np.frombuffer(self._scattered(name, starts, starts + row_type.itemsize), row_type)
 
-        index, likelihoods = records("index.bin", self.index(0, 0)), none.likelihoods
+        index, likelihoods = records("index.bin", self.index(0, 0)), empty.likelihoods
         if likelihoods:
             likelihoods = Likelihoods(records("likelihoods.bin", likelihoods.codes), likelihoods.sizes)
         names = bytes(self._scattered("names.txt", index["start"], index["stop"]))
-        return self._block(index, names, records("counts.bin", none.counts), likelihoods)
+        return self._block(index, names, records("counts.bin", empty.counts), likelihoods)
 
     def at(self, rows: np.ndarray, read: Callable[[int, int], np.ndarray]) -> np.ndarray:
-        """What `read(start, stop)` gives at many rising `rows`, in one pass that holds little in memory."""
+        """Return the values of `read(start, stop)` at sorted `rows`, in one pass that uses little memory."""
         parts = [read(0, 0)]
         for start, stop in self.spans(rows[0], rows[-1] + 1) if len(rows) else ():
             if len(wanted := rows[np.searchsorted(rows, start) : np.searchsorted(rows, stop)]):
@@ -176,7 +179,7 @@ class CountStore:
         return np.concatenate(parts)
 
     def spans(self, start: int = 0, stop: int | None = None, most: int = 50_000) -> Iterator[tuple[int, int]]:
-        """(start, stop) of runs of rows that are small enough to hold in memory."""
+        """Yield the (start, stop) of consecutive ranges of rows that are small enough to hold in memory."""
         stop = self.snps if stop is None else stop
         step = max(1, min(most, _BLOCK_CELLS // self.cells_per_snp))
         return ((first, min(first + step, stop)) for first in range(start, stop, step))

@@ -13,7 +13,7 @@ from bayenv_core.variants.text.lines import TextFile, decode, excerpt, in_digits
 
 _RANGE = re.compile(r"(.+):([0-9][0-9,]{0,19})(?:(-)([0-9][0-9,]{0,19})?)?")
 _BED_HEADER = re.compile(rb"\s*$|#|track\s|browser\s")
-_CONTIG_STEP = MAX_POSITION + 1
+_CONTIG_STEP = MAX_POSITION + 1  # contig number × this + position puts all contigs on one axis
 
 
 def is_bed_file(entry: str) -> bool:
@@ -21,6 +21,7 @@ def is_bed_file(entry: str) -> bool:
 
 
 def _bed_spans(path: str) -> Iterator[tuple[str, int, int]]:
+    """Yield the contig and the first and last position, counted from 1, of each region in a BED file."""
     if not Path(path).is_file():
         raise InputError("No such file of regions.", "Check the path under `filters`.", path)
     spans = 0
@@ -43,7 +44,7 @@ def _bed_spans(path: str) -> Iterator[tuple[str, int, int]]:
 
 
 def _spans(entry: str) -> Iterator[tuple[str, int, int]]:
-    """Contig, first and last position."""
+    """Yield (contig, first, last position) for a BED file, a `contig:start-end` range or a contig's name."""
     if is_bed_file(entry):
         yield from _bed_spans(entry)
         return
@@ -74,18 +75,20 @@ class Regions:
 
         spans = np.fromiter(bounds(), np.dtype((np.int64, 2)))
         spans = spans[spans[:, 0].argsort()]
+        # `reach` is the furthest end of any span so far, so overlapping spans need no merging.
         self.firsts, self.reach = spans[:, 0].copy(), np.maximum.accumulate(spans[:, 1])
 
     def __bool__(self) -> bool:
         return bool(self.contigs_by_entry)
 
     def holds(self, chrom: np.ndarray, pos: np.ndarray) -> np.ndarray:
+        """Mark the SNPs that lie in any of the regions."""
         unnamed = len(self.codes)
         keys = np.array([self.codes.get(contig, unnamed) for contig in chrom], np.int64) * _CONTIG_STEP + pos
         return np.asarray(keys <= self.reach[np.searchsorted(self.firsts, keys, side="right") - 1])
 
     def warnings(self, contigs: Collection[str]) -> list[str]:
-        """For entries that name none of the variants' `contigs`."""
+        """Warn of entries that name none of the variants' `contigs`."""
         named = self.contigs_by_entry.values()
         unmet = [next(iter(names)) for names in named if not any(name in contigs for name in names)]
         return (

@@ -1,4 +1,4 @@
-"""All that an offset needs of the genome, gathered in two passes over the SNPs."""
+"""The covariates' effects on allele frequencies, summarised for the offset in two passes over the SNPs."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -17,28 +17,29 @@ from bayenv_core.structure.patterns import departures, is_narrow
 from bayenv_core.structure.stretches import Stretches
 from bayenv_core.user_tables.names import listing
 
-# From rows `start` to `stop`, the ALT frequencies (SNPs, J), with NaN where a population has no data.
+# A function that reads rows `start` to `stop` as ALT frequencies (SNPs, J), with NaN for no data.
 Frequencies = Callable[[int, int], np.ndarray]
 
 _EVEN_WEIGHT = 1  # SNPs' worth, spread over them all, so that there is a mean where no SNP stands out
-# With so many loci, the genome and the distance count equally. Neutral genomes gave up to 2 by chance.
+# With this many loci, the fitted effects and the plain environmental distance get equal weight. Neutral
+# genomes gave up to 2 loci by chance.
 _HALF_TRUSTED_LOCI = 2
-RESAMPLES = 200
-_LEAST_SNPS = 20
-_MOST_BLOCKS, _LEAST_BLOCK_SNPS = 100, 10
-_MOST_SAMPLED_SNPS, _CELLS_AT_ONCE = 50_000, 4_000_000
-_LEAST_CALLED = 0.2  # of a population's SNPs, beside the median population's
+RESAMPLES = 200  # of the bootstrap that gives the 95% intervals
+_LEAST_SNPS = 20  # the fewest usable SNPs; a rule of thumb, as are the limits below
+_MOST_BLOCKS, _LEAST_BLOCK_SNPS = 100, 10  # the bootstrap's blocks of neighbouring SNPs
+_MOST_SAMPLED_SNPS, _CELLS_AT_ONCE = 50_000, 4_000_000  # bound the first pass's sample, and memory
+_LEAST_CALLED = 0.2  # a population needs data at over this share of the median population's SNP count
 
 
 @dataclass(frozen=True)
 class Effects:
-    today: np.ndarray  # (J, K), in the covariates' own units, with NaN where missing
+    today: np.ndarray  # (J, K): today's covariates in their own units, with NaN where missing
     fitted: np.ndarray  # (J,): whether the population's SNPs were used
     mean_square: np.ndarray  # (K, K): the weighted mean of ββᵀ per SD, shrunk toward the distance
     resampled: np.ndarray  # (resamples, K, K): `mean_square`, with the loci weighted at random
-    snps: int  # used
-    skipped: int  # with no data in most of the fitted populations, or the same frequency in all
-    loci: float  # that stand out from drift, each counted by how sure it is
+    snps: int  # the number of SNPs used
+    skipped: int  # SNPs with no data in most of the fitted populations, or the same frequency in all
+    loci: float  # the number of loci that stand out from drift, each weighted by its certainty
 
     @property
     def distance_share(self) -> float:
@@ -50,12 +51,14 @@ class Effects:
 
     def offsets(self, change: np.ndarray) -> np.ndarray:
         """The mean over SNPs of (βᵀd)², for each row d of `change`, which is in the covariates' units."""
-        return _squares(change / self.scales, self.mean_square)
+        return _quadratic_form(change / self.scales, self.mean_square)
 
     def interval(self, change: np.ndarray) -> np.ndarray:
         """The low and high ends of the central 95% of the resamples."""
         scaled = change / self.scales
-        return np.quantile([_squares(scaled, matrix) for matrix in self.resampled], [0.025, 0.975], axis=0)
+        return np.quantile(
+            [_quadratic_form(scaled, matrix) for matrix in self.resampled], [0.025, 0.975], axis=0
+        )
 
     def outside(self, values: np.ndarray) -> np.ndarray:
         """For each of (..., K) values, whether it lies beyond those of the fitted populations."""
@@ -78,10 +81,12 @@ def beyond(sampled: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _distance_share(loci: float) -> float:
+    """Return the weight that the offset gives to the plain environmental distance: 1 with no loci."""
     return 1 / (1 + (loci / _HALF_TRUSTED_LOCI) ** 2)
 
 
-def _squares(scaled: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+def _quadratic_form(scaled: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Return dᵀ·matrix·d for each d along the last axis of `scaled`."""
     return np.maximum(np.einsum("...k,...k->...", scaled @ matrix, scaled), 0)
 
 
@@ -95,7 +100,7 @@ class _Usable(NamedTuple):
 
 
 def _usable(frequencies: np.ndarray, rows: np.ndarray, ignored: np.ndarray) -> _Usable:
-    """`ignored` are orthonormal rows, whose effects are taken out."""
+    """Select and centre the usable SNPs, projecting out `ignored`: orthonormal rows of nuisance variables."""
     called = np.flatnonzero(2 * np.isnan(frequencies).sum(axis=1) <= frequencies.shape[1])
     mean = np.nanmean(frequencies[called], axis=1, keepdims=True)
     deviations = np.nan_to_num(frequencies[called] - mean)
@@ -110,6 +115,7 @@ def _spans(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
 
 
 def _fitted_covariates(today: np.ndarray, fitted: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    """Return the fitted populations' covariates with mean 0 and SD 1, or refuse if there is too little."""
     cure = "Fill in the missing values, or choose other covariates with `offset.covariates`."
     if fitted.sum() < LEAST_OFFSET_POPULATIONS:
         problem = f"An offset needs {LEAST_OFFSET_POPULATIONS} populations with genotypes and every covariate"
@@ -121,7 +127,7 @@ def _fitted_covariates(today: np.ndarray, fitted: np.ndarray, names: Sequence[st
 
 
 class _GroupSums:
-    """Sums over the SNPs of each group, weighted by their chances of following a covariate.
+    """The regression's sums for each group of SNPs, weighted by their probabilities of following a covariate.
 
     The groups are the stretches that are single loci, then the SNPs that only a few populations have, and
     last the blocks that the rest of the genome is cut into.
@@ -155,13 +161,13 @@ class _GroupSums:
         self.used += len(chances)
 
     def shares(self, most: float) -> np.ndarray:
-        """What each group's sums are multiplied by, so that no single locus weighs more than `most` SNPs."""
+        """Return a factor for each group's sums, so that no single locus weighs more than `most` SNPs."""
         shares, singles = np.ones(len(self.totals)), slice(len(self._single) + 1)
         shares[singles] = most / np.maximum(self.totals[singles], most)
         return shares
 
     def loci(self) -> float:
-        """Their number, with each counted by how sure it is."""
+        """Count the loci by their SNPs' squared probabilities, without those of only a few populations."""
         return float(np.delete(self.shares(1) * self._sure, len(self._single)).sum())
 
 
@@ -173,7 +179,12 @@ def fit_effects(
     seed: int,
     adjusted_for: Sequence[Sequence[float]] = (),
 ) -> Effects:
-    """`today` is (J, K). The SNPs are in the genome's order, since linked neighbours count together."""
+    """Fit the effects of the (J, K) covariates `today`, with bootstrap resamples for intervals.
+
+    The first pass fits the mixture of neutral and responding SNPs to an evenly spaced sample, and the second
+    sums over every SNP. `read` must give the SNPs in the genome's order, since linked neighbours count
+    together.
+    """
     step = min(_MOST_SAMPLED_SNPS, _CELLS_AT_ONCE // max(len(today), 3 * len(names)))
     stride = max(1, -(-snps // step))
     parts = (read(start, stop)[-start % stride :: stride].copy() for start, stop in _spans(0, snps, step))
@@ -193,15 +204,15 @@ def fit_effects(
     mixture = fit_mixture(sample.standardised, covariates, ~stretches.hold(sample.rows))
     chances, residuals = mixture.responding(sample.standardised), mixture.residuals(sample.standardised)
     single = single_loci(stretches, sample.rows, chances, residuals)
-    sums, usual = (
+    sums, locus_snps = (
         _GroupSums(mixture, single, snps),
         snps_per_locus(chances[~single.hold(sample.rows)], stride),
     )
     for start, stop in _spans(0, snps, step):
         sums.add(_usable(read(start, stop)[:, fitted], np.arange(start, stop), ignored))
 
-    shares, loci = sums.shares(usual), sums.loci()
-    correlations, to_distance = scaled.T @ scaled / (len(scaled) - 1), _distance_share(loci)
+    shares, loci = sums.shares(locus_snps), sums.loci()
+    correlations, distance_weight = scaled.T @ scaled / (len(scaled) - 1), _distance_share(loci)
 
     def learn(weights: np.ndarray) -> np.ndarray:
         weights = weights / (weights @ sums.totals)
@@ -209,19 +220,22 @@ def fit_effects(
         return mean_square_effects(sums.loadings, *means, len(scaled) - 1 - len(ignored))
 
     def shrink(learnt: np.ndarray, importance: np.ndarray) -> np.ndarray:
-        """The distance is scaled to give the same mean offset between today's populations."""
+        """Blend `learnt` with the plain distance, scaled to the same mean offset among today's sites."""
         distance = np.diag(importance) * (learnt * correlations).sum()
-        return np.asarray((1 - to_distance) * learnt + to_distance * distance)
+        return np.asarray((1 - distance_weight) * learnt + distance_weight * distance)
 
     # The Bayesian bootstrap, in which a group that holds less than a locus may well weigh nothing. Where the
     # distance stands in, any covariate may be the one that matters.
-    rng, sizes, evenly = (
+    rng, gamma_shapes, evenly = (
         np.random.default_rng(seed),
-        np.clip(shares * sums.totals / usual, 0.05, 1),
+        np.clip(shares * sums.totals / locus_snps, 0.05, 1),
         1 / len(names),
     )
     resampled = [
-        shrink(learn(shares * rng.gamma(sizes) / sizes), rng.dirichlet(np.full(len(names), 2 * evenly)))
+        shrink(
+            learn(shares * rng.gamma(gamma_shapes) / gamma_shapes),
+            rng.dirichlet(np.full(len(names), 2 * evenly)),
+        )
         for _ in range(RESAMPLES)
     ]
     mean_square = shrink(learn(shares), np.full(len(names), evenly))

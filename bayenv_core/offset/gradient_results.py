@@ -23,10 +23,14 @@ logger = logging.getLogger(__name__)
 
 
 def _write_maps(
-    gradients: Gradients, sampled: np.ndarray, places: BandPlaces, coordinates: Coordinates, files: list[Path]
+    gradients: Gradients,
+    sampled: np.ndarray,
+    band_sources: BandPlaces,
+    coordinates: Coordinates,
+    files: list[Path],
 ) -> list[Picture]:
-    """A cell is masked if any covariate is beyond the range of the `sampled` populations."""
-    bands = bands_at(places)
+    """Write a map per gradient, masking cells with a covariate outside the `sampled` populations' range."""
+    bands = bands_at(band_sources)
     grid = next(iter(bands.values())).raster
     views = [View(grid, coordinates) for _ in files]
     with ExitStack() as stack:
@@ -52,7 +56,7 @@ def write_gradients(
     results: PathArg,
     summaries: PathArg,
 ) -> None:
-    """Of the covariates that have `bands`. If no locus follows one of those, `results` stays empty."""
+    """Fit, tabulate and map the gradients of the covariates in `bands`, if any locus follows one of them."""
     store, loci, names = CountStore(store_folder), StoredLoci.load(findings), list(bands)
     leads = store.take(loci.leads[np.isin(loci.follows, names)])
     today = np.array([covariates[name] for name in names], np.float64).T
@@ -88,8 +92,8 @@ def write_gradients(
             picture.save(summary_folder / f"{stem}.npz")
         described = [
             {"stem": stem, "share": share, "per_sd": dict(zip(names, slopes.tolist(), strict=True))}
-            | {"observed": [None if np.isnan(place) else place for place in places.tolist()]}
-            for stem, share, slopes, places in zip(
+            | {"observed": [None if np.isnan(score) else score for score in scores.tolist()]}
+            for stem, share, slopes, scores in zip(
                 stems, gradients.shares.tolist(), per_sd.T, observed.T, strict=True
             )
         ]

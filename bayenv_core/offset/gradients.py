@@ -9,25 +9,25 @@ import numpy as np
 
 from bayenv_core.offset.regression import shrunk_regression, span_of
 
-MOST_GRADIENTS = 3
-_LEAST_SHARE = 0.05  # of the variance that the covariates predict
+MOST_GRADIENTS = 3  # limits the maps written; a rule of thumb, as is the next
+_LEAST_SHARE = 0.05  # the least share of the predicted variance that a gradient after the first must explain
 
 
 class Gradients(NamedTuple):
-    """A place on a gradient is in units of allele frequency: the root mean square change at the loci."""
+    """The fitted gradients. A score on one is the root mean square change in allele frequency at the loci."""
 
     centre: np.ndarray  # (K,): the covariates' means
     slopes: np.ndarray  # (K, gradients), per unit of each covariate
-    shares: np.ndarray  # (gradients,)
+    shares: np.ndarray  # (gradients,): each one's share of the variance that the covariates predict
     observed: np.ndarray  # (J, gradients): where each population's own frequencies put it
 
     def at(self, covariates: np.ndarray) -> np.ndarray:
-        """(..., K) → (..., gradients)."""
+        """Return the scores, (..., gradients), that (..., K) covariates predict."""
         return np.asarray((covariates - self.centre) @ self.slopes)
 
 
 def fit_gradients(frequencies: np.ndarray, covariates: np.ndarray, drift: np.ndarray) -> Gradients:
-    """From the loci's (loci, J) `frequencies`, with NaN for no data, complete (J, K) `covariates`, and Ω."""
+    """Fit gradients to (loci, J) `frequencies`, NaN for no data, from complete (J, K) `covariates` and Ω."""
     deviations = np.nan_to_num(frequencies - np.nanmean(frequencies, axis=1, keepdims=True))
     centre, scales = covariates.mean(axis=0), covariates.std(axis=0, ddof=1)
     scales[scales == 0] = np.inf
@@ -45,7 +45,7 @@ def fit_gradients(frequencies: np.ndarray, covariates: np.ndarray, drift: np.nda
     shares = lengths**2 / (lengths @ lengths)
     directions = directions[:MOST_GRADIENTS][shares[:MOST_GRADIENTS] >= min(_LEAST_SHARE, shares[0])].T
     slopes = effects @ directions / np.sqrt(len(deviations))
-    # Each rises with the covariate that weighs most in it.
+    # An axis's sign is arbitrary, so each is made to rise with the covariate that weighs most in it.
     signs = np.sign(slopes[np.abs(slopes).argmax(axis=0), np.arange(slopes.shape[1])])
     observed = deviations.T @ directions / np.sqrt(len(deviations)) * signs
     observed[np.isnan(frequencies).all(axis=0)] = np.nan

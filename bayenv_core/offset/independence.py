@@ -10,14 +10,15 @@ from bayenv_core.structure.background import find_shared_patterns
 from bayenv_core.structure.patterns import COMMON, unit
 from bayenv_core.structure.stretches import Stretches
 
+# Rules of thumb: the most stretches tested for linkage, and the lag at which the autocorrelation is cut off.
 _MOST_STRETCHES, _NEIGHBOURS = 100, 16
-# Times the r² of unlinked SNPs. Neighbours that only follow the same covariate, as in a simulation that puts
-# its causal SNPs side by side, stay below this.
+# A stretch is one locus if its mean r² is this many times that of unlinked SNPs. Neighbours that only follow
+# the same covariate, as in a simulation that puts its causal SNPs side by side, stay below this.
 _LEAST_LINKAGE = 1.5
 
 
 def shared_patterns(frequencies: np.ndarray, standardised: np.ndarray, rows: np.ndarray) -> Stretches:
-    """The stretches that are not background, from a sample of SNPs at these `rows`."""
+    """Find the stretches whose SNPs share a pattern over the populations, from a sample at these `rows`."""
     common = np.abs(np.nanmean(frequencies, axis=1) - 0.5) < 0.5 - COMMON
     if not common.any():
         return Stretches.where(common, rows)
@@ -27,7 +28,7 @@ def shared_patterns(frequencies: np.ndarray, standardised: np.ndarray, rows: np.
 
 
 def _linkage(residuals: np.ndarray, chances: np.ndarray) -> float:
-    """The mean r² between some SNPs, over what unlinked ones would have."""
+    """Return the mean r² between SNPs' residuals, weighted by `chances`, over that of unlinked SNPs."""
     weighted = unit(residuals) * np.sqrt(chances)[:, None]
     own = chances @ chances
     pairs = max(chances.sum() ** 2 - own, 1e-12)
@@ -51,7 +52,7 @@ def single_loci(
 
 
 def snps_per_locus(chances: np.ndarray, stride: int) -> float:
-    """How many SNPs an ordinary locus counts for, by the autocorrelation of every `stride`th SNP's chance."""
+    """Estimate the SNPs in a typical locus from the autocorrelation of every `stride`th SNP's probability."""
     centred = chances - chances.mean()
     shared = sum(centred[lag:] @ centred[:-lag] for lag in range(1, min(_NEIGHBOURS, len(centred))))
     return float(1 + 2 * stride * max(shared, 0) / max(centred @ centred, 1e-12))

@@ -14,8 +14,8 @@ from bayenv_core.rasters.geotiff import Raster
 from bayenv_core.rasters.sampling import cell_kilometres, position
 from bayenv_core.rasters.warping import Window, new_geotiff, on_grid, windows
 
-_PICTURE_SIDE = 600  # cells, at most
-_MARGIN = 0.5  # of the sites' extent, on each side
+_PICTURE_SIDE = 600  # the most cells along a side of the report's picture
+_MARGIN = 0.5  # the picture's margin on each side, as a share of the sites' extent
 _LEAST_MARGIN_CELLS = 30
 
 Coordinates = Sequence[Sequence[float] | None]
@@ -31,8 +31,8 @@ class Picture(NamedTuple):
     sites: np.ndarray  # (J, 2) in the same units, NaN where unknown
     aspect: float  # the length on the ground of a unit of y, over one of x
     unit: str  # `degree`, or the projection's unit of length
-    cells: int  # of the whole map, with data
-    masked: int  # of those
+    cells: int  # the number of cells with data in the whole map
+    masked: int  # how many of those extrapolate
 
     def save(self, path: PathArg) -> None:
         with atomic(path) as scratch, scratch.open("wb") as file:
@@ -45,13 +45,11 @@ class Picture(NamedTuple):
 
 
 class View:
-    """Keeps every `step`th cell around the sites, as the windows go by."""
+    """Builds a Picture while the map is written window by window, from every `step`th cell near the sites."""
 
     def __init__(self, grid: Raster, coordinates: Coordinates) -> None:
         self.grid, self.cells, self.masked = grid, 0, 0
-        self.sites = np.array(
-            [(place and position(grid, *place)) or (np.nan, np.nan) for place in coordinates]
-        )
+        self.sites = np.array([(site and position(grid, *site)) or (np.nan, np.nan) for site in coordinates])
         size = np.array([grid.width, grid.height])
         known = self.sites[~np.isnan(self.sites[:, 0])]
         least, most = (known.min(axis=0), known.max(axis=0)) if len(known) else (0 * size, size)
@@ -92,13 +90,14 @@ class View:
         return Picture(self.values, self.extrapolates, extent, sites, aspect, unit, self.cells, self.masked)
 
 
-def bands_at(places: BandPlaces) -> dict[str, Band]:
+def bands_at(sources: BandPlaces) -> dict[str, Band]:
+    """Look up each covariate's raster band from its file and band number."""
     bands = {
-        (band.raster.path, band.index): band for band in list_bands({path for path, _ in places.values()})
+        (band.raster.path, band.index): band for band in list_bands({path for path, _ in sources.values()})
     }
-    if not all(tuple(place) in bands for place in places.values()):
+    if not all(tuple(source) in bands for source in sources.values()):
         raise InputError("A raster has changed since the run began.", "Run again.")
-    return {name: bands[path, index] for name, (path, index) in places.items()}
+    return {name: bands[path, index] for name, (path, index) in sources.items()}
 
 
 def write_maps(
@@ -109,7 +108,7 @@ def write_maps(
     masked_path: PathArg,
     unmasked_path: PathArg,
 ) -> Picture:
-    """A cell extrapolates if any covariate, today or then, is beyond the populations' range."""
+    """Write the offset's two maps. One masks cells where a covariate is or will be out of sampled range."""
     grid = next(iter(today.values())).raster
     view = View(grid, coordinates)
     with (

@@ -8,16 +8,16 @@ blow up.
 
 import numpy as np
 
-_MOST_STEPS = 150
-_SETTLED = 1e-4
-_LEAST_NOISE = 1e-6  # of the frequencies' variance
+_MOST_STEPS = 150  # of the fixed-point iteration for the variances; a rule of thumb
+_SETTLED = 1e-4  # the relative change in the variances at which it stops
+_LEAST_NOISE = 1e-6  # a floor on the noise's share of the variance, which keeps the covariance invertible
 
 
 def span_of(covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormal Q (J, rank) and R (rank, K), with QR = X. Of a SNP, the fit needs only Qᵀy and |y|."""
-    axes, sizes, turns = np.linalg.svd(covariates, full_matrices=False)
-    kept = sizes > 1e-8 * sizes[0]
-    return axes[:, kept], sizes[kept, None] * turns[kept]
+    """Factor X into orthonormal Q (J, rank) and R (rank, K). The fit needs only each SNP's Qᵀy and |y|."""
+    axes, singular_values, rotation = np.linalg.svd(covariates, full_matrices=False)
+    kept = singular_values > 1e-8 * singular_values[0]
+    return axes[:, kept], singular_values[kept, None] * rotation[kept]
 
 
 def shrunk_regression(
@@ -53,6 +53,6 @@ def shrunk_regression(
 def mean_square_effects(
     loadings: np.ndarray, products: np.ndarray, square: float, degrees: int
 ) -> np.ndarray:
-    """(K, K): the posterior mean of ββᵀ, averaged over SNPs."""
+    """Return the (K, K) posterior mean of ββᵀ, averaged over SNPs."""
     estimator, uncertainty = shrunk_regression(loadings, products, square, degrees)
     return np.asarray(estimator @ products @ estimator.T + uncertainty)

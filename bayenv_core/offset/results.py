@@ -26,8 +26,8 @@ def _matrix(covariates: Covariates) -> np.ndarray:
     return np.array(list(covariates.values()), dtype=np.float64).T
 
 
-def _places(coordinates: Coordinates) -> np.ndarray:
-    return np.array([place or [np.nan, np.nan] for place in coordinates])
+def _lon_lat(coordinates: Coordinates) -> np.ndarray:
+    return np.array([site or [np.nan, np.nan] for site in coordinates])
 
 
 def _stored_frequencies(store: CountStore, start: int, stop: int) -> np.ndarray:
@@ -63,10 +63,10 @@ def write_effects(
 def write_covariates(
     populations: Sequence[str], coordinates: Coordinates, covariates: Covariates, target: PathArg
 ) -> None:
-    """The values used, as a table that can be given as `populations` or as a scenario."""
+    """Write the covariates used, as a table that can be given as `populations` or as a scenario."""
     table = pd.DataFrame(_matrix(covariates), columns=list(covariates))
     for column, (name, degrees) in enumerate(
-        zip(("longitude", "latitude"), _places(coordinates).T, strict=True)
+        zip(("longitude", "latitude"), _lon_lat(coordinates).T, strict=True)
     ):
         if name not in map(str.casefold, covariates) and not np.isnan(degrees).all():
             table.insert(column, name, degrees)
@@ -82,7 +82,7 @@ def write_scenario(
     targets: Mapping[str, PathArg],
 ) -> None:
     effects, new, names = Effects.load(effects_file), _matrix(covariates), list(covariates)
-    east, north = _places(coordinates).T
+    east, north = _lon_lat(coordinates).T
     apart = kilometres(east[:, None], north[:, None], east, north)
     write_frame(targets["offsets"], population_table(effects, new, populations, names))
     write_frame(targets["importance"], importance_table(effects, new, names))
@@ -96,7 +96,7 @@ def write_scenario_maps(
     coordinates: Coordinates,
     targets: Mapping[str, PathArg],
 ) -> None:
-    """`bands` are those that gave the sites their values: today, and then in the scenario."""
+    """Write a scenario's maps and the report's picture. `bands` holds today's bands, then the scenario's."""
     today, new = map(bands_at, bands)
     picture = write_maps(
         Effects.load(effects_file), today, new, coordinates, targets["masked"], targets["unmasked"]

@@ -9,13 +9,13 @@ import pandas as pd
 from bayenv_core.offset.effects import Effects
 from bayenv_core.printing.small_tables import DIGITS
 
-SOURCES_PER_SITE = 5
+SOURCES_PER_SITE = 5  # how many seed sources are listed for each site
 
 
 def population_table(
     effects: Effects, new: np.ndarray, populations: Sequence[Any], covariates: Sequence[Any]
 ) -> pd.DataFrame:
-    """`new` is (J, K). A population with a missing value, today or then, has no offset."""
+    """Tabulate each population's offset to the (J, K) `new` covariates. Any missing value gives no offset."""
     change = new - effects.today
     offsets, (low, high), outside = effects.offsets(change), effects.interval(change), effects.outside(new)
     columns = {
@@ -34,6 +34,7 @@ def population_table(
 
 
 def importance_table(effects: Effects, new: np.ndarray, covariates: Sequence[Any]) -> pd.DataFrame:
+    """Tabulate each covariate's share of the offset: for a change of one SD in each, and in this scenario."""
     change = (new - effects.today) / effects.scales
     change = change[~np.isnan(change).any(axis=1)]
     own, resampled = effects.mean_square.diagonal(), effects.resampled.diagonal(axis1=1, axis2=2)

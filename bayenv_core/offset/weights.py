@@ -3,7 +3,7 @@
 Most SNPs are neutral, and in a plain mean their chance effects swamp the rest, in whichever direction the
 populations' history happens to share with a covariate. Here a neutral SNP's standardised frequencies are
 multivariate t, with the covariance of the bulk of the SNPs. A responding one has more variance along one
-covariate. The shares of both kinds are fitted to the genome.
+covariate. The shares of neutral and responding SNPs are fitted to the genome.
 """
 
 from dataclasses import dataclass
@@ -12,12 +12,13 @@ import numpy as np
 
 from bayenv_core.structure.patterns import unit
 
+# The constants below are rules of thumb.
 _STRENGTHS = np.array([10.0, 40.0, 160.0])  # the variance of an effect, over that of its estimate
-_TAIL_DEGREES = 10  # SNPs differ in their variance, and a noisy one is no evidence
-_RIDGE = 0.02
-_FIRST_SHARE = 0.01
-_ROUNDS, _SHARE_STEPS = 4, 20
-_GREATEST_LOG = 200
+_TAIL_DEGREES = 10  # the t's degrees of freedom: heavy tails keep a merely noisy SNP from being evidence
+_RIDGE = 0.02  # the least share of the mean variance added to the diagonal, so that it can be inverted
+_FIRST_SHARE = 0.01  # the starting share of SNPs that respond
+_ROUNDS, _SHARE_STEPS = 4, 20  # refits of the covariance, and EM steps for the shares in each
+_GREATEST_LOG = 200  # caps a log Bayes factor, against overflow
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Mixture:
     shares: np.ndarray  # of the SNPs that respond, for each covariate and strength
 
     def bayes_factors(self, z: np.ndarray) -> np.ndarray:
-        """(SNPs, K × strengths), from standardised frequencies (SNPs, J)."""
+        """Return each component's Bayes factor, (SNPs, K × strengths), from standardised z, (SNPs, J)."""
         whitened = z @ self.precision
         information = (self.covariates * (self.precision @ self.covariates)).sum(axis=0)
         whole = (whitened * z).sum(axis=1) + _TAIL_DEGREES * self.usual_square
@@ -49,7 +50,7 @@ class Mixture:
         return np.asarray(whitened - along * (whitened * along).sum(axis=1, keepdims=True))
 
     def whitener(self) -> np.ndarray:
-        """Makes a responding SNP's own drift and sampling noise more nearly independent between populations.
+        """Return a (J, J) matrix that partly decorrelates a responding SNP's drift and sampling noise.
 
         The bulk's covariance also holds the selection that is too weak to stand out. So it gives at most half
         of the noise, and less where few SNPs are neutral.
@@ -65,7 +66,7 @@ def _posterior(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def _refitted(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """By expectation and maximisation. One more SNP of each kind keeps every share above 0."""
+    """Update the mixture's shares by EM. One neutral and one responding pseudo-SNP keep them all above 0."""
     for _ in range(_SHARE_STEPS):
         members = shares * (factors.T @ (1 / (factors @ shares + 1 - shares.sum())))
         shares = (members + 1 / len(shares)) / (len(factors) + 2)
@@ -73,10 +74,10 @@ def _refitted(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def fit_mixture(z: np.ndarray, covariates: np.ndarray, background: np.ndarray) -> Mixture:
-    """Each round takes the covariance from the `background` SNPs that the last found neutral."""
+    """Fit the mixture to (SNPs, J) z, with the covariance of the `background` SNPs that look neutral."""
     snps, populations = z.shape
-    kinds = covariates.shape[1] * len(_STRENGTHS)
-    neutral, shares = 1.0 * background, np.full(kinds, _FIRST_SHARE / kinds)
+    components = covariates.shape[1] * len(_STRENGTHS)
+    neutral, shares = 1.0 * background, np.full(components, _FIRST_SHARE / components)
     for _ in range(_ROUNDS):
         covariance = (z.T * neutral) @ z / neutral.sum()
         ridge = (_RIDGE + populations / snps) * covariance.trace() / populations

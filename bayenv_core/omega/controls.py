@@ -15,7 +15,7 @@ from bayenv_core.user_tables.spreadsheet import as_text
 
 logger = logging.getLogger(__name__)
 
-_USUAL_DISTANCE = 10_000
+_USUAL_DISTANCE = 10_000  # bases between controls with `min_distance: auto`; a rule of thumb against linkage
 
 
 def _thinned(store: CountStore, distance: int, left_out: Stretches) -> Iterator[int]:
@@ -34,11 +34,11 @@ def _thinned(store: CountStore, distance: int, left_out: Stretches) -> Iterator[
 def spread_controls(
     store: CountStore, wanted: int, setting: int | str, left_out: Stretches = NO_STRETCHES
 ) -> tuple[list[int], list[str]]:
-    """Up to `wanted` rows, evenly spread over those that thinning leaves, and a note of any change."""
+    """Pick up to `wanted` evenly spread rows, `setting` bases apart, with a note if they had to be closer."""
     distance = _USUAL_DISTANCE if setting == "auto" else int(setting)
     available, notes = sum(1 for _ in _thinned(store, distance, left_out)), []
     possible = min(wanted, store.snps - left_out.snps)
-    # With few SNPs its prior biases Ω, which is worse than some linkage between neutral ones.
+    # With few SNPs the prior biases Ω, which is worse than some linkage between neutral SNPs.
     if setting == "auto" and available < possible:
         notes.append(f"Control SNPs were not kept {distance:,} bases apart, which would leave too few.")
         while available < possible:
@@ -46,7 +46,7 @@ def spread_controls(
             available = sum(1 for _ in _thinned(store, distance, left_out))
     count = min(wanted, available)
     chosen = set(((np.arange(count) + 0.5) * available / count).astype(int).tolist())
-    return [row for place, row in enumerate(_thinned(store, distance, left_out)) if place in chosen], notes
+    return [row for index, row in enumerate(_thinned(store, distance, left_out)) if index in chosen], notes
 
 
 def without_outliers(store: CountStore, rows: list[int]) -> tuple[list[int], list[str], list[str]]:
@@ -55,8 +55,8 @@ def without_outliers(store: CountStore, rows: list[int]) -> tuple[list[int], lis
     outliers = find_outliers(block.alt_counts, block.totals)
     if not len(outliers.rows):
         return rows, [], []
-    places = (f"{block.chrom[row]}:{block.pos[row]}" for row in outliers.rows)
-    logger.info("Left out of Ω: %s", " ".join(places))
+    positions = (f"{block.chrom[row]}:{block.pos[row]}" for row in outliers.rows)
+    logger.info("Left out of Ω: %s", " ".join(positions))
     note = (
         f"{len(outliers.rows):,} of the {len(rows):,} SNPs chosen as controls were left out of Ω, because "
         "they share a pattern that drift does not explain. They are scanned like any other."
@@ -79,7 +79,7 @@ def choose_controls(
     table: PathArg,
     account: PathArg,
 ) -> None:
-    """Without `background_file`, nothing is left out for looking selected."""
+    """Write the control SNPs' store, table and summary. Only with `background_file` are any trimmed."""
     store = CountStore(store_folder)
     left_out = Background.load(background_file).left_out if background_file else NO_STRETCHES
     notes: list[str] = []

@@ -6,7 +6,7 @@ from typing import Any
 from bayenv_core.omega.estimation.choice import MOST_CHAIN_POPULATIONS
 from bayenv_core.omega.estimation.record import SHAPE_ALONE, stages
 
-_USUAL_SWEEPS = 500
+_USUAL_SWEEPS = 500  # a rule of thumb for the length at which chains stop with `sweeps: auto`
 
 
 def _runs_chains(settings: Mapping[str, Any], populations: int) -> bool:
@@ -15,7 +15,7 @@ def _runs_chains(settings: Mapping[str, Any], populations: int) -> bool:
 
 
 def omega_seconds(settings: Mapping[str, Any], snps: int, populations: int, longest: bool = False) -> float:
-    """`settings` is the config's `omega`. `longest` allows for chains that never become precise."""
+    """Forecast CPU time from the config's `omega` section. `longest` assumes that chains never stop early."""
     moments = 1 + snps * populations * (4e-7 + 6e-10 * populations) + 6e-9 * populations**3
     if not _runs_chains(settings, populations):
         return moments
@@ -28,7 +28,7 @@ def omega_seconds(settings: Mapping[str, Any], snps: int, populations: int, long
 
 
 def omega_megabytes(settings: Mapping[str, Any], snps: int, populations: int, genotyped: int = 0) -> float:
-    """Of the greatest job. `genotyped` is the individuals with likelihoods."""
+    """Forecast the largest job's memory. `genotyped` counts the individuals with genotype likelihoods."""
     chains = settings["chains"] if _runs_chains(settings, populations) else 0
     per_cell, per_pair = 90 + 30 * chains, 120 + 300 * chains
     per_snp = per_cell * populations + 45 * genotyped

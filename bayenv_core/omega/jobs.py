@@ -35,6 +35,7 @@ def _pools(design: Design) -> np.ndarray | None:
 
 
 def _account(found: OmegaEstimate) -> dict[str, Any]:
+    """Summarise how the estimate was reached, as JSON values for the report."""
     convergence = found.convergence._asdict() if found.convergence else dict.fromkeys(Convergence._fields)
     return {
         "estimator": found.estimator,
@@ -75,7 +76,7 @@ def estimate_structure(
     sampling: ChainPlan,
     target: PathArg,
 ) -> None:
-    """Ω and the shape, with their account. With `omega_file`, the shape alone."""
+    """Estimate Ω and the ancestral shape (only the shape with `omega_file`), and save them with a summary."""
     store = CountStore(controls_folder)
     counts = ControlCounts.of(store.observed(0, store.snps), _pools(design))
     sampling = replace(sampling, on_progress=partial(note_progress, "Sampling the control SNPs", 0))
@@ -99,12 +100,12 @@ def conclude_omega(
     omega_table: PathArg,
     account_file: PathArg,
 ) -> None:
-    """Write Ω, and an account of how it and the shape were reached. Both may have been given."""
+    """Write Ω's table and a JSON summary of how Ω and the shape were obtained, whether estimated or given."""
     if estimate_file and controls_account:
         with np.load(estimate_file) as stored:
             omega, account = stored["omega"], json.loads(stored["account"].item())
         controls = read_json(controls_account)
-        account |= controls | {kind: controls[kind] + account[kind] for kind in ("notes", "warnings")}
+        account |= controls | {key: controls[key] + account[key] for key in ("notes", "warnings")}
     else:
         omega = read_omega(str(omega_file), design)
         account = _account(OmegaEstimate(omega, float(ancestral_shape), "given", False)) | {"control_snps": 0}
@@ -131,16 +132,19 @@ def fix_model(
     target: PathArg,
     adjusted_for: Sequence[Sequence[float]] = (),
 ) -> None:
-    """Ω is read back from the result, so that giving that file as `omega.file` changes nothing."""
+    """Save the model that the scan jobs share.
+
+    Ω is read back from the result table, so that giving that table as `omega.file` changes nothing.
+    """
     shape = float(read_json(account_file)["ancestral_shape"])
     model = Model(read_omega(omega_table, design), shape, beta_bound, whitening, _pools(design))
     save_model(target, model.adjusted_for(np.array(adjusted_for, np.float64)))
 
 
 def neutral_model(model_file: PathArg, account_file: PathArg) -> Model:
-    """The model that null SNPs are drawn from.
+    """Return the model that null SNPs are drawn from, with an estimated Ω corrected for its bias.
 
-    Real SNPs lack the drift that a chain's Ω owes to its prior, and moments miss what clipping hides.
+    A chain's Ω is inflated by its prior. A moment estimate misses the drift that clipping θ to [0, 1] hides.
     """
     model, account = load_model(model_file), read_json(account_file)
     if not account["estimated"]:

@@ -1,4 +1,4 @@
-"""Ω on disk: our table with names on both axes, or Bayenv2's and BayPass's bare matrices."""
+"""Reading and writing Ω: as a table with names on both axes, or as a Bayenv2 or BayPass bare matrix."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from bayenv_core.user_tables.rows import Grid, Row, read_grids
 from bayenv_core.user_tables.spreadsheet import as_text
 
 PRINTED_HEADING = "VAR-COVAR MATRIX: ITER ="
-_SYMMETRY_TOLERANCE = 1e-4  # of a correlation: files are rounded
+_SYMMETRY_TOLERANCE = 1e-4  # on the scale of a correlation; it allows for rounding in the file
 
 
 def write_omega(path: PathArg, populations: Sequence[str], omega: np.ndarray) -> None:
@@ -28,6 +28,7 @@ def write_omega(path: PathArg, populations: Sequence[str], omega: np.ndarray) ->
 
 
 def _validated(omega: np.ndarray, lines: list[int], path: PathArg) -> np.ndarray:
+    """Return Ω made exactly symmetric, or refuse it. `lines` holds each row's line in the file."""
     scale = np.sqrt(np.abs(np.outer(omega.diagonal(), omega.diagonal())))
     uneven = np.argwhere(np.abs(omega - omega.T) > _SYMMETRY_TOLERANCE * scale + 1.5e-6)
     if len(uneven):
@@ -56,7 +57,7 @@ def _validated(omega: np.ndarray, lines: list[int], path: PathArg) -> np.ndarray
     return omega
 
 
-def _named(matrix: NamedMatrix, populations: list[str], path: PathArg) -> np.ndarray:
+def _read_named(matrix: NamedMatrix, populations: list[str], path: PathArg) -> np.ndarray:
     header, rows = matrix.header, matrix.rows
     if absent := [name for name in populations if name not in rows]:
         raise InputError(
@@ -78,6 +79,8 @@ def _named(matrix: NamedMatrix, populations: list[str], path: PathArg) -> np.nda
 
 
 def _refuse_row_names(grid: Grid, path: PathArg) -> None:
+    """Refuse a matrix with row names, which can only reach here if they do not match its columns."""
+
     def is_named(row: Row) -> bool:
         return len(row.cells) > 2 and not is_number(row.cells[0]) and all(map(is_number, row.cells[1:]))
 
@@ -93,7 +96,7 @@ def _refuse_row_names(grid: Grid, path: PathArg) -> None:
         )
 
 
-def _square(grid: Grid, rows: list[Row], size: int, path: PathArg) -> tuple[np.ndarray, list[int]]:
+def _read_square(grid: Grid, rows: list[Row], size: int, path: PathArg) -> tuple[np.ndarray, list[int]]:
     numbers = number_rows(grid, rows, size, "Ω", path)
     if len(numbers) != size:
         raise InputError(
@@ -105,8 +108,10 @@ def _square(grid: Grid, rows: list[Row], size: int, path: PathArg) -> tuple[np.n
     return np.array([row.values for row in numbers]), [row.line for row in numbers]
 
 
-def _printed_run(grid: Grid, starts: list[int], size: int, path: PathArg) -> tuple[np.ndarray, list[int]]:
-    """The mean of the later half of the draws that Bayenv2 printed."""
+def _mean_of_printed_draws(
+    grid: Grid, starts: list[int], size: int, path: PathArg
+) -> tuple[np.ndarray, list[int]]:
+    """Average the later half of the draws that Bayenv2 printed. Also return the last draw's line numbers."""
     spans = list(zip(starts, [*starts[1:], len(grid.rows)], strict=True))[len(starts) // 2 :]
     draws = []
     for start, stop in spans:
@@ -115,11 +120,12 @@ def _printed_run(grid: Grid, starts: list[int], size: int, path: PathArg) -> tup
             raise InputError("The last matrix is missing.", "Delete this line.", path, grid.rows[start].line)
         while len(rows) > size and not is_number(rows[-1].filled[0]):  # the program's remarks
             rows.pop()
-        draws.append(_square(grid, rows, size, path))
+        draws.append(_read_square(grid, rows, size, path))
     return np.mean([omega for omega, _ in draws], axis=0), draws[-1][1]
 
 
-def _bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str]) -> np.ndarray:
+def _read_bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str]) -> np.ndarray:
+    """Read a matrix with no names, taking its rows in the order of the populations table."""
     grids = list(map(without_row_numbers, grids))
     grid = numeric_grid(grids, len(design.listed))
     _refuse_row_names(grids[0], path)
@@ -131,26 +137,30 @@ def _bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str]) ->
         grid, order = fitting, design.populations
     starts = [i for i, row in enumerate(grid.rows) if " ".join(row.cells).startswith(PRINTED_HEADING)]
     if starts:
-        omega, lines = _printed_run(grid, starts, len(order), path)
+        omega, lines = _mean_of_printed_draws(grid, starts, len(order), path)
         notes.append(f"Ω is the mean of the last {len(starts) - len(starts) // 2} matrices in {path}.")
     else:
-        omega, lines = _square(grid, grid.rows, len(order), path)
+        omega, lines = _read_square(grid, grid.rows, len(order), path)
     notes.append(f"{path} names no populations: its rows were taken in the order of the populations table.")
     kept = [order.index(name) for name in design.populations]
     return _validated(omega[np.ix_(kept, kept)], [lines[index] for index in kept], path)
 
 
 def read_omega(path: PathArg, design: Design, notes: list[str] | None = None) -> np.ndarray:
-    """Ω of `design.populations`. What had to be assumed is added to `notes`."""
+    """Read the (J, J) Ω of `design.populations`. Any assumption made is appended to `notes`."""
     notes = [] if notes is None else notes
     grids = read_grids(path, notes, names=design.listed)
     if matrix := find_named(grids, design.listed):
-        return _named(matrix, design.populations, path)
-    return _bare(grids, design, path, notes)
+        return _read_named(matrix, design.populations, path)
+    return _read_bare(grids, design, path, notes)
 
 
 def order_warnings(path: PathArg, design: Design) -> list[str]:
-    """For variants that name no populations: Ω was probably estimated from them, and shows their order."""
+    """Warn if a named Ω orders the populations differently from the populations table.
+
+    This is for variants that name no populations. Ω was probably estimated from them, so it shows their
+    order.
+    """
     matrix = find_named(read_grids(path, names=design.listed), design.listed)
     ours = [name for name in design.listed if matrix and name in matrix.rows]
     theirs = [name for name in matrix.rows if name in ours] if matrix else []
@@ -166,11 +176,11 @@ def order_warnings(path: PathArg, design: Design) -> list[str]:
 
 
 def read_omega_in_order(path: PathArg, size: int) -> np.ndarray:
-    """Ω as the file orders it, for callers that have no names to join by."""
+    """Read Ω in the file's own order, for callers that have no population names to match."""
     grids = read_grids(path)
     if matrix := find_named(grids):
         if len(matrix.rows) != size:
             raise InputError(f"Ω has {len(matrix.rows)} rows, and there are {size} populations.", "", path)
-        return _named(matrix, list(matrix.rows), path)
+        return _read_named(matrix, list(matrix.rows), path)
     numbers = [str(number) for number in range(size)]
-    return _bare(grids, Design(numbers, numbers), path, [])
+    return _read_bare(grids, Design(numbers, numbers), path, [])

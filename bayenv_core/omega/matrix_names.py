@@ -1,4 +1,4 @@
-"""Finding the names on a matrix's axes: on both, on one, or only R's row numbers."""
+"""Finding the population names in a matrix file: on both axes, on one, or only R's row numbers."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -16,19 +16,20 @@ class NamedMatrix:
 
 
 def _loosely(name: str) -> str:
-    """R turns the columns `970` and `north-1` into `X970` and `north.1`, and people change their case."""
+    """Normalise a name: case varies, and R turns `970` and `north-1` into `X970` and `north.1`."""
     return plain(name).removeprefix("x") or name.casefold()
 
 
 def _respelt(header: list[str], names: Collection[str]) -> list[str]:
+    """Spell the header's cells as the `names` that they loosely match, unless that would be ambiguous."""
     spellings = {_loosely(name): name for name in names}
     if len(spellings) < len(names):
         return header
     return [cell if cell in names else spellings.get(_loosely(cell), cell) for cell in header]
 
 
-def _tops(grids: list[Grid]) -> Iterator[tuple[Grid, int, list[Row]]]:
-    """Each place where the matrix may start, with the rows from there on."""
+def _possible_starts(grids: list[Grid]) -> Iterator[tuple[Grid, int, list[Row]]]:
+    """Yield each row where the matrix may start, after up to 50 others: (grid, index, rows from there on)."""
     for grid in grids:
         for index in range(min(len(grid.rows), 51)):
             body = [row for row in grid.rows[index:] if not row.cells[0].startswith("# ")]
@@ -37,16 +38,16 @@ def _tops(grids: list[Grid]) -> Iterator[tuple[Grid, int, list[Row]]]:
 
 
 def _on_both_axes(grid: Grid, top: Row, body: list[Row], populations: Collection[str]) -> NamedMatrix | None:
-    """`top` holds, once each, the cells of a column of `body`."""
+    """Return the matrix if the header `top` names, once each, the cells of one column of `body`."""
     if len(top.cells) < len(body):
         return None
-    typed = [""] * (len(top.cells) == len(body)) + top.cells  # R leaves the corner out
+    headings = [""] * (len(top.cells) == len(body)) + top.cells  # R leaves the corner out
     # A bare matrix's first row holds its first column too, but has a number in the corner.
-    for key in (key for key, corner in enumerate(typed) if not is_number(corner)):
+    for key in (key for key, corner in enumerate(headings) if not is_number(corner)):
         rows = {row.cells[key]: row for row in body if len(row.cells) > key}
         if any(map(is_fraction, rows)) and rows.keys().isdisjoint(populations):
             continue
-        header = _respelt(typed, rows)
+        header = _respelt(headings, rows)
         header = [*header[:key], "", *header[key + 1 :]]
         others = [name for name in header[:key] + header[key + 1 :] if name in rows]
         if len(body) == len(others) == len(set(others)):
@@ -55,7 +56,7 @@ def _on_both_axes(grid: Grid, top: Row, body: list[Row], populations: Collection
 
 
 def _on_one_axis(grid: Grid, index: int, body: list[Row], populations: Collection[str]) -> NamedMatrix | None:
-    """A square matrix has one order, so either axis names both."""
+    """Return the matrix if only its rows or only its columns are named, mostly with known populations."""
     widths = {len(row.filled) for row in body}
     above = grid.rows[:index]
     if widths == {len(body)} and above:
@@ -74,16 +75,18 @@ def _on_one_axis(grid: Grid, index: int, body: list[Row], populations: Collectio
 
 
 def find_named(grids: list[Grid], populations: Collection[str] = ()) -> NamedMatrix | None:
-    for grid, index, body in _tops(grids):
+    """Find a matrix with names in any of the `grids`, which are alternative readings of one file."""
+    for grid, index, body in _possible_starts(grids):
         if index and (matrix := _on_both_axes(grid, grid.rows[index - 1], body, populations)):
             return matrix
-    for grid, index, body in _tops(grids):
+    for grid, index, body in _possible_starts(grids):
         if matrix := _on_one_axis(grid, index, body, populations):
             return matrix
     return None
 
 
 def without_row_numbers(grid: Grid) -> Grid:
+    """Drop the matrix's first column if it only counts 1, 2, 3, ..., as R writes it."""
     size = len(grid.rows[-1].cells) - 1
     body = grid.rows[-size:]
     if size < 2 or [(row.cells[0], len(row.cells)) for row in body] != [

@@ -1,4 +1,4 @@
-"""Finding scattered control SNPs that selection has moved, with no look at any covariate.
+"""Finding scattered control SNPs that look selected, without using any covariate.
 
 Selected SNPs harm Ω when many share one pattern over the populations: Ω gains variance along it, and
 then explains them as drift. Along such a pattern a few SNPs lie far outside the bell curve of the rest.
@@ -10,17 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_SHARE = 0.05  # of the control SNPs
-_LEAST_SNPS, _LEAST_POPULATIONS = 500, 4  # with fewer SNPs, those of a class do not show its spread
-_CLASS_EDGES, _LEAST_CLASS = (0.3, 0.2, 0.1, 0.05, 0.02), 60  # of the minor allele's frequency
-_NORMAL = np.array([[0.6745], [1.2816]])  # the quantiles 0.5 and 0.8 of |z|
+# The constants below are rules of thumb. This one is the greatest share of the controls that is dropped.
+MOST_SHARE = 0.05
+_LEAST_SNPS, _LEAST_POPULATIONS = 500, 4  # with fewer SNPs, a frequency class's SD is too uncertain
+_CLASS_EDGES, _LEAST_CLASS = (0.3, 0.2, 0.1, 0.05, 0.02), 60  # minor allele frequencies; SNPs per class
+_NORMAL = np.array([[0.6745], [1.2816]])  # the 0.5 and 0.8 quantiles of |z|, which turn quantiles into SDs
+# A search starts from 5 main axes and the 25 furthest SNPs, takes 8 steps, and is run up to 8 times.
 _AXIS_STARTS, _SNP_STARTS, _STEPS, _ROUNDS = 5, 25, 8, 8
-_LEAST_AXES, _SNPS_PER_AXIS = 10, 30
-_FAR, _BEYOND_DOUBT = 3.7, 4.5  # in standard deviations
-# What makes the SNPs beyond doubt a pattern of selection.
+_LEAST_AXES, _SNPS_PER_AXIS = 10, 30  # how many principal axes are searched
+_FAR, _BEYOND_DOUBT = 3.7, 4.5  # in SDs: a SNP is dropped past the first, and is evidence past the second
+# A direction counts as selection if this many SNPs lie past _BEYOND_DOUBT, they hold this share of its
+# variance, and its pattern involves this effective number and share of the populations.
 _LEAST_GROUP = 5
 _LEAST_VARIANCE_SHARE = 0.1
-_LEAST_BREADTH, _LEAST_BREADTH_SHARE = 2.5, 0.08  # populations
+_LEAST_BREADTH, _LEAST_BREADTH_SHARE = 2.5, 0.08
 
 
 class Outliers(NamedTuple):
@@ -46,25 +49,25 @@ class _Cloud:
             self.usual_lengths[rows] = max(np.median(self.lengths[rows]), 1e-9)
 
     def elsewhere(self, along: np.ndarray) -> np.ndarray:
-        """How much each SNP varies in all other directions, against what is usual at its frequency."""
+        """Return each SNP's squared length in all other directions, over its frequency class's median."""
         return np.asarray(np.maximum(self.lengths[:, None] - along**2, 0) / self.usual_lengths[:, None])
 
     def standardized(self, along: np.ndarray) -> np.ndarray:
-        """Places along directions, (snps, directions), in the SD of SNPs of like frequency."""
+        """Convert projections, (snps, directions), to z-scores against SNPs of similar frequency."""
         # A SNP that varies more in every direction, as one of low depth does, has no pattern.
-        places = along / np.sqrt(np.maximum(self.elsewhere(along), 1))
-        spread = np.full(places.shape[1], 0.1)
+        scores = along / np.sqrt(np.maximum(self.elsewhere(along), 1))
+        sd = np.full(scores.shape[1], 0.1)
         for rows in self.classes:
-            median, upper = np.quantile(np.abs(places[rows[self.kept[rows]]]), [0.5, 0.8], axis=0) / _NORMAL
+            median, upper = np.quantile(np.abs(scores[rows[self.kept[rows]]]), [0.5, 0.8], axis=0) / _NORMAL
             # Selected SNPs crowd among the commonest alleles, where the median is the safer measure.
-            own = np.minimum(upper, 1.2 * median) if rows is self.classes[0] else upper
+            class_sd = np.minimum(upper, 1.2 * median) if rows is self.classes[0] else upper
             # Rare alleles are mostly absent, so their own spread understates how far one may drift.
-            spread = np.maximum(spread, own)
-            places[rows] /= spread
-        return np.asarray(places)
+            sd = np.maximum(sd, class_sd)
+            scores[rows] /= sd
+        return np.asarray(scores)
 
     def pursue(self) -> tuple[np.ndarray, np.ndarray]:
-        """Directions along which some SNPs stand out, (axes, directions), and every SNP's place on each."""
+        """Find directions along which some SNPs stand out, (axes, directions), and the SNPs' projections."""
         lengths = self.lengths[:, None]
         longest = np.argsort(-self.lengths * self.kept, kind="stable")[:_SNP_STARTS]
         weights = np.column_stack(
@@ -95,7 +98,7 @@ class _Cloud:
 
 
 def _angles(alt: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Frequencies on the scale where drift is the same at any frequency, about each SNP's mean."""
+    """Return arcsine frequencies less each SNP's mean. On this scale drift does not depend on frequency."""
     seen = total > 0
     angles = np.arcsin(np.sqrt(alt / np.maximum(total, 1)))
     mean = angles.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
@@ -103,7 +106,7 @@ def _angles(alt: np.ndarray, total: np.ndarray) -> np.ndarray:
 
 
 def _frequency_classes(alt: np.ndarray, total: np.ndarray) -> list[np.ndarray]:
-    """Rows, from the commonest alleles to the rarest. Each class outnumbers the SNPs that can be dropped."""
+    """Split the rows by minor allele frequency, commonest first, into classes too large to be all dropped."""
     frequency = alt.sum(axis=1) / np.maximum(total.sum(axis=1), 1)
     minor = np.minimum(frequency, 1 - frequency)
     least, cuts = max(_LEAST_CLASS, 1.5 * MOST_SHARE * len(minor)), [0]
@@ -115,14 +118,14 @@ def _frequency_classes(alt: np.ndarray, total: np.ndarray) -> list[np.ndarray]:
 
 
 def find_outliers(alt: np.ndarray, total: np.ndarray) -> Outliers:
-    """Among (snps, J) counts. Nothing is random."""
+    """Find the SNPs that share a pattern of selection, from (snps, J) counts. The search is deterministic."""
     snps, populations = total.shape
     if snps < _LEAST_SNPS or populations < _LEAST_POPULATIONS:
         return Outliers(np.arange(0))
     angles, classes = _angles(alt, total), _frequency_classes(alt, total)
-    distance, most = np.zeros(snps), int(MOST_SHARE * snps)
+    outlier_scores, most = np.zeros(snps), int(MOST_SHARE * snps)
     for _ in range(_ROUNDS):
-        cloud = _Cloud(angles, classes, distance == 0)
+        cloud = _Cloud(angles, classes, outlier_scores == 0)
         directions, along = cloud.pursue()
         scores = np.abs(cloud.standardized(along))
         new = (scores[cloud.kept] > _FAR).sum(axis=0)
@@ -130,7 +133,7 @@ def find_outliers(alt: np.ndarray, total: np.ndarray) -> Outliers:
         best = next((k for k in promising if cloud.is_selection(directions[:, k], scores[:, k])), None)
         if best is None:
             break
-        distance = np.maximum(distance, scores[:, best] * (scores[:, best] > _FAR))
-        if np.count_nonzero(distance) > most:
-            return Outliers(np.sort(np.argsort(-distance, kind="stable")[:most]), capped=True)
-    return Outliers(np.flatnonzero(distance))
+        outlier_scores = np.maximum(outlier_scores, scores[:, best] * (scores[:, best] > _FAR))
+        if np.count_nonzero(outlier_scores) > most:
+            return Outliers(np.sort(np.argsort(-outlier_scores, kind="stable")[:most]), capped=True)
+    return Outliers(np.flatnonzero(outlier_scores))

@@ -1,1 +1,1 @@
-"""Scanning the study, and neutral SNPs like it, in chunks."""
+"""Running the tests in chunks: on the study's SNPs, and on simulated SNPs for their null distributions."""

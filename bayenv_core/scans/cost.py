@@ -1,6 +1,6 @@
 """What scanning costs, to within a factor of about two; `benchmarks/forecast.py` checks it.
 
-Times are CPU seconds on one core. They do not follow the machine, because the number of chunks must not.
+Times are CPU seconds on one core. They ignore the machine's speed, because they set the number of chunks.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,29 +13,31 @@ from bayenv_core.model.factors import MOST_UNFACTORED_POPULATIONS, factors_of
 from bayenv_core.model.spec import NULL_TOLERANCES, Sampling, default_draws
 from bayenv_core.scans.test_types.registry import TEST_TYPES
 
-_USUAL_REFITS, _ALL_REFITS = 0.08, 6.0  # of a SNP in one test: at the default tolerance, and at 0
+_USUAL_REFITS, _ALL_REFITS = 0.08, 6.0  # extra fits per SNP and test: at the default tolerance, and at 0
 _CACHED_POPULATIONS = 400  # past this, the draws' matrices are read from memory and slow down no further
-_TABLE_SECONDS_PER_ROW = 8e-6
-# Fits of one test that do not grow with the genome, for the audit and the leading candidates.
+_TABLE_SECONDS_PER_ROW = 8e-6  # to rank and write one SNP in one test
+# Fits per test for the audit and the leading candidates, whose number does not grow with the genome.
 _CHECKING_FITS = 1200
-_RESCANNED_SHARE = 0.01
-_TAIL_FITS = 6000  # for one test: about 800 SNPs, scanned twice
-_USUAL_FACTORS = 12
-_BYTES_PER_PAIR = 120  # of populations: Ω, and what is worked out from it
+_RESCANNED_SHARE = 0.01  # of the SNPs, which are scanned again as candidates
+_TAIL_FITS = 6000  # per test, for the null's far tail: about 800 SNPs, scanned twice
+_USUAL_FACTORS = 12  # a rule of thumb for an Ω that is yet to be estimated
+_BYTES_PER_PAIR = 120  # per pair of populations, for Ω and the matrices derived from it
 
 
 def data_cost(pools: Sequence[bool], individuals: int = 0) -> float:
-    """Of a scan, against one of calls. `individuals` are those with likelihoods, in all populations."""
+    """Return the cost of these data relative to called genotypes. `individuals` have genotype likelihoods."""
     genotyped = (len(pools) - sum(pools)) * 0.4 + individuals / 40 if individuals else 0
     return 1 + (sum(pools) + genotyped) / len(pools)
 
 
-def bayes_factor_tests(kinds: Sequence[str], covariates: int) -> int:
-    return sum(TEST_TYPES[name].test_count(covariates) for name in kinds if TEST_TYPES[name].is_bayes_factor)
+def bayes_factor_tests(type_names: Sequence[str], covariates: int) -> int:
+    return sum(
+        TEST_TYPES[name].test_count(covariates) for name in type_names if TEST_TYPES[name].is_bayes_factor
+    )
 
 
 def expected_factors(omega: np.ndarray | None, estimator: str, populations: int) -> int | None:
-    """Of a given Ω, or else a guess for the one to be estimated. None if it will be whole."""
+    """Return the number of factors in a given Ω, or a guess if it is None. None means an unfactored Ω."""
     if omega is not None:
         return None if (factors := factors_of(omega)) is None else factors.loadings.shape[1]
     return _USUAL_FACTORS if estimator != "chain" and populations > MOST_UNFACTORED_POPULATIONS else None
@@ -46,11 +48,12 @@ class ScanCost:
     populations: int
     settings: Mapping[str, Any]  # the config's `scan`
     data: float = 1.0  # a `data_cost`
-    double_share: float = 0.0  # of the SNPs, that need float64
-    factors: int | None = None  # of Ω
+    double_share: float = 0.0  # the share of the SNPs that need float64
+    factors: int | None = None  # the number of Ω's factors, if it is factored
 
     def _seconds(self, fits: float, draws: float = 0, closed_forms: int = 0) -> float:
-        """The likelihoods' cost is linear in the populations, and the matrices' is the rest."""
+        """Return the time of so many fits, MCMC draws and closed-form Bayes factors."""
+        # Terms linear in j are the likelihoods' cost, and the others are matrix algebra.
         j, columns = self.populations, self._columns
         fit = 0.65 * j * self.data + (1e-4 if self.factors is None else 6e-4) * j * columns**2
         product = 6e-5 + 2e-7 * min(j, _CACHED_POPULATIONS) if self.factors is None else 3e-4
@@ -60,11 +63,11 @@ class ScanCost:
 
     @property
     def _columns(self) -> int:
-        """Of the matrices that each SNP has of its own."""
+        """The number of columns in each SNP's own matrices, which have J rows."""
         return self.populations if self.factors is None else self.factors + 4
 
     def megabytes(self, nodes: int) -> float:
-        """Of a job that keeps such a matrix for each of 16 lanes and so many nodes of ε."""
+        """Return the memory of a job that keeps such a matrix for 16 SIMD lanes at each of ε's `nodes`."""
         own = (nodes + 5) * 64e-6 * self.populations * self._columns * (2 if self.double_share else 1)
         return 320 + own + _BYTES_PER_PAIR * 1e-6 * self.populations**2
 
@@ -72,7 +75,7 @@ class ScanCost:
         return 2 + tests * min(_USUAL_REFITS * Sampling.tolerance / max(tolerance, 1e-9), _ALL_REFITS)
 
     def scan(self, snps: int, tests: int, sampler: str = "fast") -> float:
-        """`tests` are the `bayes_factor_tests`."""
+        """Return the seconds to scan the real SNPs. `tests` is the result of `bayes_factor_tests`."""
         effort, tolerance = self.settings["effort"], self.settings["tolerance"]
         if sampler == "plain":
             return float(snps * effort * self.populations * (0.01 + 0.04 * tests) * (4 * self.data - 3))
@@ -84,10 +87,10 @@ class ScanCost:
         return snps * self._seconds(self._fits(tests, NULL_TOLERANCES * self.settings["tolerance"]), 0, tests)
 
     def tails(self, tests: int) -> float:
-        """Of the weighted SNPs that give each Bayes factor its null's far tail."""
+        """Return the seconds to scan the weighted SNPs that give each Bayes factor its null's far tail."""
         return tests * self._seconds(_TAIL_FITS)
 
     def findings(self, snps: int, tests: int) -> float:
-        """Of the tables, and of a closer look at the candidates."""
+        """Return the seconds to write the tables and to examine the candidates."""
         fits = min(_CHECKING_FITS, snps / 4 + 400) + 3 * _RESCANNED_SHARE * snps
         return _TABLE_SECONDS_PER_ROW * snps * (tests + 1) + self._seconds(fits * tests)

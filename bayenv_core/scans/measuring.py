@@ -1,4 +1,4 @@
-"""Counts in, the values of every test out."""
+"""Computing every test's statistics from the counts of some SNPs."""
 
 import math
 from collections.abc import Sequence
@@ -11,67 +11,80 @@ from bayenv_core.model.spec import Diagnostic, Model, Sampling, by_known_populat
 from bayenv_core.scans.test_types.base import TestType
 
 
-def snp_record(kinds: Sequence[TestType], covariates: int) -> np.dtype:
-    """One SNP's values: a field for each kind, with a record for each of its tests."""
-    return np.dtype([(kind.name, kind.record, (kind.test_count(covariates),)) for kind in kinds])
+def snp_record(test_types: Sequence[TestType], covariates: int) -> np.dtype:
+    """Return the dtype of one SNP's values: a field for each test type, with a record for each test."""
+    return np.dtype(
+        [(test_type.name, test_type.record, (test_type.test_count(covariates),)) for test_type in test_types]
+    )
 
 
 def _measure_into(
     records: np.ndarray,
-    places: dict[TestType, np.ndarray],
+    test_indices: dict[TestType, np.ndarray],
     rows: np.ndarray,
     observed: Observed,
     model: Model,
     covariates: np.ndarray,
     sampling: Sampling,
 ) -> None:
-    """Fill in `rows`, which `observed` is of, for the tests at each kind's `places`."""
+    """Fill in `records[rows]`, whose counts are `observed`, for the tests that `test_indices` lists."""
     from bayenv_core.model.fast.scan import for_each_block  # most jobs need not load the sampler
 
-    used = {kind: covariates[tests] if kind.per_covariate else covariates for kind, tests in places.items()}
-    alternatives = {kind: found for kind in places if (found := kind.alternative(model, used[kind]))}
+    used = {
+        test_type: covariates[tests] if test_type.per_covariate else covariates
+        for test_type, tests in test_indices.items()
+    }
+    alternatives = {
+        test_type: found
+        for test_type in test_indices
+        if (found := test_type.alternative(model, used[test_type]))
+    }
 
     def store(block: np.ndarray, snps: Posterior) -> None:
         evidence = dict(zip(alternatives, snps.weigh(list(alternatives.values())), strict=True))
-        for kind, tests in places.items():
-            for name, values in kind.measure(snps, used[kind], evidence.get(kind, {})).items():
-                records[kind.name][name][np.ix_(rows[block], tests)] = values
+        for test_type, tests in test_indices.items():
+            for name, values in test_type.measure(snps, used[test_type], evidence.get(test_type, {})).items():
+                records[test_type.name][name][np.ix_(rows[block], tests)] = values
 
-    if places and len(rows):
+    if test_indices and len(rows):
         for_each_block(observed, model, sampling, store, len(covariates))
 
 
 def measure(
     observed: Observed,
     model: Model,
-    kinds: Sequence[TestType],
+    test_types: Sequence[TestType],
     covariates: np.ndarray,
     sampling: Sampling,
 ) -> np.ndarray:
-    """A `snp_record` for each SNP. `covariates` is (K, J).
+    """Run the tests, and return a `snp_record` for each SNP. `covariates` is (K, J).
 
     A population with NaN for a covariate is left out of that covariate's own tests.
     """
     covariates = np.asarray(covariates, np.float64).reshape(-1, observed.populations)
-    records = np.zeros(len(observed), snp_record(kinds, len(covariates)))
-    everywhere = {kind: np.zeros(1, int) for kind in kinds if not kind.per_covariate}
+    records = np.zeros(len(observed), snp_record(test_types, len(covariates)))
+    on_all_populations = {
+        test_type: np.zeros(1, int) for test_type in test_types if not test_type.per_covariate
+    }
     for known, tests in by_known_populations(covariates):
-        places = {kind: tests for kind in kinds if kind.per_covariate}
+        test_indices = {test_type: tests for test_type in test_types if test_type.per_covariate}
         if known.all():
-            everywhere |= places
+            on_all_populations |= test_indices
             continue
         seen = observed.of_populations(known)
         varies = seen.varies()
-        for kind in places:
-            records[kind.name][np.ix_(~varies, tests)] = (
-                *[np.nan] * (len(kind.record.names or ()) - 1),
+        for test_type in test_indices:
+            records[test_type.name][np.ix_(~varies, tests)] = (
+                *[np.nan] * (len(test_type.record.names or ()) - 1),
                 Diagnostic.MONOMORPHIC,
             )
         part = model.of_populations(known)
         _measure_into(
-            records, places, np.flatnonzero(varies), seen[varies], part, covariates[:, known], sampling
+            records, test_indices, np.flatnonzero(varies), seen[varies], part, covariates[:, known], sampling
         )
-    _measure_into(records, everywhere, np.arange(len(observed)), observed, model, covariates, sampling)
+    _measure_into(
+        records, on_all_populations, np.arange(len(observed)), observed, model, covariates, sampling
+    )
     return records
 
 
@@ -79,10 +92,10 @@ def rescan(
     observed: Observed,
     model: Model,
     sampling: Sampling,
-    kind: TestType,
+    test_type: TestType,
     covariates: np.ndarray,
     roughly: bool = False,
 ) -> np.ndarray:
-    """Some SNPs' Bayes factors, (snps, tests), for a closer look. Roughly, none gets a fit of its own."""
+    """Return one test type's records, (snps, tests), without MCMC. `roughly` uses only closed forms."""
     quick = Sampling(sampling.seed, tolerance=math.inf if roughly else sampling.tolerance, chains=False)
-    return measure(observed, model, [kind], covariates, quick)[kind.name]
+    return measure(observed, model, [test_type], covariates, quick)[test_type.name]

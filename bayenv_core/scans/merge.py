@@ -10,7 +10,7 @@ from bayenv_core.files import PathArg
 from bayenv_core.model.spec import Diagnostic
 from bayenv_core.scans.scan_file import ScanFile, writing_records
 
-_BYTES_AT_ONCE = 20_000_000
+_BYTES_AT_ONCE = 20_000_000  # bounds memory while copying
 _CURE = "Delete the file and run again: only that chunk is redone."
 
 
@@ -21,7 +21,8 @@ def _open_chunk(path: PathArg) -> ScanFile:
         raise InputError("This chunk of the scan is damaged.", _CURE, path) from error
 
 
-def _is_whole(tests: np.ndarray) -> bool:
+def _all_finite(tests: np.ndarray) -> bool:
+    """Whether every value is finite, apart from those of monomorphic SNPs."""
     measured = tests[tests["diagnostic"] != Diagnostic.MONOMORPHIC]
     return all(np.isfinite(measured[name]).all() for name in tests.dtype.names or ())
 
@@ -33,16 +34,16 @@ def merge_chunks(store_folder: PathArg, chunk_files: Sequence[PathArg], target: 
         for path in chunk_files:
             chunk = _open_chunk(path)
             for start in range(0, chunk.snps, step):
-                rows, due = (
+                rows, expected = (
                     chunk.read(start, start + step),
                     np.arange(done, done + min(step, chunk.snps - start)),
                 )
-                if chunk.record != record or not np.array_equal(rows["snp"], due):
+                if chunk.record != record or not np.array_equal(rows["snp"], expected):
                     raise InputError(
                         f"The chunk does not hold SNP {done + 1:,} and those after it.", _CURE, path
                     )
                 values = rows["values"]
-                if not all(_is_whole(values[kind]) for kind in values.dtype.names or ()):
+                if not all(_all_finite(values[type_name]) for type_name in values.dtype.names or ()):
                     raise InputError("The chunk holds a value that is not a number.", _CURE, path)
                 write(values)
                 done += len(rows)

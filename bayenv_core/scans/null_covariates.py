@@ -9,7 +9,7 @@ from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.scans.measuring import measure
 from bayenv_core.scans.test_types.registry import TEST_TYPES
 
-_MOST_NULL_SNPS = 20_000
+_MOST_NULL_SNPS = 20_000  # limits the cost, since they are scanned for every random covariate
 
 
 def _save(target: PathArg, array: np.ndarray) -> None:
@@ -22,10 +22,10 @@ def write_covariates(model: Model, count: int, seed: int, target: PathArg) -> No
 
 
 def scan_null_snps(
-    null_store: PathArg, model: Model, kind: str, covariates: PathArg, seed: int, target: PathArg
+    null_store: PathArg, model: Model, type_name: str, covariates: PathArg, seed: int, target: PathArg
 ) -> None:
-    """A Bayes factor's null depends on the covariate, so each random one needs its own."""
-    store, values, kinds = CountStore(null_store), np.load(covariates), [TEST_TYPES[kind]]
+    """Scan the null SNPs against each random covariate, since a Bayes factor's null depends on it."""
+    store, values, test_types = CountStore(null_store), np.load(covariates), [TEST_TYPES[type_name]]
     blocks = (store.observed(*span) for span in store.spans(0, min(store.snps, _MOST_NULL_SNPS)))
-    found = [measure(block, model, kinds, values, Sampling(seed).for_null_snps()) for block in blocks]
+    found = [measure(block, model, test_types, values, Sampling(seed).for_null_snps()) for block in blocks]
     _save(target, np.concatenate(found))

@@ -1,8 +1,8 @@
 """Neutral SNPs that are like the study's in sample sizes, depths and allele frequencies.
 
 Taking observed frequencies for ε would add drift and sampling twice, and blur the spectrum.
-Instead SNPs are drawn from the null model, and each is kept only if the study's spectrum still has
-room at the frequency that it shows. That samples the model given the observed frequency.
+Instead SNPs are drawn from the null model, and each is kept only while the study has more SNPs than have
+been kept in its class of frequency and depth. That samples the model given the observed frequency.
 """
 
 import logging
@@ -21,16 +21,19 @@ from bayenv_core.variants.blocks.snps import SnpBlock, minor_allele_count, minor
 logger = logging.getLogger(__name__)
 
 _STREAM = 401  # keeps these draws apart from others with the same seed
-_BATCH_CELLS = 2_000_000
+_BATCH_CELLS = 2_000_000  # SNPs × cells per SNP drawn at once, which bounds memory
+# Quantile classes in which the spectrum is matched. A rule of thumb: finer classes are slower to fill.
 _FREQUENCY_CLASSES = 30
 _DEPTH_CLASSES = 3
-_MIN_TRIES = 2000
+_MIN_TRIES = 2000  # the fewest SNPs drawn in a round
+# Rounds of rejection sampling: with ε from its prior, then with ε near the real SNP's frequency, and last
+# with any SNP accepted that passes the filters.
 _ROUNDS_FROM_PRIOR, _ROUNDS_NEARBY, _ROUNDS_UNMATCHED = 40, 40, 200
 
 
-def _classes(values: np.ndarray, of: np.ndarray, count: int) -> np.ndarray:
-    """Which quantile class of `of` each value is in; 0 below them all and count + 1 above."""
-    edges = np.quantile(of, np.linspace(0, 1, count + 1), method="inverted_cdf")
+def _classes(values: np.ndarray, reference: np.ndarray, count: int) -> np.ndarray:
+    """Return each value's class among `count` quantile classes of `reference`: 0 below, count + 1 above."""
+    edges = np.quantile(reference, np.linspace(0, 1, count + 1), method="inverted_cdf")
     return np.asarray(np.searchsorted(edges[:-1], values, side="right") + (values > edges[-1]))
 
 
@@ -45,7 +48,7 @@ def _earlier_equals(labels: np.ndarray) -> np.ndarray:
 def draw_like(
     rng: np.random.Generator, real: Observed, model: Model, min_maf: float, min_mac: int
 ) -> Observed:
-    """As many neutral SNPs as there are real ones."""
+    """Draw as many neutral SNPs as there are in `real`, matching their depths and frequency spectrum."""
     maf, depth = minor_allele_frequency(real.alt, real.total), real.total.sum(axis=1)
     depth_class = _classes(depth, depth, _DEPTH_CLASSES)
 
@@ -58,18 +61,18 @@ def draw_like(
     kept = []
     missing = len(maf)
     for attempt in range(_ROUNDS_FROM_PRIOR + _ROUNDS_NEARBY + _ROUNDS_UNMATCHED):
-        wanting = np.flatnonzero(room[real_cells] > 0)
-        templates = rng.choice(wanting, int(np.clip(50 * missing, _MIN_TRIES, max(len(maf), _MIN_TRIES))))
+        unfilled = np.flatnonzero(room[real_cells] > 0)
+        templates = rng.choice(unfilled, int(np.clip(50 * missing, _MIN_TRIES, max(len(maf), _MIN_TRIES))))
         if attempt < _ROUNDS_FROM_PRIOR:
             ancestral = rng.beta(model.ancestral_shape, model.ancestral_shape, len(templates))
         else:  # frequencies that the prior next to never gives
             ancestral = maf[templates] * rng.uniform(0, 2, len(templates))
         frequencies = draw_frequencies(rng, ancestral, model.drift)
         drawn = draw_observed(rng, frequencies, real[templates], model.pool_chromosomes)
-        shown = minor_allele_frequency(drawn.alt, drawn.total)
-        passing = np.flatnonzero((shown >= min_maf) & (minor_allele_count(drawn) >= min_mac))
+        drawn_maf = minor_allele_frequency(drawn.alt, drawn.total)
+        passing = np.flatnonzero((drawn_maf >= min_maf) & (minor_allele_count(drawn) >= min_mac))
         matched = attempt < _ROUNDS_FROM_PRIOR + _ROUNDS_NEARBY
-        cell = (cells(shown, templates) if matched else real_cells[templates])[passing]
+        cell = (cells(drawn_maf, templates) if matched else real_cells[templates])[passing]
         fits = _earlier_equals(cell) < room[cell]
         room -= np.bincount(cell[fits], minlength=len(room))
         kept.append(drawn[passing[fits]])
@@ -100,7 +103,7 @@ def _null_blocks(
 def write_null_snps(
     study: PathArg, model: Model, target: PathArg, snps: int, min_maf: float, min_mac: int, seed: int
 ) -> None:
-    """Filters on depth and missing calls need no redoing: each null SNP has a real one's totals."""
+    """Write a store of null SNPs. They copy real SNPs' totals, so need no depth or missing-data filter."""
     store = CountStore(study)
     write_store(target, store.populations, _null_blocks(store, model, snps, min_maf, min_mac, seed))
     logger.info("Simulated %d neutral SNPs like the study's %d.", snps, store.snps)

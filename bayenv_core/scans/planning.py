@@ -1,4 +1,4 @@
-"""The work of `bayenv simulate`."""
+"""Simulating the power of a planned study, for `bayenv simulate`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from bayenv_core.variants.blocks.snps import SnpBlock
 
 
 def simulated_block(contig: str, alt: np.ndarray, total: np.ndarray, spacing: int = 1) -> SnpBlock:
-    """Counts with placeholders for positions, ids and alleles."""
+    """Wrap simulated counts in a block, with placeholders for positions, ids and alleles."""
     chrom, name, ref, alt_allele = (np.full(len(alt), text, object) for text in (contig, ".", "A", "C"))
     counts = np.stack([total - alt, alt], axis=2).astype(np.int32)
     return SnpBlock(chrom, spacing * np.arange(1, len(alt) + 1), name, ref, alt_allele, counts)
@@ -32,7 +32,7 @@ def plan_power(
     seed: int,
     count_table: Path | None,
 ) -> list[tuple[float, str, Rate]]:
-    """The power of each statistic at each β. In the count table, a SNP's contig names its β."""
+    """Return the power of each statistic at each β. In the count table, a SNP's contig names its β."""
     rng, y = np.random.default_rng(seed), standardize(np.array(list(study.covariates.values())))
     sizes = np.broadcast_to(chromosomes, len(omega))
     model = Model(omega, pool_chromosomes=None if depth is None else sizes)

@@ -10,7 +10,7 @@ from bayenv_core.files import PathArg, atomic
 
 
 def chunk_record(values: np.dtype) -> np.dtype:
-    """In a chunk, each record also says which row it is for."""
+    """Return the dtype of a chunk's records: a SNP's row in the count store, and its values."""
     return np.dtype([("snp", "<i8"), ("values", values)])
 
 

@@ -21,7 +21,7 @@ from bayenv_core.scans.test_types.registry import TEST_TYPES
 
 logger = logging.getLogger(__name__)
 
-_SPAN_SNPS, _SPAN_BYTES = 50_000, 40_000_000
+_SPAN_SNPS, _SPAN_BYTES = 50_000, 40_000_000  # limits on what is scanned at once, to bound memory
 
 
 def compile_scan(store_folder: PathArg, model_file: PathArg, sampler: str, target: PathArg) -> None:
@@ -30,18 +30,20 @@ def compile_scan(store_folder: PathArg, model_file: PathArg, sampler: str, targe
     examples: dict[bool, int] = {}
     for start, stop in store.spans():
         counts = store.counts(start, stop)
-        kinds, rows = np.unique(needs_float64(counts[:, :, 0] + counts[:, :, 1], model), return_index=True)
-        examples = dict(zip(kinds.tolist(), (start + rows).tolist(), strict=True)) | examples
+        is_double, rows = np.unique(
+            needs_float64(counts[:, :, 0] + counts[:, :, 1], model), return_index=True
+        )
+        examples = dict(zip(is_double.tolist(), (start + rows).tolist(), strict=True)) | examples
     block = store.take(examples.values())
     covariate = np.arange(len(store.populations))
-    for path in {"fast", sampler}:
+    for sampler_name in {"fast", sampler}:
         scan(
             block.alt_counts,
             block.totals,
             model,
             covariate,
             seed=0,
-            sampler=path,
+            sampler=sampler_name,
             likelihoods=block.likelihoods,
         )
     precisions = sorted("float64" if double else "float32" for double in examples)
@@ -49,7 +51,7 @@ def compile_scan(store_folder: PathArg, model_file: PathArg, sampler: str, targe
 
 
 def _note_finished_chunks(task: str, folder: Path, snps: int, chunks: int) -> None:
-    """Those that an interrupted run left count toward this run's progress."""
+    """Count the chunks that are already finished, as by an interrupted run, toward this run's progress."""
     for file in folder.glob(f"[0-9]*-of-{chunks}.npy"):
         chunk = int(file.name.partition("-")[0])
         first, last = chunk_rows(snps, chunk, chunks)
@@ -59,7 +61,7 @@ def _note_finished_chunks(task: str, folder: Path, snps: int, chunks: int) -> No
 def scan_chunk(
     store_folder: PathArg,
     model_file: PathArg,
-    kind_names: Sequence[str],
+    type_names: Sequence[str],
     covariates: np.ndarray,
     chunk: int,
     chunks: int,
@@ -70,17 +72,19 @@ def scan_chunk(
     store, model = CountStore(store_folder), load_model(model_file)
     first, last = chunk_rows(store.snps, chunk, chunks)
     _note_finished_chunks(task, Path(target).parent, store.snps, chunks)
-    kinds = [TEST_TYPES[name] for name in kind_names]
-    record = chunk_record(snp_record(kinds, len(covariates)))
+    test_types = [TEST_TYPES[name] for name in type_names]
+    record = chunk_record(snp_record(test_types, len(covariates)))
     outcomes = np.zeros(len(Diagnostic), np.int64)
     with writing_records(target, record, last - first) as write:
         for start, stop in store.spans(first, last, min(_SPAN_SNPS, _SPAN_BYTES // record.itemsize)):
             rows = np.empty(stop - start, record)
             rows["snp"] = np.arange(start, stop)
-            rows["values"] = measure(store.observed(start, stop), model, kinds, covariates, sampling)
-            worst = np.max([rows["values"][name]["diagnostic"].max(axis=1) for name in kind_names], axis=0)
+            rows["values"] = measure(store.observed(start, stop), model, test_types, covariates, sampling)
+            worst = np.max([rows["values"][name]["diagnostic"].max(axis=1) for name in type_names], axis=0)
             outcomes += np.bincount(worst, minlength=len(Diagnostic))
             write(rows)
             note_progress(task, chunk, stop - first, store.snps)
     logger.info("Rows %d to %d on %s, %d lanes.", first, last - 1, cpu_name(), lane_count())
-    logger.info("%s.", ", ".join(f"{outcomes[kind]:,} {kind.name.lower()}" for kind in Diagnostic))
+    logger.info(
+        "%s.", ", ".join(f"{outcomes[diagnostic]:,} {diagnostic.name.lower()}" for diagnostic in Diagnostic)
+    )

@@ -15,33 +15,35 @@ from bayenv_core.omega.estimation.latent import Latents, fitted
 from bayenv_core.omega.estimation.moments import moment_omega
 from bayenv_core.omega.estimation.record import OmegaChain, RanOff, burn_in
 
-_TRACE_POINTS = 150
-_KEPT_DRAWS, _KEPT_NUMBERS = 150, 4_000_000
+_TRACE_POINTS = 150  # about how many points are traced in the shortest run, for R-hat and the report
+_KEPT_DRAWS, _KEPT_NUMBERS = 150, 4_000_000  # limits on the stored draws of Ω and on their total entries
 _SETTLING_SWEEPS = 8  # of θ and ε alone, so that their first values do not throw Ω off its start
-_CLIPPED, _SHARED = 1.2, 0.12  # what clipping and centring usually hide from the moments
-_APART = 1.4  # the factor by which chains start on either side of the answer
-_RETUNING = 2.0  # proposals are fitted again once Ω's size has changed by this factor
-_RUNAWAY_VARIANCE = 1000.0  # drift gives at most about 1
+# Rules of thumb for starting values. Moments miss the drift that clipping θ hides (a factor on Ω), and the
+# drift that all populations share (a share of the mean variance).
+_CLIPPED, _SHARED = 1.2, 0.12
+_APART = 1.4  # chains start this factor above and below the first guess
+_RETUNING = 2.0  # proposals are fitted again once Ω's trace has changed by this factor
+_RUNAWAY_VARIANCE = 1000.0  # a draw past this has diverged, since drift gives at most about 1
 
 
 def _start(counts: ControlCounts) -> tuple[np.ndarray, float]:
-    """Near the posterior means of Ω, but for the drift that all populations share, and of the shape."""
+    """Guess Ω and the ancestral shape by moments. This Ω lacks the drift that all populations share."""
     variances, axes = np.linalg.eigh(moment_omega(counts.frequencies))
-    from_prior = (np.median(counts.sampling_variances()) ** 2 / len(counts.total)) ** (1 / 3)
-    diversity = counts.frequencies.diversity.mean()  # a/(4a + 2)
+    prior_variance = (np.median(counts.sampling_variances()) ** 2 / len(counts.total)) ** (1 / 3)
+    diversity = counts.frequencies.diversity.mean()  # under Beta(a, a), the mean of ε(1−ε) is a/(4a + 2)
     shape = np.clip(2 * diversity / max(1 - 4 * diversity, 1e-3), *SHAPE_RANGE)
-    return axes * np.maximum(_CLIPPED * variances, min(from_prior, 1)) @ axes.T, float(shape)
+    return axes * np.maximum(_CLIPPED * variances, min(prior_variance, 1)) @ axes.T, float(shape)
 
 
 class OmegaSampler:
-    """One chain. It can be stopped, summed up and continued at each of `lengths`."""
+    """One MCMC chain. At each of `lengths` it can be stopped, summarised and continued."""
 
     def __init__(
         self,
         block: Block,
         fit: Start,
         start: tuple[np.ndarray, float],
-        free: tuple[bool, bool],
+        free: tuple[bool, bool],  # whether Ω, and whether the shape, is sampled
         rng: np.random.Generator,
         lengths: Sequence[int],
     ) -> None:
@@ -58,7 +60,7 @@ class OmegaSampler:
         self._sums_at: dict[int, tuple[np.ndarray, float]] = {}
 
     def _sweep(self) -> np.ndarray:
-        """Returns the mean of Ω given θ and ε, which varies less than the draw."""
+        """Update every parameter once. Return Ω's mean given θ and ε, which is less noisy than its draw."""
         snps, expected = self._latents.snps, self.omega
         products, mean_log_scale = self._latents.advance(self.omega, self.shape)
         if self._free_omega:
@@ -81,6 +83,7 @@ class OmegaSampler:
             self._tuned_size = size
 
     def _record(self, expected: np.ndarray) -> None:
+        """Add this sweep to the running sums and traces, and keep an evenly thinned set of draws."""
         self._sum, self._shape_sum = self._sum + expected, self._shape_sum + self.shape
         if self.done % self._trace_every == 0:
             scalars = np.linalg.slogdet(self.omega)[1], math.log(self.shape)
@@ -93,7 +96,7 @@ class OmegaSampler:
                 self._draws = {at: draw for at, draw in self._draws.items() if at % self._draw_every == 0}
 
     def run(self, sweeps: int) -> None:
-        """Until the chain is this long."""
+        """Advance the chain until it has done `sweeps` sweeps in all."""
         while self.done < sweeps:
             if self.done in self._tunings:
                 self._retune()
@@ -122,11 +125,10 @@ def start_chains(
     chains: int,
     lengths: Sequence[int],
 ) -> list[OmegaSampler]:
-    """They start on both sides of the answer, so that their agreement means something."""
+    """Start chains alternately below and above the first guess, so that agreement shows convergence."""
     minor = counts.observed.minor()[0]
-    minor = minor[
-        np.argsort(minor.frequency(), kind="stable")
-    ]  # like SNPs share a vector, and its short cuts
+    # SNPs of similar frequency then share a SIMD vector, so its lanes can take the same short cuts.
+    minor = minor[np.argsort(minor.frequency(), kind="stable")]
     omega, shape = _start(counts)
 
     def start(side: float) -> tuple[np.ndarray, float]:

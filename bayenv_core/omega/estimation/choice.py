@@ -1,22 +1,24 @@
-"""Which estimator of Ω suits a study. The counts decide, before any chain has run."""
+"""Choosing between MCMC chains and moments for Ω, from the counts alone and before any chain has run."""
 
 import numpy as np
 
 from bayenv_core.omega.estimation.control_counts import Frequencies
 
-MOST_CHAIN_POPULATIONS = 150
-SMALL_SAMPLE = 2.5  # chromosomes, on average
-_MOST_SMALL_SHARE = 0.2  # of the populations
-_MOST_DRIFT = 0.4
+MOST_CHAIN_POPULATIONS = 150  # with more, chains are slow and leave the small eigenvalues noisy
+# Samples fixed for one allele hardly bound θ, so a chain's Ω diverges if samples are tiny or drift is strong.
+# These limits are rules of thumb.
+SMALL_SAMPLE = 2.5  # mean chromosomes per SNP; below this, a sample is one individual
+_MOST_SMALL_SHARE = 0.2  # of the populations may be that small
+_MOST_DRIFT = 0.4  # the greatest mean variance, estimated by moments
 
 
 def mostly_small(sizes: np.ndarray) -> bool:
-    """Whether so many of these samples, in chromosomes, are single individuals that a chain would run off."""
+    """Whether so many samples are single individuals that a chain would diverge. `sizes` are chromosomes."""
     return bool(np.mean(np.asarray(sizes) < SMALL_SAMPLE) > _MOST_SMALL_SHARE)
 
 
 def against_chains(frequencies: Frequencies) -> str | None:
-    """Why moments should stand in, if they should."""
+    """Return the reason to use moments instead of chains, or None if chains will do."""
     sizes, drift = frequencies.sizes, frequencies.drift()
     if mostly_small(sizes):
         small = int((sizes < SMALL_SAMPLE).sum())

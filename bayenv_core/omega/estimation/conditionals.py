@@ -10,13 +10,13 @@ from collections.abc import Callable
 import numpy as np
 
 PRIOR_DEGREES = 1
-SHAPE_RANGE = (0.05, 100.0)
-_RELAXATION = 0.9
-_FURTHEST = 6.0  # SDs. Only a chain that is still on its way is so far out, and a mirror would overshoot.
+SHAPE_RANGE = (0.05, 100.0)  # the bounds of the shape's prior
+_RELAXATION = 0.9  # 0 gives an independent draw, and 1 a reflection about the mean; a rule of thumb
+_FURTHEST = 6.0  # in SDs. Only a chain in burn-in is further out, and a full reflection would overshoot
 
 
 def _mirrored(rng: np.random.Generator, standard: np.ndarray) -> np.ndarray:
-    """A step that leaves the standard normal as it is."""
+    """Take an overrelaxed step (Adler 1981), which leaves the standard normal distribution invariant."""
     fresh = math.sqrt(1 - _RELAXATION**2) * rng.standard_normal(standard.shape)
     return np.asarray(fresh - _RELAXATION * np.clip(standard, -_FURTHEST, _FURTHEST))
 
@@ -25,21 +25,21 @@ def _overrelaxed(
     rng: np.random.Generator,
     old: np.ndarray,
     mode: np.ndarray | float,
-    spread: float,
+    sd: float,
     log_density: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Metropolis and Hastings's step for independent values, each roughly normal."""
-    before = (old - mode) / spread
+    """Take an overrelaxed Metropolis–Hastings step for independent values, each roughly normal."""
+    before = (old - mode) / sd
     after = _mirrored(rng, before)
-    new = mode + spread * after
+    new = mode + sd * after
     density = log_density(new)
-    gain = density - log_density(old) + (after**2 - before**2) / 2
-    arriving = (np.abs(before) > _FURTHEST) & (density > log_density(old))
-    return np.where(arriving | (-rng.exponential(size=old.shape) < gain), new, old)
+    log_ratio = density - log_density(old) + (after**2 - before**2) / 2
+    returning_from_tail = (np.abs(before) > _FURTHEST) & (density > log_density(old))
+    return np.where(returning_from_tail | (-rng.exponential(size=old.shape) < log_ratio), new, old)
 
 
 def next_omega(rng: np.random.Generator, omega: np.ndarray, scatter: np.ndarray, degrees: int) -> np.ndarray:
-    """For the inverse Wishart. The entries of its Bartlett factor are independent: normal, or χ."""
+    """Update Ω under its inverse-Wishart conditional, through its Bartlett factor's normal and χ entries."""
     root = np.linalg.cholesky(scatter)
     old = np.linalg.cholesky(root.T @ np.linalg.solve(omega, root))
     powers = degrees - 1 - np.arange(len(omega))
@@ -54,7 +54,7 @@ def next_omega(rng: np.random.Generator, omega: np.ndarray, scatter: np.ndarray,
 
 
 def next_shape(rng: np.random.Generator, shape: float, mean_log_scale: float, snps: int) -> float:
-    """`mean_log_scale` is the mean of log ε(1−ε)."""
+    """Update the ancestral shape a given ε ~ Beta(a, a). `mean_log_scale` is the mean of log ε(1−ε)."""
     low, high = map(math.log, SHAPE_RANGE)
 
     def per_snp(log_shape: float) -> float:
@@ -64,12 +64,13 @@ def next_shape(rng: np.random.Generator, shape: float, mean_log_scale: float, sn
     def log_density(value: np.ndarray) -> np.ndarray:
         return np.array(snps * per_snp(float(value)) if low <= value <= high else -np.inf)
 
+    # Find the mode by bisection on the sign of the slope.
     mode, step = (low + high) / 2, 1e-3
     for halvings in range(2, 16):
         mode += math.copysign((high - low) / 2**halvings, per_snp(mode + step) - per_snp(mode - step))
     curvature = (2 * per_snp(mode) - per_snp(mode + step) - per_snp(mode - step)) / step**2
-    spread = 1 / math.sqrt(snps * max(curvature, 0.1))
-    old = _overrelaxed(rng, np.array(math.log(shape)), mode, spread, log_density)
+    sd = 1 / math.sqrt(snps * max(curvature, 0.1))
+    old = _overrelaxed(rng, np.array(math.log(shape)), mode, sd, log_density)
     # With few SNPs, or at the end of its range, the shape is far from normal and needs a random walk.
-    new = old + 3 * spread * rng.normal() * rng.uniform() ** 2
+    new = old + 3 * sd * rng.normal() * rng.uniform() ** 2
     return math.exp(new if -rng.exponential() < log_density(new) - log_density(old) else old)

@@ -9,13 +9,15 @@ from bayenv_core.model.observed import Observed, effective_share
 from bayenv_core.model.reads.likelihoods import Likelihoods
 from bayenv_core.omega.estimation.prior import sampling_variances
 
-RARE = 0.2  # SNPs with a rarer allele count for less, as a few copies rule their scaled frequencies
-_LEAST_DIVERSITY_SHARE = 0.1  # of a population's samples that must hold two chromosomes
+RARE = 0.2  # a rule of thumb: SNPs with a lower MAF get less weight, as a few copies dominate their values
+# A population's sampling noise is estimated only if about this share of its SNPs have two chromosomes or
+# more.
+_LEAST_DIVERSITY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Frequencies:
-    """The control SNPs as the moments see them. Arrays are (snps, J) unless they say otherwise."""
+    """The control SNPs' scaled frequencies, for moment estimates. Arrays are (snps, J) unless noted."""
 
     deviations: np.ndarray  # (p − p̄)/√(p̄(1−p̄)) times the root of the SNP's weight; 0 where unsampled
     weights: np.ndarray  # the root of the SNP's weight; 0 where unsampled
@@ -33,11 +35,11 @@ class Frequencies:
         weights = seen * np.sqrt(diversity[:, None] / bounded)
         deviations = seen * (frequencies - mean[:, None]) / np.sqrt(bounded)
         # Only two or more chromosomes show how much variation a population holds.
-        telling = np.maximum(1 - 1 / np.maximum(sizes, 1), 0) * weights**2
-        held = (frequencies * (1 - frequencies) / bounded).sum(axis=0)
+        informative = np.maximum(1 - 1 / np.maximum(sizes, 1), 0) * weights**2
+        within = (frequencies * (1 - frequencies) / bounded).sum(axis=0)
         sampled = np.maximum(np.square(weights).sum(axis=0), 1e-12)
-        noise = held / np.maximum(telling.sum(axis=0), 1e-12) * (1 - telling.sum(axis=0) / sampled)
-        known = 2 * telling.sum(axis=0) > _LEAST_DIVERSITY_SHARE * sampled
+        noise = within / np.maximum(informative.sum(axis=0), 1e-12) * (1 - informative.sum(axis=0) / sampled)
+        known = 2 * informative.sum(axis=0) > _LEAST_DIVERSITY_SHARE * sampled
         return cls(
             deviations,
             weights,
@@ -47,11 +49,11 @@ class Frequencies:
         )
 
     def sums(self, rows: slice | np.ndarray) -> np.ndarray:
-        """(2, J, J): the summed products of each pair, and the weight of the SNPs that both were seen at."""
+        """Return (2, J, J): each pair's summed products of deviations, and its shared SNPs' weight."""
         return np.array([values[rows].T @ values[rows] for values in (self.deviations, self.weights)])
 
     def drift(self) -> np.ndarray:
-        """(J,): each population's variance less the noise, where that is known."""
+        """Return each population's variance less its sampling noise, where that is known, as (J,)."""
         variances = np.square(self.deviations).sum(axis=0) / np.maximum(
             np.square(self.weights).sum(axis=0), 1e-12
         )
@@ -59,7 +61,7 @@ class Frequencies:
 
 
 def sample_sizes(total: np.ndarray, pool_chromosomes: np.ndarray | None) -> np.ndarray:
-    """Chromosomes; for pools, as many as would give the same variance."""
+    """Return sample sizes in chromosomes. A pool gets the number that would give the same variance."""
     return np.asarray(total * effective_share(total, pool_chromosomes))
 
 

@@ -1,8 +1,8 @@
-"""One sweep of θ and ε over the control SNPs, given Ω.
+"""One MCMC sweep of θ and ε over the control SNPs, given Ω.
 
 Moves are overrelaxed (Adler 1981): they propose on the far side of the conditional mean. Successive steps
-then keep one direction along the ridges where Gibbs's would diffuse: related populations moving together,
-and the drift that all populations share trading against ε.
+then keep one direction along ridges of the posterior, where a Gibbs sampler would only diffuse. Such ridges
+arise as related populations move together, and as the drift that all populations share trades against ε.
 """
 
 from typing import NamedTuple
@@ -36,16 +36,16 @@ from bayenv_core.model.lanes.vectors import (
 )
 from bayenv_core.model.likelihood.packed import Counts, batch_of, log_likelihood
 
-_POPULATION_RELAXATION, _ANCESTOR_RELAXATION = 0.5, 0.7  # 0 is Gibbs's draw, and 1 a mirror image
+_POPULATION_RELAXATION, _ANCESTOR_RELAXATION = 0.5, 0.7  # rules of thumb: 0 is a Gibbs draw, 1 a reflection
 
 
 class Controls(NamedTuple):
-    """Per batch. ε is at `place` on a grid of the given `centre` and `spacing`."""
+    """The chain's state, by batch of SNPs. ε is stored as its position t (`place`) on the SNP's grid."""
 
     theta: Rows
     log_likelihood: Rows
-    tau: Rows  # sites, for proposals
-    pull: Rows  # their slopes at θ = 0
+    tau: Rows  # precisions of the Gaussians that approximate the likelihoods, for proposals
+    pull: Rows  # the slopes of those Gaussians' logs at θ = 0
     centre: Rows
     spacing: Rows
     place: Rows
@@ -65,36 +65,45 @@ def evaluate_likelihoods(counts: Counts, controls: Controls, batches: int) -> No
 
 @step
 def _move_with_drift_held(
-    counts: Counts, prior: Prior, span: Span, chain: Chain, place: Lanes, random: Rows
+    counts: Counts, prior: Prior, span: Span, chain: Chain, position: Lanes, random: Rows
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Move ε and carry θ along, as with slight drift ε can hardly move alone. Returns t, ε and ε(1−ε)."""
-    new_place = place + 2.5 * (uniform(random, place) - 0.5)
-    epsilon, scale, _, log_density = ancestral_prior(prior, span, place)
-    new_epsilon, new_scale, _, new_log_density = ancestral_prior(prior, span, new_place)
-    stretch, gain = sqrt(new_scale / scale), new_log_density - log_density
+    """Move ε with (θ − ε)/√(ε(1−ε)) fixed, as slight drift pins ε to θ. Return its position, ε and ε(1−ε)."""
+    new_position = position + 2.5 * (uniform(random, position) - 0.5)
+    epsilon, scale, _, log_density = ancestral_prior(prior, span, position)
+    new_epsilon, new_scale, _, new_log_density = ancestral_prior(prior, span, new_position)
+    stretch, log_ratio = sqrt(new_scale / scale), new_log_density - log_density
     for j in range(prior.populations):
         chain.proposal[j] = new_epsilon + stretch * (chain.theta[j] - epsilon)
         chain.proposed_log_likelihood[j] = log_likelihood(counts, j, chain.proposal[j])
-        gain += chain.proposed_log_likelihood[j] - chain.log_likelihood[j]
-    moved = metropolis(gain, random)
+        log_ratio += chain.proposed_log_likelihood[j] - chain.log_likelihood[j]
+    moved = metropolis(log_ratio, random)
     for j in range(prior.populations):
         chain.theta[j] = where(moved, chain.proposal[j], chain.theta[j])
         chain.log_likelihood[j] = where(moved, chain.proposed_log_likelihood[j], chain.log_likelihood[j])
-    return where(moved, new_place, place), where(moved, new_epsilon, epsilon), where(moved, new_scale, scale)
+    return (
+        where(moved, new_position, position),
+        where(moved, new_epsilon, epsilon),
+        where(moved, new_scale, scale),
+    )
 
 
 @inlined
 def _scoring_step(prior: Prior, span: Span, ancestor: Ancestor) -> tuple[Lanes, Lanes]:
-    """Fisher's step toward the mode of ε's place given θ, and the information there."""
+    """Return the Fisher scoring step toward the mode of ε's position given θ, and the information."""
     growth = exp(ancestor.place * (1 / span.layout.stretch))
-    width, scale, skew = 0.5 * span.spacing * (growth + 1 / growth), ancestor.scale, 1 - 2 * ancestor.epsilon
+    jacobian, scale, skew = (
+        0.5 * span.spacing * (growth + 1 / growth),
+        ancestor.scale,
+        1 - 2 * ancestor.epsilon,
+    )
     slope = skew * (prior.shape + 0.5 * (ancestor.square / scale - prior.populations)) + ancestor.linear
     curvature = scale * (prior.total_precision + 2 * prior.shape) + 0.5 * prior.populations * skew * skew
-    return slope / (curvature * width), curvature * width * width
+    return slope / (curvature * jacobian), curvature * jacobian * jacobian
 
 
 @step
 def _overrelax_ancestor(prior: Prior, span: Span, old: Ancestor, normal: Lanes, random: Rows) -> Ancestor:
+    """Take a Metropolis–Hastings step for ε given θ, proposing on the far side of its mode."""
     reach, fresh = 1 + _ANCESTOR_RELAXATION, 1 - _ANCESTOR_RELAXATION**2
     to_mode, information = _scoring_step(prior, span, old)
     new = relocated(prior, span, old, old.place + reach * to_mode + sqrt(fresh / information) * normal)
@@ -107,7 +116,7 @@ def _overrelax_ancestor(prior: Prior, span: Span, old: Ancestor, normal: Lanes, 
 
 @inlined
 def _stretched(old: Ancestor, gained: Lanes, square: Lanes, cross: Lanes, linear: Lanes) -> Ancestor:
-    """After θ gains `gained` times v. The others are vᵀΩ⁻¹ times v, θ − ε and 1."""
+    """Update `old` for θ + `gained`·v. `square`, `cross` and `linear` are vᵀΩ⁻¹ times v, θ − ε and 1."""
     new_square = old.square + gained * (2 * cross + gained * square)
     return Ancestor(
         old.place, old.epsilon, old.scale, new_square, old.linear + gained * linear, old.log_density
@@ -118,47 +127,50 @@ def _stretched(old: Ancestor, gained: Lanes, square: Lanes, cross: Lanes, linear
 def _move_with_losses(
     prior: Prior, omega: Drift, span: Span, chain: Chain, old: Ancestor, random: Rows
 ) -> Ancestor:
-    """Move ε and stretch every θ below 0 with it. The counts cannot see those, yet they pin ε's scale."""
-    lost, weighted_lost, nothing = chain.proposal, chain.proposed_log_likelihood, zero(chain.theta)
-    square = cross = linear = losses = nothing
+    """Move ε and rescale every θ below 0 with it. Such θ leave the likelihood unchanged, yet hold ε back."""
+    lost, weighted_lost, zeros = chain.proposal, chain.proposed_log_likelihood, zero(chain.theta)
+    square = cross = linear = losses = zeros
     for j in range(prior.populations):
         lost[j] = minimum(chain.theta[j], 0.0)
-        losses += where(lost[j] < 0, nothing + 1, 0.0)
+        losses += where(lost[j] < 0, zeros + 1, 0.0)
     if any_lane(losses > 0):
         multiply(omega.precision, lost, weighted_lost, chain.projected)
         for j in range(prior.populations):
             square += lost[j] * weighted_lost[j]
             cross += (chain.theta[j] - old.epsilon) * weighted_lost[j]
             linear += weighted_lost[j]
-    place, gained, log_density = old.place, nothing, old.log_density
+    position, gained, log_density = old.place, zeros, old.log_density
     for _ in range(3):
-        new_place = place + 3 * (uniform(random, place) - 0.5)
-        stretch = sqrt(ancestral_prior(prior, span, new_place)[1] / old.scale)
+        new_position = position + 3 * (uniform(random, position) - 0.5)
+        stretch = sqrt(ancestral_prior(prior, span, new_position)[1] / old.scale)
         stretched = _stretched(old, stretch - 1, square, cross, linear)
-        new_log_density = relocated(prior, span, stretched, new_place).log_density + losses * log(stretch)
+        new_log_density = relocated(prior, span, stretched, new_position).log_density + losses * log(stretch)
         moved = metropolis(new_log_density - log_density, random)
-        place, gained = where(moved, new_place, place), where(moved, stretch - 1, gained)
+        position, gained = where(moved, new_position, position), where(moved, stretch - 1, gained)
         log_density = where(moved, new_log_density, log_density)
     for j in range(prior.populations):
         chain.theta[j] += gained * lost[j]
-    return relocated(prior, span, _stretched(old, gained, square, cross, linear), place)
+    return relocated(prior, span, _stretched(old, gained, square, cross, linear), position)
 
 
 @kernel
 def sweep(counts: Counts, prior: Prior, omega: Drift, controls: Controls, chain: Chain, batches: int) -> None:
-    populations, nothing = prior.populations, zero(chain.theta)
+    """Update θ and ε once at every control SNP, and fill in `controls.drift` and `controls.log_scale`."""
+    populations, zeros = prior.populations, zero(chain.theta)
     for batch in range(batches):
         snps, random = batch_of(counts, batch), controls.random[batch]
-        span = Span(SHORT, controls.centre[batch], controls.spacing[batch], nothing, nothing)
+        span = Span(SHORT, controls.centre[batch], controls.spacing[batch], zeros, zeros)
         copy(controls.theta[batch], chain.theta, populations)
         copy(controls.log_likelihood[batch], chain.log_likelihood, populations)
         copy(controls.tau[batch], chain.tau, populations)
         copy(controls.pull[batch], chain.pull, populations)
 
-        place, epsilon, scale = _move_with_drift_held(snps, prior, span, chain, controls.place[batch], random)
+        position, epsilon, scale = _move_with_drift_held(
+            snps, prior, span, chain, controls.place[batch], random
+        )
         move_each_population(snps, omega, chain, epsilon, scale, _POPULATION_RELAXATION, random)
         ancestor = with_new_drift(
-            prior, omega, span, chain, Ancestor(place, epsilon, scale, nothing, nothing, nothing)
+            prior, omega, span, chain, Ancestor(position, epsilon, scale, zeros, zeros, zeros)
         )
         fill_normal(chain.normals, 1, random)
         new = _overrelax_ancestor(prior, span, ancestor, chain.normals[0], random)

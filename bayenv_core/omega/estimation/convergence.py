@@ -8,23 +8,23 @@ import numpy as np
 
 from bayenv_core.omega.estimation.record import OmegaChain, burn_in
 
-_RHAT_LIMIT = 1.2
-_PRECISE_RHAT = 1.15
-# Two chains' means may be this far apart, or this share of the posterior's spread if that is more.
+_RHAT_LIMIT = 1.2  # above this the run warns; a rule of thumb, as are the next three
+_PRECISE_RHAT = 1.15  # chains may stop at or below this
+# To stop, the chains' means must be within this distance, or this share of the posterior's spread if more.
 _PRECISE_DISTANCE, _PRECISE_SHARE = 0.3, 0.22
-# Factoring discards most of a mean's noise. At 90 populations, chains that ended so had means within a
-# quarter of the posterior's spread of those of chains up to four times as long.
+# A looser share for an Ω that will be factored, which removes most of its noise. At 90 populations, chains
+# stopped by it had means within a quarter of the posterior's spread of chains up to four times as long.
 _SHARE_BEFORE_FACTORING = 0.45
 
 
 def matrix_distance(first: np.ndarray, second: np.ndarray) -> float:
-    """Förstner and Moonen's: the root of the summed squared logs of the generalised eigenvalues."""
+    """Return Förstner and Moonen's distance: the root of the summed squared log generalised eigenvalues."""
     whitener = np.linalg.inv(np.linalg.cholesky(first))
     return float(np.linalg.norm(np.log(np.linalg.eigvalsh(whitener @ second @ whitener.T))))
 
 
 def _max_rhat(traces: np.ndarray) -> float:
-    """Gelman and Rubin's statistic on (chains, points, quantities). Fixed quantities count as 1.
+    """Return the greatest Gelman–Rubin R-hat of (chains, points, quantities). A fixed quantity gives 1.
 
     Each chain is cut in two, so that a trend shows even if all chains share it.
     """
@@ -52,7 +52,7 @@ class Convergence(NamedTuple):
         return self.max_rhat > _RHAT_LIMIT or self.chain_distance > max(self.posterior_spread, 1e-6)
 
     def precise(self, to_be_factored: bool = False) -> bool:
-        """Whether the chains may end. The mean of two errs by about half their distance."""
+        """Whether the chains may stop. The average of two chains is off by about half their distance."""
         share, rhat = (
             (_SHARE_BEFORE_FACTORING, _RHAT_LIMIT) if to_be_factored else (_PRECISE_SHARE, _PRECISE_RHAT)
         )

@@ -1,4 +1,4 @@
-"""Ω and the ancestral shape from the control SNPs' counts: by chains or by moments, with what to tell."""
+"""Estimating Ω and the ancestral shape from control SNPs, by chains or moments, with notes and warnings."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,10 +16,11 @@ from bayenv_core.omega.estimation.moments import matching_scale, matching_shape,
 from bayenv_core.omega.estimation.prior import prior_shares
 from bayenv_core.omega.estimation.record import SHAPE_ALONE, OmegaChain, RanOff, stages
 
-_PRIOR_SHARE_LIMIT = 0.25
-# Drift gives a variance of at most about 1. Past the first, moments stand in; past the second, a run warns.
+_PRIOR_SHARE_LIMIT = 0.25  # the report notes it if more of a typical variance is due to the prior
+# Rules of thumb for divergence, as drift gives a variance of at most about 1. Past the first, `auto` falls
+# back on moments and `chain` warns. Past the second, `chain` stops, and retries with a free shape fixed at 1.
 _AUTO_VARIANCE_LIMIT, _VARIANCE_LIMIT = 3.0, 5.0
-_SWEEPS_AT_ONCE = 50
+_SWEEPS_AT_ONCE = 50  # between reports of progress
 _RAN_OFF = "the chains ran off to variances that drift cannot give"
 
 
@@ -38,7 +39,7 @@ class OmegaEstimate:
 
     @property
     def draws(self) -> np.ndarray:
-        """(some, J, J) from the posterior. Moments have none, and give Ω itself."""
+        """Posterior draws of Ω, (draws, J, J). An estimate by moments has none, and gives Ω itself."""
         return np.concatenate([chain.draws for chain in self.chains] or [self.omega[None]])
 
 
@@ -54,7 +55,7 @@ class ChainPlan:
 
 
 def least_controls(populations: int) -> int:
-    """With fewer SNPs, the posterior of Ω has no mean."""
+    """Return the fewest control SNPs with which the posterior of Ω has a mean."""
     return populations + 2
 
 
@@ -83,16 +84,16 @@ def _by_moments(counts: ControlCounts, shape: float | None, reason: str | None) 
 def _by_chains(
     counts: ControlCounts,
     shape: float | None,
-    given: np.ndarray | None,
+    given_omega: np.ndarray | None,
     sampling: ChainPlan,
     give_up_at: float,
     to_be_factored: bool = False,
 ) -> OmegaEstimate:
-    """The chains run in step, and end once they are precise or a variance passes `give_up_at`."""
+    """Run the chains in step until they converge, reach their limit, or a variance passes `give_up_at`."""
     from bayenv_core.omega.estimation.chain import OmegaSampler, start_chains
 
-    lengths = stages(sampling.sweeps, counts.total.shape[1], given is not None)
-    samplers = start_chains(counts, shape, given, sampling.seed, sampling.chains, lengths)
+    lengths = stages(sampling.sweeps, counts.total.shape[1], given_omega is not None)
+    samplers = start_chains(counts, shape, given_omega, sampling.seed, sampling.chains, lengths)
     with ThreadPoolExecutor(sampling.threads) as pool:
         for sweeps in lengths:
             while (done := samplers[0].done) < sweeps:
@@ -115,7 +116,7 @@ def _greatest_variance(chains: list[OmegaChain]) -> float:
     return max(float(chain.mean.diagonal().max()) for chain in chains)
 
 
-def _unless_run_off(
+def _by_chains_unless_diverged(
     counts: ControlCounts,
     shape: float | None,
     sampling: ChainPlan,
@@ -129,7 +130,7 @@ def _unless_run_off(
 
 
 def _disagreement(found: OmegaEstimate, sweeps: int) -> list[str]:
-    """`sweeps` is what omega.sweeps stood for."""
+    """Warn if the chains disagree. `sweeps` is their length as a value of `omega.sweeps`."""
     if found.convergence is None or not found.convergence.disagree():
         return []
     distance, spread, rhat = found.convergence
@@ -152,10 +153,11 @@ def _prior_notes(omega: np.ndarray, counts: ControlCounts) -> list[str]:
 
 
 def _insisting_on_chains(counts: ControlCounts, shape: float | None, sampling: ChainPlan) -> OmegaEstimate:
-    found, warnings = _unless_run_off(counts, shape, sampling, _VARIANCE_LIMIT), []
+    """Estimate for `omega.estimator: chain`, using moments only if the chains diverge outright."""
+    found, warnings = _by_chains_unless_diverged(counts, shape, sampling, _VARIANCE_LIMIT), []
     if shape is None and (found is None or _greatest_variance(found.chains) > _VARIANCE_LIMIT):
         # With few SNPs and slight drift, a chain can escape Ω's prior by sending ε to 0 and Ω to infinity.
-        found = _unless_run_off(counts, 1.0, sampling, _VARIANCE_LIMIT)
+        found = _by_chains_unless_diverged(counts, 1.0, sampling, _VARIANCE_LIMIT)
         warnings.append(
             "The ancestral shape could not be estimated, and is taken as 1: the control SNPs are too few, or "
             "the populations too alike. Treat Ω, and the p-values, as rough."
@@ -180,7 +182,7 @@ def _insisting_on_chains(counts: ControlCounts, shape: float | None, sampling: C
 def estimate_both(
     counts: ControlCounts, ancestral_shape: float | None, estimator: str, sampling: ChainPlan
 ) -> OmegaEstimate:
-    """Ω, and the shape too if that is None. A run has been started by now, so too few SNPs only warn."""
+    """Estimate Ω, and the shape if it is None. Too few SNPs only give a warning, as the run is under way."""
     snps, populations = counts.total.shape
     if snps < least_controls(populations):
         warning = (
@@ -196,7 +198,9 @@ def estimate_both(
     if reason := against_chains(counts.frequencies):
         return _by_moments(counts, ancestral_shape, reason)
     many = populations > MOST_UNFACTORED_POPULATIONS
-    if (found := _unless_run_off(counts, ancestral_shape, sampling, _AUTO_VARIANCE_LIMIT, many)) is None:
+    if (
+        found := _by_chains_unless_diverged(counts, ancestral_shape, sampling, _AUTO_VARIANCE_LIMIT, many)
+    ) is None:
         return _by_moments(counts, ancestral_shape, _RAN_OFF)
     if (greatest := _greatest_variance(found.chains)) > _AUTO_VARIANCE_LIMIT:
         reason = f"the chains ran off to a variance of {greatest:.3g}, where drift gives at most about 1"
@@ -212,7 +216,7 @@ def estimate_both(
 def estimate_shape(
     counts: ControlCounts, omega: np.ndarray, estimator: str, sampling: ChainPlan
 ) -> OmegaEstimate:
-    """The ancestral shape alone, under a given Ω."""
+    """Estimate the ancestral shape alone, under a given Ω."""
     if estimator == "moments" or (estimator == "auto" and against_chains(counts.frequencies)):
         shape = matching_shape(counts, omega)
         return OmegaEstimate(omega, shape, "moments", shape_estimated=True)
@@ -230,7 +234,7 @@ def estimate_omega(
     sweeps: int | str = "auto",
     estimator: str = "auto",
 ) -> OmegaEstimate:
-    """From the counts of unlinked control SNPs, (snps, J), all of which are used."""
+    """Estimate Ω from the (snps, J) counts of unlinked control SNPs, all of which are used."""
     require_enough_controls(*total.shape)
     counts = ControlCounts(alt, total, pool_chromosomes)
     return estimate_both(counts, ancestral_shape, estimator, ChainPlan(seed, chains, sweeps))

@@ -8,12 +8,12 @@ from bayenv_core.omega.estimation.control_counts import ControlCounts
 # An axis becomes a factor if the samples vary this much more along it than the diagonal allows for.
 # In nine histories, what was left out added at most 10% to the variance of a covariate's slope.
 _LEAST_EXCESS = 0.5
-_MOST_FACTORS_PER_POPULATION = 1 / 4  # the form can be read off a matrix up to a third
-_ROUNDS = 8
+_MOST_FACTORS_PER_POPULATION = 1 / 4  # below the third up to which `factors_of` can recover the factors
+_ROUNDS = 8  # of refitting the loadings and the diagonal in turn; a rule of thumb
 
 
 def fit_factors(omega: np.ndarray, noise: np.ndarray) -> Factors:
-    """Factor analysis of what the samples show: Ω plus `noise`, their (J,) sampling variances.
+    """Fit Ω by factor analysis of Ω plus `noise`, the populations' (J,) sampling variances.
 
     Drift that is slight beside the noise cannot mislead a test, so it is left to the diagonal. Each
     population keeps its whole variance.
@@ -30,7 +30,7 @@ def fit_factors(omega: np.ndarray, noise: np.ndarray) -> Factors:
 
 
 def in_final_form(omega: np.ndarray, counts: ControlCounts) -> np.ndarray:
-    """Factored if the populations are many, and else as it is."""
+    """Return Ω as factors plus a diagonal if there are many populations, and otherwise unchanged."""
     if len(omega) <= MOST_UNFACTORED_POPULATIONS:
         return omega
     return fit_factors(omega, counts.sampling_variances()).matrix()

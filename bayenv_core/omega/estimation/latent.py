@@ -1,4 +1,4 @@
-"""θ and ε at the control SNPs, as one chain holds them."""
+"""One chain's latent variables: each control SNP's population frequencies θ and ancestral frequency ε."""
 
 from collections.abc import Callable
 from dataclasses import fields
@@ -17,11 +17,11 @@ from bayenv_core.model.lanes.special import random_states
 from bayenv_core.model.lanes.vectors import LaneArray
 from bayenv_core.omega.estimation.control_sweep import Controls, evaluate_likelihoods, sweep
 
-_FITTED_CELLS = 500_000  # at once, which bounds a fit's memory
+_FITTED_CELLS = 500_000  # SNPs × populations fitted at once, which bounds memory
 
 
 def fitted(block: Block, start: Start, omega: np.ndarray, shape: float) -> Start:
-    """Roughly where each SNP's posterior lies under this Ω, for proposals."""
+    """Approximate each SNP's posterior under this Ω by expectation propagation, to guide MCMC proposals."""
     null, parts = make_problem(omega, shape, block.dtype), []
     for rows in np.array_split(np.arange(len(block.observed)), block.observed.alt.size // _FITTED_CELLS + 1):
         counts = block.counts if len(rows) == len(block.observed) else block[rows].counts
@@ -60,7 +60,7 @@ class Latents:
         self.propose_from(fit)
 
     def propose_from(self, fit: Start) -> None:
-        """It leaves ε and θ where they are."""
+        """Tune the proposals and ε's grid to a new fit, leaving the values of ε and θ unchanged."""
         state, self.fit = self._state, fit
         logit = logit_at(SHORT, state.centre.values, state.spacing.values, state.place.values)
         tuned = (fit.logit, 1.4 * fit.spread, fit.tau, FLATTENING * fit.nu)
@@ -69,7 +69,7 @@ class Latents:
         state.place.values[...] = place_of(SHORT, state.centre.values, state.spacing.values, logit)
 
     def advance(self, omega: np.ndarray, shape: float) -> tuple[np.ndarray, float]:
-        """One sweep. Returns Σuuᵀ for u = (θ − ε)/√(ε(1−ε)), and the mean of log ε(1−ε)."""
+        """Update θ and ε once. Return Σuuᵀ for u = (θ − ε)/√(ε(1−ε)), and the mean of log ε(1−ε)."""
         precision = np.linalg.inv(omega)
         prior, drift = make_prior(precision, shape), whole_drift(precision, 0.0, self.block.dtype)
         self._scratch.weighted_ones.values[: self._populations] = precision.sum(axis=1)[:, None]

@@ -1,7 +1,7 @@
-"""Ω from the covariance of the sample frequencies, with no chain.
+"""Estimating Ω by moments: from the covariance of the sample frequencies, with no MCMC.
 
-It is the drift of the frequencies p and not of the unbounded θ, so it cannot run off: no variance much
-passes 1. It takes seconds for 1,000 populations.
+This measures the drift of the frequencies p and not of the unbounded θ, so it cannot diverge: no variance is
+much above 1. It takes seconds for 1,000 populations.
 """
 
 import numpy as np
@@ -9,41 +9,46 @@ import numpy as np
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 from bayenv_core.omega.estimation.control_counts import RARE, ControlCounts, Frequencies
 
-_FOLDS = 5
-_LEAST_SHARE = 0.02  # of a sample's whole variance, along any axis
-_SHAPES = np.geomspace(0.2, 100, 120)
-_SIMULATED_CELLS = 400_000
-_MOST_VARIANCE, _MOST_NULL_VARIANCE = 2.0, 4.0
-_STREAM = 409
+# The constants below are rules of thumb.
+_FOLDS = 5  # of the cross-validation of the eigenvalues
+_LEAST_SHARE = 0.02  # the floor on an eigenvalue, as a share of the total variance with sampling noise
+_SHAPES = np.geomspace(0.2, 100, 120)  # the ancestral shapes that are tried
+_SIMULATED_CELLS = 400_000  # SNPs × populations in a simulation, which trades time against noise
+_MOST_VARIANCE, _MOST_NULL_VARIANCE = 2.0, 4.0  # caps on each variance in Ω, and on null SNPs' mean variance
+_STREAM = 409  # a fixed seed, so that the estimate does not depend on the run's
 
 
-def _ratio(sums: np.ndarray) -> np.ndarray:
-    # A pair that shares few SNPs is drawn toward 0.
+def _covariance(sums: np.ndarray) -> np.ndarray:
+    """Turn `Frequencies.sums` into covariances. That of a pair with few shared SNPs is shrunk toward 0."""
     return np.asarray(sums[0] / np.maximum(sums[1], max(0.02 * sums[1].max(), 1e-12)))
 
 
 def _contrasts(populations: int) -> np.ndarray:
-    """(J, J − 1): orthonormal columns that each sum to 0."""
+    """Return (J, J − 1) orthonormal columns that each sum to 0."""
     return np.linalg.qr(np.ones((populations, 1)), mode="complete")[0][:, 1:]
 
 
-def _rising(values: np.ndarray) -> np.ndarray:
-    """The nearest rising sequence, by its max–min formula. Importing scipy's would double a small job."""
-    sums, places = np.append(0, values.cumsum()), np.arange(len(values))
-    lengths = places - places[:, None] + 1
+def _isotonic(values: np.ndarray) -> np.ndarray:
+    """Isotonic regression by the max–min formula. Importing SciPy's would double a small job's time."""
+    sums, indices = np.append(0, values.cumsum()), np.arange(len(values))
+    lengths = indices - indices[:, None] + 1
     means = np.where(lengths > 0, (sums[1:] - sums[:-1, None]) / np.maximum(lengths, 1), np.inf)
     least_onward = np.minimum.accumulate(means[:, ::-1], axis=1)[:, ::-1]
     return np.asarray(np.where(lengths > 0, least_onward, -np.inf).max(axis=0))
 
 
 def moment_omega(frequencies: Frequencies) -> np.ndarray:
-    """A sample's small eigenvalues are too small, so each is taken from SNPs that did not set its axis."""
+    """Estimate Ω as the covariance of the scaled frequencies, less sampling noise.
+
+    A sample covariance's small eigenvalues are biased low, so each is measured on SNPs that did not set its
+    axis.
+    """
     snps, populations = frequencies.deviations.shape
     contrasts, whole = _contrasts(populations), frequencies.sums(slice(None))
     noise = np.diag(np.nan_to_num(frequencies.noise))
 
     def drift(sums: np.ndarray) -> np.ndarray:
-        return np.asarray(contrasts.T @ (_ratio(sums) - noise) @ contrasts)
+        return np.asarray(contrasts.T @ (_covariance(sums) - noise) @ contrasts)
 
     variances = np.zeros(populations - 1)
     for rows in np.array_split(np.arange(snps), min(_FOLDS, snps)):  # stretches, since neighbours are linked
@@ -51,15 +56,15 @@ def moment_omega(frequencies: Frequencies) -> np.ndarray:
         axes = np.linalg.eigh(drift(whole - held_out))[1]
         variances += (axes * (drift(held_out) @ axes)).sum(axis=0) * len(rows) / snps
     axes = contrasts @ np.linalg.eigh(drift(whole))[1]
-    variances = _rising(variances)
+    variances = _isotonic(variances)
     # One chromosome's own drift cannot be told from its sampling, which the likelihood already allows for.
     single = np.square(axes[np.isnan(frequencies.noise)]).sum(axis=0)
     if (mostly := single > 0.5).any():
         variances = variances - single * max((variances[mostly] / single[mostly]).min(), 0)
-    whole_variances = np.square(axes).T @ _ratio(whole).diagonal()
+    whole_variances = np.square(axes).T @ _covariance(whole).diagonal()
     least = max(_LEAST_SHARE, np.sqrt(2 / snps)) * np.maximum(whole_variances, 1e-4)
     variances = np.maximum(variances, least)
-    # Centring removed the drift that all share. It gets what independent populations would give it.
+    # Centring removed the direction that all populations share, so it gets the mean of the other eigenvalues.
     omega = (axes * variances) @ axes.T + variances.mean() / populations
     # A population far from all others has a variance that says more of p̄ than of its own drift.
     shrink = np.sqrt(np.minimum(_MOST_VARIANCE / omega.diagonal(), 1))
@@ -67,7 +72,7 @@ def moment_omega(frequencies: Frequencies) -> np.ndarray:
 
 
 def _templates(total: np.ndarray) -> np.ndarray:
-    """The rows whose sample sizes simulated SNPs take."""
+    """Pick evenly spaced real SNPs, whose sample sizes the simulated SNPs copy."""
     count = int(np.clip(_SIMULATED_CELLS // total.shape[1], 1500, 10_000))
     return np.arange(count) * len(total) // count
 
@@ -82,18 +87,19 @@ def _simulated(
 
 
 def matching_shape(counts: ControlCounts, omega: np.ndarray) -> float:
-    """The a with which the model's SNPs are as diverse as the real ones."""
+    """Find the ancestral shape a at which simulated SNPs have the same mean p̄(1−p̄) as the real ones."""
     real, total = counts.frequencies, counts.total
     rows = _templates(total)
     steps = np.random.default_rng(_STREAM).permutation(len(rows)) + 0.5
     ancestral = np.sin(steps / len(rows) * np.pi / 2) ** 2  # the quantiles of Beta(½, ½)
     diversity = _simulated(ancestral, omega, counts, rows).diversity
+    # Importance weights turn this one simulation into one for each candidate shape.
     weights = (4 * ancestral * (1 - ancestral)) ** (_SHAPES[:, None] - 0.5)
     return float(_SHAPES[np.abs(weights @ diversity / weights.sum(axis=1) - real.diversity.mean()).argmin()])
 
 
 def matching_scale(counts: ControlCounts, omega: np.ndarray) -> float:
-    """The factor on Ω with which the model's common SNPs, once clipped, are as structured as real ones."""
+    """Find by bisection the factor on Ω that makes simulated common SNPs as structured as the real ones."""
     real, total = counts.frequencies, counts.total
     common = min(RARE * (1 - RARE), np.quantile(real.diversity, 0.9))
 

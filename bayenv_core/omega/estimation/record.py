@@ -1,27 +1,27 @@
-"""What a chain for Ω leaves behind, and how long it runs."""
+"""The results of one MCMC chain for Ω, and the schedule of chain lengths."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-_LEAST_SWEEPS = 300
-SHAPE_ALONE = 5  # times fewer sweeps
+_LEAST_SWEEPS = 300  # when convergence is first checked with `sweeps: auto`; a rule of thumb
+SHAPE_ALONE = 5  # chains are this many times shorter if Ω is given; a rule of thumb
 
 
 class RanOff(ArithmeticError):
-    """A chain's Ω has grown so far that it will not come back, and its sums would soon lose all precision."""
+    """A chain has diverged: its Ω will not come back, and its sums would soon lose all precision."""
 
 
 class OmegaChain(NamedTuple):
-    mean: np.ndarray  # (J, J), after burn-in, as is `shape`
-    shape: float
+    mean: np.ndarray  # (J, J): Ω's mean after burn-in
+    shape: float  # the ancestral shape's mean after burn-in
     draws: np.ndarray  # (some, J, J), after burn-in
     trace_sweeps: np.ndarray
     traces: np.ndarray  # (points, J + 2): log det Ω, log a, and the log variances about the populations' mean
 
 
 def stages(setting: int | str, populations: int, omega_given: bool = False) -> list[int]:
-    """The lengths at which the chains may end."""
+    """Return the rising chain lengths, in sweeps, at which convergence is checked and the chains may stop."""
     lengths = [_LEAST_SWEEPS if setting == "auto" else int(setting)]
     # With few populations a sweep is cheap, and the drift that they all share is slow to tell from ε.
     most = min(max(90_000 // populations, 3000), 7500)

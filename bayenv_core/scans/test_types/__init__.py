@@ -1,1 +1,1 @@
-"""A file for each type of test. `registry.py` lists them."""
+"""The types of test, one to a file. `base.py` defines their interface, and `registry.py` lists them."""

@@ -1,4 +1,4 @@
-"""What a test is. Tables, ranks, candidates, regions, tracks and the report all work from this."""
+"""The interface of a test, on which tables, ranks, candidates, regions, tracks and the report all rely."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -16,19 +16,19 @@ ENVIRONMENT = "environment"
 
 @dataclass(frozen=True)
 class Cutoffs:
-    tail: float  # of a rank
-    fdr: float  # of a q-value
+    tail: float  # the top share of the SNPs that counts as a statistic's tail
+    fdr: float  # the q-value below which a SNP is significant
 
 
 class Rescan(Protocol):
-    def __call__(self, kind: "TestType", covariates: np.ndarray, roughly: bool = False) -> np.ndarray:
-        """The candidates' records, (snps, tests), with these covariates. Roughly, nothing is refitted."""
+    def __call__(self, test_type: "TestType", covariates: np.ndarray, roughly: bool = False) -> np.ndarray:
+        """Return the candidates' records, (snps, tests), for these covariates. `roughly` skips refitting."""
 
 
 class TestType:
-    """A kind overrides `alternative`, to be a Bayes factor, or else `measure`."""
+    """A type of test. A subclass overrides `alternative` if it is a Bayes factor, and otherwise `measure`."""
 
-    __test__ = False  # to pytest
+    __test__ = False  # so that pytest does not collect it
 
     name: str  # in `scan.tests` and in file names
     title: str  # {} stands for the covariate
@@ -39,38 +39,39 @@ class TestType:
     statistic = "log10_bf"  # the column that SNPs are ranked by: the greater, the more evidence
     prefix = "bf"  # of that statistic's rank, p and q columns
     label = "log₁₀ BF"  # how the report writes the statistic
-    columns: dict[str, str] = {}  # what else `measure` returns → its heading, if the report shows it
-    unprinted: tuple[str, ...] = ()  # and what it returns for checks alone
-    also_ranked: tuple[str, ...] = ()  # columns that are ranked by their size
+    columns: dict[str, str] = {}  # other columns from `measure` → heading in the report, or "" if not shown
+    unprinted: tuple[str, ...] = ()  # columns from `measure` that serve only for checks
+    also_ranked: tuple[str, ...] = ()  # other columns that are ranked, by absolute value
     per_covariate = False  # one test for each covariate, or one in all
     least_covariates = 0
-    has_pip = False
-    weight = 0.15  # what share of the loci it is expected to be the best test for, before any is seen
+    has_pip = False  # whether its table gives each SNP a posterior inclusion probability
+    weight = 0.15  # prior weight when tests are combined: the share of loci that it should detect best
 
     def alternative(self, model: Model, covariates: np.ndarray) -> Alternative | None:
-        """`covariates` is (K, J). Only a kind that is not per covariate sees missing values, as NaN."""
+        """Build the alternative model for (K, J) `covariates`. They hold NaN only if not `per_covariate`."""
         return None
 
     def measure(self, snps: Posterior, covariates: np.ndarray, evidence: Values) -> Values:
-        """The statistic, the columns and `diagnostic`, each (snps, tests). `evidence` is from `weigh`."""
+        """Return the statistic, `columns` and `diagnostic`, each (snps, tests). `weigh` gave `evidence`."""
         return evidence
 
     def in_tails(self, columns: Columns, tail: float) -> np.ndarray:
+        """Mark the SNPs that are in the top `tail` by the statistic and by all of `also_ranked`."""
         ranks = [columns[f"{prefix}_rank"] for prefix in (self.prefix, *self.also_ranked)]
         return np.asarray(np.all([RANK.round(rank) <= tail for rank in ranks], axis=0))
 
     def is_candidate(self, columns: Columns, cutoffs: Cutoffs) -> np.ndarray:
-        """The significant SNPs or, in a run without p-values, those in the tail."""
+        """Mark the significant SNPs or, in a run without p-values, those in the tail."""
         q = columns.get(f"{self.prefix}_q")
         return self.in_tails(columns, cutoffs.tail) if q is None else q < cutoffs.fdr
 
     def annotate(self, test: "Test", model: Model, seed: int, rescan: Rescan) -> Columns:
-        """More columns for the candidates alone."""
+        """Return extra columns that are computed only for the candidate SNPs."""
         return {}
 
     @property
     def family(self) -> str:
-        """The tests of a family ask one question. The list of loci says which question a locus answers."""
+        """The question that this test asks: ENVIRONMENT if it uses covariates, and otherwise its name."""
         return ENVIRONMENT if self.per_covariate or self.least_covariates else self.name
 
     @property
@@ -82,19 +83,19 @@ class TestType:
 
     @property
     def record(self) -> np.dtype:
-        """One SNP's values in one test."""
+        """The dtype of one SNP's values in one test."""
         names = self.statistic, *self.columns, *self.unprinted
         return np.dtype([*((name, "<f4") for name in names), ("diagnostic", "u1")])
 
 
 @dataclass(frozen=True)
 class Test:
-    """A kind of test, with the covariate if it is of one."""
+    """One test of a study: a test type together with the covariates that it is run on."""
 
-    __test__ = False  # to pytest
+    __test__ = False  # so that pytest does not collect it
 
     kind: TestType
-    number: int  # among those of its kind
+    number: int  # its index among the tests of its type
     covariates: dict[str, np.ndarray]  # those that it uses
     file_name: str | None
 
@@ -119,7 +120,7 @@ class Test:
 
     @property
     def stem(self) -> str:
-        """Of its candidates, regions, tracks and figure."""
+        """The stem of the file names of its candidates, regions, tracks and figure."""
         return "-".join(filter(None, (self.kind.name, self.file_name)))
 
     @property

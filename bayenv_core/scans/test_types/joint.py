@@ -8,19 +8,19 @@ from bayenv_core.printing.columns import Columns
 from bayenv_core.scans.test_types.base import Rescan, Test, TestType
 from bayenv_core.scans.test_types.selection import Selection
 
-CREDIBLE = 0.9
-_AS_GOOD = 0.75  # a covariate with this much of the last member's share cannot be told from it
+CREDIBLE = 0.9  # the share of a SNP's evidence that its credible set of covariates holds
+_AS_GOOD = 0.75  # a rule of thumb: a covariate with this much of the weakest member's share joins the set
 
 
 def evidence_shares(log10_bf: np.ndarray) -> np.ndarray:
-    """(snps, K): the chance of each covariate, if one of them is the cause and all were as likely."""
+    """Return (snps, K) posterior probabilities of each covariate being the one cause, under equal priors."""
     log10_bf = np.nan_to_num(log10_bf.astype(np.float64))  # with no value, there is no evidence
     weights = 10 ** (log10_bf - log10_bf.max(axis=1, keepdims=True))
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def credible_sets(shares: np.ndarray, names: list[str]) -> list[list[str]]:
-    """For each SNP, the fewest covariates that hold 90% of the evidence and any as good, best first."""
+    """List for each SNP the fewest covariates that hold 90% of the evidence, with near ties, best first."""
     sets = []
     for row in shares:
         order = np.argsort(-row, kind="stable")

@@ -1,4 +1,4 @@
-"""The kinds of test, in the order that the report gives them, and a study's tests."""
+"""The types of test, in the order that the report gives them, and the list of a study's tests."""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,7 +16,7 @@ TEST_TYPES: dict[str, TestType] = {
 
 
 def chosen_types(setting: Sequence[str], covariates: int) -> list[str]:
-    """Those of `scan.tests` that a study with so many covariates can have."""
+    """Return the names in `scan.tests` (all, if it is empty) that can run with this many covariates."""
     wanted = setting or list(TEST_TYPES)
     if unknown := [name for name in wanted if name not in TEST_TYPES]:
         raise InputError(
@@ -35,16 +35,23 @@ def chosen_types(setting: Sequence[str], covariates: int) -> list[str]:
 def plan_tests(
     kinds: Sequence[str], covariates: Mapping[str, Sequence[float | None]], file_names: Mapping[str, str]
 ) -> list[Test]:
+    """List the tests of the types named in `kinds`: one per covariate, or one in all, by type."""
     values = {name: np.array(column, np.float64) for name, column in covariates.items()}
     tests = []
-    for kind in (kind for name, kind in TEST_TYPES.items() if name in kinds and kind.test_count(len(values))):
-        if kind.per_covariate:
-            tests += [Test(kind, n, {name: values[name]}, file_names[name]) for n, name in enumerate(values)]
+    for test_type in (
+        test_type
+        for name, test_type in TEST_TYPES.items()
+        if name in kinds and test_type.test_count(len(values))
+    ):
+        if test_type.per_covariate:
+            tests += [
+                Test(test_type, n, {name: values[name]}, file_names[name]) for n, name in enumerate(values)
+            ]
         else:
-            tests.append(Test(kind, 0, values if kind.least_covariates else {}, None))
+            tests.append(Test(test_type, 0, values if test_type.least_covariates else {}, None))
     return tests
 
 
 def covariates_of(tests: Sequence[Test]) -> dict[str, np.ndarray]:
-    """Those that any of the tests uses, in the study's order."""
+    """Return the covariates that any of the tests uses, in the study's order."""
     return {name: values for test in tests for name, values in test.covariates.items()}

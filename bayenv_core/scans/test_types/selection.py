@@ -8,7 +8,7 @@ from bayenv_core.model.spec import Model
 from bayenv_core.printing.columns import Columns
 from bayenv_core.scans.test_types.base import Rescan, Test, TestType
 
-RANDOM_COVARIATES = 199
+RANDOM_COVARIATES = 199  # with the real one they make 200, so `covariate_p` goes in steps of 0.005
 
 
 class Selection(TestType):
@@ -38,7 +38,7 @@ class Selection(TestType):
         return selection(model.drift, covariates)
 
     def annotate(self, test: Test, model: Model, seed: int, rescan: Rescan) -> Columns:
-        """`covariate_p`: how often a meaningless variable with the populations' geography scores as high."""
+        """Compute `covariate_p`: how often a random covariate with covariance Ω scores as high."""
         random = np.where(
             np.isnan(test.values), np.nan, draw_covariates(model.drift, RANDOM_COVARIATES, seed)
         )
