@@ -1,1 +1,1 @@
-"""From a scan to ranks, candidates, regions and tracks, in the same way for every test."""
+"""Turns each test's scan into ranks, p-values, candidates, regions and tracks, and lists the loci."""

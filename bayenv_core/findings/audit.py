@@ -1,4 +1,4 @@
-"""Each run's check of its own short cuts, over the whole study."""
+"""Checks that the fast sampler's approximations were accurate enough, over the whole study."""
 
 import math
 from collections.abc import Sequence
@@ -12,21 +12,21 @@ from bayenv_core.scans.measuring import measure
 from bayenv_core.scans.test_types.base import Test
 from bayenv_core.scans.test_types.registry import covariates_of
 
-RMS_LIMIT = 0.03  # of log10 BF
-GAP_LIMIT = 0.015  # of XᵀX, relative
-_FEWEST, _MOST, _ONE_IN = 48, 500, 400
+RMS_LIMIT = 0.03  # warn above this root-mean-square error in log10 BF (a rule of thumb)
+GAP_LIMIT = 0.015  # warn above this mean relative error in XᵀX (a rule of thumb)
+_FEWEST, _MOST, _ONE_IN = 48, 500, 400  # one SNP in 400 is refitted, but from 48 to 500 in all
 _STREAM = 403  # keeps these draws apart from others with the same seed
 
 
 def _refitted(scans: Scans, tests: Sequence[Test], model: Model, seed: int) -> dict[str, float] | None:
-    """The stored Bayes factors of some random SNPs, against a full fit of each."""
+    """Return how far some random SNPs' stored log10 BFs are from a full fit, or None if none compare."""
     store, rng = scans.store, np.random.default_rng([seed, _STREAM])
     count = min(store.snps, int(np.clip(store.snps / _ONE_IN, _FEWEST, _MOST)))
     rows = np.sort(rng.choice(store.snps, count, replace=False))
     covariates = covariates_of(tests)
-    kinds, snps = list(dict.fromkeys(test.kind for test in tests)), store.take(rows)
+    test_types, snps = list(dict.fromkeys(test.kind for test in tests)), store.take(rows)
     sampling = Sampling(seed, tolerance=0)
-    full = measure(snps.observed, model, kinds, np.array(list(covariates.values())), sampling)
+    full = measure(snps.observed, model, test_types, np.array(list(covariates.values())), sampling)
     gaps = []
     for test in tests:
         stored = np.concatenate([scans.records.read(test, row, row + 1) for row in rows])
@@ -40,7 +40,10 @@ def _refitted(scans: Scans, tests: Sequence[Test], model: Model, seed: int) -> d
 
 
 def _draws_gap(scans: Scans, test: Test) -> dict[str, float]:
-    """One SNP's draws are too few to show an error of a few percent in the fit. All SNPs' draws are not."""
+    """Return the mean relative gap between XᵀX by MCMC and by the fit, and its standard error.
+
+    One SNP has too few draws to show an error of a few percent, so the gap is averaged over all SNPs.
+    """
     total = squares = 0.0
     for span in scans.store.spans():
         gaps = scans.records.read(test, *span)["xtx_gap"].astype(np.float64)
@@ -50,9 +53,10 @@ def _draws_gap(scans: Scans, test: Test) -> dict[str, float]:
 
 
 def audit(scans: Scans, tests: Sequence[Test], model: Model, sampling: Sampling) -> dict[str, Any]:
+    """Return the measured errors of the Bayes factors and of XᵀX, with a warning for any that is large."""
     fast = tests if sampling.sampler == "fast" else []
-    weighed = [test for test in fast if test.kind.is_bayes_factor]
-    refitted = _refitted(scans, weighed, model, sampling.seed) if weighed else None
+    bf_tests = [test for test in fast if test.kind.is_bayes_factor]
+    refitted = _refitted(scans, bf_tests, model, sampling.seed) if bf_tests else None
     draws = next((_draws_gap(scans, test) for test in fast if "xtx_gap" in test.kind.unprinted), None)
     warnings = []
     if refitted and refitted["rms"] > RMS_LIMIT:

@@ -1,4 +1,4 @@
-"""The hits of the study's covariates beside those of random ones."""
+"""Counts the hits of the study's covariates and of random ones, to show how many chance alone gives."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -19,6 +19,7 @@ Row = dict[str, str | float]
 def count_hits(
     scans: Scans, tests: Sequence[Test], rankings: Iterable[Ranking], origin: str, cutoffs: Cutoffs
 ) -> Iterator[Row]:
+    """Yield a row of hit counts for each test. `origin` labels its covariate as "study" or "random"."""
     for test, ranking in zip(tests, rankings, strict=True):
         table = RankedTable(scans, test, ranking)
         histogram = table.histogram
@@ -34,9 +35,9 @@ def count_hits(
         }
 
 
-def random_tests(kind: str, covariates: PathArg) -> list[Test]:
+def random_tests(test_type: str, covariates: PathArg) -> list[Test]:
     named = {f"random_{number}": values for number, values in enumerate(np.load(covariates), 1)}
-    return plan_tests([kind], named, {name: name for name in named})
+    return plan_tests([test_type], named, {name: name for name in named})
 
 
 def write_hits(rows: Sequence[Row], target: PathArg) -> None:

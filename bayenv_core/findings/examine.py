@@ -1,4 +1,4 @@
-"""Everything that is found in a scan: each test's findings, the loci across them, and the audit."""
+"""The job that writes each test's findings, the list of loci across tests, and the audit."""
 
 import logging
 from collections import Counter
@@ -39,7 +39,7 @@ from bayenv_core.structure.stretches import contig_stretches
 
 logger = logging.getLogger(__name__)
 
-LISTED_LOCI = 100
+LISTED_LOCI = 100  # loci shown in the report
 
 
 def _write_loci(
@@ -50,10 +50,10 @@ def _write_loci(
     examined: Mapping[str, Examined],
     target: Path,
 ) -> dict[str, Any]:
-    """Returns what the report needs of them."""
+    """Find, check and flag the loci, write their table to `target`, and return the report's summary."""
     store, settings, contigs = scans.store, context.settings, contig_stretches(scans.store)
-    small = {stem: each.small_p for stem, each in examined.items() if each.small_p is not None}
-    evidence = Evidence.of(store, [test for test in tests if test.stem in small], small)
+    small_p = {stem: each.small_p for stem, each in examined.items() if each.small_p is not None}
+    evidence = Evidence.of(store, [test for test in tests if test.stem in small_p], small_p)
     lineages: list[Lineage] = []
     if context.null_store:
         evidence, lineages = without_history(store, context.null_store, background, evidence, settings.fdr)
@@ -71,15 +71,17 @@ def _write_loci(
     genotypes = GenotypeChecks(store, background, pools, context.sexes)
     flags = flag_loci(loci, evidence, genotypes, checks, covariates_of(tests))
     checks["flags"] = np.array([",".join(own) or "NA" for own in flags], object)
-    columns = loci_table(loci, q, [kinds for _, kinds in found], checks, evidence, store, context.genes)
+    columns = loci_table(
+        loci, q, [test_types for _, test_types in found], checks, evidence, store, context.genes
+    )
     families = np.array([test.kind.family for test in finders], object)
-    associated, clean = families == ENVIRONMENT, np.array([not own for own in flags], bool)
-    order = np.lexsort((~associated, ~clean))
+    associated, unflagged = families == ENVIRONMENT, np.array([not own for own in flags], bool)
+    order = np.lexsort((~associated, ~unflagged))
     write_sheet(target, select(columns, order))
     StoredLoci(
         np.array([locus.lead for locus in loci], np.int64),
         np.array([locus.extent for locus in loci], np.int64).reshape(-1, 2),
-        np.where(associated & clean, checks["lead_covariate"], "").astype(str),
+        np.where(associated & unflagged, checks["lead_covariate"], "").astype(str),
         evidence.rows,
         evidence.totals,
     ).save(context.folders["summaries"])
@@ -94,16 +96,16 @@ def _write_loci(
     for row, number in zip(listed, order, strict=False):
         row["flagged"] = flags[number]
     for row, number in zip(listed[:CLOSE_UPS], order, strict=False):
-        # The tests of the covariate that it follows most closely say most, the weightiest first.
+        # Plot the highest-weighted test of the locus's best covariate, or else the test that found it.
         own = [
             test for test in evidence.tests if test.covariate == row["lead_covariate"] and associated[number]
         ]
         test = max(own, key=lambda test: test.kind.weight, default=finders[number])
         row["close_up"] = close_up(loci[number], test, scans, background, contigs, context.genes)
     return {
-        "by_family": Counter(families[clean].tolist()),
-        "by_lead_covariate": Counter(checks["lead_covariate"][associated & clean].tolist()),
-        "flagged_by_family": Counter(families[~clean].tolist()),
+        "by_family": Counter(families[unflagged].tolist()),
+        "by_lead_covariate": Counter(checks["lead_covariate"][associated & unflagged].tolist()),
+        "flagged_by_family": Counter(families[~unflagged].tolist()),
         "by_flag": Counter(flag for own in flags for flag in own),
         "checks_lack": genotypes.lacking,
         "lineages": [lineage._asdict() for lineage in lineages],
@@ -123,7 +125,10 @@ def write_findings(
     null_store: PathArg | None,
     sexes: np.ndarray | None = None,
 ) -> None:
-    """`outputs` names the table `loci` and the folders `candidates`, `regions`, `tracks`, `summaries`."""
+    """Write every test's candidates, regions and tracks, the list of loci, and the report's summaries.
+
+    `outputs` has the paths of the table `loci` and of `candidates`, `regions`, `tracks` and `summaries`.
+    """
     store, genome = scans.store, Genome(scans.store)
     index = GeneIndex.load(genes) if genes else None
     by_genes = settings.by == "genes"
@@ -131,7 +136,7 @@ def write_findings(
         gene_regions(store, index) if index and by_genes else window_regions(store, settings.window, index)
     )
     with ExitStack() as stack:
-        scratch = {kind: stack.enter_context(atomic(folder)) for kind, folder in outputs.items()}
+        scratch = {name: stack.enter_context(atomic(folder)) for name, folder in outputs.items()}
         loci_file = scratch.pop("loci")
         for folder in scratch.values():
             folder.mkdir()

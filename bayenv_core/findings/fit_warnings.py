@@ -8,13 +8,13 @@ from bayenv_core.findings.ranking.null_fit import TAIL_P
 from bayenv_core.scans.test_types.base import Test
 
 Summary = Mapping[str, Any]
-_DOUBTFUL_SHARE = 0.01
-_FAR_OFF = 0.25
-_NAMED = 3
+_DOUBTFUL_SHARE = 0.01  # warn if more of the SNPs than this have doubtful values (a rule of thumb)
+_FAR_OFF = 0.25  # warn if the model alone gives more of the background than this p < 0.05 (a rule of thumb)
+_NAMED = 3  # tests named in one warning
 
 
 class Fault(StrEnum):
-    LIBERAL = "liberal"  # these two are verdicts on the null
+    LIBERAL = "liberal"  # LIBERAL and CONSERVATIVE must match the values of `NullFit.verdict`
     CONSERVATIVE = "conservative"
     BEYOND_OMEGA = "beyond Ω"
     DOUBTFUL = "doubtful"
@@ -42,9 +42,9 @@ def _subject(tests: Sequence[Test]) -> str:
 
 
 def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int) -> str:
-    def spread(part: str, name: str, form: str) -> str:
+    def spread(part: str, name: str, format_spec: str) -> str:
         values = [summary[part][name] for summary in summaries]
-        return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))
+        return " to ".join(dict.fromkeys(format(value, format_spec) for value in (min(values), max(values))))
 
     if fault is Fault.BEYOND_OMEGA:
         return (
@@ -74,7 +74,9 @@ def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int
 def fit_warnings(summaries: Sequence[tuple[Test, Summary]], snps: int) -> list[FitWarning]:
     found = []
     for fault in Fault:
-        if having := [(test, summary) for test, summary in summaries if fault in _faults(summary, snps)]:
-            tests, own = zip(*having, strict=True)
-            found.append(FitWarning(fault, list(tests), _warning(fault, _subject(tests), own, snps)))
+        if affected := [(test, summary) for test, summary in summaries if fault in _faults(summary, snps)]:
+            tests, their_summaries = zip(*affected, strict=True)
+            found.append(
+                FitWarning(fault, list(tests), _warning(fault, _subject(tests), their_summaries, snps))
+            )
     return found

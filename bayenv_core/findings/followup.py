@@ -21,8 +21,8 @@ from bayenv_core.variants.blocks.snps import SnpBlock
 logger = logging.getLogger(__name__)
 
 _SITE = ("chrom", "pos", "id", "ref", "alt")
-_DRAWS_FOR_MEAN = 1000
-_NUMBERS_AT_ONCE = 4_000_000
+_DRAWS_FOR_MEAN = 1000  # the fewest posterior draws that a mean is taken over
+_NUMBERS_AT_ONCE = 4_000_000  # limits the memory that a batch of draws takes
 
 
 def _sites(block: SnpBlock) -> list[str]:
@@ -48,6 +48,7 @@ def export_frequencies(
     means_table: PathArg,
     draws_table: PathArg | None,
 ) -> None:
+    """Write the listed SNPs' mean standardised frequencies and, with `draws_table`, `draws` draws of each."""
     store, model = CountStore(store_folder), load_model(model_file)
     rows, warnings = find_snps(store, snp_list)
     for warning in warnings:
@@ -73,6 +74,7 @@ def export_covariates(
     covariates: Mapping[str, Sequence[float | None]],
     target: PathArg,
 ) -> None:
+    """Write each covariate's standardised value Y and whitened value Y′ in each population."""
     values = np.array(list(covariates.values()), float).reshape(-1, len(populations))
     versions = zip(covariates, standardize(values), load_model(model_file).whitened(values), strict=True)
     lines = (
@@ -92,12 +94,14 @@ def export_long_chains(
     effort: float,
     target: PathArg,
 ) -> None:
-    """One row per SNP and covariate; with no covariate, one per SNP."""
+    """Rescan the listed SNPs by plain MCMC, and write a row per SNP and covariate (or per SNP, if none)."""
     store = CountStore(store_folder)
     block, values = store.take(find_snps(store, snp_list)[0]), np.array(list(covariates.values()), float)
-    kinds = [TEST_TYPES[name] for name in (("xtx", "association", "selection") if covariates else ("xtx",))]
+    test_types = [
+        TEST_TYPES[name] for name in (("xtx", "association", "selection") if covariates else ("xtx",))
+    ]
     sampling = Sampling(seed, effort, "plain")
-    records = measure(block.observed, load_model(model_file), kinds, values, sampling)
+    records = measure(block.observed, load_model(model_file), test_types, values, sampling)
     lines = []
     for site, record in zip(_sites(block), records, strict=True):
         (null,) = record["xtx"]

@@ -23,11 +23,11 @@ from bayenv_core.user_tables.spreadsheet import as_text
 
 logger = logging.getLogger(__name__)
 
-LEAST_POPULATIONS = 6
-RANDOM_SETS = 199
-_LEAST_FOR_GEOGRAPHY = 9  # populations
-_MOST_STRUCTURE_AXES, _POPULATIONS_PER_AXIS = 3, 6
-_MOST_USED = 2 / 3  # of the contrasts between populations. Past that, adjusted R² is mostly noise
+LEAST_POPULATIONS = 6  # with fewer, the workflow makes no partition
+RANDOM_SETS = 199  # sets of random covariates to compare with, so the smallest p-value is 1/200
+_LEAST_FOR_GEOGRAPHY = 9  # populations needed for coordinates to be predictors (a rule of thumb)
+_MOST_STRUCTURE_AXES, _POPULATIONS_PER_AXIS = 3, 6  # principal components of structure (rules of thumb)
+_MOST_USED = 2 / 3  # most predictors per degree of freedom. Past that, adjusted R² is mostly noise
 _COLUMNS = (
     "snps",
     "snp_count",
@@ -43,21 +43,24 @@ Predictors = dict[str, dict[str, np.ndarray]]  # each set's columns, by name
 
 
 def products(frequencies: np.ndarray) -> np.ndarray:
-    """(J, J): the summed products of the SNPs' centred frequencies. A missing one is taken as the mean."""
+    """Return the (J, J) cross-products of centred (snps, J) frequencies, taking a NaN as the SNP's mean."""
     centred = np.nan_to_num(frequencies - np.nanmean(frequencies, axis=1, keepdims=True))
     return np.asarray(centred.T @ centred)
 
 
-def _adjusted_r_squared(summed: np.ndarray, predictors: np.ndarray) -> float:
-    """By Ezekiel's formula. `predictors` is (k, J), and may repeat itself."""
-    _, lengths, axes = np.linalg.svd(standardize(predictors), full_matrices=False)
-    axes, contrasts = axes[lengths > 1e-7 * lengths[0]], len(summed) - 1
-    unexplained = 1 - (axes @ summed * axes).sum() / summed.trace()
-    return float(1 - unexplained * contrasts / (contrasts - len(axes)))
+def _adjusted_r_squared(cross_products: np.ndarray, predictors: np.ndarray) -> float:
+    """Return Ezekiel's adjusted R² from the `products` matrix and (k, J) predictors, collinear or not."""
+    _, singular_values, axes = np.linalg.svd(standardize(predictors), full_matrices=False)
+    axes, degrees = axes[singular_values > 1e-7 * singular_values[0]], len(cross_products) - 1
+    unexplained = 1 - (axes @ cross_products * axes).sum() / cross_products.trace()
+    return float(1 - unexplained * degrees / (degrees - len(axes)))
 
 
 def partition(summed: np.ndarray, sets: Mapping[str, np.ndarray]) -> dict[str, float]:
-    """What each set explains in all, then each part that just some sets share, and what is left."""
+    """Return the shares of variance: each set's total, each unique or shared fraction, and the residual.
+
+    `summed` is from `products`, and each of `sets` is a (k, J) array of predictors.
+    """
     groups = [group for size in range(1, len(sets) + 1) for group in combinations(sets, size)]
     explained = [_adjusted_r_squared(summed, np.vstack([sets[name] for name in group])) for group in groups]
     # A union of sets explains every part that any of them has a share in.
@@ -81,7 +84,11 @@ def choose_predictors(
     coordinates: Sequence[Sequence[float] | None],
     adjusted_for: Mapping[str, Sequence[float | None]],
 ) -> Predictors:
-    """`background` are its SNPs' `products`. Too many covariates give way to their main components."""
+    """Return the three sets of predictors: covariates, geography and structure. An empty set is left out.
+
+    `background` is the `products` matrix of the background SNPs. Covariates that are too many for the number
+    of populations are replaced by their principal components.
+    """
     room, geography = int(_MOST_USED * (len(background) - 1)), _geography(coordinates)
     axes = np.linalg.eigh(background)[1].T[::-1][
         : min(_MOST_STRUCTURE_AXES, len(background) // _POPULATIONS_PER_AXIS)
@@ -107,6 +114,7 @@ def choose_predictors(
 def _rows(
     name: str, snps: int, summed: np.ndarray, predictors: Predictors, random: np.ndarray
 ) -> list[list[Any]]:
+    """Return a table row per fraction, comparing those of the covariates with the `random` covariates'."""
     sets = {label: np.array(list(columns.values())) for label, columns in predictors.items()}
     by_chance = [partition(summed, sets | {"covariates": covariates}) for covariates in random]
     rows = []
@@ -145,7 +153,10 @@ def write_partition(
     seed: int,
     targets: Mapping[str, PathArg],
 ) -> None:
-    """`targets` names the `table`, that of the `predictors`, and the report's `account`."""
+    """Partition the variance of the background SNPs, and of the loci's lead SNPs, and write the results.
+
+    `targets` has the paths of the `table`, the table of `predictors`, and the report's `account`.
+    """
     store, loci = CountStore(store_folder), StoredLoci.load(findings)
 
     def frequencies(start: int, stop: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the figures need of a table, in a size that does not grow with the genome."""
+"""The points that the figures plot, thinned so that their number does not grow with the genome."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _QQ_POINTS = 400
 
 
 class Genome:
-    """The contigs laid end to end, each from its first SNP to its last."""
+    """The x axis of a Manhattan plot: the contigs laid end to end, each from its first SNP to its last."""
 
     def __init__(self, store: CountStore) -> None:
         self.first = np.full(len(store.contigs), np.iinfo(np.int64).max)
@@ -22,11 +22,11 @@ class Genome:
         # A gap of one SNP's spacing gives contigs with a single SNP their share of the axis.
         self._gap = lengths.sum() / store.snps
         self.edges = np.concatenate([[0], (lengths + self._gap).cumsum()])
-        self.origin = (
-            self.first[0] - self._gap / 2
-        )  # the position on the first contig that the axis starts at
+        # The position on the first contig at which the axis starts.
+        self.origin = self.first[0] - self._gap / 2
 
     def places(self, contigs: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Return the x coordinate of each site, given its contig's number and its position in bases."""
         within = positions.clip(self.first[contigs], self.last[contigs]) - self.first[contigs]
         return np.asarray(self.edges[contigs] + self._gap / 2 + within)
 
@@ -55,8 +55,8 @@ class Scatter:
 
 
 def distribution_points(table: RankedTable) -> dict[str, np.ndarray]:
-    """The p-values' QQ plot, if there are any: places in their order, and the p-value at each."""
+    """Return (rank, p-value) pairs for the QQ plot, or no pairs if the test has no p-values."""
     if not table.calibrated or not (snps := table.histogram.snps):
         return {"qq": np.empty((0, 2))}
-    places = np.union1d(np.geomspace(1, snps, _QQ_POINTS).round(), np.arange(1, min(snps, 100) + 1))
-    return {"qq": np.column_stack([places, table.p[np.searchsorted(table.snps_by_p.cumsum(), places)]])}
+    ranks = np.union1d(np.geomspace(1, snps, _QQ_POINTS).round(), np.arange(1, min(snps, 100) + 1))
+    return {"qq": np.column_stack([ranks, table.p[np.searchsorted(table.snps_by_p.cumsum(), ranks)]])}

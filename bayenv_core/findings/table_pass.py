@@ -26,8 +26,8 @@ from bayenv_core.scans.measuring import rescan
 from bayenv_core.scans.test_types.base import Cutoffs
 from bayenv_core.variants.blocks.snps import SnpBlock
 
-LISTED_SNPS, LISTED_REGIONS = 50, 10
-_MANHATTAN_CELLS, _SQUARE_CELLS = (1200, 260), (300, 300)
+LISTED_SNPS, LISTED_REGIONS = 50, 10  # of each test, kept for the report
+_MANHATTAN_CELLS, _SQUARE_CELLS = (1200, 260), (300, 300)  # grids that plotted points are thinned to
 _FULL_SHADE = 5  # the corrected score of the darkest regions in a track
 
 
@@ -59,11 +59,14 @@ class Examined(NamedTuple):
 
 
 def _strongest(listed: Columns, more: Columns, statistic: str) -> Columns:
+    """Merge two sets of rows, and keep the `LISTED_SNPS` with the greatest statistic."""
     both = join(listed, more)
     return select(both, np.argsort(-both[statistic], kind="stable")[:LISTED_SNPS])
 
 
 class _TablePass:
+    """Accumulates one test's counts, top SNPs, region sums and plotted points as its SNPs are read."""
+
     def __init__(self, context: Context, table: RankedTable) -> None:
         self.context, self.table, self.kind = context, table, table.test.kind
         heights = table.histogram.quantile(0), table.histogram.quantile(1)
@@ -72,9 +75,9 @@ class _TablePass:
             name: Scatter(genome, heights, _MANHATTAN_CELLS) for name in ("snps", "candidates", "significant")
         }
         for name, sizes in table.size_histograms.items():
-            reach = max(1, sizes.quantile(1))
+            limit = max(1, sizes.quantile(1))
             for key in (name, f"{name}_candidates"):
-                self.scatters[key] = Scatter((-reach, reach), heights, _SQUARE_CELLS)
+                self.scatters[key] = Scatter((-limit, limit), heights, _SQUARE_CELLS)
         self.sums = RegionSums(context.regions)
         self.small_p: list[SmallP] = []
         self.listed: Columns = {}
@@ -83,8 +86,9 @@ class _TablePass:
         self.counts = Counter(candidates=0, carried=0, significant_candidates=0)
 
     def _candidates(
-        self, block: SnpBlock, columns: Columns, places: np.ndarray, chosen: np.ndarray
+        self, block: SnpBlock, columns: Columns, plot_x: np.ndarray, chosen: np.ndarray
     ) -> Columns:
+        """Return the annotated rows of the `chosen` SNPs, and update the counts and lists of top SNPs."""
         context, table, snps = self.context, self.table, block[chosen]
         rows = snp_columns(snps) | select(columns, chosen)
         if self.kind.per_covariate and self.kind.is_bayes_factor:
@@ -102,35 +106,36 @@ class _TablePass:
             self.counts["significant_candidates"] += int((significant & chosen).sum())
         in_tail = columns[f"{table.prefix}_rank"] <= context.settings.tail
         passed_over = (in_tail | significant if table.calibrated else in_tail) & ~chosen
-        others = select(snp_columns(block) | columns | {"counts": block.counts, "place": places}, passed_over)
+        others = select(snp_columns(block) | columns | {"counts": block.counts, "place": plot_x}, passed_over)
         self.not_robust = _strongest(self.not_robust, others, table.statistic)
-        drawn = {"counts": snps.counts, "place": places[chosen]}
+        drawn = {"counts": snps.counts, "place": plot_x[chosen]}
         self.listed = _strongest(self.listed, rows | drawn, table.statistic)
         return rows
 
     def add(self, start: int, stop: int) -> tuple[Columns, Columns]:
-        """Take in a run of SNPs. Returns the values of them all, and the candidates' rows."""
+        """Process the SNPs from row `start` up to `stop`. Return the rows of all, and of the candidates."""
         table = self.table
         sites, columns = table.store.index(start, stop), table.columns(start, stop)
         values, chosen = columns[table.statistic], self.kind.is_candidate(columns, self.context.settings)
-        # Genome-wide ranks depend on frequency, which the weights would add up as if it were signal.
+        # Rank within frequency bins: the weighted Z weights SNPs by frequency, and would otherwise take
+        # the statistic's dependence on frequency for signal.
         self.sums.add(sites, table.histogram.empirical_p(values, columns["maf_bin"] - 1), values)
         self.diagnostics.update(columns["diagnostic"].tolist())
-        places = self.context.genome.places(sites["contig"], sites["pos"])
-        self.scatters["snps"].add(places, values)
-        self.scatters["candidates"].add(places[chosen], values[chosen])
+        plot_x = self.context.genome.places(sites["contig"], sites["pos"])
+        self.scatters["snps"].add(plot_x, values)
+        self.scatters["candidates"].add(plot_x[chosen], values[chosen])
         for name in self.kind.also_ranked:
             self.scatters[name].add(columns[name], values)
             self.scatters[f"{name}_candidates"].add(columns[name][chosen], values[chosen])
         block = table.store.read(start, stop)
-        candidates = self._candidates(block, columns, places, chosen)
+        candidates = self._candidates(block, columns, plot_x, chosen)
         significant = columns.get(f"{table.prefix}_q", np.ones(stop - start)) < self.context.settings.fdr
         self.small_p.append(SmallP.among(columns.get(f"{table.prefix}_p", np.empty(0)), start))
-        self.scatters["significant"].add(places[significant], values[significant])
+        self.scatters["significant"].add(plot_x[significant], values[significant])
         return snp_columns(block) | columns, candidates
 
     def _notable(self) -> Columns:
-        """The SNPs that are no candidates, though significant or stronger than every candidate."""
+        """Return the SNPs that are not candidates, yet are significant or stronger than every candidate."""
         table, snps, genes = self.table, self.not_robust, self.context.genes
         notable = snps[table.statistic] > self.listed[table.statistic].max(initial=-np.inf)
         if table.calibrated:
@@ -165,28 +170,36 @@ class _TablePass:
 def _write_regions(
     context: Context, sums: RegionSums, stem: str, title: str, has_positions: bool
 ) -> tuple[dict[str, Any], Columns]:
-    """Returns the summary and the figure's points."""
+    """Write a test's table and track of regions, and return their summary and the points to plot."""
     table = region_table(context.regions, sums, "" if has_positions else "positions are row numbers")
     contigs = table.pop("contig_number")
     write_sheet(context.folders["regions"] / f"{stem}.tsv", table)
     scored, contigs = select(table, table["snps"] > 0), contigs[table["snps"] > 0]
     significant = scored["wza_q"] < context.settings.fdr
 
-    along = select(scored, np.lexsort((scored["start"], contigs)))
+    in_genome_order = select(scored, np.lexsort((scored["start"], contigs)))
     names = (
-        along["genes"] if context.settings.by == "genes" else [f"Z:{z:.2f}" for z in along["wza_corrected"]]
+        in_genome_order["genes"]
+        if context.settings.by == "genes"
+        else [f"Z:{z:.2f}" for z in in_genome_order["wza_corrected"]]
     )
     with feature_track(context.folders["tracks"] / f"{stem}.regions.bed", f"{title} regions") as write:
-        write(along["chrom"], along["start"], along["end"], names, along["wza_corrected"] / _FULL_SHADE)
+        write(
+            in_genome_order["chrom"],
+            in_genome_order["start"],
+            in_genome_order["end"],
+            names,
+            in_genome_order["wza_corrected"] / _FULL_SHADE,
+        )
 
-    places, heights = (
+    plot_x, heights = (
         context.genome.places(contigs, (scored["start"] + scored["end"]) // 2),
         scored["wza_corrected"],
     )
     scatter = Scatter(
         (0, context.genome.edges[-1]), (heights.min(initial=0), heights.max(initial=0)), _MANHATTAN_CELLS
     )
-    scatter.add(places, heights)
+    scatter.add(plot_x, heights)
     summary = {
         "by": context.settings.by,
         "scored": len(contigs),
@@ -197,11 +210,12 @@ def _write_regions(
     }
     return summary, {
         "regions": scatter.points(),
-        "significant_regions": np.column_stack([places, heights])[significant],
+        "significant_regions": np.column_stack([plot_x, heights])[significant],
     }
 
 
 def examine(context: Context, table: RankedTable) -> Examined:
+    """Write one test's candidates, regions, tracks and summary. Return the summary and small p-values."""
     test, stem, tracks = table.test, table.test.stem, context.folders["tracks"]
     title, examined = test.kind.track_title.format(test.covariate), _TablePass(context, table)
     with (

@@ -1,4 +1,4 @@
-"""What a check of SNPs is."""
+"""The interface that every check of genotyping quality implements, and the data for its plot."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from bayenv_core.quality.snps import Snps
 
-FAR = 4.0  # standard deviations, at which a sound SNP is flagged once in 16,000 checks
+FAR = 4.0  # SDs from the controls that count as a fault. A sound SNP exceeds this once in 16,000
 
 
 class Series(NamedTuple):
@@ -24,18 +24,18 @@ class Picture(NamedTuple):
     y_label: str
     own: list[Series]
     usual: Series | None = None
-    x_names: list[str] | None = None  # of the whole numbers from 0
+    x_names: list[str] | None = None  # tick labels for x = 0, 1, 2, …
 
 
 @dataclass(frozen=True)
 class Setting:
     controls: Snps  # common SNPs of the background
-    pools: np.ndarray  # (J,): whether each population is one
+    pools: np.ndarray  # (J,): whether each population is a pool
     sexes: np.ndarray | None  # as `sexes_of` gives them
 
 
 class Check(ABC):
-    """Making one learns what is usual. `missing` says what the input lacks for it, if anything."""
+    """A check learns what is usual from the controls. If it cannot run, `missing` names the data it needs."""
 
     name: str  # in the report's list of the checks
     missing = ""
@@ -45,11 +45,11 @@ class Check(ABC):
 
     @abstractmethod
     def faults(self, snps: Snps, covariate: np.ndarray | None) -> dict[str, np.ndarray]:
-        """For each flag, which SNPs earn it. `covariate` is (J,), if their locus follows one."""
+        """Return for each flag a mask of the SNPs that earn it. `covariate` is (J,), if the locus has one."""
 
     @abstractmethod
     def picture(self, snp: Snps, covariate: tuple[str, np.ndarray] | None) -> Picture:
-        """Of a single SNP."""
+        """Return the data to plot for a single SNP. `covariate` is its name and values."""
 
 
 def series(name: str, x: np.ndarray, y: np.ndarray) -> Series:

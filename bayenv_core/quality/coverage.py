@@ -9,9 +9,10 @@ import numpy as np
 from bayenv_core.quality.check import Check, Picture, Setting, series
 from bayenv_core.quality.snps import Snps
 
-_LEAST_CHANGE = 0.2  # in the share of calls, from one end of the covariate or the frequency to the other
-_LEAST_T = 3.5  # a few populations cannot give much more
-_PRIOR_DEGREES = 10  # what the controls' scatter is worth, beside a SNP's own
+_LEAST_CHANGE = 0.2  # in the relative call rate, over the covariate's or frequency's range (a rule of thumb)
+_LEAST_T = 3.5  # the slope's t-statistic. It is below FAR, since a few populations cannot give much more
+# Degrees of freedom given to the controls' variance, beside a SNP's own (a rule of thumb).
+_PRIOR_DEGREES = 10
 
 
 class Coverage(Check):
@@ -24,7 +25,10 @@ class Coverage(Check):
         self._usual_variance = float(np.median(variances))
 
     def _amounts(self, snps: Snps) -> np.ndarray:
-        """(snps, J). Effective counts would not do for likelihoods, as they depend on the frequency."""
+        """Return the (snps, J) amount of data: allele copies, a pool's reads, or individuals with reads.
+
+        The effective counts of genotype likelihoods would not do, as they depend on the allele frequency.
+        """
         return (
             np.where(self.setting.pools, snps.totals, snps.by_population(snps.typed))
             if snps.likelihoods
@@ -32,20 +36,22 @@ class Coverage(Check):
         )
 
     def _relative(self, snps: Snps) -> np.ndarray:
-        """Against what is usual for the population, and then for the SNP."""
+        """Return the amounts divided by each population's usual amount, and then by each SNP's mean."""
         shares = self._amounts(snps) / np.maximum(self._usual, 1e-9)
         return np.asarray(shares / np.maximum(shares.mean(axis=1, keepdims=True), 1e-9))
 
     def _trend(self, snps: Snps, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each SNP, the size of a straight line's t-statistic, and of its rise over the range."""
+        """Regress each SNP's relative amounts on `along`. Return |t| and the |change| over the range."""
         known = np.isfinite(along) & np.ones(snps.totals.shape, bool)
         count = np.maximum(known.sum(axis=1, keepdims=True), 1)
         x, y = (np.where(known, values, 0) for values in (along, self._relative(snps)))
         x, y = (known * (values - values.sum(axis=1, keepdims=True) / count) for values in (x, y))
         squares = np.maximum(np.square(x).sum(axis=1), 1e-12)
         slope = (x * y).sum(axis=1) / squares
-        rest = np.square(y - slope[:, None] * x).sum(axis=1)
-        variance = (rest + _PRIOR_DEGREES * self._usual_variance) / (count[:, 0] - 2 + _PRIOR_DEGREES)
+        residual_squares = np.square(y - slope[:, None] * x).sum(axis=1)
+        variance = (residual_squares + _PRIOR_DEGREES * self._usual_variance) / (
+            count[:, 0] - 2 + _PRIOR_DEGREES
+        )
         return np.abs(slope) * np.sqrt(squares / np.maximum(variance, 1e-12)), np.abs(slope) * np.ptp(
             x, axis=1
         )

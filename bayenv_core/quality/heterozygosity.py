@@ -1,6 +1,6 @@
 """Too many or too few heterozygotes within populations.
 
-Selection between places changes allele frequencies and leaves each population near its usual proportions of
+Divergent selection changes allele frequencies and leaves each population near its usual proportions of
 genotypes. Two copies of a gene that were mapped as one do not, and nor does an allele that fails to be read.
 """
 
@@ -10,9 +10,11 @@ from bayenv_core.model.robust import robust_sd
 from bayenv_core.quality.check import FAR, Check, Picture, Setting, series
 from bayenv_core.quality.snps import Snps
 
-_LEAST_SIZE = 3  # individuals, for a population to show its proportions
-_LEAST_SHIFT = 0.25  # of F_IS. Large samples also show the slight shifts that selection and migrants make
-_BISECTIONS = 10
+_LEAST_SIZE = 3  # the fewest individuals for a population's genotype proportions to count
+# The least change in F_IS that is flagged, since large samples also show the slight shifts that selection and
+# migrants make (a rule of thumb).
+_LEAST_SHIFT = 0.25
+_BISECTIONS = 10  # finds F_IS to about 0.001
 
 
 class Heterozygosity(Check):
@@ -20,13 +22,13 @@ class Heterozygosity(Check):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        homes = setting.controls.homes
-        if not len(homes):
+        populations = setting.controls.homes
+        if not len(populations):
             self.missing = "individuals' genotypes"
             return
-        self._counted = np.bincount(homes)[homes] >= _LEAST_SIZE
-        # Single individuals are taken as one population. Any cline then lacks heterozygotes, so only an
-        # excess tells.
+        self._counted = np.bincount(populations)[populations] >= _LEAST_SIZE
+        # If most individuals are in tiny samples, all are taken as one population. Any cline then lacks
+        # heterozygotes (the Wahlund effect), so only an excess is flagged.
         self._as_one = bool(self._counted.mean() < 0.5)
         terms = self._terms(setting.controls)
         inbreeding = self._inbreeding(terms)
@@ -34,12 +36,12 @@ class Heterozygosity(Check):
         self._spread = max(robust_sd(self._scores(terms, inbreeding)), 1)
 
     def _frequencies(self, snps: Snps) -> np.ndarray:
-        """(snps, individuals): ALT's, in each one's population."""
+        """Return the ALT frequency in each individual's population: (snps, individuals)."""
         own = snps.frequencies[:, snps.homes]
         return np.nan_to_num(np.nanmean(own, axis=1, keepdims=True) + 0 * own if self._as_one else own)
 
     def _terms(self, snps: Snps) -> np.ndarray:
-        """(snps, individuals): t, where an individual's likelihood at an inbreeding of F goes as 1 + Ft."""
+        """Return t, (snps, individuals), where the likelihood of inbreeding F is proportional to 1 + Ft."""
         p, (ref, het, alt) = self._frequencies(snps).astype(np.float32), np.moveaxis(snps.chances, 2, 0)
         outbred = ref * (1 - p) ** 2 + het * 2 * p * (1 - p) + alt * p**2
         return np.asarray(
@@ -48,7 +50,7 @@ class Heterozygosity(Check):
 
     @staticmethod
     def _inbreeding(terms: np.ndarray) -> np.ndarray:
-        """Each SNP's likeliest F_IS."""
+        """Return each SNP's maximum-likelihood F_IS, found by bisection."""
         low, high = -1 / np.maximum(terms.max(axis=1), 1), np.ones(len(terms), np.float32)
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
@@ -57,7 +59,7 @@ class Heterozygosity(Check):
         return np.asarray((low + high) / 2)
 
     def _scores(self, terms: np.ndarray, inbreeding: np.ndarray) -> np.ndarray:
-        """The signed root of the likelihood ratio against the usual F_IS: positive for few heterozygotes."""
+        """Return the signed root of the likelihood-ratio χ² against the usual F_IS; positive if higher."""
         # A usual F_IS below 0 comes from small samples, and must not rule out a rare homozygote.
         usual = np.log(np.maximum(1 + self._usual * terms, 0.5 * min(1 - self._usual, 1)))
         gain = (np.log1p(inbreeding[:, None] * terms) - usual).sum(axis=1)
@@ -66,7 +68,7 @@ class Heterozygosity(Check):
     def faults(self, snps: Snps, covariate: np.ndarray | None) -> dict[str, np.ndarray]:
         terms = self._terms(snps)
         scores = self._scores(terms, self._inbreeding(terms)) / self._spread
-        # One rare homozygote bounds the likeliest F_IS near 0, so the size is taken from the count.
+        # One rare homozygote keeps the ML F_IS from going far below 0, so the shift uses 1 − Ho/He instead.
         observed, expected = (each.sum(axis=1) for each in self._heterozygotes(snps))
         shift = 1 - observed / np.maximum(expected, 1e-9) - self._usual
         return {
@@ -75,7 +77,7 @@ class Heterozygosity(Check):
         }
 
     def _heterozygotes(self, snps: Snps) -> tuple[np.ndarray, np.ndarray]:
-        """(snps, individuals): the chance of being one, given the data, and under random mating."""
+        """Return P(heterozygous) given the data, and under Hardy–Weinberg: each (snps, individuals)."""
         p, terms = self._frequencies(snps), self._terms(snps)
         inbreeding, counted = self._inbreeding(terms)[:, None], snps.typed & (self._counted | self._as_one)
         shared = inbreeding * p * (1 - p)

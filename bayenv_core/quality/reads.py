@@ -8,11 +8,11 @@ from bayenv_core.model.robust import robust_sd
 from bayenv_core.quality.check import FAR, Check, Picture, Setting, series
 from bayenv_core.quality.snps import Snps
 
-_LEAST_CONTROLS = 30
+_LEAST_CONTROLS = 30  # the fewest control SNPs to take a median and an SD from (a rule of thumb)
 
 
 class _UnlikeControls(Check):
-    """Flags a SNP whose one number is far from the controls', both in their SDs and in itself."""
+    """Flags a SNP whose measure is further from the controls' median than both FAR SDs and `least_gap`."""
 
     flag: str
     label: str
@@ -21,7 +21,7 @@ class _UnlikeControls(Check):
 
     @abstractmethod
     def _measure(self, snps: Snps) -> tuple[np.ndarray, np.ndarray]:
-        """The number, on a scale where it spreads evenly, and its standard error. NaN where it is unknown."""
+        """Return each SNP's measure, on a roughly symmetric scale, and its standard error. NaN if unknown."""
 
     def _shown(self, values: np.ndarray) -> np.ndarray:
         return values
@@ -53,7 +53,7 @@ class _UnlikeControls(Check):
 class Depth(_UnlikeControls):
     name = flag = "depth"
     label, needs = "Mean reads", "reads (DP or AD, or pools)"
-    least_gap = np.log(1.5)  # one collapsed copy in half of the individuals
+    least_gap = np.log(1.5)  # as if half of the individuals had a second copy mapped here
 
     def _measure(self, snps: Snps) -> tuple[np.ndarray, np.ndarray]:
         pools = self.setting.pools
@@ -69,7 +69,7 @@ class Depth(_UnlikeControls):
 class ReadBalance(_UnlikeControls):
     name, flag = "heterozygotes' reads", "lopsided_reads"
     label, needs = "ALT reads in heterozygotes", "individuals' calls with their reads (AD)"
-    least_gap = 0.12  # a second copy that is fixed for one allele makes it 0.25
+    least_gap = 0.12  # about half of the 0.25 shift in ALT's share that a fixed second copy causes
 
     def _measure(self, snps: Snps) -> tuple[np.ndarray, np.ndarray]:
         reads = snps.calls.heterozygotes_reads if snps.calls else np.zeros((len(snps.counts), 2))

@@ -9,19 +9,23 @@ from bayenv_core.model.robust import robust_sd
 from bayenv_core.variants.blocks.calls import Calls
 from bayenv_core.variants.blocks.codes import NO_CALL
 
-LEAST_SNPS = 100  # that both of a pair are called at
+LEAST_SNPS = 100  # a pair is compared only if both are called at this many SNPs
 # Kinship is ½ for duplicates, ¼ for full siblings or a parent and its child, and ⅛ for half siblings.
 _DUPLICATE, _CLOSE_RELATIVE = 2**-1.5, 2**-2.5  # halfway between those, on a log scale
-_KINSHIP_NOISE = 4.5  # over the root of the SNPs: about six standard errors
-_SAME_LINE = 0.05  # of the usual distance. Inbred lines have too few heterozygotes for a kinship
-_LEAST_SIZE = 4  # individuals, for a population to be compared with
-_PAST_HALFWAY, _STANDARD_ERRORS = 0.5, 5  # a stranger lies over 3/4 of the way to the other population
-_PARTS, _LEAST_IN_A_PART = 4, 0.25  # each part of the genome must show this share of its leaning
-_MOST_NAMED = 30
+_KINSHIP_NOISE = 4.5  # a kinship must pass this/√SNPs, which is about six standard errors
+# Inbred lines have too few heterozygotes for a kinship, so a pair also counts as duplicates below this share
+# of the median distance (a rule of thumb).
+_SAME_LINE = 0.05
+_LEAST_SIZE = 4  # the fewest individuals for a population to be compared with
+# A misassigned individual lies over 3/4 of the way to another population's centre (0.5 on a scale from the
+# midpoint to that centre), and 5 SDs from its own (rules of thumb).
+_PAST_HALFWAY, _STANDARD_ERRORS = 0.5, 5
+_PARTS, _LEAST_IN_A_PART = 4, 0.25  # each quarter of the genome must show 25% of that leaning
+_MOST_NAMED = 30  # samples or pairs named in one warning
 
 
 class Pairs(NamedTuple):
-    """Each is (individuals, individuals), over the SNPs that both are called at."""
+    """Matrices of shape (individuals, individuals), each over the SNPs at which both are called."""
 
     snps: np.ndarray
     distances: np.ndarray  # the mean squared difference in ALT's copies. NaN with too few SNPs
@@ -29,20 +33,21 @@ class Pairs(NamedTuple):
 
     @classmethod
     def of(cls, genotypes: np.ndarray, least_snps: int = LEAST_SNPS) -> "Pairs":
+        """Compare all pairs, from (snps, individuals) genotypes coded as copies of ALT."""
         called = (genotypes != NO_CALL).astype(np.float32)
         copies = genotypes * called
         snps, squares = called.T @ called, np.square(copies).T @ called
         differences = squares + squares.T - 2 * copies.T @ copies
         heterozygotes = (genotypes == 1).astype(np.float32).T @ called
         enough = np.where((snps >= least_snps) & ~np.eye(len(snps), dtype=bool), 1, np.nan).astype(np.float32)
-        # The lesser of the two counts, or a contaminated sample would seem related to everyone.
+        # Divide by the smaller heterozygote count, or a contaminated sample would seem related to everyone.
         kinships = 0.5 - differences / np.maximum(4 * np.minimum(heterozygotes, heterozygotes.T), 1)
         return cls(snps, enough * differences / np.maximum(snps, 1), enough * kinships)
 
 
 def related_pairs(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
-    """The duplicates and the close relatives, each as rows of two individuals."""
-    # Polyploids, whose heterozygotes are all alike to us, have a kinship well above 0 with everyone.
+    """Return the duplicates and the close relatives, each as a (pairs, 2) array of individuals."""
+    # Polyploids' heterozygotes are all coded alike, which raises every kinship, so the median is taken out.
     usual = max(float(np.nanmedian(pairs.kinships)), 0)
     kinships = (pairs.kinships - usual) / (1 - 2 * usual + 1e-9)
     sure = kinships > _KINSHIP_NOISE / np.sqrt(np.maximum(pairs.snps, 1))
@@ -50,9 +55,9 @@ def related_pairs(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     return np.argwhere(np.triu(same)), np.argwhere(np.triu(sure & (kinships > _CLOSE_RELATIVE) & ~same))
 
 
-def _to_centres(pairs: Pairs, homes: np.ndarray) -> np.ndarray:
-    """(individuals, populations): the squared distance. NaN for a population that is too small."""
-    members = (homes[:, None] == np.arange(homes.max() + 1)).astype(np.float64)
+def _to_centres(pairs: Pairs, populations: np.ndarray) -> np.ndarray:
+    """Return the (individuals, populations) squared distances to centres; NaN for small populations."""
+    members = (populations[:, None] == np.arange(populations.max() + 1)).astype(np.float64)
     known = np.isfinite(pairs.distances)
     sums, counts = np.nan_to_num(pairs.distances) @ members, known @ members
     within, pair_counts = (np.sum(each * members, axis=0) for each in (sums, counts))
@@ -63,12 +68,13 @@ def _to_centres(pairs: Pairs, homes: np.ndarray) -> np.ndarray:
 
 
 def strangers(genotypes: np.ndarray, pairs: Pairs, homes: np.ndarray) -> list[tuple[int, int]]:
-    """Individuals that fit another population far better than their own, each with that population."""
+    """Return (individual, population) for each that fits another population far better than its own."""
     to_centre, found = _to_centres(pairs, homes), []
     for individual in np.flatnonzero(np.isfinite(to_centre[np.arange(len(homes)), homes])):
         home, other = homes[individual], int(np.nanargmin(to_centre[individual]))
         if other == home:
             continue
+        # Each individual's position along the line between the centres: negative if nearer to `home`.
         leaning = to_centre[:, home] - to_centre[:, other]
         here, there = (leaning[(homes == each) & np.isfinite(leaning)] for each in (home, other))
         if len(there) < _LEAST_SIZE:
@@ -84,7 +90,7 @@ def strangers(genotypes: np.ndarray, pairs: Pairs, homes: np.ndarray) -> list[tu
             scatter, sampling
         ):
             found.append((int(individual), other))
-    # An inversion or a sex chromosome can give a rare haplotype that much weight, but only in its own part.
+    # A rare inversion or sex chromosome can look the same, but only in its own part of the genome.
     for part in np.array_split(genotypes, _PARTS) if found else ():
         there = _to_centres(Pairs.of(part, 1), homes)
         found = [
@@ -97,12 +103,12 @@ def strangers(genotypes: np.ndarray, pairs: Pairs, homes: np.ndarray) -> list[tu
 
 
 def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str]:
-    """`calls` are of common, neutral SNPs, in the genome's order."""
-    (names, places), genotypes = calls.individuals, calls.genotypes()
+    """Warn of duplicates, relatives and misassigned samples, from common neutral SNPs in genome order."""
+    (names, population_numbers), genotypes = calls.individuals, calls.genotypes()
     pairs = Pairs.of(genotypes)
     if np.isnan(pairs.distances).all():
         return []
-    homes, warnings = np.array(places), []
+    homes, warnings = np.array(population_numbers), []
 
     def named(individual: int) -> str:
         return f"{names[individual]} ({populations[homes[individual]]})"

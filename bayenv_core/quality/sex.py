@@ -1,15 +1,15 @@
-"""Genotypes that follow sex. Such a SNP's frequency follows each sample's sex ratio, and not its place."""
+"""Genotypes that follow sex. Such a SNP's frequency follows each sample's sex ratio, not its environment."""
 
 import numpy as np
 
 from bayenv_core.quality.check import FAR, Check, Picture, Setting, series
 from bayenv_core.quality.snps import Snps
 
-_STRATA = 8
+_STRATA = 8  # classes of the covariate to compare the sexes in, if populations lack both (a rule of thumb)
 
 
-def _chances(snps: Snps) -> np.ndarray:
-    """(snps, individuals, 3): of each genotype, given the population's frequency. 0 with no data."""
+def _genotype_probabilities(snps: Snps) -> np.ndarray:
+    """Return the (snps, individuals, 3) posterior probabilities of the genotypes, or 0 with no data."""
     if not snps.likelihoods:
         return np.asarray(snps.chances * snps.typed[:, :, None])
     p = np.nan_to_num(snps.frequencies[:, snps.homes]).clip(1e-3, 1 - 1e-3)
@@ -39,7 +39,7 @@ def sex_scores(snps: Snps, sexes: np.ndarray, strata: np.ndarray) -> np.ndarray:
         variance = (spread * female * (1 - female / size) / np.maximum(size - 1, 1)).sum(axis=1)
         return np.asarray(excess**2 / np.maximum(variance, 0.25))
 
-    chances, typed = _chances(snps).astype(np.float32), snps.typed.astype(np.float32)
+    chances, typed = _genotype_probabilities(snps).astype(np.float32), snps.typed.astype(np.float32)
     copies, heterozygous = chances[:, :, 1] + 2 * chances[:, :, 2], chances[:, :, 1]
     return np.max(
         [score(copies, typed), score(heterozygous, typed), score(typed, np.ones_like(typed))], axis=0
@@ -57,13 +57,13 @@ class Sex(Check):
     def faults(self, snps: Snps, covariate: np.ndarray | None) -> dict[str, np.ndarray]:
         assert self.setting.sexes is not None
         strata = snps.homes
-        if not mostly_mixed(strata, self.setting.sexes):  # sites with like values then take their place
+        if not mostly_mixed(strata, self.setting.sexes):  # then group populations with similar covariates
             values = np.zeros(len(strata)) if covariate is None else np.nan_to_num(covariate)[strata]
             strata = np.searchsorted(np.sort(values), values) * _STRATA // len(values)
         return {"sex": sex_scores(snps, self.setting.sexes, strata) > FAR**2}
 
     def picture(self, snp: Snps, covariate: tuple[str, np.ndarray] | None) -> Picture:
-        shares = np.column_stack([_chances(snp)[0], ~snp.typed[0]])
+        shares = np.column_stack([_genotype_probabilities(snp)[0], ~snp.typed[0]])
         own = [
             series(name, np.arange(4) + offset, shares[self.setting.sexes == sex].mean(axis=0))
             for name, sex, offset in (("females", 1, -0.1), ("males", 0, 0.1))

@@ -20,7 +20,7 @@ class Snps:
 
     @classmethod
     def at(cls, store: CountStore, rows: np.ndarray) -> "Snps":
-        """`rows` are rising."""
+        """Read the SNPs at `rows` of the store, which must be in ascending order."""
 
         def records(start: int, stop: int) -> np.ndarray:
             calls = store.calls(start, stop)
@@ -44,7 +44,7 @@ class Snps:
 
     @property
     def frequencies(self) -> np.ndarray:
-        """(snps, J), of ALT. NaN where a population has no data."""
+        """The (snps, J) ALT frequencies, with NaN where a population has no data."""
         return np.asarray(self.counts[:, :, 1] / np.where(self.totals > 0, self.totals, np.nan))
 
     @cached_property

@@ -1,1 +1,1 @@
-"""The populations' shared history: control SNPs, Ω, and the model that the scans share."""
+"""Finds linked and sex-linked stretches, and the background that is left for estimating Ω and the null."""

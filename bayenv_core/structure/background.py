@@ -1,6 +1,6 @@
 """The background: the genome without the stretches whose SNPs share one pattern.
 
-Hundreds of SNPs with one pattern would teach it to Ω, which would then explain it as drift. So Ω and the
+Hundreds of SNPs with one pattern would bias Ω toward it, and Ω would then explain it as drift. So Ω and the
 null are learnt from the background alone. No covariate is looked at, and nothing is random.
 """
 
@@ -23,21 +23,23 @@ from bayenv_core.structure.stretches import Stretches, contig_stretches, evenly_
 
 logger = logging.getLogger(__name__)
 
-# A stretch that a sample of this size misses is too short to hold more than a few controls.
+# Limits on the sampled SNPs, and on SNPs × populations. A stretch that a sample of this size misses is too
+# short to hold more than a few of Ω's control SNPs.
 _MOST_SNPS, _MOST_CELLS = 50_000, 20_000_000
-_WINDOW, _LEAST_WINDOWS = 32, 40
-_MAIN_AXES = 5
-_ROBUST_SDS = 3
-_PARTS, _LEAST_PART = 24, 10  # of the genome, and the SNPs in each
-_ROUNDS = 3  # each leaves the whitening less of a signal to hide
-_LEAST_SHARE, _LEAST_SNPS_PER_POPULATION = 0.25, 2  # that the background must keep
+_WINDOW, _LEAST_WINDOWS = 32, 40  # SNPs per window, and the fewest windows to compare (rules of thumb)
+_MAIN_AXES = 5  # the leading axes of drift along which each window's variance is tested (a rule of thumb)
+_ROBUST_SDS = 3  # a window is an outlier this far above the median, on a log scale (a rule of thumb)
+_PARTS, _LEAST_PART = 24, 10  # for the first guess: parts of the genome, and the fewest SNPs in each
+_ROUNDS = 3  # of whitening and searching. Each removes linked SNPs that hid others in the round before
+# If the background would be smaller than either of these, nothing is left out (rules of thumb).
+_LEAST_SHARE, _LEAST_SNPS_PER_POPULATION = 0.25, 2
 
 
 @dataclass(frozen=True)
 class Background:
-    whitener: np.ndarray  # (J, axes), from `deviations` to patterns
+    whitener: np.ndarray  # (J, axes): the matrix that turns `deviations` into patterns
     left_out: Stretches  # all that is not background
-    blocks: Stretches  # the long ones among those
+    blocks: Stretches  # the long stretches that share one pattern
     tags: np.ndarray  # for each block, the row of a SNP that has its pattern
     sex_linked: Stretches  # which are left out too
 
@@ -45,7 +47,7 @@ class Background:
         return np.asarray(deviations(counts) @ self.whitener)
 
     def common_rows(self, store: CountStore, most: int) -> np.ndarray:
-        """Of common SNPs, at even steps through the background."""
+        """Return the rows of up to `most` common SNPs, evenly spaced through the background."""
         rows = sample_rows(store, COMMON)
         return evenly_spaced(rows[~self.left_out.hold(rows)], most)
 
@@ -70,28 +72,29 @@ def sample_rows(store: CountStore, least_maf: float = 0) -> np.ndarray:
     return evenly_spaced(np.concatenate(rows), min(_MOST_SNPS, _MOST_CELLS // len(store.populations)))
 
 
-def _in_odd_windows(patterns: np.ndarray, in_block: np.ndarray) -> np.ndarray:
-    """Which SNPs lie in or beside a window that varies too much along its own main axis, or one of drift's.
+def _in_outlier_windows(patterns: np.ndarray, in_block: np.ndarray) -> np.ndarray:
+    """Mark SNPs in or beside a window with excess variance along its own main axis or a main axis of drift.
 
     That finds hitchhiking, which is strong but may reach no further than linkage does elsewhere.
     """
-    step, odd = _WINDOW // 2, np.zeros(len(patterns), bool)
+    step, outlying = _WINDOW // 2, np.zeros(len(patterns), bool)
     if (~in_block).sum() < step * _LEAST_WINDOWS:
-        return odd
+        return outlying
     windows = sliding_window_view(patterns, _WINDOW, axis=0)[::step]  # (windows, axes, snps)
     greatest = np.linalg.eigvalsh(windows @ windows.transpose(0, 2, 1))[:, -1]
     spreads = np.log(np.column_stack([greatest, np.square(windows[:, :_MAIN_AXES]).mean(axis=2)]) + 1e-9)
     usual = spreads[~in_block[step::step][: len(spreads)]]
     limits = np.median(usual, axis=0) + _ROBUST_SDS * robust_sd(usual)
     for start in step * np.flatnonzero((spreads > limits).any(axis=1)):
-        odd[max(start - step, 0) : start + _WINDOW + step] = True
-    return odd
+        outlying[max(start - step, 0) : start + _WINDOW + step] = True
+    return outlying
 
 
-def _oddest_third(sample: np.ndarray) -> np.ndarray:
-    """A first guess at what is not background, from the `deviations` of SNPs in the genome's order.
+def _most_structured_third(sample: np.ndarray) -> np.ndarray:
+    """Mark the third of the genome that is most dominated by single patterns, as a first guess at blocks.
 
-    A block with a tenth of all SNPs would else be whitened away before it could be found.
+    `sample` holds `deviations` in the genome's order. Without this guess, a block with a tenth of all SNPs
+    would be whitened away before it could be found.
     """
     if len(sample) < _PARTS * _LEAST_PART:
         return np.zeros(len(sample), bool)
@@ -105,16 +108,17 @@ def _oddest_third(sample: np.ndarray) -> np.ndarray:
 def find_shared_patterns(
     sample: np.ndarray, contigs: np.ndarray, known: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From the `deviations` of common SNPs in the genome's order: the blocks, and which are not background.
+    """Return the (blocks, 3) bounds of the blocks, and a mask of the SNPs that are not background.
 
-    `known` marks SNPs that are left out in any case.
+    `sample` holds the `deviations` of common SNPs in the genome's order, and `known` marks SNPs to leave out
+    from the start. If too few SNPs would remain, the mask is all False.
     """
-    left_out = known | _oddest_third(sample)
+    left_out = known | _most_structured_third(sample)
     least = max(_LEAST_SHARE * len(sample), _LEAST_SNPS_PER_POPULATION * sample.shape[1])
     for _ in range(_ROUNDS):
         patterns = sample @ whitener_of(sample[~left_out])
         blocks, in_block = find_blocks(patterns, contigs)
-        before, left_out = left_out, known | in_block | _in_odd_windows(patterns, in_block)
+        before, left_out = left_out, known | in_block | _in_outlier_windows(patterns, in_block)
         if (~left_out).sum() < least:
             return blocks, np.zeros(len(sample), bool)
         if np.array_equal(before, left_out):
@@ -123,7 +127,7 @@ def find_shared_patterns(
 
 
 def find_background(store: CountStore, sexes: np.ndarray | None = None) -> Background:
-    """`sexes` are as `sexes_of` gives them."""
+    """Find the blocks and other stretches to leave out. `sexes` is as `sexes_of` returns it."""
     rows = sample_rows(store, COMMON)
     sample = store.at(rows, lambda start, stop: deviations(store.counts(start, stop)))
     contigs = contig_stretches(store).number_of(rows)
@@ -157,7 +161,10 @@ def write_background(
     females: Mapping[str, bool] | None = None,
     samples: Mapping[str, str] | None = None,
 ) -> None:
-    """`females` and `samples` are the study's."""
+    """Find the background, and write it, the table of blocks and the warnings.
+
+    `females` says whether each sample is female, and `samples` gives each sample's population.
+    """
     store = CountStore(store_folder)
     sexes = sexes_of(store, females or {}, samples)
     background = find_background(store, sexes)

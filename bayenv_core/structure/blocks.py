@@ -10,11 +10,12 @@ import numpy as np
 from bayenv_core.model.robust import QUARTILE_IN_SDS
 from bayenv_core.structure.patterns import MOST_GAIN, Reach, core_of, gains, reach_of, unit
 
-_WINDOW, _LEAST_WINDOW = 24, 8  # SNPs, of which one is followed outward
-_LEAST_GAIN = 11 * MOST_GAIN  # simulated unlinked SNPs gave at most a third of this
-_ROBUST_SDS = 3
-_LOG_OFFSET = 30  # keeps the log of a gain near 0 from spreading wide
-_HARMFUL_GAIN = 0.1  # per SNP of the genome: about 1% of all SNPs with one pattern, which would distort Ω
+_WINDOW, _LEAST_WINDOW = 24, 8  # SNPs per window, from which one seeds a search; fewest SNPs on a contig
+_LEAST_GAIN = 11 * MOST_GAIN  # a block's least gain. Simulated unlinked SNPs gave at most a third of it
+_ROBUST_SDS = 3  # how far a block's log gain must lie above the genome's median (a rule of thumb)
+_LOG_OFFSET = 30  # added to gains before the log, so that those near 0 do not inflate the spread
+# Caps the threshold, per SNP of the genome: about 1% of all SNPs with one pattern would distort Ω.
+_HARMFUL_GAIN = 0.1
 
 
 class Blocks(NamedTuple):
@@ -29,6 +30,7 @@ def _typical(patterns: np.ndarray, window: np.ndarray) -> int:
 
 
 def _least_gain(reaches: list[Reach], snps: int) -> float:
+    """Return the gain above which a stretch counts as a block in this genome."""
     # The spread is taken below the median, since blocks may fill a third of the genome.
     quartile, median = np.quantile(np.log([reach.gain + _LOG_OFFSET for reach in reaches]), [0.25, 0.5])
     unusual = np.exp(median + _ROBUST_SDS * (median - quartile) / QUARTILE_IN_SDS) - _LOG_OFFSET
@@ -36,7 +38,7 @@ def _least_gain(reaches: list[Reach], snps: int) -> float:
 
 
 def _without_overlaps(cores: list[tuple[int, int, int]], snps: int) -> np.ndarray:
-    """Each gives way to earlier ones, and goes if they cover a quarter of it."""
+    """Trim each (start, stop, tag) to avoid earlier ones, and drop any that loses a quarter of its length."""
     taken, kept = np.zeros(snps, bool), []
     for start, stop, tag in cores:
         covered = start + np.flatnonzero(taken[start:stop])
@@ -51,7 +53,7 @@ def _without_overlaps(cores: list[tuple[int, int, int]], snps: int) -> np.ndarra
 
 
 def find_blocks(patterns: np.ndarray, contigs: np.ndarray) -> Blocks:
-    """`contigs` has a number for each SNP, in the genome's order."""
+    """Find the blocks, from (snps, axes) patterns in the genome's order and each SNP's contig number."""
 
     def between(start: int, stop: int) -> np.ndarray:
         return patterns[start:stop]

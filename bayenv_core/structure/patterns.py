@@ -2,7 +2,8 @@
 
 Linked SNPs drift together, are selected together and are sampled on the same chromosomes, so their
 frequencies rise and fall in the same populations. That shows linkage with no genotypes, in pools too.
-A pattern is whitened: an unlinked neutral SNP is about standard normal along any other SNP's pattern.
+A pattern is a SNP's frequency deviations, whitened to remove the populations' shared history. So an
+unlinked neutral SNP is about standard normal along any other SNP's pattern.
 """
 
 from collections.abc import Callable
@@ -12,22 +13,30 @@ import numpy as np
 
 COMMON = 0.05  # the least minor allele frequency at which a SNP has much of a pattern
 _MOST_AXES = 48  # more would cost time, and stretch loci over SNPs with an r² of only a few percent
-_SNPS_PER_AXIS = 10
-# A neighbour gains its squared t-statistic along the pattern, less a toll. An unlinked one averages 1.
-_TOLL = 2.5  # at 2, distinct loci ran together in the linked benchmark; at 3, more loci fell apart
-_MOST_T_SQUARED = 10.0  # so that no single SNP can bridge a long gap
-MOST_GAIN = _MOST_T_SQUARED - _TOLL
-_PRIOR_AXES = 4  # the weight of 1 as a guess of a SNP's own variance, which few populations measure badly
-_GAP_LOSS, _GAP_SHARE = 40.0, 0.1  # the search ends once it has lost this much, and this share of its gain
-_FIRST_BATCH, _LARGEST_BATCH = 128, 4096
-_CORE_GAIN = 10.0  # of a perfect copy of the pattern, so that a core bridges four times its copies' spacing
-_NARROW_POPULATIONS, _NARROW_SHARE = 3.5, 1 / 8  # the most that a lineage's own allele was seen to span
+_SNPS_PER_AXIS = 10  # SNPs needed to estimate each whitened axis (a rule of thumb)
+# A neighbour's gain is its squared t-statistic along the pattern (about 1 if unlinked), less this penalty.
+_PENALTY = 2.5  # at 2, distinct loci ran together in the linked benchmark; at 3, more loci fell apart
+_MOST_T_SQUARED = 10.0  # a cap, so that no single SNP can bridge a long gap (a rule of thumb)
+MOST_GAIN = _MOST_T_SQUARED - _PENALTY
+# Prior degrees of freedom that shrink a SNP's variance toward 1, as few axes measure it badly.
+_PRIOR_AXES = 4
+# The search ends once the summed gain falls below its peak by 40 plus 10% of the peak (rules of thumb).
+_GAP_LOSS, _GAP_SHARE = 40.0, 0.1
+_FIRST_BATCH, _LARGEST_BATCH = 128, 4096  # SNPs read at once; batches grow, as most searches end early
+# The gain of a perfect copy of the pattern in `core_of`. With _GAP_LOSS, it sets how long a gap between
+# copies a core can bridge (a rule of thumb).
+_CORE_GAIN = 10.0
+# A pattern is narrow up to 3.5 populations or an eighth of them: the most that a lineage's own allele was
+# seen to span.
+_NARROW_POPULATIONS, _NARROW_SHARE = 3.5, 1 / 8
 
-# The patterns of the rows from a start up to a stop, with NaN for any that is to have no say.
+# A function from a start and a stop row to their (snps, axes) patterns, with NaN for SNPs to ignore.
 Patterns = Callable[[int, int], np.ndarray]
 
 
 class Reach(NamedTuple):
+    """The rows from `start` up to `stop` around a SNP, and the summed gain of its neighbours there."""
+
     start: int
     stop: int
     gain: float
@@ -51,14 +60,14 @@ def departures(frequencies: np.ndarray) -> np.ndarray:
 
 
 def is_narrow(patterns: np.ndarray) -> np.ndarray:
-    """Whether only a few populations have each SNP's `departures`."""
+    """Return whether each SNP's `departures` x are confined to a few populations, counted as (Σx²)²/Σx⁴."""
     squares = np.square(patterns)
     breadth = np.square(squares.sum(axis=1)) / np.maximum(np.square(squares).sum(axis=1), 1e-12)
     return np.asarray(breadth <= max(_NARROW_POPULATIONS, _NARROW_SHARE * patterns.shape[1]))
 
 
 def whitener_of(neutral: np.ndarray) -> np.ndarray:
-    """(J, axes), main axis first: it takes `deviations` to patterns. `neutral` are those of many SNPs."""
+    """Return the (J, axes) PCA whitening matrix, main axis first, from neutral SNPs' `deviations`."""
     variances, axes = np.linalg.eigh((neutral.T @ neutral).astype(np.float64) / max(len(neutral), 1))
     count = min(len(variances) - 1, _MOST_AXES, max(2, len(neutral) // _SNPS_PER_AXIS))
     variances, axes = variances[::-1][:count], axes[:, ::-1][:, :count]
@@ -67,21 +76,21 @@ def whitener_of(neutral: np.ndarray) -> np.ndarray:
 
 
 def unit(patterns: np.ndarray) -> np.ndarray:
-    """Scaled to length 1, so that the product of two is their correlation."""
+    """Scale patterns to length 1, so that the dot product of two is their correlation."""
     return np.asarray(patterns / np.maximum(np.linalg.norm(patterns, axis=-1, keepdims=True), 1e-9))
 
 
 def gains(patterns: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """For each SNP: positive if it shares the pattern that has this unit direction, and negative if not."""
+    """Score each SNP: positive if its pattern lies along the unit vector `direction`, and negative if not."""
     along = np.square(patterns @ direction)
     across = np.einsum("sa,sa->s", patterns, patterns) - along
     own_variance = (across + _PRIOR_AXES) / (len(direction) - 1 + _PRIOR_AXES)
-    gained = np.minimum(along / own_variance, _MOST_T_SQUARED) - _TOLL
+    gained = np.minimum(along / own_variance, _MOST_T_SQUARED) - _PENALTY
     return np.where(np.isnan(gained), 0, gained)
 
 
 def _one_side(gains_of: Callable[[int, int], np.ndarray], origin: int, limit: int) -> tuple[int, float]:
-    """From the boundary `origin` up or down to `limit`: the boundary with the most gain, and that gain."""
+    """Walk from `origin` toward `limit`. Return the boundary with the greatest summed gain, and that gain."""
     step, size = (1 if limit > origin else -1), _FIRST_BATCH
     end, best, total = origin, 0.0, 0.0
     while origin != limit:
@@ -98,7 +107,7 @@ def _one_side(gains_of: Callable[[int, int], np.ndarray], origin: int, limit: in
 
 
 def best_stretch(gains_of: Callable[[int, int], np.ndarray], snp: int, first: int, limit: int) -> Reach:
-    """The stretch around `snp` with the greatest summed gain. It may hold SNPs that lose."""
+    """Return the stretch around `snp` with the greatest summed gain, in the rows `first` up to `limit`."""
     (start, before), (stop, after) = _one_side(gains_of, snp, first), _one_side(gains_of, snp + 1, limit)
     return Reach(start, stop, before + after)
 
@@ -124,7 +133,7 @@ def core_of(patterns: Patterns, snp: int, reach: Reach) -> tuple[int, int]:
     likeness[snp - reach.start] = np.nan
     if np.isnan(likeness).all():
         return snp, snp + 1
-    # A step between two levels is best placed by a toll halfway between them.
+    # Likeness is r⁴. To find where its level changes, subtract the midpoint of its mean and its chance value.
     steps = np.nan_to_num(_CORE_GAIN * (likeness - (np.nanmean(likeness) + by_chance) / 2))
     core = best_stretch(lambda start, stop: steps[start:stop], snp - reach.start, 0, len(steps))
     return reach.start + core.start, reach.start + core.stop

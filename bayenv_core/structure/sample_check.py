@@ -12,11 +12,12 @@ from bayenv_core.structure.background import Background
 
 logger = logging.getLogger(__name__)
 
-_SNPS = 5000
-_MOST_INDIVIDUALS = 4000  # their pairs then take about a gigabyte
+_SNPS = 5000  # the most SNPs that samples are compared on, which trades precision against time
+_MOST_INDIVIDUALS = 4000  # the matrices of all pairs then take about a gigabyte
 
 
 def check_samples(store_folder: PathArg, background_file: PathArg, account: PathArg) -> None:
+    """Write warnings of duplicate, related or misassigned samples, or why they could not be checked."""
     store, warnings, unchecked = CountStore(store_folder), [], ""
     rows = Background.load(background_file).common_rows(store, _SNPS) if store.called else np.arange(0)
     if not store.called:

@@ -9,14 +9,14 @@ from bayenv_core.counts.store import CountStore
 
 @dataclass(frozen=True)
 class Stretches:
-    """In order, and not overlapping. Each has the rows from its start up to, but not including, its stop."""
+    """Sorted, non-overlapping ranges of rows, each from its start up to, but not including, its stop."""
 
     starts: np.ndarray
     stops: np.ndarray
 
     @classmethod
     def where(cls, chosen: np.ndarray, rows: np.ndarray, groups: np.ndarray | None = None) -> "Stretches":
-        """Those that span each run of `chosen` SNPs in a sample of the store's `rows`, within `groups`."""
+        """Make a stretch of each run of True in `chosen`, a mask over `rows`. Runs end where `groups` do."""
         joined = chosen[1:] & chosen[:-1] & (True if groups is None else np.diff(groups) == 0)
         firsts, lasts = chosen & ~np.append(False, joined), chosen & ~np.append(joined, False)
         return cls(rows[firsts], rows[lasts] + 1)
@@ -29,7 +29,7 @@ class Stretches:
         return int((self.stops - self.starts).sum())
 
     def number_of(self, rows: np.ndarray) -> np.ndarray:
-        """The stretch that each row lies in, or −1."""
+        """Return the index of the stretch that each row lies in, or −1 if none."""
         numbers = np.searchsorted(self.starts, rows, "right") - 1
         return np.where(rows < np.append(self.stops, 0)[numbers], numbers, -1)
 
@@ -41,7 +41,7 @@ NO_STRETCHES = Stretches(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 def contig_stretches(store: CountStore) -> Stretches:
-    """The SNPs of each contig. One with no position, or at 0, has no neighbours, and is a stretch alone."""
+    """Return a stretch per contig. A SNP with no position, or at 0, has no neighbours and is one alone."""
     starts = []
     for start, stop in store.spans():
         sites = store.index(max(start - 1, 0), stop)

@@ -1,7 +1,7 @@
-"""The chance that as many genes, drawn at random from those with as many SNPs, score as high as a set does.
+"""Gene-set p-values: the chance that a random set of as many genes scores as high as the real set.
 
-That allows for long genes. The chance is worked out by Skovgaard's (1987) saddlepoint method,
-which needs no draws, and so reaches far into the tail at the same cost for any set.
+Genes are matched by their number of SNPs, which allows for long genes. The chance is worked out by
+Skovgaard's (1987) saddlepoint method, which needs no draws, and so reaches far into the tail cheaply.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit, ndtr, rel_entr
 
-_CLASS_RATIO, _LEAST_CLASS = 1.2, 30  # of the SNPs of a class's largest and smallest gene; genes
-_TILTS = np.geomspace(0.05, 200, 70)  # for scores of at most 1
-_LEVELS = 40  # that scores are rounded to, evenly in their roots
+# A size class spans this ratio of SNP counts, or more if needed to hold 30 genes (rules of thumb).
+_CLASS_RATIO, _LEAST_CLASS = 1.2, 30
+_TILTS = np.geomspace(0.05, 200, 70)  # the grid of saddlepoints t, for scores scaled to at most 1
+_LEVELS = 40  # scores are binned into this many levels, evenly in their square roots, for speed
 _NEWTON_STEPS = 5
 _SETS_AT_ONCE = 5000
 
@@ -24,18 +25,20 @@ class Enrichment(NamedTuple):
 
 
 def size_classes(snps: np.ndarray) -> np.ndarray:
-    """For each gene. They are cut from the largest down, since those differ most."""
-    falling, least_snps, start = np.sort(snps)[::-1], [], 0
-    while start < len(falling):
-        least = min(falling[start] / _CLASS_RATIO, falling[min(start + _LEAST_CLASS, len(falling)) - 1])
-        start = int((falling >= least).sum())
-        least_snps.append(least if len(falling) - start >= _LEAST_CLASS else 0)
-        start = start if least_snps[-1] else len(falling)
+    """Return each gene's class by its number of SNPs. Class 0 has the largest genes, which differ most."""
+    descending, least_snps, start = np.sort(snps)[::-1], [], 0
+    while start < len(descending):
+        least = min(
+            descending[start] / _CLASS_RATIO, descending[min(start + _LEAST_CLASS, len(descending)) - 1]
+        )
+        start = int((descending >= least).sum())
+        least_snps.append(least if len(descending) - start >= _LEAST_CLASS else 0)
+        start = start if least_snps[-1] else len(descending)
     return np.asarray((snps[:, None] < np.array(least_snps)).sum(axis=1))
 
 
 def _levels(classes: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(classes, levels): how many genes have each level of score, and its mean less that of the class."""
+    """Bin the scores. Return two (classes, levels) arrays: gene counts, and mean score less the class's."""
     cells, shape = (
         classes * (_LEVELS + 1) + np.ceil(_LEVELS * np.sqrt(scores)).astype(int),
         (classes.max() + 1, _LEVELS + 1),
@@ -46,10 +49,11 @@ def _levels(classes: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _tilted_draws(genes: np.ndarray, values: np.ndarray, drawn: np.ndarray) -> np.ndarray:
-    """For draws of so many genes, without replacement, from each row of `_levels`: (rows, 4, tilts).
+    """Return the (rows, 4, tilts) saddlepoint terms for sampling `drawn` genes from rows of `_levels`.
 
-    Tilted by t, a gene is drawn with odds that grow as exp(t·score). The four are the divergence from the
-    untilted draw, the mean and the variance of the sum, and the log of how the count's variance has changed.
+    Sampling is without replacement. Tilted by t, a gene is drawn with odds that grow as exp(t·score). The
+    four terms are the Kullback–Leibler divergence from the untilted draw, the mean and the variance of the
+    summed score, and the log ratio of the count's variance to its untilted variance.
     """
     share = (drawn / genes.sum(axis=1))[:, None]
     shift, found, before = logit(share), np.empty((len(drawn), 4, len(_TILTS))), 0.0
@@ -59,18 +63,20 @@ def _tilted_draws(genes: np.ndarray, values: np.ndarray, drawn: np.ndarray) -> n
         for _ in range(_NEWTON_STEPS):  # for the odds at which the right number is drawn
             chances = expit(shift + tilt * values)
             weights = genes * chances * (1 - chances)
-            spread = np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
-            shift += np.clip((drawn[:, None] - (genes * chances).sum(axis=1, keepdims=True)) / spread, -2, 2)
-        centre = (weights * values).sum(axis=1, keepdims=True) / spread
+            count_variance = np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
+            shift += np.clip(
+                (drawn[:, None] - (genes * chances).sum(axis=1, keepdims=True)) / count_variance, -2, 2
+            )
+        centre = (weights * values).sum(axis=1, keepdims=True) / count_variance
         divergence = rel_entr(chances, share) + rel_entr(1 - chances, 1 - share)
         sums = genes * divergence, genes * chances * values, weights * np.square(values - centre)
         found[:, :3, number] = np.sum(sums, axis=2).T
-        found[:, 3, number] = np.log(spread / (drawn[:, None] * (1 - share)))[:, 0]
+        found[:, 3, number] = np.log(count_variance / (drawn[:, None] * (1 - share)))[:, 0]
     return found
 
 
 def _tail(tilted: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """The chance of at least `excess` over the mean, from each set's (4, tilts) sums over the classes."""
+    """Return each set's chance of scoring `excess` or more above its mean. `tilted` is (sets, 4, tilts)."""
     divergence, sums, variance, log_change = np.moveaxis(tilted, 1, 0)
     w = np.sqrt(2 * np.maximum(divergence, 1e-300))
     log_u = np.log(_TILTS) + 0.5 * (np.log(np.maximum(variance, 1e-300)) + log_change)
@@ -81,7 +87,10 @@ def _tail(tilted: np.ndarray, excess: np.ndarray) -> np.ndarray:
 
 
 def enrichment(members: sparse.csr_array, scores: np.ndarray, snps: np.ndarray) -> Enrichment:
-    """`members` is (sets, genes), with a 1 for each member. A set at or below its expectation gets 1."""
+    """Return each set's summed score, its expected score, and a one-sided p-value (1 if not above that).
+
+    `members` is (sets, genes), with a 1 for each member. `scores` and `snps` have a value per gene.
+    """
     classes, unit = size_classes(snps), scores.max() or 1
     genes, values = _levels(classes, scores.clip(0) / unit)
     sizes = genes.sum(axis=1)
@@ -92,14 +101,17 @@ def enrichment(members: sparse.csr_array, scores: np.ndarray, snps: np.ndarray) 
         np.ones(len(counts)),
     )
     above = np.flatnonzero(observed - expected > 1e-9 * unit)
-    # Each draw of some of a class's genes is worked out once, for all the sets that make it.
+    # Many sets take the same number of genes from a class, so each (class, number) is computed once.
     sets, of_class = np.nonzero((counts[above] > 0) & (counts[above] < sizes))
     draws, numbers = np.unique(
         np.array([of_class, counts[above[sets], of_class]]), axis=1, return_inverse=True
     )
     tilted = _tilted_draws(genes[draws[0]], values[draws[0]], draws[1]).reshape(-1, 4 * len(_TILTS))
-    makes = sparse.csr_array((np.ones(len(sets)), (sets, numbers.ravel())), (len(above), len(tilted)))
+    draws_of_sets = sparse.csr_array((np.ones(len(sets)), (sets, numbers.ravel())), (len(above), len(tilted)))
     for first in range(0, len(above), _SETS_AT_ONCE):
-        own, sums = above[first : first + _SETS_AT_ONCE], makes[first : first + _SETS_AT_ONCE] @ tilted
+        own, sums = (
+            above[first : first + _SETS_AT_ONCE],
+            draws_of_sets[first : first + _SETS_AT_ONCE] @ tilted,
+        )
         p[own] = _tail(sums.reshape(len(own), 4, -1), (observed - expected)[own] / unit)
     return Enrichment(observed, expected, p)

@@ -20,11 +20,9 @@ from bayenv_core.user_tables.rows import Grid, Row, read_grids
 
 logger = logging.getLogger(__name__)
 
-_LEAST_JOINED, _FEW_JOINED = (
-    0.05,
-    0.5,
-)  # shares of the names: below the first is an error, the second a warning
-_MOST_ROWS, _TRIED_ROWS = 1_000_000, 2000
+# Shares of the gene names found in the annotation: too few are an error, few a warning (rules of thumb).
+_LEAST_JOINED, _FEW_JOINED = 0.05, 0.5
+_MOST_ROWS, _TRIED_ROWS = 1_000_000, 2000  # the most rows allowed, and those sampled to find the columns
 _PREFIX = re.compile(r"^(gene|transcript|rna|mrna)[:-]")  # Ensembl and NCBI put these before an id
 _VERSION = re.compile(r"\.\d+$")
 _LIST = re.compile(r"\s*[,;|]\s*")
@@ -63,7 +61,7 @@ class GeneSet:
 
 
 def _finder(annotation: PathArg, genes: list[Gene]) -> _Finder:
-    """From a name to its genes. The exact spelling wins over one without its case, prefix or version."""
+    """Return a function from a name to gene numbers. It tries the exact spelling, then looser matches."""
     exact, loose = defaultdict[str, set[int]](set), defaultdict[str, set[int]](set)
 
     def loosely(name: str) -> str:
@@ -73,7 +71,7 @@ def _finder(annotation: PathArg, genes: list[Gene]) -> _Finder:
         for name in labels.names if numbers else ():
             exact[name].update(numbers)
             loose[loosely(name)].update(numbers)
-    # In g7.1 and g7.2 the number may be no version, but tell two genes apart.
+    # g7.1 and g7.2 may be two genes and not two versions, so a match without the version must be unique.
     unversioned = defaultdict[str, set[int]](set)
     for name, found in loose.items():
         unversioned[_VERSION.sub("", name)].update(found)
@@ -88,7 +86,7 @@ def _finder(annotation: PathArg, genes: list[Gene]) -> _Finder:
 
 
 def _listed(cell: str) -> list[str]:
-    """The items of a cell that lists ids. A name such as "response to heat, or cold" stays whole."""
+    """Split a cell that lists ids into its items. A name such as "response to heat, or cold" stays whole."""
     items = [item for item in _LIST.split(cell) if item]
     if len(ids := _GO_ID.findall(cell)) > 1:
         return ids
@@ -97,7 +95,7 @@ def _listed(cell: str) -> list[str]:
 
 
 def _joins_by_column(grid: Grid, find: _Finder) -> list[int]:
-    """How many names of each column are genes, among some rows from all over the file."""
+    """Count the cells of each column that name a known gene, in rows sampled from all over the file."""
     joins = [0] * max(len(row.cells) for row in grid.rows)
     for row in grid.rows[:: 1 + len(grid.rows) // _TRIED_ROWS]:
         for column, cell in enumerate(row.cells[:50]):
@@ -115,6 +113,8 @@ def _from_gmt(rows: list[Row]) -> Iterator[Membership]:
 
 
 def _from_table(grid: Grid, gene_column: int, find: _Finder) -> Iterator[Membership]:
+    """Yield the memberships in a table of genes and sets, after finding its header and column of sets."""
+
     def named(row: Row, names: set[str]) -> int | None:
         return next(
             (i for i, cell in enumerate(row.cells) if plain(cell) in names and i != gene_column), None
@@ -143,6 +143,7 @@ def _from_table(grid: Grid, gene_column: int, find: _Finder) -> Iterator[Members
 
 
 def _memberships(path: PathArg, find: _Finder) -> Iterator[Membership]:
+    """Yield the memberships in a GFF, a GMT file or a table, working out which of them the file is."""
     if is_gff(path):
         for labels in read_labels(path):
             name = next(filter(find, labels.names), labels.span.name)
@@ -165,7 +166,7 @@ def _memberships(path: PathArg, find: _Finder) -> Iterator[Membership]:
 def read_gene_sets(
     path: PathArg, annotation: PathArg, genes: list[Gene]
 ) -> tuple[dict[str, GeneSet], list[str], list[str]]:
-    """The sets by name, with notes and warnings."""
+    """Return the sets by name, with their genes matched to the annotation, and notes and warnings."""
     find, sets = _finder(annotation, genes), defaultdict[str, GeneSet](GeneSet)
     for name, description, members in _memberships(path, find):
         if members:

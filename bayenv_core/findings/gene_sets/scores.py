@@ -1,7 +1,7 @@
 """Each gene's share of the evidence.
 
 A peak of evidence gets one score, however many SNPs and genes it covers. That score is divided among its
-SNPs in proportion to their evidence. So forty genes in one inversion hold at most one score between them.
+SNPs by the square root of their evidence. So forty genes in one inversion share at most one score.
 """
 
 from typing import NamedTuple
@@ -11,18 +11,19 @@ import numpy as np
 from bayenv_core.findings.regions.intervals import Regions
 from bayenv_core.structure.stretches import Stretches
 
-FLANK = 10_000  # bases. A SNP outside all genes belongs to the nearest within this
-_PEAK_REACH = 25  # SNPs on each side, outside the loci and blocks
+FLANK = 10_000  # bases. A SNP outside all genes goes to the nearest gene within this (a rule of thumb)
+_PEAK_REACH = 25  # SNPs on each side that count as one peak, outside loci and blocks (a rule of thumb)
 # A peak's score is log(1 + evidence/_USUAL_PEAK). The cap, reached at p = 10⁻⁶, keeps one locus from
-# carrying a set.
+# making a set significant by itself. Both are rules of thumb.
 _USUAL_PEAK, MOST_SCORE = 1000, 7.0
-# The best SNP of a peak is often not its cause, so SNPs share it by this power of their evidence.
+# The best SNP of a peak is often not its cause, so SNPs share the score by this power of their
+# evidence (a rule of thumb).
 _SHARING_POWER = 0.5
 
 
 class GeneScores(NamedTuple):
     scores: np.ndarray
-    snps: np.ndarray  # that belong to each gene
+    snps: np.ndarray  # how many belong to each gene
 
 
 def _peak_sums(
@@ -43,7 +44,7 @@ def _peak_sums(
 def snp_scores(
     rows: np.ndarray, evidence: np.ndarray, contigs: Stretches, peaks: list[Stretches]
 ) -> np.ndarray:
-    """For the SNPs at `rows`. `peaks` are stretches that are known to be one locus each."""
+    """Return each SNP's share of its peak's score. `peaks` are stretches known to be one locus each."""
     if not len(rows):
         return np.empty(0)
     heights = np.minimum(np.log1p(_peak_sums(rows, evidence, contigs, peaks) / _USUAL_PEAK), MOST_SCORE)
@@ -56,15 +57,18 @@ def _territories(genes: Regions) -> tuple[np.ndarray, np.ndarray]:
     first, last = genes.bounds()
     order = np.argsort(first, kind="stable")
     far = 4 * FLANK + last.max()
-    starts, reach = np.append(first[order], far), np.append(-far, np.maximum.accumulate(last[order]))
-    end_before, after = reach[np.searchsorted(starts, first)], np.searchsorted(starts, last, "right")
+    starts, furthest_end = np.append(first[order], far), np.append(-far, np.maximum.accumulate(last[order]))
+    end_before, after = furthest_end[np.searchsorted(starts, first)], np.searchsorted(starts, last, "right")
     low = np.clip(first - (first - end_before - 1) // 2, first - FLANK, first)
     high = np.clip(last + (starts[after] - last) // 2, last, last + FLANK)
-    return low, np.where(reach[after] > last, last, high)  # the flank of one that overlaps it is that one's
+    return low, np.where(furthest_end[after] > last, last, high)  # no flank where another gene covers its end
 
 
 def gene_scores(genes: Regions, site_keys: np.ndarray, rows: np.ndarray, scores: np.ndarray) -> GeneScores:
-    """`site_keys` are of all SNPs, and `scores` of those at `rows`. Genes that overlap share their SNPs."""
+    """Sum the SNPs' scores by gene, splitting a SNP's score equally among genes that overlap there.
+
+    `site_keys` has a key for every SNP, and `scores` a value for each SNP at `rows`.
+    """
     low, high = _territories(genes)
     first, stop = np.searchsorted(site_keys, low), np.searchsorted(site_keys, high, "right")
     stop = np.where(genes.contigs < 0, first, stop)

@@ -23,9 +23,9 @@ from bayenv_core.structure.stretches import Stretches, contig_stretches
 
 logger = logging.getLogger(__name__)
 
-LEAST_GENES = 3  # with SNPs, for a set to be tested
-LISTED_SETS = 15
-_LEADING_SHARE, _MOST_LEADING = 0.1, 10  # of the set's best gene's score; genes
+LEAST_GENES = 3  # a set is tested only if this many of its genes have SNPs
+LISTED_SETS = 15  # sets shown in the report
+_LEADING_SHARE, _MOST_LEADING = 0.1, 10  # up to 10 genes are named, each with over 10% of the best score
 
 
 def score_genes(store: CountStore, index: GeneIndex, loci: StoredLoci, background: Background) -> GeneScores:
@@ -44,7 +44,7 @@ def _leading(genes: np.ndarray, scores: np.ndarray, names: Sequence[str]) -> str
 
 
 def set_table(sets: Mapping[str, Sequence[Any]], genes: GeneScores, names: Sequence[str]) -> Columns:
-    """Each of `sets` is its description, how many names it lists, and the numbers of its genes."""
+    """Test each set, and return the table sorted by p. A set is [description, names listed, gene numbers]."""
     scored = genes.snps > 0
     members = [numbers[scored[numbers]] for numbers in (np.array(own[2], np.int64) for own in sets.values())]
     sizes = np.array(list(map(len, members)))

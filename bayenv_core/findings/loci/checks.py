@@ -1,4 +1,4 @@
-"""A closer look at each locus's lead SNP: which covariate it follows, how much, and what could mislead."""
+"""Checks of each locus's lead SNP: which covariate it follows, how much, and what could mislead."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -20,23 +20,25 @@ _RIDGE = 0.001  # keeps the slope finite where one allele is fixed at each end
 
 
 def frequency_change(snps: Observed, covariate: np.ndarray) -> np.ndarray:
-    """ALT's frequency at the covariate's greatest value less that at its least, on a fitted logistic curve.
+    """Return each SNP's change in ALT frequency over the covariate's range, by logistic regression.
 
     Populations count equally, since it is drift more than sampling that scatters them.
     """
     known = np.isfinite(covariate)
-    place = (covariate[known] - covariate[known].min()) / np.ptp(covariate[known])
-    ends = np.column_stack([1 - place, place])  # the curve is given by its log odds at the two ends
+    scaled = (covariate[known] - covariate[known].min()) / np.ptp(covariate[known])
+    design = np.column_stack([1 - scaled, scaled])  # the parameters are the log odds at the two ends
     seen = snps.total[:, known] > 0
     frequencies, log_odds = (
         snps.alt[:, known] / np.where(seen, snps.total[:, known], 1),
         np.zeros((len(snps), 2)),
     )
     for _ in range(_NEWTON_STEPS):
-        fitted = expit(log_odds @ ends.T)
-        slope = (seen * (frequencies - fitted)) @ ends - _RIDGE * log_odds
-        curvature = np.einsum("sj,ja,jb->sab", seen * fitted * (1 - fitted), ends, ends) + _RIDGE * np.eye(2)
-        log_odds += np.linalg.solve(curvature, slope[:, :, None])[:, :, 0].clip(-1, 1)
+        fitted = expit(log_odds @ design.T)
+        gradient = (seen * (frequencies - fitted)) @ design - _RIDGE * log_odds
+        curvature = np.einsum(
+            "sj,ja,jb->sab", seen * fitted * (1 - fitted), design, design
+        ) + _RIDGE * np.eye(2)
+        log_odds += np.linalg.solve(curvature, gradient[:, :, None])[:, :, 0].clip(-1, 1)
     return np.asarray(expit(log_odds[:, 1]) - expit(log_odds[:, 0]))
 
 
@@ -49,15 +51,16 @@ def check_leads(
     model: Model,
     sampling: Sampling,
 ) -> Columns:
-    """`finders` has the best test of each locus, and `medians` the median statistic of each test, by stem.
+    """Return columns with a row per lead SNP: its best covariates, effect size and leave-one-out result.
 
-    Every locus gets every check, whichever test found it.
+    `finders` has the best test of each locus, and `medians` the median statistic of each test, by stem. Every
+    locus gets every check, whichever test found it.
     """
     covariates, selection, count = covariates_of(tests), TEST_TYPES["selection"], len(leads)
     associated = np.array([test.kind.family == ENVIRONMENT for test in finders], bool)
     columns = {"covariates": np.full(count, "NA", object), "lead_covariate": np.full(count, None, object)}
     columns |= {name: np.full(count, np.nan) for name in ("log10_bf", "frequency_change", "covariate_p")}
-    columns["by_covariate"], judges = np.full((count, len(covariates)), np.nan), list(finders)
+    columns["by_covariate"], leave_out_tests = np.full((count, len(covariates)), np.nan), list(finders)
     if covariates and count:
         values = np.array(list(covariates.values()))
         log10_bf = columns["by_covariate"] = rescan(leads, model, sampling, selection, values)["log10_bf"]
@@ -66,25 +69,25 @@ def check_leads(
         best = np.array([names[0] for names in sets], object)
         columns["lead_covariate"][associated] = best[associated]
         for number, name in enumerate(covariates):
-            if not len(own := np.flatnonzero(best == name)):
+            if not len(rows := np.flatnonzero(best == name)):
                 continue
             file_name = next((test.file_name for test in tests if test.covariate == name), None)
             test = Test(selection, number, {name: covariates[name]}, file_name)
-            scan_again = partial(rescan, leads[own], model, sampling)
-            columns["covariate_p"][own] = selection.annotate(test, model, sampling.seed, scan_again)[
+            scan_again = partial(rescan, leads[rows], model, sampling)
+            columns["covariate_p"][rows] = selection.annotate(test, model, sampling.seed, scan_again)[
                 "covariate_p"
             ]
-            columns["log10_bf"][own] = log10_bf[own, number]
-            own = own[associated[own]]
-            columns["frequency_change"][own] = frequency_change(leads[own], covariates[name])
-            for locus in own:
-                judges[locus] = test
+            columns["log10_bf"][rows] = log10_bf[rows, number]
+            rows = rows[associated[rows]]
+            columns["frequency_change"][rows] = frequency_change(leads[rows], covariates[name])
+            for locus in rows:
+                leave_out_tests[locus] = test
 
-    top, carried = np.zeros(count, np.int64), np.zeros(count, bool)
-    for test in {id(test): test for test in judges}.values():
-        own = np.flatnonzero([judge is test for judge in judges])
-        top[own], without = leave_one_out(leads[own], model, test, sampling, most_tried(model))
-        whole = rescan(leads[own], model, sampling, test.kind, test.values)[test.kind.statistic][:, 0]
-        carried[own] = rests_on_one_population(whole, without, medians.get(test.stem, 0))
-    columns["one_population"] = np.where(carried, "yes", "no").astype(object)
+    top, rests_on_one = np.zeros(count, np.int64), np.zeros(count, bool)
+    for test in {id(test): test for test in leave_out_tests}.values():
+        rows = np.flatnonzero([other is test for other in leave_out_tests])
+        top[rows], without = leave_one_out(leads[rows], model, test, sampling, most_tried(model))
+        whole = rescan(leads[rows], model, sampling, test.kind, test.values)[test.kind.statistic][:, 0]
+        rests_on_one[rows] = rests_on_one_population(whole, without, medians.get(test.stem, 0))
+    columns["one_population"] = np.where(rests_on_one, "yes", "no").astype(object)
     return columns | {"top_population": np.array(populations, object)[top]}

@@ -12,9 +12,9 @@ from bayenv_core.structure.background import Background
 from bayenv_core.structure.patterns import unit
 from bayenv_core.structure.stretches import Stretches, evenly_spaced
 
-CLOSE_UPS = 5  # loci
-_LEAST_FLANK = 40  # SNPs
-_EVEN_SNPS, _BEST_SNPS = 1500, 300
+CLOSE_UPS = 5  # loci that the report plots in detail
+_LEAST_FLANK = 40  # the fewest SNPs shown on each side of the locus
+_EVEN_SNPS, _BEST_SNPS = 1500, 300  # the most SNPs plotted: evenly spaced ones, plus the strongest
 
 
 def close_up(
@@ -25,11 +25,14 @@ def close_up(
     contigs: Stretches,
     genes: GeneIndex | None,
 ) -> dict[str, Any] | None:
-    """None for a SNP that has no neighbours."""
+    """Return the data for a locus's regional plot, or None for a SNP that has no neighbours."""
     store, contig = scans.store, int(contigs.number_of(np.array(locus.lead)))
-    own = locus.support[contigs.number_of(locus.support) == contig]
-    flank = max(_LEAST_FLANK, (own[-1] - own[0]) // 2)
-    start, stop = max(own[0] - flank, contigs.starts[contig]), min(own[-1] + 1 + flank, contigs.stops[contig])
+    support = locus.support[contigs.number_of(locus.support) == contig]
+    flank = max(_LEAST_FLANK, (support[-1] - support[0]) // 2)
+    start, stop = (
+        max(support[0] - flank, contigs.starts[contig]),
+        min(support[-1] + 1 + flank, contigs.stops[contig]),
+    )
     if stop - start == 1:
         return None
     values = scans.values(test, start, stop)

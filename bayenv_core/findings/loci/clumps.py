@@ -10,10 +10,12 @@ from bayenv_core.structure.background import Background
 from bayenv_core.structure.patterns import COMMON, MOST_GAIN, Reach, core_of, reach_of, unit
 from bayenv_core.structure.stretches import Stretches
 
-_LEAST_GAIN = 2 * MOST_GAIN  # a single neighbour can share a cline without being linked
-_TAGGING_R2 = 0.5
+# Linkage needs the gain of two perfect neighbours, since one can share a cline without being linked.
+_LEAST_GAIN = 2 * MOST_GAIN
+_TAGGING_R2 = 0.5  # a lead tags a block above this r² with the block's own tag SNP (a rule of thumb)
 # Hitchhiking fades with distance. A peak on a locus's flank is a locus itself only if it has this much of
-# the other's log evidence, and would be significant alone.
+# the other's log evidence (a rule of thumb), and would be significant alone: evidence of 20 times the
+# number of SNPs is a Bonferroni-corrected p of 0.05.
 _RIVAL_SHARE, _RIVAL_EVIDENCE = 0.6, 20
 
 
@@ -21,26 +23,28 @@ class Clump(NamedTuple):
     lead: int  # the row of its strongest SNP
     start: int
     stop: int
-    reach: Reach  # with its flanks
+    reach: Reach  # the rows from start up to stop are the core; this adds the hitchhiking flanks
     pattern: np.ndarray  # of the lead
     evidence: float  # of the lead
 
     def is_flank_of(self, stronger: "Clump", snps: int) -> bool:
+        """Return whether this clump overlaps `stronger`, or is near and weak enough to be hitchhiking."""
         if self.start < stronger.stop and stronger.start < self.stop:
             return True
         near = any(a.reach.start <= b.lead < a.reach.stop for a, b in ((self, stronger), (stronger, self)))
         return near and self.evidence < max(stronger.evidence**_RIVAL_SHARE, _RIVAL_EVIDENCE * snps)
 
 
-def _around(
+def _clump_around(
     store: CountStore, background: Background, contigs: Stretches, lead: int, evidence: float
 ) -> Clump:
+    """Return the clump of SNPs that share the pattern of the SNP at row `lead`."""
     least_maf = min(COMMON, store.index(lead, lead + 1)["maf"][0] / 2)
 
     def patterns(start: int, stop: int) -> np.ndarray:
-        # A much rarer allele could not share the pattern however tight the linkage, so it has no say.
-        telling = store.index(start, stop)["maf"] >= least_maf
-        return np.where(telling[:, None], background.patterns(store.counts(start, stop)), np.nan)
+        # A much rarer allele could not share the pattern however tight the linkage, so it is ignored.
+        informative = store.index(start, stop)["maf"] >= least_maf
+        return np.where(informative[:, None], background.patterns(store.counts(start, stop)), np.nan)
 
     contig, (pattern,) = int(contigs.number_of(np.array(lead))), patterns(lead, lead + 1)
     reach = reach_of(patterns, lead, int(contigs.starts[contig]), int(contigs.stops[contig]))
@@ -58,25 +62,28 @@ def _around(
 
 
 def _leads(store: CountStore, background: Background, evidence: Evidence) -> np.ndarray:
-    """Places, strongest first: the notable SNPs, and the best of each block, where weak ones may add up."""
-    places = evidence.notable(store.snps).tolist()
+    """Return the possible lead SNPs as indices into `evidence.rows`, strongest first.
+
+    They are the notable SNPs, and the best SNP of each block, where weak evidence may add up.
+    """
+    indices = evidence.notable(store.snps).tolist()
     for inside in map(evidence.within, background.blocks.starts, background.blocks.stops):
         if inside.stop > inside.start:
-            places.append(inside.start + int(evidence.totals[inside].argmax()))
-    distinct = np.unique(np.array(places, np.int64))
+            indices.append(inside.start + int(evidence.totals[inside].argmax()))
+    distinct = np.unique(np.array(indices, np.int64))
     return distinct[np.argsort(-evidence.totals[distinct], kind="stable")]
 
 
 def find_clumps(
     store: CountStore, background: Background, contigs: Stretches, evidence: Evidence
 ) -> list[Clump]:
-    """They do not overlap."""
+    """Return non-overlapping clumps, strongest first, without those that only flank a stronger one."""
     clumps, settled = list[Clump](), np.zeros(store.snps, bool)
     nearest = np.full(store.snps, -1, np.int32)  # the clump that holds each SNP, or else first reached it
-    for place in _leads(store, background, evidence):
-        if settled[lead := int(evidence.rows[place])]:
+    for index in _leads(store, background, evidence):
+        if settled[lead := int(evidence.rows[index])]:
             continue
-        clump = _around(store, background, contigs, lead, float(evidence.totals[place]))
+        clump = _clump_around(store, background, contigs, lead, float(evidence.totals[index]))
         span = slice(min(clump.start, clump.reach.start), max(clump.stop, clump.reach.stop))
         if not any(
             clump.is_flank_of(clumps[other], store.snps) for other in np.unique(nearest[span]) if other >= 0

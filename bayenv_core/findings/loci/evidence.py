@@ -19,7 +19,8 @@ from bayenv_core.scans.test_types.base import Test
 
 _GREATEST_P = 0.01  # SNPs above this add next to nothing, and are not kept
 # Selection that differs between places keeps both alleles common, so common SNPs get more of the error rate.
-_RARE_WEIGHT = 0.05  # against 1 at a frequency of a half
+# This is the weight of the rarest SNPs, against 1 at a frequency of a half (a rule of thumb).
+_RARE_WEIGHT = 0.05
 
 
 class SmallP(NamedTuple):
@@ -32,7 +33,7 @@ class SmallP(NamedTuple):
 
 
 def _frequency_weights(store: CountStore) -> np.ndarray:
-    """For every SNP. Their mean is 1."""
+    """Return a weight for every SNP, which rises with its minor allele frequency. Their mean is 1."""
     maf = np.concatenate([store.index(*span)["maf"].astype(np.float32) for span in store.spans()])
     weights = _RARE_WEIGHT + (1 - _RARE_WEIGHT) * np.square(4 * maf * (1 - maf))
     return np.asarray(weights / weights.mean(dtype=np.float64))
@@ -41,47 +42,47 @@ def _frequency_weights(store: CountStore) -> np.ndarray:
 @dataclass(frozen=True)
 class Evidence:
     tests: list[Test]
-    rows: np.ndarray  # of the SNPs that have any, rising
+    rows: np.ndarray  # the store's rows of the SNPs with a small p-value in any test, ascending
     by_test: sparse.csr_array  # (rows, tests): 1/p times the SNP's weight
     snp_weights: np.ndarray
 
     @classmethod
     def of(cls, store: CountStore, tests: list[Test], small: Mapping[str, SmallP]) -> "Evidence":
-        """`small` is by the tests' stems."""
+        """Combine the tests' small p-values, which `small` holds under each test's stem."""
         each = [small[test.stem] for test in tests]
-        found, p = (np.concatenate(part) for part in zip(SmallP.among(np.empty(0), 0), *each, strict=True))
-        (rows, places), weights = np.unique(found, return_inverse=True), _frequency_weights(store)
+        snp_rows, p = (np.concatenate(part) for part in zip(SmallP.among(np.empty(0), 0), *each, strict=True))
+        (rows, indices), weights = np.unique(snp_rows, return_inverse=True), _frequency_weights(store)
         columns = np.repeat(np.arange(len(tests)), [len(own.rows) for own in each])
-        by_test = sparse.csr_array((weights[found] / p, (places, columns)), (len(rows), len(tests)))
+        by_test = sparse.csr_array((weights[snp_rows] / p, (indices, columns)), (len(rows), len(tests)))
         return cls(tests, rows, by_test, weights[rows])
 
     @cached_property
     def test_weights(self) -> np.ndarray:
-        """They sum to 1. A kind's weight is shared among its covariates."""
+        """Each test's prior weight. They sum to 1, and a test type's is split among its covariates."""
         counts = Counter(test.kind for test in self.tests)
         weights = np.array([test.kind.weight / counts[test.kind] for test in self.tests])
         return weights / weights.sum() if self.tests else weights
 
     @cached_property
     def totals(self) -> np.ndarray:
-        """For each of `rows`, over all tests."""
+        """The evidence of each SNP in `rows`: its weighted mean over the tests."""
         return np.asarray(self.by_test @ self.test_weights)
 
     def within(self, start: int, stop: int) -> slice:
-        """The places in `rows` of a run of SNPs."""
+        """Return the slice of `rows` that holds the store's rows from `start` up to `stop`."""
         return slice(*np.searchsorted(self.rows, [start, stop]))
 
-    def without(self, places: np.ndarray) -> "Evidence":
-        kept = np.delete(np.arange(len(self.rows)), places)
+    def without(self, indices: np.ndarray) -> "Evidence":
+        kept = np.delete(np.arange(len(self.rows)), indices)
         return Evidence(self.tests, self.rows[kept], self.by_test[kept], self.snp_weights[kept])
 
     def notable(self, snps: int) -> np.ndarray:
-        """The places of the SNPs that a locus could form around, in a genome of `snps`."""
+        """Return the indices in `rows` of SNPs strong enough to lead a locus, in a genome of `snps` SNPs."""
         return np.flatnonzero(self.totals > max(1 / _GREATEST_P, snps / 1000))
 
 
 def false_discovery_rates(expected: np.ndarray) -> np.ndarray:
-    """Benjamini and Hochberg's q-values, from how many loci as strong as each a neutral genome would have."""
+    """Return Benjamini–Hochberg q-values, given how many loci as strong as each are expected by chance."""
     order, q = np.argsort(expected, kind="stable"), np.empty(len(expected))
     q[order] = np.minimum.accumulate((expected[order] / np.arange(1, len(order) + 1))[::-1])[::-1]
     return np.minimum(q, 1)

@@ -16,8 +16,11 @@ from bayenv_core.quality.sex import Sex
 from bayenv_core.quality.snps import Snps
 from bayenv_core.structure.background import Background
 
-GEOGRAPHY_P = 0.1  # of `covariate_p`. At 0.05, one true locus in eight of the linked benchmark was flagged
-_LEADING_SHARE, _MOST_LEADING = 0.75, 25  # of the lead's log evidence; SNPs
+# A `covariate_p` above this is flagged. At 0.05, one true locus in eight of the linked benchmark was.
+GEOGRAPHY_P = 0.1
+# A locus is judged on up to 25 SNPs that have 75% of its lead's log evidence (rules of thumb).
+_LEADING_SHARE, _MOST_LEADING = 0.75, 25
+# Control SNPs to compare with: the most, a cap on SNPs × individuals for memory, and the fewest usable.
 _CONTROLS, _CONTROL_CELLS, _LEAST_CONTROLS = 2000, 1_000_000, 30
 _CHECKS = (Heterozygosity, Coverage, Depth, ReadBalance, Sex)
 
@@ -73,7 +76,7 @@ FLAGS = {
 
 
 def _leading_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
-    """Strongest first."""
+    """Return the store's rows of the SNPs that the locus is judged on, strongest first."""
     totals = evidence.totals[locus.places]
     best = np.argsort(-totals, kind="stable")[:_MOST_LEADING]
     return np.asarray(
@@ -99,7 +102,7 @@ class GenotypeChecks:
     def flags(
         self, locus: Locus, evidence: Evidence, covariate: tuple[str, np.ndarray] | None
     ) -> dict[str, Any]:
-        """Those that half or more of the locus's leading SNPs earn, each with a picture of the strongest."""
+        """Return the flags earned by half or more of the leading SNPs, each with a plot of the strongest."""
         leading = _leading_rows(locus, evidence)
         rows, found = np.sort(leading), dict[str, Any]()
         snps = Snps.at(self._store, rows)
@@ -120,7 +123,7 @@ def flag_loci(
     checks: Mapping[str, np.ndarray],
     covariates: Mapping[str, np.ndarray],
 ) -> list[dict[str, Any]]:
-    """For each locus, its flags with their pictures, if any. `checks` are from `check_leads`."""
+    """Return for each locus a dict from flag to its plot's data, or None. `checks` is from `check_leads`."""
     flagged = []
     for number, locus in enumerate(loci):
         name = checks["lead_covariate"][number]

@@ -16,34 +16,35 @@ from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.structure.background import Background, sample_rows
 from bayenv_core.structure.patterns import departures, is_narrow, unit
 
-# With `is_narrow`, these marked every locus of two neutral genomes with a lineage, and none of 361 in seven
-# other studies.
+# A twin's pattern has at least this cosine with the SNP's, and this share of its length. With `is_narrow`,
+# these limits marked every locus of two neutral genomes with a lineage, and none of 361 in seven other
+# studies.
 _TWIN_COSINE, _TWIN_LENGTH = 0.8, 0.7
-LEAST_TWINS = 10
+LEAST_TWINS = 10  # parts of the genome, other than the SNP's own, that must hold a twin
 # Among few populations, drift alone gives any pattern twins, and the p-value has allowed for those.
-_TWIN_EXCESS = 3  # times as many as the null SNPs have
-_PARTS = 200  # of the genome. Twins in one part may be linked, and count once
-_PAIRS_AT_ONCE = 10_000_000
+_TWIN_EXCESS = 3  # twins must be this many times as common as among the null SNPs (a rule of thumb)
+_PARTS = 200  # the genome is cut into this many parts. Twins in one part may be linked, and count once
+_PAIRS_AT_ONCE = 10_000_000  # limits the memory that comparing patterns takes
 
 
 class Lineage(NamedTuple):
     populations: list[str]
-    snps: int  # that would have been significant
+    snps: int  # how many of its SNPs would have been significant
     pattern: list[float]  # the `departures` of the strongest
 
 
 def counted_departures(counts: np.ndarray) -> np.ndarray:
-    """`departures`, from (snps, J, 2) counts."""
+    """Return the (snps, J) `departures` of (snps, J, 2) allele counts."""
     return departures(observed_frequencies(counts[:, :, 1], counts[:, :, 0] + counts[:, :, 1]))
 
 
 def are_alike(patterns: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """(patterns, others), for `departures`. Either allele may be ALT."""
+    """Return a (patterns, others) mask of which `departures` point the same way, whichever allele is ALT."""
     return np.asarray(np.abs(unit(patterns) @ unit(others).T) > _TWIN_COSINE)
 
 
 def _parts(rows: np.ndarray, store: CountStore, background: Background) -> np.ndarray:
-    """A stretch with one pattern is one part, however long."""
+    """Return the part of the genome that each row is in. A linked stretch is one part, however long."""
     stretch = background.left_out.number_of(rows)
     return np.where(stretch < 0, rows * _PARTS // store.snps, _PARTS + stretch)
 
@@ -69,6 +70,7 @@ class _Sample:
 def _have_twins(
     store: CountStore, null_store: CountStore, background: Background, rows: np.ndarray, patterns: np.ndarray
 ) -> np.ndarray:
+    """Return which SNPs have twins in many other parts of the genome, far more often than drift gives."""
     real, null = _Sample(store), _Sample(null_store)
     own_parts, found = _parts(rows, store, background), np.zeros(len(rows), bool)
     # In order of length, so that long patterns meet only the few SNPs that are long enough.
@@ -88,30 +90,30 @@ def _have_twins(
 
 
 def _lineages(patterns: np.ndarray, populations: list[str]) -> list[Lineage]:
-    """`patterns` are strongest first. Each group is named by the populations that depart most."""
-    sizes: dict[tuple[str, ...], Lineage] = {}
+    """Group similar patterns, given strongest first, and name each group by its most extreme populations."""
+    lineages: dict[tuple[str, ...], Lineage] = {}
     while len(patterns):
         alike = are_alike(patterns[:1], patterns)[0]
         mean = np.abs(patterns[alike]).mean(axis=0)
         names = tuple(name for name, size in zip(populations, mean, strict=True) if size >= mean.max() / 2)
-        earlier = sizes.get(names, Lineage(list(names), 0, patterns[0].tolist()))
-        sizes[names], patterns = earlier._replace(snps=earlier.snps + int(alike.sum())), patterns[~alike]
-    return sorted(sizes.values(), key=lambda lineage: -lineage.snps)
+        earlier = lineages.get(names, Lineage(list(names), 0, patterns[0].tolist()))
+        lineages[names], patterns = earlier._replace(snps=earlier.snps + int(alike.sum())), patterns[~alike]
+    return sorted(lineages.values(), key=lambda lineage: -lineage.snps)
 
 
 def without_history(
     store: CountStore, null_store: CountStore, background: Background, evidence: Evidence, fdr: float
 ) -> tuple[Evidence, list[Lineage]]:
-    """The evidence of the other SNPs, and the lineages whose SNPs would else have been listed."""
-    places = evidence.notable(store.snps)
+    """Return the evidence without lineage-specific SNPs, and the lineages that would have given loci."""
+    indices = evidence.notable(store.snps)
     patterns = store.at(
-        evidence.rows[places], lambda start, stop: counted_departures(store.counts(start, stop))
+        evidence.rows[indices], lambda start, stop: counted_departures(store.counts(start, stop))
     )
     chosen = np.flatnonzero(is_narrow(patterns))
     if len(chosen):
         chosen = chosen[
-            _have_twins(store, null_store, background, evidence.rows[places[chosen]], patterns[chosen])
+            _have_twins(store, null_store, background, evidence.rows[indices[chosen]], patterns[chosen])
         ]
-    chosen = chosen[np.argsort(-evidence.totals[places[chosen]], kind="stable")]
-    significant = chosen[false_discovery_rates(store.snps / evidence.totals[places[chosen]]) < fdr]
-    return evidence.without(places[chosen]), _lineages(patterns[significant], store.populations)
+    chosen = chosen[np.argsort(-evidence.totals[indices[chosen]], kind="stable")]
+    significant = chosen[false_discovery_rates(store.snps / evidence.totals[indices[chosen]]) < fdr]
+    return evidence.without(indices[chosen]), _lineages(patterns[significant], store.populations)

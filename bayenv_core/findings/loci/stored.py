@@ -16,7 +16,7 @@ class StoredLoci(NamedTuple):
     leads: np.ndarray
     extents: np.ndarray  # (loci, 2): the first and the last SNP
     follows: np.ndarray  # the covariate that each follows most closely; "" if none, or if it is flagged
-    evidence_rows: np.ndarray  # of all SNPs that have any evidence, rising
+    evidence_rows: np.ndarray  # of all SNPs that have any evidence, ascending
     evidence: np.ndarray  # the weighted mean of 1/p over the tests
 
     def save(self, folder: PathArg) -> None:

@@ -11,14 +11,15 @@ from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.printing.columns import Columns
 from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
 
-LIKELY_SHARE = 0.9
-_MOST_NAMED = 20
+LIKELY_SHARE = 0.9  # of a locus's evidence, which its likely causal SNPs hold
+_MOST_NAMED = 20  # positions given in the column `likely_snps`
 
 
 def finders_of(locus: Locus, evidence: Evidence, enough: float) -> tuple[Test, list[str]]:
-    """The test that speaks for a locus, and the kinds that have `enough` evidence to list it by themselves.
+    """Return a locus's best test, and the names of the test types that would have listed it alone.
 
-    The environment comes first: XᵀX is often higher at a locus that plainly follows a covariate.
+    A set of tests suffices if its weighted mean evidence reaches `enough`, or it holds half of the total.
+    Tests of the environment are preferred, as XᵀX is often higher at a locus that follows a covariate.
     """
     tests, weights = evidence.tests, evidence.test_weights
     weighted = locus.by_test * weights
@@ -30,20 +31,20 @@ def finders_of(locus: Locus, evidence: Evidence, enough: float) -> tuple[Test, l
 
     environment = np.array([test.kind.family == ENVIRONMENT for test in tests])
     best = tests[int((weighted * (environment if suffices(environment) else ~environment)).argmax())]
-    kinds = [
-        kind
-        for kind in dict.fromkeys(test.kind for test in tests)
-        if kind.family in (best.kind.family, kind.name)
+    test_types = [
+        test_type
+        for test_type in dict.fromkeys(test.kind for test in tests)
+        if test_type.family in (best.kind.family, test_type.name)
     ]
     return best, [
-        kind.name
-        for kind in kinds
-        if kind is best.kind or suffices(np.array([t.kind is kind for t in tests]))
+        test_type.name
+        for test_type in test_types
+        if test_type is best.kind or suffices(np.array([t.kind is test_type for t in tests]))
     ]
 
 
 def likely_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
-    """The fewest SNPs that hold 90% of the locus's evidence, best first, and any that tie with the last."""
+    """Return the rows of the fewest SNPs that hold 90% of the locus's evidence, best first, with ties."""
     totals = evidence.totals[locus.places]
     order = np.argsort(-totals, kind="stable")
     last = order[np.searchsorted(totals[order].cumsum(), LIKELY_SHARE * totals.sum())]
@@ -51,7 +52,7 @@ def likely_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
 
 
 def _row(locus: Locus, evidence: Evidence, store: CountStore) -> dict[str, Any]:
-    """What a locus's own SNPs say of it. Positions are on the contig of its lead."""
+    """Return the table's cells that come from a locus's own SNPs. Positions are on its lead's contig."""
     contig = store.index(locus.lead, locus.lead + 1)["contig"][0]
     support, likely = store.at(locus.support, store.index), likely_rows(locus, evidence)
     others = [store.contigs[store.index(clump.lead, clump.lead + 1)["contig"][0]] for clump in locus.clumps]
@@ -75,7 +76,7 @@ def _row(locus: Locus, evidence: Evidence, store: CountStore) -> dict[str, Any]:
 def loci_table(
     loci: list[Locus],
     q: np.ndarray,
-    kinds: list[list[str]],
+    test_types: list[list[str]],
     checks: Columns,
     evidence: Evidence,
     store: CountStore,
@@ -83,20 +84,20 @@ def loci_table(
 ) -> Columns:
     rows, lead = [_row(locus, evidence, store) for locus in loci], store.take(locus.lead for locus in loci)
 
-    def own(kind: type, *names: str) -> Columns:
-        return {name: np.array([row[name] for row in rows], kind) for name in names}
+    def columns_of(dtype: type, *names: str) -> Columns:
+        return {name: np.array([row[name] for row in rows], dtype) for name in names}
 
-    extent = own(np.int64, "start", "end", "snps")
+    extent = columns_of(np.int64, "start", "end", "snps")
     return {
         **{"chrom": lead.chrom, **extent},
         **{"lead_pos": lead.pos, "lead_id": lead.id, "ref": lead.ref, "alt": lead.alt, "maf": lead.maf},
-        **{"tests": np.array(list(map(",".join, kinds)), object), "covariates": checks["covariates"]},
-        **{**own(float, "locus_p"), "locus_q": q},
+        **{"tests": np.array(list(map(",".join, test_types)), object), "covariates": checks["covariates"]},
+        **{**columns_of(float, "locus_p"), "locus_q": q},
         **{name: checks[name] for name in ("covariate_p", "one_population", "top_population")},
         **(genes.nearest(lead.chrom, extent["start"], extent["end"]) if genes else {}),
         **{name: checks[name] for name in ("log10_bf", "frequency_change")},
-        **own(object, "likely_snps"),
-        **own(np.int64, "likely_snp_count"),
-        **own(object, "other_contigs"),
+        **columns_of(object, "likely_snps"),
+        **columns_of(np.int64, "likely_snp_count"),
+        **columns_of(object, "other_contigs"),
         "flags": checks["flags"],
     }

@@ -1,4 +1,4 @@
-"""Putting real SNPs on the scale of the simulated null, so that their bulks agree at every frequency.
+"""Rescales real SNPs' statistics so that their bulk matches the simulated null at every frequency.
 
 Real histories are not the model's: migration narrows a statistic's spread, and skewed drift widens it for
 rare alleles. Most SNPs of the background are neutral, so they give the location and the scale. The
@@ -11,38 +11,40 @@ import numpy as np
 
 from bayenv_core.findings.ranking.search import search
 
-LEAST_SNPS = 400  # to fit a location and a scale to
-_SNPS_PER_CLASS, _MOST_CLASSES = 1000, 4
+LEAST_SNPS = 400  # the fewest SNPs that a location and a scale are fitted to (a rule of thumb)
+_SNPS_PER_CLASS, _MOST_CLASSES = 1000, 4  # each frequency class gets its own fit (rules of thumb)
 # The p-values at which quantiles are matched. Nearer the median they say little of the tail: taking them
 # from 0.5 halved the share of neutral SNPs below 0.001 in the linked benchmark.
 _FIRST_LEVEL, _LAST_LEVEL, _LEVELS = 0.2, 0.004, 30
-_LEAST_BEYOND = 8  # SNPs past the last quantile
-_LOW_SHARES = np.array([0, 0.05, 0.25, 0.5])  # are matched one by one, which only makes large p-values even
-_BULK = 0.999  # of neutral SNPs. Those beyond may be selected, and take no part
-_LEAST_BULK = 0.8
-_LEAST_STRETCH = 0.3  # a class that says next to nothing must not be magnified
-_FAR = 1e9
+_LEAST_BEYOND = 8  # the fewest SNPs past the last matched quantile, which would otherwise be noisy
+_LOW_SHARES = np.array([0, 0.05, 0.25, 0.5])  # low quantiles, matched exactly to keep large p-values uniform
+# The null quantile at which the bulk ends. Real SNPs beyond may be selected, and are not fitted.
+_BULK = 0.999
+_LEAST_BULK = 0.8  # at least this share of the real SNPs counts as bulk (a rule of thumb)
+_LEAST_STRETCH = 0.3  # a floor on the scale, so an uninformative class is not magnified (a rule of thumb)
+_FAR = 1e9  # the last knot, beyond any statistic, so that the map stays linear through the tail
 
 
-def _quantiles(rising: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    return np.asarray(np.interp(shares * (len(rising) - 1), np.arange(len(rising)), rising))
+def _quantiles(ascending: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    return np.asarray(np.interp(shares * (len(ascending) - 1), np.arange(len(ascending)), ascending))
 
 
 def _knots(real: np.ndarray, null: np.ndarray) -> np.ndarray:
-    """(2, knots): real values, and the null's that they stand for. Both inputs are sorted."""
+    """Return the (2, knots) piecewise-linear map from real values to null ones. Both inputs are sorted."""
     shares = 1 - np.geomspace(_FIRST_LEVEL, max(_LAST_LEVEL, _LEAST_BEYOND / len(real)), _LEVELS)
     target, end = _quantiles(null, shares * _BULK), _quantiles(null, np.array(_BULK))
-    shift, stretch, bulk = 0.0, 1.0, 0.9  # from below, so that selected SNPs cannot hide each other
+    # The share of SNPs in the bulk starts low, so that selected SNPs cannot inflate the scale and hide.
+    loc, scale, bulk = 0.0, 1.0, 0.9
     for _ in range(20 if target.std() > 0 else 0):
         found = _quantiles(real, shares * bulk)
-        stretch = max(found.std() / target.std(), _LEAST_STRETCH)
-        shift = found.mean() - stretch * target.mean()
-        bulk, before = max(float((real <= shift + stretch * end).mean()), _LEAST_BULK), bulk
+        scale = max(found.std() / target.std(), _LEAST_STRETCH)
+        loc = found.mean() - scale * target.mean()
+        bulk, before = max(float((real <= loc + scale * end).mean()), _LEAST_BULK), bulk
         if bulk == before:
             break
     upper = np.array([target[0], _FAR])
-    lower = np.minimum(_quantiles(real, _LOW_SHARES * bulk), shift + stretch * upper[0])
-    return np.array([[*lower, *(shift + stretch * upper)], [*_quantiles(null, _LOW_SHARES), *upper]])
+    lower = np.minimum(_quantiles(real, _LOW_SHARES * bulk), loc + scale * upper[0])
+    return np.array([[*lower, *(loc + scale * upper)], [*_quantiles(null, _LOW_SHARES), *upper]])
 
 
 class BulkScale(NamedTuple):
@@ -51,7 +53,7 @@ class BulkScale(NamedTuple):
 
     @classmethod
     def fit(cls, values: np.ndarray, maf: np.ndarray, null: np.ndarray) -> "BulkScale":
-        """To at least `LEAST_SNPS` finite values. `null` is sorted."""
+        """Fit a map per frequency class to at least `LEAST_SNPS` finite `values`. `null` is sorted."""
         classes, spectrum = int(np.clip(len(values) // _SNPS_PER_CLASS, 1, _MOST_CLASSES)), np.sort(maf)
         edges, below = list[float](), 0
         for edge in spectrum[np.arange(1, classes) * len(maf) // classes]:
@@ -63,7 +65,7 @@ class BulkScale(NamedTuple):
         return cls(np.array(edges), np.array(knots))
 
     def scores(self, values: np.ndarray, maf: np.ndarray) -> np.ndarray:
-        """The values that the null's SNPs would have in their place."""
+        """Return the statistics mapped onto the scale of the simulated null."""
         scores, members = np.array(values, np.float64), search(self.edges, maf, "right")
         for number, knots in enumerate(self.knots):
             rows = np.flatnonzero(members == number)

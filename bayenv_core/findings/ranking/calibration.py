@@ -10,15 +10,17 @@ from bayenv_core.findings.ranking.null_fit import TAIL_P, NullFit, check_null
 from bayenv_core.findings.ranking.pvalues import NullDistribution
 
 # In the tail, the fit may lower the model's own p-value by this factor and no more. Without a floor, a
-# narrow class of SNPs is magnified until a Bayes factor near 1 is significant.
+# narrow class of SNPs is magnified until a Bayes factor near 1 is significant. In a prototype, 3 removed
+# all such hits from a study of fruit flies, and no true one from six unlinked studies.
 MOST_LOWERING = 3
-# A peak is a SNP below TAIL_P that has small p-values around it. Its neighbours may be hitchhiking.
+# A peak is a SNP with p < TAIL_P that has 4 p-values below 0.01, its own included, within 15 SNPs. The 30
+# SNPs on each side of it may be hitchhiking, and are left out of the fit (rules of thumb).
 _SMALL_P, _LEAST_SMALL, _PEAK_REACH, _HITCHHIKING_REACH = 0.01, 4, 15, 30
-_FOLD_STRETCHES = 20  # the genome is cut in so many, and alternate ones are judged by the others' fit
+_FOLD_STRETCHES = 20  # the genome is cut into this many stretches for two-fold cross-validation
 
 
 class Sample(NamedTuple):
-    """SNPs in the genome's order."""
+    """The statistic and minor allele frequency of some SNPs, in the genome's order."""
 
     values: np.ndarray
     maf: np.ndarray
@@ -39,37 +41,41 @@ class Calibration:
         return p
 
     def tempered(self, log10_bf: np.ndarray, maf: np.ndarray) -> np.ndarray:
-        """Bayes factors, lowered where the background's own are higher than the model expects."""
+        """Return the log10 BFs, lowered where the background's are higher than the model expects."""
         return np.asarray(np.minimum(log10_bf, self.scale.scores(log10_bf, maf)))
 
 
 class Calibrated(NamedTuple):
     calibration: Calibration
     fitted_to_bulk: bool
-    fit: NullFit  # on SNPs that it was not fitted to
-    model_fit: NullFit  # of the model alone
+    fit: NullFit  # the verdict on held-out SNPs
+    model_fit: NullFit  # the verdict on the model alone, with no fit to the real SNPs
 
 
 def _within(chosen: np.ndarray, reach: int) -> np.ndarray:
-    """How many `chosen` SNPs lie within `reach` of each."""
+    """Count the `chosen` SNPs that lie within `reach` SNPs of each SNP."""
     sums = np.pad(chosen, (reach + 1, reach)).cumsum()
     return np.asarray(sums[2 * reach + 1 :] - sums[: len(chosen)])
 
 
 def _in_peaks(p: np.ndarray) -> np.ndarray:
+    """Mark the SNPs near a peak. If half or more would be marked, the null is at fault and none is."""
     peaks = (p < TAIL_P) & (_within(p < _SMALL_P, _PEAK_REACH) >= _LEAST_SMALL)
     in_peak = _within(peaks, _HITCHHIKING_REACH) > 0
-    return in_peak & (in_peak.mean() < 0.5) if len(p) else in_peak  # with more, it is the null that is wrong
+    return in_peak & (in_peak.mean() < 0.5) if len(p) else in_peak
 
 
 def calibrate(null: NullDistribution, simulated: Sample, background: Sample, fit_to_bulk: bool) -> Calibrated:
-    """`simulated` are the SNPs of `null`. Both samples hold finite values only."""
+    """Fit the null to the `background` SNPs outside peaks, and judge the fit by cross-validation.
+
+    `simulated` are the SNPs that make up `null`. Both samples hold finite values only.
+    """
 
     def fitted(sample: Sample) -> Calibration:
         return Calibration(null, BulkScale.fit(*sample, null.simulated))
 
     can_fit = fit_to_bulk and len(simulated.values) >= LEAST_SNPS
-    # Fitted to its own SNPs, the null allows for their frequencies and takes nothing from the real ones.
+    # For the model alone, fit the null to its own SNPs: that allows for frequency, and uses no real SNP.
     by_model = fitted(simulated) if can_fit else Calibration(null, UNSCALED)
     model_p, snps = by_model.p_values(*background), len(background.values)
     if not can_fit or snps < LEAST_SNPS:

@@ -1,4 +1,4 @@
-"""Exact ranks in bounded memory: printed values are few, however many the SNPs."""
+"""Exact ranks in bounded memory, by counting rounded values: few are distinct, however many the SNPs."""
 
 from collections.abc import Iterable
 
@@ -7,8 +7,8 @@ import numpy as np
 from bayenv_core.findings.ranking.search import search
 from bayenv_core.printing.precision import FREQUENCY, Precision
 
-MIN_BIN_SNPS = 200
-_MIN_BATCH = 500_000
+MIN_BIN_SNPS = 200  # the fewest SNPs in a frequency bin, so that ranks within it are no coarser than 0.5%
+_MIN_BATCH = 500_000  # keys gathered before each merge, which trades memory for fewer sorts
 _BIN_STRIDE = 2**55  # a key is bin × stride + value, in units of the last decimal
 
 
@@ -18,7 +18,7 @@ def _key(values: np.ndarray, bins: np.ndarray, unit: float) -> np.ndarray:
 
 
 def tally(batches: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct keys, in order, and how often each came."""
+    """Return the distinct integer keys of all batches, ascending, and the count of each."""
     keys = counts = np.empty(0, np.int64)
     waiting: list[np.ndarray] = []
 
@@ -41,14 +41,14 @@ class Histogram:
     """How many SNPs have each printed value, in all and in each frequency bin. NaN is not counted."""
 
     def __init__(self, tallied: np.ndarray, precision: Precision) -> None:
-        """`tallied` is what `of` counted, and all that needs to be stored."""
+        """`tallied` is the (2, n) array of keys and counts that `of` makes, and is all that is stored."""
         self.tallied, self._unit = tallied, 10.0**precision.decimals
         self._keys, counts = tallied
         self._below_key = np.concatenate([[0], counts.cumsum()])
         bin_of_key, codes = np.divmod(self._keys, _BIN_STRIDE)
         self._below_bin = self._below_key[np.searchsorted(bin_of_key, np.arange(2**63 // _BIN_STRIDE))]
         codes, where = np.unique(codes, return_inverse=True)
-        self.values = (codes - _BIN_STRIDE // 2) / self._unit  # distinct, rising
+        self.values = (codes - _BIN_STRIDE // 2) / self._unit  # distinct, ascending
         self.counts = np.bincount(where, counts).astype(np.int64)
         self.snps = int(self.counts.sum())
         self.ranks = self.counts[::-1].cumsum()[::-1] / max(self.snps, 1)
@@ -61,11 +61,11 @@ class Histogram:
         return cls(np.array(tally(keys), np.int64), precision)
 
     def places(self, values: np.ndarray) -> np.ndarray:
-        """Where each value is in `self.values`; one past the end for NaN."""
+        """Return the index of each value in `self.values`, or one past the end for NaN."""
         return search(self.values, values - 0.5 / self._unit)
 
     def _in_bin(self, values: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """How many SNPs of a value's bin are greater, how many are equal, and how many it has."""
+        """Count, in each value's bin, the greater SNPs, the equal SNPs and all SNPs."""
         keys = _key(values, bins, self._unit)
         at = search(self._keys, keys)
         below, through = self._below_key[at], self._below_key[at + (np.append(self._keys, -1)[at] == keys)]
@@ -78,10 +78,10 @@ class Histogram:
         return np.asarray((greater + equal) / size)
 
     def empirical_p(self, values: np.ndarray, bins: np.ndarray) -> np.ndarray:
-        """Uniform at every frequency, and never 0 or 1: the mid-rank within the bin.
+        """Return each value's mid-rank within its bin: uniform at every frequency, and never 0 or 1.
 
-        That is good to half a SNP either way, and within this play the genome-wide mid-rank decides.
-        Else the best SNP of the study would tie with the best of every other bin.
+        It is moved by up to half a SNP toward the genome-wide mid-rank. Otherwise the best SNP of the study
+        would tie with the best of every other bin.
         """
         greater, equal, size = self._in_bin(values, bins)
         middle = greater + equal / 2

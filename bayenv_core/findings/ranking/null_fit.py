@@ -1,31 +1,33 @@
-"""The verdict on a test's null: whether the background's p-values are as even as neutral SNPs' would be."""
+"""The verdict on a test's null: whether the background's p-values are uniform, as neutral SNPs' would be."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-LEAST_SHARE, MOST_SHARE = 0.05 / 1.5, 0.05 * 1.5  # of the SNPs with p below 0.05
+LEAST_SHARE, MOST_SHARE = 0.05 / 1.5, 0.05 * 1.5  # allowed share of p < 0.05 (a rule of thumb)
 TAIL_P = 0.001  # further out than any quantile that the null is fitted to
-MOST_TAIL_EXCESS = 3  # weakly selected loci lie there too: they gave up to twice the expected peaks
+# The allowed ratio of peaks to expected peaks. Weakly selected loci alone gave ratios of up to 2.
+MOST_TAIL_EXCESS = 3
 _FINDING_P = 1e-5  # a SNP below this may be a true finding, and says nothing against the null
 _PEAK_SNPS = 30  # neighbours that count as one peak, since they may be linked
-_STANDARD_ERRORS = 3
+_STANDARD_ERRORS = 3  # the allowance for chance in each limit
 
 
 class NullFit(NamedTuple):
     below_half: float  # shares of the SNPs with p below 0.5, 0.05 and 0.01
     below_5_percent: float
     below_1_percent: float
-    peaks: int  # with a p-value below TAIL_P
+    peaks: int  # runs of _PEAK_SNPS SNPs whose smallest p-value is from _FINDING_P up to TAIL_P
     expected_peaks: float
     verdict: str  # good, liberal (p-values too small) or conservative
 
 
 def check_null(p: np.ndarray, in_peak: np.ndarray, null_snps: int) -> NullFit:
-    """`p` are the background's, in the genome's order. A verdict needs more than chance can give.
+    """Judge whether the background's p-values, in the genome's order, are too small or too large.
 
-    SNPs `in_peak` seem to hitchhike with a selected one. They are left out of the shares, but not the tail.
+    SNPs `in_peak` seem to hitchhike with a selected one. They are left out of the shares of small p-values,
+    but not out of the count of peaks.
     """
     quiet = p[~in_peak & (p >= _FINDING_P)]
     snps = max(len(quiet), 1)

@@ -16,7 +16,7 @@ from bayenv_core.omega.model_file import load_model
 from bayenv_core.scans.selected_snps import scan_selected_snps
 from bayenv_core.scans.test_types.base import Test
 
-_TEMPLATE_CELLS = 2_000_000
+_TEMPLATE_CELLS = 2_000_000  # limits the memory of the null SNPs that serve as templates for selected ones
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class NullSnps:
     seed: int
 
     def calibrate(self, test: Test, background: Sample) -> Calibrated:
+        """Build the test's null distribution from the null SNPs, and fit it to the real `background`."""
         store, snps = self.scans.store, self.scans.records.snps
         simulated = Sample(self.scans.values(test, 0, snps), self.scans.maf(0, snps))
         simulated, selected = simulated.take(np.isfinite(simulated.values)), None
@@ -51,7 +52,7 @@ def open_null(
     fit_to_bulk: bool,
     seed: int,
 ) -> Iterator[NullSnps | None]:
-    """None if there is no `scan` of null SNPs. `account` is that of Ω."""
+    """Open the scanned null SNPs, or yield None with no `scan`. `account` is the JSON record of Ω's fit."""
     if not scan:
         yield None
         return

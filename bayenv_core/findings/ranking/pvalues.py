@@ -9,25 +9,27 @@ from bayenv_core.findings.ranking.tails import Tail, bayes_factor_tail, gamma_ta
 from bayenv_core.scans.selected_snps import SelectedSnps
 
 SMALLEST_P = 1e-300
-MIN_SNPS_FOR_TAIL = 1000
-_COUNTED = 100  # a p-value is counted while this many null SNPs lie beyond it, which is good to 10%
+MIN_SNPS_FOR_TAIL = 1000  # with fewer null SNPs, the tail is not extrapolated (a rule of thumb)
+_COUNTED = 100  # p-values are empirical while this many null SNPs lie beyond, for a standard error of 10%
 
 
 @dataclass(frozen=True)
 class NullDistribution:
-    """Counted where the simulation has enough SNPs, and by its `tail` beyond."""
+    """A statistic's null distribution: empirical where there are enough null SNPs, and `tail` beyond."""
 
-    simulated: np.ndarray  # rising
+    simulated: np.ndarray  # the null SNPs' statistics, ascending
     tail: Tail
 
     @classmethod
     def of(cls, simulated: np.ndarray, selected: SelectedSnps | None = None) -> "NullDistribution":
-        """The tail of a Bayes factor needs `selected`."""
-        rising = np.sort(simulated[np.isfinite(simulated)])
-        if len(rising) < MIN_SNPS_FOR_TAIL or rising[-_COUNTED] == rising[-1]:
-            return cls(rising, Tail(np.array([np.inf]), np.zeros(1)))
-        start = float(rising[-_COUNTED])
-        return cls(rising, bayes_factor_tail(start, selected) if selected else gamma_tail(_COUNTED, rising))
+        """Build it from the null SNPs' values. The tail comes from `selected` if given, else a gamma."""
+        ascending = np.sort(simulated[np.isfinite(simulated)])
+        if len(ascending) < MIN_SNPS_FOR_TAIL or ascending[-_COUNTED] == ascending[-1]:
+            return cls(ascending, Tail(np.array([np.inf]), np.zeros(1)))
+        start = float(ascending[-_COUNTED])
+        return cls(
+            ascending, bayes_factor_tail(start, selected) if selected else gamma_tail(_COUNTED, ascending)
+        )
 
     def p_values(self, values: np.ndarray) -> np.ndarray:
         """The chance that a neutral SNP is at least as great. NaN stays NaN."""

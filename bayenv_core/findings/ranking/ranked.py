@@ -15,8 +15,8 @@ from bayenv_core.scans.test_types.base import Test
 _DIAGNOSTICS = np.array([diagnostic.name.lower() for diagnostic in Diagnostic], dtype=object)
 
 
-def _at(table: np.ndarray, places: np.ndarray) -> np.ndarray:
-    return np.asarray(np.append(table, np.nan)[places])
+def _at(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    return np.asarray(np.append(table, np.nan)[indices])
 
 
 class RankedTable:
@@ -28,7 +28,7 @@ class RankedTable:
         self.p, self.snps_by_p, self._q = ranking.levels
 
     def columns(self, start: int, stop: int) -> Columns:
-        """The table's columns from `maf` on."""
+        """Return the result table's columns from `maf` onward, for the rows from `start` up to `stop`."""
         records, maf = self._scans.records.read(self.test, start, stop), self._scans.maf(start, stop)
         names = (self.statistic, *self.test.kind.columns)
         columns = {"maf": FREQUENCY.round(maf)} | {n: precision_of(n).round(records[n]) for n in names}
@@ -45,7 +45,8 @@ class RankedTable:
             columns[f"{self.prefix}_q"] = _at(self._q, search(self.p, p))
         if self.test.kind.has_pip:
             tempered = self.calibrated.calibration.tempered(values, maf) if self.calibrated else values
-            # The weakest SNP of a list cannot be surer than the list as a whole, which is 1 − q.
+            # A share 1 − q of the SNPs at least this significant are expected to be true discoveries.
+            # This SNP is the weakest of them, so its own probability should be no higher.
             ceiling = 1 - columns.get(f"{self.prefix}_q", 0)
             columns["pip"] = np.minimum(inclusion(tempered, self._ranking.log_odds), ceiling)
         bins = frequency_bins(self._ranking.bin_edges, maf)
@@ -56,4 +57,5 @@ class RankedTable:
         return columns
 
     def significant(self, fdr: float) -> int:
+        """Count the SNPs with a q-value below `fdr`."""
         return int(self.snps_by_p[self._q < fdr].sum())

@@ -21,6 +21,7 @@ from bayenv_core.printing.precision import PROBABILITY, STATISTIC
 from bayenv_core.scans.test_types.base import Test
 from bayenv_core.structure.stretches import Stretches, evenly_spaced
 
+# The most background SNPs that the null is fitted to, which limits time and memory.
 _BACKGROUND_SNPS = 200_000
 
 
@@ -30,7 +31,7 @@ class Ranking:
     histograms: dict[str, Histogram]  # by the prefix of their columns of ranks
     log_odds: float  # of selection, for `pip`
     calibrated: Calibrated | None  # None without null SNPs
-    levels: np.ndarray  # (3, distinct p-values): each as printed and rising, how many SNPs have it, and its q
+    levels: np.ndarray  # (3, n): the distinct printed p-values, ascending, their SNP counts and q-values
 
     def save(self, folder: Path, test: Test) -> None:
         arrays = {f"{prefix}_tally": histogram.tallied for prefix, histogram in self.histograms.items()}
@@ -69,7 +70,7 @@ def _levels(scans: Scans, test: Test, calibration: Calibration) -> np.ndarray:
 def rank_tests(
     scans: Scans, tests: Sequence[Test], left_out: Stretches, null: NullSnps | None, most_bins: int
 ) -> Iterator[Ranking]:
-    """`left_out` are the stretches that are not background."""
+    """Yield each test's `Ranking`. The null is fitted to SNPs outside the `left_out` stretches."""
     store, spans = scans.store, list(scans.store.spans())
     edges = frequency_bin_edges((scans.maf(*span) for span in spans), most_bins)
     bins = [frequency_bins(edges, scans.maf(*span)).astype(np.uint8) for span in spans]

@@ -30,8 +30,9 @@ class Scans:
 
 @contextmanager
 def open_scans(store: PathArg, scan: PathArg, scratch: PathArg, whole: bool = True) -> Iterator[Scans]:
-    """`scratch` is a folder of this job's own. A rerun clears what a killed job left in it.
+    """Open a count store with its scan, which is split by test into the folder `scratch`.
 
+    That folder is deleted before and after, so it must be this job's own.
     A scan that is not `whole` may cover only the store's first SNPs.
     """
     shutil.rmtree(scratch, ignore_errors=True)

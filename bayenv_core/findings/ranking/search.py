@@ -1,17 +1,17 @@
-"""`np.searchsorted` for many values in no order, where it would mispredict a branch at each step."""
+"""A faster `np.searchsorted` for many unsorted values, on which a binary search mispredicts branches."""
 
 from typing import Literal
 
 import numpy as np
 
-_FEW = 32
+_FEW = 32  # up to this length, each value is compared with every entry instead (a rule of thumb)
 
 
-def search(rising: np.ndarray, values: np.ndarray, side: Literal["left", "right"] = "left") -> np.ndarray:
-    """Both are vectors. `rising` holds no NaN, and a value that is one goes last."""
-    if len(rising) <= _FEW:
-        after = rising[:, None] > values if side == "right" else rising[:, None] >= values
-        return np.asarray(len(rising) - after.sum(axis=0, dtype=np.uint8).astype(np.int64))
-    order, places = np.argsort(values), np.empty(len(values), np.int64)
-    places[order] = np.searchsorted(rising, values[order], side)
-    return places
+def search(ascending: np.ndarray, values: np.ndarray, side: Literal["left", "right"] = "left") -> np.ndarray:
+    """Return each value's insertion index in the vector `ascending`, which has no NaN. NaN goes last."""
+    if len(ascending) <= _FEW:
+        after = ascending[:, None] > values if side == "right" else ascending[:, None] >= values
+        return np.asarray(len(ascending) - after.sum(axis=0, dtype=np.uint8).astype(np.int64))
+    order, indices = np.argsort(values), np.empty(len(values), np.int64)
+    indices[order] = np.searchsorted(ascending, values[order], side)
+    return indices

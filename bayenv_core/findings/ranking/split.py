@@ -20,10 +20,10 @@ class SplitScan:
         step = max(1, _READ_BYTES // scan.record.itemsize)
         for start in range(0, max(scan.snps, 1), step):
             records = scan.read(start, start + step)
-            for kind in scan.record.names or ():
-                for number, test in enumerate(records[kind].T):
-                    with (folder / f"{kind}{number}").open("ab") as file:
-                        file.write(test.tobytes())
+            for test_type in scan.record.names or ():
+                for number, test_records in enumerate(records[test_type].T):
+                    with (folder / f"{test_type}{number}").open("ab") as file:
+                        file.write(test_records.tobytes())
 
     def read(self, test: Test, start: int, stop: int) -> np.ndarray:
         record, file = test.kind.record, self._folder / f"{test.kind.name}{test.number}"

@@ -19,7 +19,7 @@ from bayenv_core.files import PathArg
 from bayenv_core.limits import MAX_LINE_BYTES
 from bayenv_core.variants.text.lines import decode
 
-LAST_POSITION = 2**40 - 1
+LAST_POSITION = 2**40 - 1  # the greatest position that `site_keys` can pack with a contig's number
 _FORMATS = "Give a GFF3, GTF or BED file of genes."
 _NO_GENES = "The file has no genes, transcripts or exons."
 _HEADING_LINES = 3  # a title and column names may come before the first feature
@@ -27,7 +27,7 @@ _ATTRIBUTE = re.compile(r'([^\s=;"]+)(?:\s*=\s*|\s+)(?:"([^"]*)"|([^;]*))')
 _POSITION = re.compile(r"\d{1,20}(\.0)?|\d(\.\d+)?e\+\d\d")  # R writes 100000 as 1e+05
 _GENE_NAMES = ("gene_name", "Name", "gene", "locus_tag", "gene_id", "ID", "Parent")
 _PART_NAMES = ("gene_name", "gene", "gene_id", "locus_tag", "Parent", "Name", "ID")
-GENE, _TRANSCRIPT, _PART, OTHER = range(4)
+GENE, _TRANSCRIPT, _PART, OTHER = range(4)  # a feature's level; a part is an exon or a CDS
 
 Row = tuple[int, list[str]]  # a line's number and its fields
 
@@ -81,6 +81,7 @@ def _has_span(fields: list[str], first: int) -> bool:
 
 
 def _span(path: PathArg, row: Row, first: int, origin: int) -> tuple[int, int]:
+    """Parse columns `first` and `first + 1` as a 1-based closed range. `origin` is 0 for BED, 1 for GFF."""
     number, fields = row
     if not _has_span(fields, first):
         problem = f"Columns {first + 1} and {first + 2} must be the start and the end, as whole numbers."
@@ -100,13 +101,13 @@ def _bed_genes(path: PathArg, rows: Iterable[Row]) -> Iterator[Gene]:
         yield Gene(fields[0], start, end, name)
 
 
-def _level(kind: str) -> int:
-    kind = kind.lower()
-    if kind in ("gene", "pseudogene") or kind.endswith("_gene"):
+def _level(feature_type: str) -> int:
+    feature_type = feature_type.lower()
+    if feature_type in ("gene", "pseudogene") or feature_type.endswith("_gene"):
         return GENE
-    if kind.endswith(("rna", "transcript", "_gene_segment")):
+    if feature_type.endswith(("rna", "transcript", "_gene_segment")):
         return _TRANSCRIPT
-    return _PART if kind in ("exon", "cds") else OTHER
+    return _PART if feature_type in ("exon", "cds") else OTHER
 
 
 def _attributes(column: str) -> dict[str, str]:
@@ -118,14 +119,15 @@ def _attributes(column: str) -> dict[str, str]:
 def _outside(features: Iterable[Gene], taken: list[Gene]) -> list[Gene]:
     """The features that lie within none of `taken`."""
     starts: list[tuple[str, int]] = []
-    reach: list[tuple[str, int]] = []
+    furthest_end: list[tuple[str, int]] = []
     for gene in sorted(taken):
         starts.append((gene.contig, gene.start))
-        reach.append(max([(gene.contig, gene.end), *reach[-1:]]))
+        furthest_end.append(max([(gene.contig, gene.end), *furthest_end[-1:]]))
     return [
         gene
         for gene in features
-        if not (before := bisect_right(starts, gene[:2])) or reach[before - 1] < (gene.contig, gene.end)
+        if not (before := bisect_right(starts, gene[:2]))
+        or furthest_end[before - 1] < (gene.contig, gene.end)
     ]
 
 
@@ -133,7 +135,7 @@ class _Feature(NamedTuple):
     span: Gene
     own_id: str | None
     parents: list[str]  # by their ids
-    is_sure: bool  # they are named as its Parent. A gene_id alone may recur at other loci
+    is_sure: bool  # whether `parents` came from Parent. A gene_id alone may recur at other loci
 
 
 def _feature(span: Gene, level: int, attributes: dict[str, str], column: str) -> _Feature:
@@ -155,7 +157,7 @@ def _located(path: PathArg, row: Row) -> tuple[int, str, int, int]:
 
 
 def parse_feature(path: PathArg, row: Row) -> tuple[int, Gene, dict[str, str]]:
-    """Its level, its span under its own name, and its attributes."""
+    """Return a GFF or GTF row's level, its span with its own name, and its attributes."""
     level, contig, start, end = _located(path, row)
     attributes = _attributes(row[1][8] if len(row[1]) > 8 else "")
     names = (attributes.get(key) for key in (_PART_NAMES if level == _PART else _GENE_NAMES))
@@ -163,7 +165,7 @@ def parse_feature(path: PathArg, row: Row) -> tuple[int, Gene, dict[str, str]]:
 
 
 def _features(path: PathArg, rows: Iterable[Row]) -> list[list[_Feature]]:
-    """The genes, the transcripts, and the span of each transcript's exons."""
+    """Return three lists: the genes, the transcripts, and the span of each transcript's exons."""
     found: list[dict[tuple[str, str, int], _Feature]] = [{} for _ in range(OTHER)]
     latest = Gene("", 0, 0, "")
     for row in rows:
@@ -188,25 +190,25 @@ def _covering(gene: Gene, part: Gene) -> Gene:
 
 
 def _gff_genes(path: PathArg, rows: Iterable[Row]) -> list[Gene]:
-    """The genes; then the transcripts that belong to no gene and lie in none; then the same of exons' spans.
+    """Return the genes, plus the transcripts and exon spans that belong to no gene and lie within none.
 
     One file can mix them: Prokka gives a protein a CDS alone, beside tRNAs that count as transcripts.
     A gene is widened to hold what belongs to it.
     """
     genes: list[Gene] = []
-    owners: dict[tuple[str, str | None], list[int]] = defaultdict(list)  # by contig and id, in `genes`
+    owners: dict[tuple[str, str | None], list[int]] = defaultdict(list)  # (contig, id) → indices in `genes`
     for level, features in enumerate(_features(path, rows)):
         orphans = []
         for feature in features:
             span, parents = feature.span, feature.parents * (level != GENE)
-            named = {place for parent in parents for place in owners.get((span.contig, parent), ())}
+            named = {index for parent in parents for index in owners.get((span.contig, parent), ())}
             near = [at for at in named if genes[at].start <= span.end and span.start <= genes[at].end]
-            if not (places := near or list(named) * feature.is_sure):
+            if not (indices := near or list(named) * feature.is_sure):
                 orphans.append(feature)
                 continue
-            if len(places) == 1:  # a transcript of two genes widens neither
-                genes[places[0]] = _covering(genes[places[0]], span)
-            owners[span.contig, feature.own_id] += places
+            if len(indices) == 1:  # a transcript of two genes widens neither
+                genes[indices[0]] = _covering(genes[indices[0]], span)
+            owners[span.contig, feature.own_id] += indices
         free = set(_outside((feature.span for feature in orphans), genes))
         for feature in (feature for feature in orphans if feature.span in free):
             owners[feature.span.contig, feature.own_id].append(len(genes))
@@ -215,7 +217,7 @@ def _gff_genes(path: PathArg, rows: Iterable[Row]) -> list[Gene]:
 
 
 def _merged(genes: Iterable[Gene]) -> list[Gene]:
-    """Overlapping features of one name, such as a gene's transcripts, as one."""
+    """Merge overlapping features of one name, such as a gene's transcripts, and sort the result."""
     merged: list[Gene] = []
     for gene in sorted(genes, key=lambda gene: (gene.contig, gene.name, gene.start)):
         last = merged[-1] if merged else None
@@ -250,7 +252,7 @@ def is_gff(path: PathArg) -> bool:
 
 
 def read_genes(path: PathArg) -> list[Gene]:
-    """Sorted by contig and start."""
+    """Read the genes of a GFF3, GTF or BED file, sorted by contig and start."""
     is_bed, rows = feature_rows(path)
     if genes := _merged((_bed_genes if is_bed else _gff_genes)(path, rows)):
         return genes

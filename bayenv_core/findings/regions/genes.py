@@ -1,4 +1,4 @@
-"""An annotation joined to the study's contigs, and the genes nearest to a place."""
+"""An annotation joined to the study's contigs, and the genes nearest to a position."""
 
 import logging
 import re
@@ -19,8 +19,8 @@ from bayenv_core.user_tables.names import listing
 logger = logging.getLogger(__name__)
 
 NO_GENE = "none on this contig"
-_MOST_NAMES = 10
-_UNANNOTATED_SHARE = 0.2  # of the SNPs, above which there is a warning
+_MOST_NAMES = 10  # genes named in one cell of a table
+_UNANNOTATED_SHARE = 0.2  # warn if more of the SNPs than this are on contigs with no gene (a rule of thumb)
 
 
 def without_prefix(contig: str) -> str:
@@ -47,6 +47,7 @@ def no_contig_joins(annotation: PathArg, annotated: Iterable[str], contigs: Iter
 
 
 def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
+    """Read the annotation, match its contigs' names to the study's, and write the genes as JSON."""
     store = CountStore(counts)
     contigs = store.contigs.tolist()
     genes = read_genes(annotation)
@@ -56,14 +57,14 @@ def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
         theirs, ours = next(iter(renaming.items()))
         notes.append(f"Its contigs were joined to the variants' without regard to 'chr': {theirs} is {ours}.")
     annotated = {gene.contig for gene in genes}
-    bare = np.array([contig not in annotated for contig in contigs])
-    if bare.all():
+    unannotated = np.array([contig not in annotated for contig in contigs])
+    if unannotated.all():
         raise no_contig_joins(annotation, annotated, contigs)
-    share = sum(bare[store.index(*span)["contig"]].sum() for span in store.spans()) / store.snps
+    share = sum(unannotated[store.index(*span)["contig"]].sum() for span in store.spans()) / store.snps
     if share > _UNANNOTATED_SHARE:
         warnings.append(
             f"{share:.0%} of the SNPs are on contigs with no gene in {annotation} "
-            f"({listing(store.contigs[bare], 3)}). Check that it names the contigs as the variants do."
+            f"({listing(store.contigs[unannotated], 3)}). Check that it names the contigs as the variants do."
         )
     for note in notes:
         logger.info("%s", note)
@@ -74,13 +75,13 @@ def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
 
 class GeneIndex:
     def __init__(self, genes: list[Gene]) -> None:
-        """`genes` are sorted."""
+        """`genes` must be sorted by contig and start."""
         self.genes = genes
         self._contigs = {}
         for contig, group in groupby(genes, lambda gene: gene.contig):
             members = list(group)
-            reach = list(accumulate((gene.end for gene in members), max))
-            self._contigs[contig] = members, [gene.start for gene in members], reach
+            furthest_end = list(accumulate((gene.end for gene in members), max))
+            self._contigs[contig] = members, [gene.start for gene in members], furthest_end
 
     @classmethod
     def load(cls, path: PathArg) -> "GeneIndex":
@@ -89,11 +90,11 @@ class GeneIndex:
     def _nearest(self, contig: str, start: int, end: int) -> tuple[str, float]:
         if contig not in self._contigs:
             return NO_GENE, np.nan
-        genes, starts, reach = self._contigs[contig]
+        genes, starts, furthest_end = self._contigs[contig]
         after = bisect_right(starts, end)
-        gaps = [max(0, start - reach[after - 1])] if after else []
+        gaps = [max(0, start - furthest_end[after - 1])] if after else []
         distance = min(gaps + [next_start - end for next_start in starts[after : after + 1]])
-        first, stop = bisect_right(reach, start - distance - 1), bisect_right(starts, end + distance)
+        first, stop = bisect_right(furthest_end, start - distance - 1), bisect_right(starts, end + distance)
         names = list(dict.fromkeys(gene.name for gene in genes[first:stop] if gene.end >= start - distance))
         more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
         return ", ".join(names[:_MOST_NAMES]) + more, distance

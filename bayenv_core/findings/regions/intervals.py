@@ -13,7 +13,7 @@ _CONTIG_STRIDE = LAST_POSITION + 1
 
 
 def site_keys(contigs: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """One number per site, which rises along the store. `contigs` are numbers in the store."""
+    """Pack contig numbers and positions into one integer per site, which sorts in the store's order."""
     return np.asarray(contigs.astype(np.int64) * _CONTIG_STRIDE + positions.clip(1, LAST_POSITION))
 
 
@@ -55,15 +55,15 @@ def window_regions(store: CountStore, width: int, index: GeneIndex | None) -> Re
     if index is None:
         return Regions(labels, contigs)
     scanned = set(store.contigs)
-    bare: dict[str, int] = {}
+    unscanned_ends: dict[str, int] = {}
     for gene in index.genes:
         if gene.contig not in scanned:
-            bare[gene.contig] = max(gene.end, bare.get(gene.contig, 0))
-    bare_labels = {
-        "chrom": np.array(list(bare), dtype=object),
-        "start": np.ones(len(bare), np.int64),
-        "end": np.array(list(bare.values()), dtype=np.int64),
+            unscanned_ends[gene.contig] = max(gene.end, unscanned_ends.get(gene.contig, 0))
+    unscanned_labels = {
+        "chrom": np.array(list(unscanned_ends), dtype=object),
+        "start": np.ones(len(unscanned_ends), np.int64),
+        "end": np.array(list(unscanned_ends.values()), dtype=np.int64),
     }
-    labels = join(labels, bare_labels)
+    labels = join(labels, unscanned_labels)
     labels |= index.nearest(labels["chrom"], labels["start"], labels["end"])
-    return Regions(labels, np.concatenate([contigs, np.full(len(bare), -1)]))
+    return Regions(labels, np.concatenate([contigs, np.full(len(unscanned_ends), -1)]))

@@ -26,7 +26,7 @@ _GO_TERM = re.compile(r'GO:(\d{7})|([^=,;"|]+)\|(\d{7})\|')
 
 
 class Labels(NamedTuple):
-    """Of one feature: a gene, a transcript or a part of one."""
+    """The names and GO terms of one feature: a gene, a transcript or a part of one."""
 
     span: Gene  # under the name of the gene that it belongs to
     names: list[str]
@@ -34,7 +34,7 @@ class Labels(NamedTuple):
 
 
 def read_labels(path: PathArg) -> Iterator[Labels]:
-    """Nothing for a BED file, whose genes have one name each."""
+    """Yield the labels of a GFF or GTF's features. A BED file yields none, as its genes have one name."""
     is_bed, rows = feature_rows(path)
     parents: dict[tuple[str, str], str] = {}
     own_names: dict[tuple[str, str], str] = {}
@@ -68,10 +68,10 @@ def genes_by_label(path: PathArg, genes: list[Gene]) -> Iterator[tuple[list[int]
     for number, gene in enumerate(genes):
         by_name[gene.name].append(number)
         yield [number], Labels(gene, [gene.name], {})
-    by_place = {(gene.start, gene.end, gene.name): number for number, gene in enumerate(genes)}
+    by_position = {(gene.start, gene.end, gene.name): number for number, gene in enumerate(genes)}
     for labels in read_labels(path):
         _, start, end, name = labels.span
-        # Many genes may share a name such as "hypothetical protein", so the place decides.
-        exact = by_place.get((start, end, name))
+        # Many genes may share a name such as "hypothetical protein", so the position decides.
+        exact = by_position.get((start, end, name))
         namesakes = by_name.get(name, []) if exact is None else [exact]
         yield [n for n in namesakes if genes[n].start <= end and start <= genes[n].end], labels

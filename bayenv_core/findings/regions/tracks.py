@@ -1,4 +1,4 @@
-"""Tracks for IGV and the UCSC browser. Their positions start at 0, and ends are not included."""
+"""Tracks for IGV and the UCSC browser. Positions start at 0, and ends are not included."""
 
 import gzip
 import re
@@ -21,9 +21,9 @@ def _name(name: str) -> str:
     return _UNSAFE.sub(lambda found: quote(found[0], safe=""), name)[:_LONGEST_NAME]
 
 
-def _track_line(title: str, settings: str, kind: str = "") -> bytes:
+def _track_line(title: str, settings: str, type_field: str = "") -> bytes:
     title = " ".join(_UNSAFE.sub(" ", title).split())
-    return f'track {kind}name="{title}" description="{title}" {settings}\n'.encode()
+    return f'track {type_field}name="{title}" description="{title}" {settings}\n'.encode()
 
 
 @contextmanager

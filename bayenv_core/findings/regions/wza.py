@@ -11,10 +11,10 @@ from bayenv_core.model.robust import robust_sd
 from bayenv_core.printing.columns import Columns
 from bayenv_core.printing.precision import PROBABILITY, STATISTIC
 
-MIN_REGIONS = 20
-_GROUP_REGIONS, _MOST_GROUPS = 200, 20
-_OUTLIER = 4.0  # SDs, past which a region is no part of the background
-_REFITS = 4
+MIN_REGIONS = 20  # the fewest regions that a mean, an SD or p-values are estimated from (a rule of thumb)
+_GROUP_REGIONS, _MOST_GROUPS = 200, 20  # for grouping regions by their number of SNPs (rules of thumb)
+_OUTLIER = 4.0  # regions this many SDs above the mean are left out of the mean and SD (a rule of thumb)
+_REFITS = 4  # rounds of leaving out those outliers
 
 
 class RegionSums:
@@ -28,7 +28,7 @@ class RegionSums:
         self._sums = np.zeros((len(self._first), 2))
 
     def add(self, sites: np.ndarray, ranks: np.ndarray, statistic: np.ndarray) -> None:
-        """`sites` are the store's index records. `ranks` are empirical p-values, strictly within (0, 1)."""
+        """Add SNPs to their regions. `sites` are index records, and `ranks` empirical p-values in (0, 1)."""
         known = np.isfinite(ranks)
         sites, ranks, statistic = sites[known], ranks[known], statistic[known]
         if not len(sites):
@@ -70,7 +70,7 @@ def _background(
     ordinary: np.ndarray,
     moments: Callable[[np.ndarray], tuple[float, float]],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and SD of the scores of the `ordinary` regions with about as many SNPs as each has.
+    """Return for each region the mean and SD of the scores of `ordinary` regions with about as many SNPs.
 
     One SNP's score is standard normal. With linkage, the variance and the squared mean grow about
     in proportion to the number of SNPs, which is how both are continued past the largest group.
@@ -97,8 +97,9 @@ def _background(
 
 
 def correct_for_snp_number(scores: np.ndarray, snps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Scores in SDs above those of regions with as many SNPs, and their p-values."""
-    # Adapted regions are rich in SNPs, so they crowd into one group. In its SD they would hide each other.
+    """Standardise each score against regions with about as many SNPs. Return these and their p-values."""
+    # Adapted regions are rich in SNPs, so they crowd into one group and would inflate its SD. So the fit
+    # starts from robust estimates, and is repeated without the outliers.
     mean, sd = _background(scores, snps, np.ones(len(scores), bool), _robust_moments)
     for _ in range(_REFITS):
         mean, sd = _background(scores, snps, scores < mean + _OUTLIER * sd, _moments)
@@ -112,7 +113,7 @@ def correct_for_snp_number(scores: np.ndarray, snps: np.ndarray) -> tuple[np.nda
 
 
 def region_table(regions: Regions, sums: RegionSums, note: str = "") -> Columns:
-    """Every region, the strongest first. `note` applies to them all."""
+    """Return the table of all regions, strongest first. `note` is added to every row's note."""
     scores = sums.scores()
     scored = np.flatnonzero(sums.snps > 0)
     corrected, rank, p, q = np.full((4, len(scores)), np.nan)
