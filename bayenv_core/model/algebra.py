@@ -1,4 +1,4 @@
-"""What is worked out from Ω once and remembered: with hundreds of populations, each takes a while."""
+"""Cached inverses and factorisations of Ω, which are slow to compute with hundreds of populations."""
 
 from collections import deque
 from collections.abc import Callable, Hashable
@@ -8,11 +8,11 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 _OfMatrix = TypeVar("_OfMatrix", bound=Callable[..., Any])
-_KEPT_RESULTS = 4  # a job may alternate between two models, each in both float widths
+_KEPT_RESULTS = 4  # a job may alternate between two models, each in float32 and float64
 
 
 def remembered(function: _OfMatrix) -> _OfMatrix:
-    """For a function of a square matrix, which is known by its values. Callers must not change the result."""
+    """Cache a function of a matrix, keyed on the matrix's values. Callers must not change the result."""
     known: deque[tuple[np.ndarray, tuple[Hashable, ...], Any]] = deque(maxlen=_KEPT_RESULTS)
 
     @wraps(function)
@@ -48,7 +48,7 @@ def condition_number(omega: np.ndarray) -> float:
 
 @remembered
 def whitener(omega: np.ndarray, whitening: str) -> np.ndarray:
-    """W, with W Ω Wᵀ = I: the inverse of Cholesky's factor, or else of the symmetric root."""
+    """Return W, with W Ω Wᵀ = I: the inverse of Ω's Cholesky factor, or of its symmetric square root."""
     if whitening == "cholesky":
         return np.linalg.inv(cholesky(omega))
     variances, axes = np.linalg.eigh(omega)

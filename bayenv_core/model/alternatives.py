@@ -9,7 +9,8 @@ from bayenv_core.model.components import main_components
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import standardize
 
-# γ: how far gene flow has spread the effect. At 0 each population follows its own covariate.
+# Values of γ, which says how far gene flow has spread the effect. At 0 each population follows its own
+# covariate. More values of γ or τ gained nothing in the simulations of docs/reference/selection.md.
 SPREADS = (0.0, 0.5, 1.0)
 # τ: the SD of the effect, in units of drift, at a SNP whose alleles are equally common.
 SIZES = (0.05, 0.15, 0.4)
@@ -17,10 +18,11 @@ SIZES = (0.05, 0.15, 0.4)
 
 @dataclass(frozen=True, eq=False)
 class Alternative:
-    """Of several tests. A test's Bayes factor is the mean over its variants and the sizes.
+    """The alternative hypotheses of several tests. A test's Bayes factor averages its variants and sizes.
 
-    With sizes, θ's mean is ε + √(ε(1−ε))·bᵀD with b ~ Normal(0, τ²I): the null with Ω + τ²DᵀD.
-    Each SNP's τ is a size times its `size_factor`. Without sizes, it is the paper's ε + βY.
+    A variant is one matrix D whose rows are directions of the effect, such as that for one γ. With `sizes`,
+    θ's mean is ε + √(ε(1−ε))·bᵀD with b ~ Normal(0, τ²I), which is the null with Ω + τ²DᵀD. Each SNP's τ is a
+    size times its `size_factor`. Without `sizes`, the mean is the paper's ε + βY.
     """
 
     directions: np.ndarray  # (tests, variants, rank, J): the rows of D, or Y
@@ -28,26 +30,29 @@ class Alternative:
 
 
 def size_factor(observed: Observed) -> np.ndarray:
-    """2√(p(1−p)) at the overall frequency: selection moves p by p(1−p), and drift by the root of that."""
+    """Return 2√(p(1−p)) at each SNP's overall frequency p, the factor that scales its τ.
+
+    Selection moves p by an amount proportional to p(1−p), and drift by √(p(1−p)). τ follows their ratio.
+    """
     frequency = (observed.alt.sum(axis=-1) + 0.5) / (observed.total.sum(axis=-1) + 1)
     return np.asarray(2 * np.sqrt(frequency * (1 - frequency)))
 
 
 def linear_effect(covariates: np.ndarray) -> Alternative:
-    """The paper's, for each row of (K, J)."""
+    """Return the paper's alternative, ε + βY, with one test for each row of `covariates`, (K, J)."""
     return Alternative(standardize(covariates)[:, None, None, :])
 
 
 @remembered
 def _powers(omega: np.ndarray) -> np.ndarray:
-    """Ω̃^γ for each γ above 0."""
+    """Return Ω̃^γ for each γ above 0, where Ω̃ is Ω with its rows and columns centred."""
     centred = omega - omega.mean(axis=0) - omega.mean(axis=1, keepdims=True) + omega.mean()
     variances, axes = np.linalg.eigh(centred)
     return np.array([(axes * np.maximum(variances, 0) ** gamma) @ axes.T for gamma in SPREADS[1:]])
 
 
 def spread(omega: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-    """(K, spreads, J): Ω̃^γ·Y with mean 0 and SD 1, where Ω̃ is Ω with its rows and columns centred.
+    """Return Ω̃^γ·Y, standardised, for each covariate and γ: (K, spreads, J). Ω̃ is the doubly centred Ω.
 
     At the balance of migration, selection and drift, weak selection shifts the mean along ΩY.
     """
@@ -57,15 +62,19 @@ def spread(omega: np.ndarray, covariates: np.ndarray) -> np.ndarray:
 
 
 def selection(omega: np.ndarray, covariates: np.ndarray) -> Alternative:
-    """A test for each row of (K, J)."""
+    """Return the selection test's alternative: a test for each row of (K, J), and a variant for each γ."""
     return Alternative(spread(omega, covariates)[:, :, None, :], SIZES)
 
 
 def joint(omega: np.ndarray, covariates: np.ndarray) -> Alternative:
-    """One test of all rows of (K, J). DᵀD is the mean of the ddᵀ of their parts in the main components."""
+    """Return the alternative of the joint test, a single test of all rows of `covariates`, (K, J).
+
+    Each covariate is projected on the main principal components and `spread` into a direction d. DᵀD is the
+    mean of the ddᵀ, weighted by the variances of the projections.
+    """
     main = main_components(covariates)
-    kept = main.covariates.std(axis=1, ddof=1)
-    spreads = spread(omega, main.covariates[kept > 1e-6]) * kept[kept > 1e-6, None, None]
-    _, lengths, axes = np.linalg.svd(np.swapaxes(spreads, 0, 1), full_matrices=False)
-    rows = (lengths[:, :, None] * axes)[:, : len(main.axes)] / np.linalg.norm(kept)
+    sds = main.covariates.std(axis=1, ddof=1)
+    spreads = spread(omega, main.covariates[sds > 1e-6]) * sds[sds > 1e-6, None, None]
+    _, singular_values, axes = np.linalg.svd(np.swapaxes(spreads, 0, 1), full_matrices=False)
+    rows = (singular_values[:, :, None] * axes)[:, : len(main.axes)] / np.linalg.norm(sds)
     return Alternative(rows[None], SIZES)

@@ -6,24 +6,25 @@ import numpy as np
 
 from bayenv_core.model.spec import standardize
 
+# Rules of thumb for how many components to keep: enough to hold this share of the total variance,
 HELD_VARIANCE = 0.9
-LEAST_VARIANCE = 0.5  # of one covariate's. This keeps a lone covariate beside many collinear ones
-MOST_COMPONENTS = 10
-_SAME, _COPY = 1 - 1e-9, 0.999  # values of |r|; a copy may be in other units, and rounded
+LEAST_VARIANCE = 0.5  # and any with this much of one covariate's, which saves one beside many collinear ones,
+MOST_COMPONENTS = 10  # but no more than this, unless their variances tie
+_SAME, _COPY = 1 - 1e-9, 0.999  # least |r| of exact duplicates, and of copies rounded in other units
 
 
 class MainComponents(NamedTuple):
     axes: np.ndarray  # (kept, J), orthonormal
     shares: np.ndarray  # of the variance, for every component
-    covariates: np.ndarray  # (distinct, J): standardised, and with nothing outside the axes
+    covariates: np.ndarray  # (distinct, J): standardised, and projected on the axes
 
 
-def _merged(y: np.ndarray, least: float) -> np.ndarray:
-    """One mean for each group of rows that correlate at least so well."""
+def _merged(y: np.ndarray, min_correlation: float) -> np.ndarray:
+    """Replace each group of rows linked by |r| ≥ `min_correlation` by its mean, with signs aligned."""
     r = np.atleast_2d(np.corrcoef(y))
-    # Each row takes the least number among its copies, until all are settled. Importing scipy's search for
+    # Each row takes the lowest group label among its copies until none changes. Importing scipy's search for
     # connected components would add a third to the start of every scan job.
-    groups, copies = np.arange(len(r)), (np.abs(r) >= least) | np.eye(len(r), dtype=bool)
+    groups, copies = np.arange(len(r)), (np.abs(r) >= min_correlation) | np.eye(len(r), dtype=bool)
     while not np.array_equal(groups, joined := np.where(copies, groups, len(r)).min(axis=1)):
         groups = joined
     members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
@@ -31,12 +32,12 @@ def _merged(y: np.ndarray, least: float) -> np.ndarray:
 
 
 def main_components(covariates: np.ndarray) -> MainComponents:
-    """Of (K, J) in any units. Copies count once, and a missing value is taken as the mean."""
+    """Find the leading components of (K, J) in any units. Copies count once, and NaN counts as the mean."""
     y = _merged(_merged(np.nan_to_num(standardize(covariates)), _SAME), _COPY)
-    _, lengths, axes = np.linalg.svd(y, full_matrices=False)
-    variances = lengths**2 / (y.shape[1] - 1)
+    _, singular_values, axes = np.linalg.svd(y, full_matrices=False)
+    variances = singular_values**2 / (y.shape[1] - 1)
     shares = variances / variances.sum()
     wanted = max(np.searchsorted(shares.cumsum(), HELD_VARIANCE) + 1, (variances >= LEAST_VARIANCE).sum())
-    # Of components with one variance, any mix is one too, so they stay or go together.
+    # Components of equal variance are defined only up to rotation, so all or none of them are kept.
     axes = axes[variances > variances[min(wanted, MOST_COMPONENTS) - 1] * (1 - 1e-6)]
     return MainComponents(axes, shares, y @ axes.T @ axes)

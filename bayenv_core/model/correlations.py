@@ -1,4 +1,4 @@
-"""ρ and r, from the means of X's ranks and of its direction."""
+"""Spearman's ρ and Pearson's r between the standardised frequencies X and a whitened covariate Y′."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ def _unit_rows(rows: np.ndarray) -> np.ndarray:
 
 
 def _tied_ranks(values: np.ndarray) -> np.ndarray:
-    """Mean ranks. Values that differ by rounding alone are tied."""
+    """Return ranks centred on 0, averaged over ties. Values that differ by rounding alone are tied."""
     gaps = values[:, None] - values[None, :]
     return np.where(np.abs(gaps) > 1e-9 * np.abs(values).max(), np.sign(gaps), 0).sum(axis=1) / 2
 
 
 def mean_shape(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The means over (draws, J) of X's centred ranks, and of X centred to unit length."""
+    """Average X's centred ranks, and X centred and scaled to unit length, over draws: (draws, J) → (J,)."""
     ranks = draws.argsort(axis=-1).argsort(axis=-1) - (draws.shape[-1] - 1) / 2
     return ranks.mean(axis=-2), _unit_rows(draws).mean(axis=-2)
 
@@ -23,7 +23,7 @@ def mean_shape(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def correlations(
     ranks: np.ndarray, direction: np.ndarray, whitened: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean over draws of Spearman's and Pearson's correlation with Y′. (..., J), (J,) → (...)."""
+    """Return the posterior means of ρ and r, (...), from the results of `mean_shape`, (..., J), and Y′."""
     populations = len(whitened)
     rank_length = np.sqrt(populations * (populations**2 - 1) / 12)
     rho = (ranks * _unit_rows(_tied_ranks(whitened))).sum(axis=-1) / rank_length

@@ -1,4 +1,4 @@
-"""Ω as a few factors plus a diagonal, the form on which a SNP costs Jk² and not J³.
+"""Ω as k factors plus a diagonal. In this form, fitting a SNP takes Jk² operations instead of J³.
 
 The form is read off the matrix itself. So Ω needs no second file, and it keeps the form when populations
 are left out, when it is scaled, and when it is adjusted for a batch.
@@ -10,9 +10,9 @@ import numpy as np
 
 from bayenv_core.model.algebra import remembered
 
-# With up to so many populations the whole matrix costs little more, and Ω is the paper's own.
+# Up to this many populations (a rule of thumb), the paper's unrestricted Ω costs little more than factors.
 MOST_UNFACTORED_POPULATIONS = 60
-_ROUNDING = 1e-10  # of a correlation. A matrix that was saved with 15 digits keeps its form
+_ROUNDING = 1e-10  # error allowed in a correlation, so that an Ω saved with 15 digits keeps its factors
 
 
 class Factors(NamedTuple):
@@ -27,26 +27,27 @@ class Factors(NamedTuple):
 
 
 def _shared_variances(correlations: np.ndarray) -> np.ndarray | None:
-    """The diagonal that completes the rest to a matrix of low rank, if there is one.
+    """Find the diagonal that gives the off-diagonal correlations a low rank, or None if none can.
 
-    Any block that avoids the diagonal has that rank, so two thirds of the populations give the other's.
+    Any block that avoids the diagonal has that rank, so each third of the diagonal follows from the blocks
+    that involve the other two thirds of the populations.
     """
     # Shuffled, so that each third has some of every lineage, however the table orders them.
     thirds = np.array_split(np.random.default_rng(0).permutation(len(correlations)), 3)
     shared = np.empty(len(correlations))
-    for own, rows, columns in zip(thirds, thirds[1:] + thirds[:1], thirds[2:] + thirds[:2], strict=True):
+    for third, rows, columns in zip(thirds, thirds[1:] + thirds[:1], thirds[2:] + thirds[:2], strict=True):
         left, lengths, right = np.linalg.svd(correlations[np.ix_(rows, columns)], full_matrices=False)
         if (kept := lengths > _ROUNDING).all():
             return None
-        through_rows = correlations[np.ix_(own, rows)] @ left[:, kept]
-        through_columns = correlations[np.ix_(own, columns)] @ right[kept].T
-        shared[own] = (through_rows * through_columns / lengths[kept]).sum(axis=1)
+        through_rows = correlations[np.ix_(third, rows)] @ left[:, kept]
+        through_columns = correlations[np.ix_(third, columns)] @ right[kept].T
+        shared[third] = (through_rows * through_columns / lengths[kept]).sum(axis=1)
     return shared
 
 
 @remembered
 def factors_of(omega: np.ndarray) -> Factors | None:
-    """None unless Ω is of many populations and has the form exactly, with under J/3 factors."""
+    """Recover Ω's factors. Returns None unless J is large and Ω has that form exactly, with k < J/3."""
     if len(omega) <= MOST_UNFACTORED_POPULATIONS:
         return None
     scales = np.sqrt(omega.diagonal())
@@ -64,9 +65,9 @@ def factors_of(omega: np.ndarray) -> Factors | None:
 def solve_with_noise(
     omega: np.ndarray, noise: np.ndarray, vectors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For P = (Ω + diag(noise))⁻¹, with a row of `noise` for each SNP: P·vectors, and P's diagonal.
+    """Return P·vectors and the diagonal of P, where P = (Ω + diag(noise))⁻¹ for each SNP.
 
-    `vectors` is (snps, J, n).
+    `noise` is (snps, J), and `vectors` is (snps, J, n).
     """
     if (factors := factors_of(omega)) is None:
         precision = np.linalg.inv(omega + noise[:, :, None] * np.eye(len(omega)))

@@ -17,13 +17,13 @@ def effective_share(total: np.ndarray, pool_chromosomes: np.ndarray | None) -> n
 
 
 def observed_frequencies(alt: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Of ALT, with NaN where there is no data."""
+    """Return the frequencies of ALT, with NaN where there is no data."""
     return np.where(total > 0, alt / np.where(total > 0, total, 1), np.nan)
 
 
 @dataclass(frozen=True)
 class Observed:
-    """Indexing takes SNPs. `alt` and `total` are (snps, J), or (J,) for one SNP.
+    """The data at some SNPs. `alt` and `total` are (snps, J), or (J,) for one SNP. Indexing selects SNPs.
 
     For a population with likelihoods they are effective counts: its estimated frequency, and the
     chromosomes that would give as good an estimate. The model uses those only as a guide.
@@ -35,7 +35,7 @@ class Observed:
 
     @classmethod
     def estimated(cls, likelihoods: Likelihoods, reads: np.ndarray | None = None) -> "Observed":
-        """`reads` is (snps, J, 2), REF then ALT, for the populations that have no individuals."""
+        """Estimate effective counts from likelihoods. `reads`, (snps, J, 2), has pools' REF and ALT."""
         from bayenv_core.model.reads.estimates import effective_counts
 
         counts = effective_counts(likelihoods, reads)
@@ -58,11 +58,11 @@ class Observed:
 
     @property
     def cells_per_snp(self) -> int:
-        """The cells of one SNP, by which memory is bounded."""
+        """The number of populations plus individuals with likelihoods, which measures a SNP's memory."""
         return self.populations + (int(self.likelihoods.sizes.sum()) if self.likelihoods else 0)
 
     def frequency(self) -> np.ndarray:
-        """Of ALT, over all populations together."""
+        """Return each SNP's frequency of ALT over all populations together."""
         return np.asarray(self.alt.sum(axis=-1) / np.maximum(self.total.sum(axis=-1), 1))
 
     def varies(self) -> np.ndarray:
@@ -73,17 +73,17 @@ class Observed:
         return Observed(self.alt[:, kept], self.total[:, kept], likelihoods)
 
     def without(self, populations: np.ndarray) -> "Observed":
-        """With no data for one population at each SNP."""
+        """Return a copy in which SNP i has no data for the population `populations[i]`."""
         kept = populations[:, None] != np.arange(self.populations)
         return Observed(self.alt * kept, self.total * kept, self.likelihoods and self.likelihoods.only(kept))
 
     def minor(self) -> tuple["Observed", np.ndarray]:
-        """With each SNP's rarer allele as ALT, and the sign that turns its statistics into the true ALT's.
+        """Return the data with each SNP's minor allele as ALT, and signs: −1 where alleles were swapped.
 
         Floats are finest near 0, and the model is the same for either allele.
         """
-        kind = np.float64 if self.likelihoods else np.int64
-        alt, total = np.asarray(self.alt, kind), np.asarray(self.total, kind)
+        dtype = np.float64 if self.likelihoods else np.int64
+        alt, total = np.asarray(self.alt, dtype), np.asarray(self.total, dtype)
         flipped = 2 * alt.sum(axis=1) > total.sum(axis=1)
         likelihoods = self.likelihoods and self.likelihoods.flipped(flipped)
         minor = Observed(np.where(flipped[:, None], total - alt, alt), total, likelihoods)

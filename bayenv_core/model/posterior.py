@@ -1,4 +1,4 @@
-"""What a test may ask of some SNPs. The fast path and its plain twin both answer."""
+"""The interface through which tests get a posterior's statistics, from the fast or the plain sampler."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -21,17 +21,20 @@ class Posterior(ABC):
         self.minor, self.model = minor, model
         self.signs = signs  # +1 where the minor allele is ALT
         self.xtx = np.zeros(len(minor))
-        self.xtx_gap = np.zeros(len(minor))  # of the draws from the fit, relative
+        self.xtx_gap = np.zeros(len(minor))  # the draws' mean XᵀX less the fit's, over the fit's
         self.diagnostic = np.zeros(len(minor), np.uint8)
         # Means of the centred ranks of X, and of X centred to unit length, for the minor allele.
         self.ranks, self.direction = np.zeros(minor.total.shape), np.zeros(minor.total.shape)
 
     @abstractmethod
     def _weigh(self, alternatives: Sequence[Alternative]) -> list[Values]:
-        """For the minor allele."""
+        """Do the work of `weigh`, with β signed for the minor allele."""
 
     def weigh(self, alternatives: Sequence[Alternative]) -> list[Values]:
-        """`log10_bf` of each, and for the paper's also `beta`, `beta_sd` and `z`. Together they cost less."""
+        """Return each alternative's `log10_bf`, and for the paper's also `beta`, `beta_sd` and `z`.
+
+        Alternatives passed in one call share work, and so cost less.
+        """
         found = self._weigh(alternatives) if alternatives else []
         for values in found:
             values["diagnostic"] = np.maximum(values["diagnostic"], self.diagnostic[:, None])
@@ -40,7 +43,7 @@ class Posterior(ABC):
         return found
 
     def correlations(self, covariates: np.ndarray) -> Values:
-        """`rho` and `r`. `covariates` is (K, J), in any units."""
+        """Return `rho` and `r`, each (snps, K). `covariates` is (K, J), in any units."""
         pairs = [correlations(self.ranks, self.direction, y) for y in self.model.whitened(covariates)]
         rho, r = np.transpose(pairs, (1, 2, 0)) * self.signs[:, None]
         return {"rho": rho, "r": r}

@@ -8,15 +8,15 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.model.simulate import draw_frequencies
 
-ANCESTRAL_BETA = (0.5, 3.0)
-DEPTH_DISPERSION = 5  # the negative binomial's size
-LEVEL = 0.05
-_RESAMPLES = 400
+ANCESTRAL_BETA = (0.5, 3.0)  # ε's Beta shapes in the simulations of docs/reference/paper.md
+DEPTH_DISPERSION = 5  # the size parameter of the negative binomial distribution of read depths
+LEVEL = 0.05  # the false positive rate at which power is measured
+_RESAMPLES = 400  # bootstrap replicates for the interval of a power; a rule of thumb
 
 
 @dataclass(frozen=True)
 class Simulated:
-    """(snps, J). Without pools, the reads are the sample itself."""
+    """Counts, (snps, J), of the sampled chromosomes and of the reads. Without pools the two are equal."""
 
     sample_alt: np.ndarray
     sample_total: np.ndarray
@@ -32,7 +32,7 @@ def simulate_snps(
     chromosomes: np.ndarray | int,
     depth: float | None = None,
 ) -> Simulated:
-    """One SNP for each β, with the standardised covariate `y`. With a mean `depth`, samples are pools.
+    """Simulate a SNP for each β, with the standardised covariate `y`. A mean `depth` makes samples pools.
 
     A SNP that shows one allele only is drawn again, since no scan would see it.
     """
@@ -56,7 +56,7 @@ def simulate_snps(
 
 
 class Rate(NamedTuple):
-    """With its 95% interval."""
+    """A proportion with its 95% confidence interval."""
 
     value: float
     low: float
@@ -64,18 +64,18 @@ class Rate(NamedTuple):
 
 
 def wilson_rate(hits: int, trials: int) -> Rate:
-    square = 1.96**2
-    centre = (hits + square / 2) / (trials + square)
-    reach = np.sqrt(square * (hits * (trials - hits) / trials + square / 4)) / (trials + square)
-    return Rate(hits / trials, float(max(centre - reach, 0)), float(min(centre + reach, 1)))
+    z_squared = 1.96**2
+    centre = (hits + z_squared / 2) / (trials + z_squared)
+    margin = np.sqrt(z_squared * (hits * (trials - hits) / trials + z_squared / 4)) / (trials + z_squared)
+    return Rate(hits / trials, float(max(centre - margin, 0)), float(min(centre + margin, 1)))
 
 
 def power(null: np.ndarray, values: np.ndarray) -> Rate:
-    """The share of `values` above the null's 95th percentile. The interval resamples both."""
+    """Return the share of `values` above the 95th percentile of `null`. Its interval bootstraps both."""
     rng, ordered = np.random.default_rng(0), np.sort(values)
     thresholds = [np.quantile(rng.choice(null, len(null)), 1 - LEVEL) for _ in range(_RESAMPLES)]
     shares = 1 - np.searchsorted(ordered, thresholds, side="right") / len(values)
     low, high = np.quantile(rng.binomial(len(values), shares) / len(values), [0.025, 0.975])
     # Resampling alone would give no width to a share of 0 or 1.
-    plain = wilson_rate(int((values > np.quantile(null, 1 - LEVEL)).sum()), len(values))
-    return Rate(plain.value, min(float(low), plain.low), max(float(high), plain.high))
+    wilson = wilson_rate(int((values > np.quantile(null, 1 - LEVEL)).sum()), len(values))
+    return Rate(wilson.value, min(float(low), wilson.low), max(float(high), wilson.high))

@@ -1,4 +1,4 @@
-"""Drawing SNPs, and covariates that vary as they do, from the model."""
+"""Simulating SNPs from the model, and random covariates with the same covariance Ω."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _COVARIATE_STREAM = 402  # keeps these draws apart from others with the same see
 def draw_frequencies(
     rng: np.random.Generator, ancestral: np.ndarray, omega: np.ndarray, shift: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """p = θ clipped, with θ ~ Normal(ε + shift, ε(1−ε)Ω). `shift` is βY. (snps,) → (snps, J)."""
+    """Draw p, (snps, J): θ ~ Normal(ε + shift, ε(1−ε)Ω) clipped to [0, 1]. ε is (snps,), `shift` is βY."""
     epsilon = np.asarray(ancestral, dtype=np.float64)[:, None]
     drift = rng.standard_normal((len(epsilon), len(omega))) @ cholesky(omega).T
     return np.clip(epsilon + shift + np.sqrt(epsilon * (1 - epsilon)) * drift, 0, 1)
@@ -23,7 +23,7 @@ def draw_counts(
     total: np.ndarray,
     pool_chromosomes: np.ndarray | None = None,
 ) -> np.ndarray:
-    """ALT copies among `total`; for pools, ALT reads of a sample of `pool_chromosomes`. (snps, J)."""
+    """Draw ALT counts among `total`, (snps, J). A pool's reads come from a sample of its chromosomes."""
     if pool_chromosomes is not None:
         sampled = rng.binomial(pool_chromosomes, frequencies) / np.maximum(pool_chromosomes, 1)
         frequencies = np.where(pool_chromosomes > 0, sampled, frequencies)
@@ -33,7 +33,7 @@ def draw_counts(
 def draw_observed(
     rng: np.random.Generator, frequencies: np.ndarray, like: Observed, pool_chromosomes: np.ndarray | None
 ) -> Observed:
-    """Each SNP of `frequencies` with the sample sizes and depths of its row in `like`."""
+    """Draw data for each SNP of `frequencies`, with the sample sizes and depths of its row in `like`."""
     if like.likelihoods is None:
         return Observed(draw_counts(rng, frequencies, like.total, pool_chromosomes), like.total)
     from bayenv_core.model.reads.sequencing import draw_likelihoods
@@ -47,6 +47,6 @@ def draw_observed(
 
 
 def draw_covariates(omega: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """(count, J), each row Normal(0, Ω). Asking for more leaves the first ones as they were."""
+    """Draw (count, J) covariates from Normal(0, Ω). A greater `count` leaves the first rows unchanged."""
     rng, root = np.random.default_rng([seed, _COVARIATE_STREAM]), cholesky(omega)
     return np.array([root @ rng.standard_normal(len(omega)) for _ in range(count)])

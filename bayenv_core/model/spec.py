@@ -11,7 +11,7 @@ ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
 # The variance that Ω gains along a nuisance variable with an SD of 1. It lets a batch shift a frequency
 # from 0 to 1 at next to no cost; more would only force float64 on the scan.
 _NUISANCE_VARIANCE = 1.0
-# Null SNPs get so many times the tolerance. It lowered the top 2% of their log10 BF by 0.004 at most.
+# Simulated null SNPs get this multiple of the tolerance. It lowers the top 2% of their log10 BF by ≤ 0.004.
 NULL_TOLERANCES = 4
 
 
@@ -26,7 +26,7 @@ class Model:
 
     @property
     def drift(self) -> np.ndarray:
-        """Ω as history made it. Gene flow follows this, as do null SNPs and random covariates."""
+        """Ω without the nuisance terms. Gene flow, null SNPs and random covariates all follow this."""
         return self.omega if self.nuisance is None else self.omega - self.nuisance.T @ self.nuisance
 
     def with_drift(self, drift: np.ndarray) -> "Model":
@@ -35,7 +35,7 @@ class Model:
         )
 
     def adjusted_for(self, variables: np.ndarray) -> "Model":
-        """Allowing any effect of the rows of (k, J), in any units, under the null and each alternative."""
+        """Return a model whose null and alternatives allow any effect of `variables`, (k, J), any units."""
         if not len(variables):
             return self
         axes = spanning_axes(variables)
@@ -52,7 +52,7 @@ class Model:
         return whitener(self.omega, self.whitening)
 
     def whitened(self, covariates: np.ndarray) -> np.ndarray:
-        """Y′ = W·Y for each row of `covariates`, (K, J) in any units, over the populations that have it."""
+        """Return Y′ = W·Y for each row of (K, J), in any units, over the populations where it is not NaN."""
         whitened = standardize(covariates)
         for known, rows in by_known_populations(whitened):
             whitener = self.of_populations(known).whitener()
@@ -72,17 +72,17 @@ class Sampling:
     chains: bool = True
 
     def for_null_snps(self) -> "Sampling":
-        """They only give each statistic its null distribution, in which one SNP's small error is lost."""
+        """Return cheaper settings for simulated null SNPs: small errors vanish in their distribution."""
         return replace(self, tolerance=NULL_TOLERANCES * self.tolerance, chains=False)
 
 
 def default_draws(populations: int) -> int:
-    """With few populations a draw is cheaper, and its ranks are coarser."""
+    """Return a chain's length, by a rule of thumb: few populations give cheap draws but coarse ranks."""
     return max(80, min(4200 // populations, 2000))
 
 
 def standardize(covariates: np.ndarray) -> np.ndarray:
-    """Y: each row of (K, J) with mean 0 and sample SD 1. A missing value stays NaN."""
+    """Return Y: each row of (K, J) scaled to mean 0 and sample SD 1. A missing value stays NaN."""
     rows = np.ascontiguousarray(covariates, dtype=np.float64)
     if not rows.size:
         return rows.copy()
@@ -91,13 +91,13 @@ def standardize(covariates: np.ndarray) -> np.ndarray:
 
 
 def spanning_axes(variables: np.ndarray) -> np.ndarray:
-    """Orthonormal rows that span those of (k, J), once centred. A batch's levels have one axis fewer."""
-    _, lengths, axes = np.linalg.svd(standardize(variables), full_matrices=False)
-    return np.asarray(axes[lengths > 1e-6 * lengths[0]])
+    """Return an orthonormal basis of the centred rows of (k, J). A batch with n levels gives n − 1 rows."""
+    _, singular_values, axes = np.linalg.svd(standardize(variables), full_matrices=False)
+    return np.asarray(axes[singular_values > 1e-6 * singular_values[0]])
 
 
 def by_known_populations(covariates: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each set of populations that some rows of (K, J) have values for, as a mask, and those rows."""
+    """Group the rows of (K, J) by which populations have values. Returns (mask, row numbers) per group."""
     groups: dict[bytes, list[int]] = {}
     for row, mask in enumerate(~np.isnan(covariates)):
         groups.setdefault(mask.tobytes(), []).append(row)
@@ -108,13 +108,13 @@ class Diagnostic(IntEnum):
     """How a SNP's values were reached. Tables show the name, in lower case."""
 
     OK = 0  # the draws agree with the fit
-    LONG_CHAIN = 1  # they did not, and a long chain gave the values
+    LONG_CHAIN = 1  # they did not, and a long chain confirmed or replaced the fit
     DOUBTFUL = 2  # the long chain's own error is large too
     MONOMORPHIC = 3  # in the populations that have the covariate, so there is no value
 
 
 def scan_record(covariates: int) -> np.dtype:
-    """One SNP's statistics. Those of an association are vectors, with one value per covariate."""
+    """Return the dtype of one SNP's statistics. Those of an association have one value per covariate."""
     return np.dtype(
         [
             ("xtx", "<f4"),

@@ -1,4 +1,4 @@
-"""Turning a chain's sums into statistics, and holding them against the fit."""
+"""Turning a chain's sums into statistics, and checking them against the fit."""
 
 from dataclasses import dataclass
 
@@ -7,18 +7,19 @@ import numpy as np
 from bayenv_core.model.chains import sampler
 from bayenv_core.model.chains.sampler import GROUPS, Draws
 
+# Rules of thumb for how far the draws' means may lie from the fit's. They catch gross failures of the fit.
 XTX_TOLERANCE = 0.02  # relative
 X_TOLERANCE = 0.03  # root mean square over populations; it bounds the error of r
-_STANDARD_ERRORS = 4.0
-_LEAST_MOVEMENT = 0.1
+_STANDARD_ERRORS = 4.0  # Monte Carlo errors allowed on top; up to about 1 SNP in 1,000 fails by chance
+_LEAST_MOVEMENT = 0.1  # least acceptance rate, of joint or of local moves, in a chain that is not stuck
 
 
 @dataclass(frozen=True)
 class NullSummary:
-    """Per SNP. Where the draws agree with the fit, the fit has cut their noise."""
+    """Each SNP's posterior means. Where the draws agree with the fit, the fit is used to reduce noise."""
 
     xtx: np.ndarray
-    xtx_gap: np.ndarray  # of the draws from the fit, relative
+    xtx_gap: np.ndarray  # the draws' mean XᵀX less the fit's, over the fit's; 0 where they disagree
     ranks: np.ndarray  # (snps, J)
     direction: np.ndarray  # (snps, J)
     agrees: np.ndarray
@@ -26,12 +27,12 @@ class NullSummary:
 
 
 def _squared_error(total_squared: np.ndarray, group_squares: np.ndarray, count: int) -> np.ndarray:
-    """Of a mean, by the spread of its groups' sums."""
+    """Return the squared standard error of a mean of `count` draws, by the method of batch means."""
     return np.maximum(GROUPS * group_squares - total_squared, 0) / (GROUPS - 1) / count**2
 
 
 def _controlled(means: np.ndarray, value: int, cross: int, trusted: np.ndarray) -> np.ndarray:
-    """Subtract the part of the noise that is linear in X, whose mean the fit knows."""
+    """Return the mean in row `value`. Where `trusted`, X is its control variate, with the fit's mean."""
     gap = means[:, sampler.GAP]
     covariance = means[:, cross] - gap * means[:, value]
     variance = means[:, sampler.GAP_GAP] - gap**2
@@ -40,6 +41,7 @@ def _controlled(means: np.ndarray, value: int, cross: int, trusted: np.ndarray) 
 
 
 def summarize(draws: Draws, fit_is_sound: np.ndarray) -> NullSummary:
+    """Compute each SNP's posterior means, and whether its draws agree with its fit."""
     means, scalars = draws.vectors / draws.length, draws.scalars
     populations = means.shape[2]
     fitted_xtx, xtx_gap = scalars[:, sampler.FITTED_XTX], scalars[:, sampler.XTX] / draws.length

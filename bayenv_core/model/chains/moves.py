@@ -1,6 +1,6 @@
-"""Metropolis–Hastings moves on the exact null posterior of ε and θ. The fit only proposes.
+"""Metropolis–Hastings moves on the exact null posterior of ε and θ. The fit only supplies proposals.
 
-ε is carried as its place t on the fit's grid, so that the nearest node is t rounded.
+ε is carried as its position t on the fit's grid, so that the nearest node is t rounded.
 """
 
 import math
@@ -30,7 +30,8 @@ from bayenv_core.model.lanes.vectors import (
 )
 from bayenv_core.model.likelihood.packed import Counts, log_likelihood
 
-# Local proposals are wider than the fit, whose normal tails are lighter than the likelihood's.
+# Scales the sites' precision in proposals for one population, because the fit's normal tails are lighter than
+# the likelihood's. The value is a rule of thumb.
 FLATTENING = 0.7
 
 
@@ -48,17 +49,19 @@ class Mixture(NamedTuple):
 
 
 class Span(NamedTuple):
+    """The grid for ε of one batch, and the range of its nodes that were fitted."""
+
     layout: Layout
     centre: Lanes
     spacing: Lanes
-    first: Lanes  # the nodes that were fitted
+    first: Lanes  # node numbers
     last: Lanes
 
 
 class Ancestor(NamedTuple):
     """ε, and all that its conditional distribution needs to know of θ."""
 
-    place: Lanes
+    place: Lanes  # ε's position t on the grid
     epsilon: Lanes
     scale: Lanes
     square: Lanes  # (θ − ε)ᵀΩ⁻¹(θ − ε)
@@ -67,6 +70,8 @@ class Ancestor(NamedTuple):
 
 
 class Chain(NamedTuple):
+    """The state of one batch's chains, and their working arrays."""
+
     theta: Rows
     log_likelihood: Rows
     tau: Rows  # the sites of the nearest node
@@ -89,7 +94,7 @@ def make_chain(precision: np.ndarray, dtype: Any) -> Chain:
 
 @step
 def prior_square(omega: Drift, drift: Rows, scratch: Rows) -> Lanes:
-    """driftᵀ·Ω⁻¹·drift."""
+    """Return the quadratic form driftᵀ·Ω⁻¹·drift."""
     precision, square = omega.precision, zero(drift)
     if omega.factors:
         projected = project(precision, drift, scratch)
@@ -109,33 +114,34 @@ def prior_square(omega: Drift, drift: Rows, scratch: Rows) -> Lanes:
 
 @inlined
 def square_about(prior: Prior, ancestor: Ancestor, epsilon: Lanes) -> Lanes:
+    """Return (θ − ε)ᵀΩ⁻¹(θ − ε) for the same θ and another ε."""
     shift = epsilon - ancestor.epsilon
     return ancestor.square + shift * (shift * prior.total_precision - 2 * ancestor.linear)
 
 
 @inlined
-def ancestral_prior(prior: Prior, span: Span, place: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """ε, ε(1−ε) and its log, and the log density of t under ε ~ Beta(a, a)."""
-    logit = logit_at(span.layout, span.centre, span.spacing, place)
+def ancestral_prior(prior: Prior, span: Span, position: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """At the grid position t, return ε, ε(1−ε) and its log, and the log density of t if ε ~ Beta(a, a)."""
+    logit = logit_at(span.layout, span.centre, span.spacing, position)
     epsilon, scale = ancestral_frequency(logit)
     log_scale = log(scale)
-    log_density = prior.shape * log_scale + log(step_at(span.layout, place))
+    log_density = prior.shape * log_scale + log(step_at(span.layout, position))
     return epsilon, scale, log_scale, where(abs(logit) < 30, log_density, IMPOSSIBLE)
 
 
 @step
-def relocated(prior: Prior, span: Span, ancestor: Ancestor, place: Lanes) -> Ancestor:
-    """The same θ with ε at `place`."""
-    epsilon, scale, log_scale, log_density = ancestral_prior(prior, span, place)
+def relocated(prior: Prior, span: Span, ancestor: Ancestor, position: Lanes) -> Ancestor:
+    """Return the `Ancestor` for the same θ, with ε moved to `position` on the grid."""
+    epsilon, scale, log_scale, log_density = ancestral_prior(prior, span, position)
     square = square_about(prior, ancestor, epsilon)
     linear = ancestor.linear - (epsilon - ancestor.epsilon) * prior.total_precision
     log_density -= 0.5 * (prior.populations * log_scale + square / scale)
-    return Ancestor(place, epsilon, scale, square, linear, log_density)
+    return Ancestor(position, epsilon, scale, square, linear, log_density)
 
 
 @step
 def with_new_drift(prior: Prior, omega: Drift, span: Span, chain: Chain, old: Ancestor) -> Ancestor:
-    """The same ε, once θ has moved and `chain.drift` with it."""
+    """Return the `Ancestor` for the same ε after θ has moved. `chain.drift` must be up to date."""
     linear = zero(chain.drift)
     for j in range(prior.populations):
         linear += chain.weighted_ones[j] * chain.drift[j]
@@ -158,10 +164,10 @@ def _choose(mask: Mask, new: Ancestor, old: Ancestor) -> Ancestor:
 
 @step
 def move_ancestor(prior: Prior, span: Span, ancestor: Ancestor, random: Rows) -> Ancestor:
-    """Random walks on ε given θ."""
-    for reach in (3.0, 1.0):
-        place = ancestor.place + reach * (uniform(random, ancestor.place) - 0.5)
-        moved = relocated(prior, span, ancestor, place)
+    """Update ε given θ by two random-walk Metropolis steps, one long and one short."""
+    for window in (3.0, 1.0):
+        position = ancestor.place + window * (uniform(random, ancestor.place) - 0.5)
+        moved = relocated(prior, span, ancestor, position)
         ancestor = _choose(metropolis(moved.log_density - ancestor.log_density, random), moved, ancestor)
     return ancestor
 
@@ -176,7 +182,7 @@ def _take_sites(mixture: Mixture, node: int, chain: Chain, lanes: Mask, populati
 
 @step
 def _log_importance(prior: Prior, mixture: Mixture, span: Span, chain: Chain, ancestor: Ancestor) -> Lanes:
-    """The posterior over the mixture's density, at the chain's state. Loads the nearest node's sites."""
+    """Return log(posterior/proposal density) at the chain's state, and load the nearest node's sites."""
     nearest = floor(ancestor.place + (span.layout.middle + 0.5))
     node = where(nearest == nearest, clip(nearest, span.first, span.last), span.layout.middle)
     log_constant = epsilon = scale = zero(chain.theta)
@@ -193,7 +199,7 @@ def _log_importance(prior: Prior, mixture: Mixture, span: Span, chain: Chain, an
         tau, pull, mean = chain.tau[j], chain.pull[j], chain.mean[j]
         gap = chain.theta[j] - mean
         total += chain.log_likelihood[j] - gap * (pull - 0.5 * tau * gap)
-    # The mixture cannot propose a return to a place off its grid.
+    # The mixture cannot propose a return to an ε off its grid, so such a state rejects every joint move.
     return where(node == nearest, total, -IMPOSSIBLE)
 
 
@@ -210,7 +216,7 @@ def move_jointly(
     node: int,
     random: Rows,
 ) -> tuple[Ancestor, Mask]:
-    """An independence move of ε and θ together, proposed from the Gaussian at `node`."""
+    """Make an independence Metropolis–Hastings move of ε and θ together, from the Gaussian at `node`."""
     current = _log_importance(prior, mixture, span, chain, old)
     fill_normal(chain.normals, normals_needed(covariance), random)
     draw(with_root(covariance, mixture.own[node], mixture.roots[node]), chain.normals, chain.proposal)

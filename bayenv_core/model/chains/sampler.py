@@ -42,27 +42,31 @@ from bayenv_core.model.lanes.vectors import (
 from bayenv_core.model.likelihood.packed import Counts, batch_of, log_likelihood
 from bayenv_core.model.spec import Model
 
-GROUPS = 8  # of successive draws, whose spread gives the Monte Carlo error
-# Among many populations a joint move costs more and is accepted less, so it comes once in several sweeps.
+GROUPS = 8  # successive draws are split into this many groups, whose means give the Monte Carlo error
+# Among many populations a joint move costs more and is accepted less often. So, as a rule of thumb, each is
+# followed by one more sweep for every 16 populations, up to 4 sweeps.
 _POPULATIONS_PER_SWEEP, _MOST_SWEEPS = 16, 4
 
-# Rows of `Sums.vectors`. The gap is a draw of X less the fit's mean, both centred over populations.
+# Rows of `Sums.vectors`. FITTED is the fit's mean of X, GAP a draw of X less that, RANK X's ranks, and UNIT X
+# scaled to unit length, all centred over populations. The last three are sums of products.
 FITTED, GAP, RANK, UNIT, GAP_GAP, GAP_RANK, GAP_UNIT = range(7)
-# Rows of `Sums.scalars`.
+# Rows of `Sums.scalars`. XTX sums each draw's XᵀX less the fit's, and the last two count accepted moves.
 FITTED_XTX, XTX, XTX_GROUP_SQUARES, GAP_GROUP_SQUARES, JOINT_MOVES, LOCAL_MOVES = range(6)
 
 
 class Plan(NamedTuple):
+    """The schedule of a chain, which all SNPs share."""
+
     nodes: np.ndarray  # the node to propose from at each iteration
     chances: np.ndarray  # with which each node was chosen
     sweeps: int  # of the populations, each giving a draw, in one iteration
     burn_in: int  # in sweeps
-    per_group: int
+    per_group: int  # draws in each of the GROUPS
     keep_every: int  # 0 keeps no draw
 
 
 class Sums(NamedTuple):
-    """Per batch."""
+    """Each batch's running sums over its draws, and the draws that are kept."""
 
     vectors: Rows  # (7, size)
     scalars: Rows  # (6,)
@@ -70,6 +74,8 @@ class Sums(NamedTuple):
 
 
 class Whitening(NamedTuple):
+    """W, and the working arrays that turn a draw of θ into X and its ranks."""
+
     matrix: Shared  # W
     x: Rows
     keys: Rows
@@ -94,7 +100,10 @@ def _centre(values: Rows, populations: int) -> Lanes:
 def _build_mixture(
     null: Problem, work: Workspace, grid: Grid, batch: int, chances: np.ndarray, mixture: Mixture, drift: Rows
 ) -> tuple[Span, Lanes]:
-    """Returns the fit's span and its mean of XᵀX, and puts its mean of (θ − ε)/√(ε(1−ε)) in `drift`."""
+    """Fill `mixture` with the fit's Gaussian at each node, and `drift` with its mean of (θ − ε)/√(ε(1−ε)).
+
+    Returns the span of the fitted nodes, and the fit's mean of XᵀX.
+    """
     nothing, centre, spacing = zero(drift), grid.centre[batch], grid.spacing[batch]
     nodes, prior = grid.nodes[batch], null.prior
     first = last = nothing + grid.layout.middle
@@ -142,7 +151,7 @@ def _standardize(chain: Chain, white: Whitening, scale: Lanes, populations: int)
 
 @step
 def _record(white: Whitening, fitted: Rows, populations: int) -> None:
-    """ρ is linear in X's ranks, and r in X centred to unit length, so no covariate is needed yet."""
+    """Add a draw to its group's sums. ρ and r are linear in these, so no covariate is needed yet."""
     inverse_length = 1 / sqrt(_centre(white.x, populations) + 1e-30)
     rank(white.x, inverse_length * math.sqrt(populations), white.keys, white.ranks, populations)
     group = white.group
@@ -159,6 +168,7 @@ def _record(white: Whitening, fitted: Rows, populations: int) -> None:
 
 @step
 def _close_group(group: Rows, xtx: Lanes, sums: Sums, populations: int) -> None:
+    """Add a finished group of draws to the chain's sums, and reset it."""
     sums.scalars[XTX] += xtx
     sums.scalars[XTX_GROUP_SQUARES] += xtx * xtx
     for j in range(populations):
@@ -198,7 +208,7 @@ def _sample_batches(
             chain.theta[j] = mixture.mean[middle][j]
             chain.drift[j] = chain.theta[j] - epsilon
             chain.log_likelihood[j] = log_likelihood(snps, j, chain.theta[j])
-        # The mean is no typical state: this density makes the chain leave it at once.
+        # The mean is not a typical draw, so it gets a density of 0, which makes the chain leave it at once.
         ancestor = Ancestor(nothing, epsilon, mixture.scale[middle], nothing, nothing, nothing + IMPOSSIBLE)
 
         xtx, draws = nothing, -plan.burn_in
@@ -236,12 +246,12 @@ class Draws(NamedTuple):
 
 
 def _node_chances(layout: Layout) -> np.ndarray:
-    """The lanes of a batch propose from the same node at once, so its chance cannot follow their weights."""
-    places = np.abs(layout.places())
+    """Return the probability of proposing from each node. It is fixed, as all lanes use the same node."""
+    distance = np.abs(layout.places())
     if layout == SHORT:
-        chances = np.exp(-(places**2) / 1.5) + 0.03 * np.exp(-places / 1.5)
+        chances = np.exp(-(distance**2) / 1.5) + 0.03 * np.exp(-distance / 1.5)
     else:
-        chances = np.exp(-(places**2) / 6) + 0.2 * np.exp(-places / 8)
+        chances = np.exp(-(distance**2) / 6) + 0.2 * np.exp(-distance / 8)
     return np.asarray(chances / chances.sum())
 
 
@@ -258,7 +268,7 @@ def _plan(fit: Fit, seed: int, draws: int, keep_every: int) -> Plan:
 def run_chains(
     counts: Counts, fit: Fit, model: Model, keys: np.ndarray, seed: int, draws: int, keep_every: int = 0
 ) -> Draws:
-    """At least `draws` draws for each SNP of `fit`, seeded by its key. With none, only the fit's means."""
+    """Run each SNP's chain, seeded by its key, for at least `draws` draws. 0 gives only the fit's means."""
     null, plan, batches = fit.problem, _plan(fit, seed, draws, keep_every), len(fit.grid.centre.values)
     populations, size = null.prior.populations, null.prior.size
     draws, nodes = plan.per_group * GROUPS, len(plan.chances)

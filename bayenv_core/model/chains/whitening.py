@@ -1,4 +1,4 @@
-"""W, as the chains apply it to each draw."""
+"""The whitening matrix W, in the form in which the chains apply it to each draw."""
 
 from typing import Any
 
@@ -8,13 +8,13 @@ from bayenv_core.model.algebra import cholesky, remembered, whitener
 from bayenv_core.model.factors import factors_of
 from bayenv_core.model.lanes.shared import Shared, low_rank, whole
 
-# The most that X may be off along any one direction, in its SDs. ρ and r are then off by a 300th of theirs.
+# The most that approximating W may move X along any direction, in SDs. ρ and r move by a 300th of their SDs.
 _TOLERANCE = 0.003
 
 
 @remembered
 def shared_whitener(omega: np.ndarray, whitening: str, dtype: Any) -> Shared:
-    """The root of a factored Ω is not itself factored, but it differs from a diagonal along few axes."""
+    """Return W. For a factored Ω it is approximated by a diagonal plus a low rank, if that is cheaper."""
     matrix = whitener(omega, whitening)
     if (factors := factors_of(omega)) is None:
         return whole(matrix, dtype)

@@ -1,1 +1,1 @@
-"""The tuned path: blocks of SNPs, fitted, sampled and checked."""
+"""The default, fast scan: each block of SNPs is fitted, and the fit is then checked by Markov chains."""

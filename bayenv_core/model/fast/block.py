@@ -15,10 +15,13 @@ from bayenv_core.model.likelihood.packed import pack_counts, take_snps
 from bayenv_core.model.observed import Observed, effective_share
 from bayenv_core.model.spec import Model
 
-_BLOCK_CELLS, _BLOCK_WIDTH = 120_000, 500_000  # the second counts individuals with likelihoods too
+# Rules of thumb that bound a block's memory: SNPs × populations, and SNPs × `Observed.cells_per_snp`.
+_BLOCK_CELLS, _BLOCK_CELLS_WITH_INDIVIDUALS = 120_000, 500_000
 
 
 class Block:
+    """Some SNPs packed into lanes at one float precision. Indexing selects SNPs."""
+
     def __init__(self, observed: Observed, model: Model, seed: int, dtype: Any) -> None:
         self.observed, self.model, self.seed, self.dtype = observed, model, seed, dtype
         self.counts = pack_counts(observed, model.pool_chromosomes, dtype)
@@ -35,12 +38,12 @@ class Block:
         return cold_start(self.observed.alt * share, self.observed.total * share)
 
     def fit(self, start: Start, care: Care, shifts: np.ndarray | None = None, bound: float = 0.0) -> Fit:
-        """The null, or with each SNP's `shifts` an alternative. `bound` is that of the paper's β."""
+        """Fit the null or, given each SNP's `Effect` rows in `shifts`, an alternative. `bound` is β's."""
         problem = make_problem(self.model.omega, self.model.ancestral_shape, self.dtype, shifts, bound)
         return Fit(self.counts, problem, start, care)
 
     def refit(self, start: Start, care: Care, shifts: np.ndarray | None = None, bound: float = 0.0) -> Fit:
-        """A careful fit does not trust its start: it first measures where ε lies."""
+        """As `fit`, but a CAREFUL fit runs twice: the first run only finds where ε's posterior lies."""
         if care == CAREFUL:
             start = self.fit(start, care, shifts, bound).as_start(start)
         return self.fit(start, care, shifts, bound)
@@ -50,14 +53,17 @@ class Block:
 
 
 def block_size(observed: Observed, most: int) -> int:
-    fitting = min(_BLOCK_CELLS // observed.populations, _BLOCK_WIDTH // observed.cells_per_snp, most)
+    """Return the SNPs per block: up to `most`, in a multiple of 16 so that they fill whole vectors."""
+    fitting = min(
+        _BLOCK_CELLS // observed.populations, _BLOCK_CELLS_WITH_INDIVIDUALS // observed.cells_per_snp, most
+    )
     return max(1, fitting // 16) * 16
 
 
 def blocks(
     observed: Observed, model: Model, seed: int, most: int = _BLOCK_CELLS
 ) -> Iterator[tuple[np.ndarray, Block]]:
-    """Blocks with their row numbers. SNPs of like frequency share one, as their lanes finish together."""
+    """Yield row numbers and their block. SNPs are sorted by frequency, so that lanes converge together."""
     order = np.argsort(observed.frequency(), kind="stable")
     double = needs_float64(observed.total, model)[order]
     step = block_size(observed, most)

@@ -7,12 +7,12 @@ from bayenv_core.model.fit.evidence import CAREFUL, QUICK
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model
 
-_THINNING = 8
-_DRAWN_CELLS = 4_000_000
+_THINNING = 8  # sweeps for each draw that is kept, to weaken autocorrelation; a rule of thumb
+_DRAWN_CELLS = 4_000_000  # bounds a block's memory: SNPs × draws × populations
 
 
 def draw_standardized(observed: Observed, model: Model, draws: int, seed: int) -> np.ndarray:
-    """(snps, draws, J)."""
+    """Draw X from each SNP's null posterior: (snps, draws, J)."""
     minor, signs = observed.minor()
     standardized = np.empty((len(minor), draws, minor.populations))
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):

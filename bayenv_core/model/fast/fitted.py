@@ -14,27 +14,27 @@ from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Care, Fit
 from bayenv_core.model.posterior import Posterior, Values
 from bayenv_core.model.spec import Diagnostic, Sampling, default_draws
 
-_LONG_CHAIN = 32  # times the usual draws
+_LONG_CHAIN = 32  # a long chain's multiple of the usual draws; a rule of thumb
 
 
 class FittedPosterior(Posterior):
-    def __init__(self, block: Block, signs: np.ndarray, sampling: Sampling, hurried: bool = False) -> None:
-        """If `hurried`, SNPs that only lack a long chain are left `unfinished`, with values to discard."""
+    def __init__(self, block: Block, signs: np.ndarray, sampling: Sampling, defer: bool = False) -> None:
+        """With `defer`, SNPs that lack only a long chain are marked `unfinished`, for the caller to redo."""
         super().__init__(block.observed, signs, block.model)
         self._block, self._sampling, effort = block, sampling, sampling.effort
         self._draws, cold = math.ceil(effort * default_draws(block.observed.populations)), block.cold_start()
-        fit, everyone = block.fit(cold, QUICK), np.arange(len(signs))
+        fit, all_rows = block.fit(cold, QUICK), np.arange(len(signs))
         self._start, self._log_evidence, self._sound = fit.as_start(cold), fit.log_evidence, fit.sound()
-        self._trusted = np.zeros(len(signs), bool)  # whether the fit stood up to the draws
-        self._fits = [(everyone, block, fit)]
+        self._trusted = np.zeros(len(signs), bool)  # whether the draws agreed with the fit
+        self._fits = [(all_rows, block, fit)]
         draws = self._draws if sampling.chains else 0
-        self._check(everyone, block, fit, draws)
+        self._check(all_rows, block, fit, draws)
 
         # A poor grid needs only a better one; a sound fit that the draws contradict needs a long chain.
         for care in (FINE, CAREFUL):
             if not self._sound.all():
                 self._redo(np.flatnonzero(~self._sound), care, draws)
-        self.unfinished = self._sound & ~self._trusted & hurried
+        self.unfinished = self._sound & ~self._trusted & defer
         self._trusted |= self.unfinished
         if len(rows := np.flatnonzero(~self._trusted)):
             precise = self._redo(rows, CAREFUL, _LONG_CHAIN * self._draws)
@@ -47,7 +47,7 @@ class FittedPosterior(Posterior):
                 )
 
     def _check(self, rows: np.ndarray, part: Block, fit: Fit, draws: int) -> np.ndarray:
-        """Hold the fit of some rows against their chains. Returns where the draws alone are precise."""
+        """Run chains for these rows and check them against the fit. Returns where the draws are precise."""
         sums = part.sample(fit, draws)
         if not draws:
             self.xtx[rows], self._trusted[rows] = sums.scalars[:, FITTED_XTX], self._sound[rows]
@@ -58,6 +58,7 @@ class FittedPosterior(Posterior):
         return found.precise
 
     def _redo(self, rows: np.ndarray, care: Care, draws: int) -> np.ndarray:
+        """Fit these rows again with more care, and `_check` the new fit."""
         part = self._block[rows]
         better = part.refit(self._start[rows], care)
         self._sound[rows], self._log_evidence[rows] = better.sound(), better.log_evidence

@@ -1,7 +1,7 @@
-"""Running a measurement over SNPs, block by block.
+"""Computing the posteriors of SNPs, and statistics from them, block by block.
 
-A SNP's values depend on its counts, the model and the seed alone, and a covariate's values on no
-other covariate. So neither chunks nor an added covariate can change them.
+A SNP's values depend on its counts, the model and the seed alone, and a covariate's values on no other
+covariate. So neither chunks nor an added covariate can change them.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from bayenv_core.model.posterior import Posterior
 from bayenv_core.model.reads.likelihoods import Likelihoods
 from bayenv_core.model.spec import Model, Sampling, scan_record
 
-_BLOCK_TESTS = 60_000  # pairs of a SNP and a covariate, each with a kilobyte of Bayes factors
+_BLOCK_TESTS = 60_000  # bounds a block's SNPs × covariates, as each pair takes a kilobyte of Bayes factors
 
 
 def _posteriors(
@@ -31,9 +31,9 @@ def _posteriors(
         yield np.arange(len(minor)), PlainPosterior(minor, signs, model, keys, sampling.effort)
         return
     # A long chain costs as much for one SNP as for a vector of them, so those of all blocks run together.
-    hurried, unfinished = len(minor) > block_size(minor, most), np.zeros(len(minor), bool)
+    defer, unfinished = len(minor) > block_size(minor, most), np.zeros(len(minor), bool)
     for rows, block in blocks(minor, model, sampling.seed, most):
-        posterior = FittedPosterior(block, signs[rows], sampling, hurried)
+        posterior = FittedPosterior(block, signs[rows], sampling, defer)
         unfinished[rows] = posterior.unfinished
         yield rows, posterior
     if len(later := np.flatnonzero(unfinished)):
@@ -48,7 +48,7 @@ def for_each_block(
     measure: Callable[[np.ndarray, Posterior], None],
     covariates: int = 0,
 ) -> None:
-    """Call `measure` with the rows of each block and their posterior. A row's last call counts."""
+    """Call `measure` with each block's rows and posterior. A row may come twice: keep its last values."""
     # A fit that breaks down gives NaN, which fails its checks and is redone.
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         for rows, posterior in _posteriors(observed, model, sampling, _BLOCK_TESTS // max(covariates, 1)):
@@ -66,7 +66,10 @@ def scan(
     tolerance: float = Sampling.tolerance,
     likelihoods: Likelihoods | None = None,
 ) -> np.ndarray:
-    """The paper's statistics: one `scan_record` per SNP. `covariates` is (K, J), in any units."""
+    """Compute the paper's statistics, one `scan_record` per SNP, from counts that are (snps, J).
+
+    `covariates` is (K, J), in any units. `Sampling` describes the options.
+    """
     covariates = np.asarray(covariates, np.float64).reshape(-1, np.shape(total)[1])
     records = np.zeros(len(total), scan_record(len(covariates)))
 

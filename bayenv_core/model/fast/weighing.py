@@ -1,4 +1,4 @@
-"""Bayes factors on the fast path: in closed form, else by a fit, and at last by long chains."""
+"""Bayes factors on the fast path: in closed form if precise enough, else by a fit, else by long chains."""
 
 import math
 from collections.abc import Sequence
@@ -16,9 +16,11 @@ from bayenv_core.model.posterior import Values
 from bayenv_core.model.spec import Diagnostic, Sampling
 
 _LN10 = math.log(10)
-_ALWAYS_FITTED = 1.5 * _LN10  # a Bayes factor that may be reported does not rest on the bound alone
-_WORTH_LONG_CHAINS = 0.5  # log10 BF. A normal effect takes a dozen, so lesser ones are just marked doubtful
-_PAIR_CELLS, _PAIR_WIDTH = 120_000, 1_000_000
+_ALWAYS_FITTED = 1.5 * _LN10  # a log BF above this may be reported, so it does not rest on the closed form
+# A selection or joint test takes a dozen long chains, so a log10 BF below this is only marked doubtful.
+_WORTH_LONG_CHAINS = 0.5
+# Rules of thumb that bound the memory of fits run together: fits × populations, and fits × `cells_per_snp`.
+_PAIR_CELLS, _PAIR_CELLS_WITH_INDIVIDUALS = 120_000, 1_000_000
 
 
 class NullFit(NamedTuple):
@@ -30,7 +32,7 @@ class NullFit(NamedTuple):
 
 
 def _in_closed_form(null: NullFit, alternatives: Sequence[Alternative]) -> list[Estimate]:
-    """Arrays are (snps, tests, components)."""
+    """Return each alternative's closed-form `Estimate`, from the latest null fit of each SNP."""
     components = list_components(alternatives, null.block.model.omega, null.block.model.beta_bound)
     found, *better = (
         closed_form(block.counts, fit, components, size_factor(block.observed)) for _, block, fit in null.fits
@@ -48,27 +50,30 @@ def _in_closed_form(null: NullFit, alternatives: Sequence[Alternative]) -> list[
 
 
 def _shifts(alternative: Alternative, block: Block, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For rows of (SNP, test, component): the rows of an `Effect`, and what they add to the log evidence."""
+    """For each (SNP, test, component) in `pairs`, return its `Effect` rows and an offset to its log BF."""
     snps, tests, components = pairs.T
     variants, sizes = np.divmod(components, max(1, len(alternative.sizes)))
-    each = alternative.directions.shape[1]
-    used, places = np.unique(tests * each + variants, return_inverse=True)
-    rows, precision = alternative.directions[np.divmod(used, each)], inverse(block.model.omega)
+    per_test = alternative.directions.shape[1]
+    used, index = np.unique(tests * per_test + variants, return_inverse=True)
+    rows, precision = alternative.directions[np.divmod(used, per_test)], inverse(block.model.omega)
     size = (np.array(alternative.sizes or [0])[sizes] * size_factor(block.observed)[snps])[:, None]
     if alternative.sizes and factors_of(block.model.omega):
-        return rows[places] * size[:, :, None], np.zeros(len(pairs))
+        return rows[index] * size[:, :, None], np.zeros(len(pairs))
     weighted = np.array([variant @ precision for variant in rows])
     if not alternative.sizes:
-        return np.concatenate([rows, weighted], axis=1)[places], np.zeros(len(pairs))
+        return np.concatenate([rows, weighted], axis=1)[index], np.zeros(len(pairs))
     # Woodbury's identity, along the axes that make DΩ⁻¹Dᵀ diagonal.
     information, axes = np.linalg.eigh(weighted @ np.swapaxes(rows, 1, 2))
-    growth = 1 + size**2 * information[places]
-    shifts = (np.swapaxes(axes, 1, 2) @ weighted)[places] * (size / np.sqrt(growth))[:, :, None]
+    growth = 1 + size**2 * information[index]
+    shifts = (np.swapaxes(axes, 1, 2) @ weighted)[index] * (size / np.sqrt(growth))[:, :, None]
     return shifts, -0.5 * np.log(growth).sum(axis=1)
 
 
 def _fit_pairs(null: NullFit, snps: np.ndarray, shifts: np.ndarray, bound: float) -> np.ndarray:
-    """Rows of log BF, β's mean and SD, P(β > 0), and whether the fit is sound. `snps` may repeat."""
+    """Fit an alternative to each of `snps`, which may repeat, with more care where a fit is not sound.
+
+    Returns (5, snps): log BF, β's mean and SD, P(β > 0), and whether the fit is sound.
+    """
     found, rows, start = np.zeros((5, len(snps))), np.arange(len(snps)), null.start[snps]
     for care in (QUICK, FINE, CAREFUL):
         fit = null.block[snps[rows]].refit(start[rows], care, shifts[rows], bound)
@@ -79,8 +84,8 @@ def _fit_pairs(null: NullFit, snps: np.ndarray, shifts: np.ndarray, bound: float
     return found
 
 
-def _mean(log_bf: np.ndarray) -> np.ndarray:
-    """Of the Bayes factors along the last axis, which is kept."""
+def _log_mean_bf(log_bf: np.ndarray) -> np.ndarray:
+    """Return the log of the mean Bayes factor along the last axis, which is kept with length 1."""
     if log_bf.shape[-1] == 1:
         return log_bf
     top = log_bf.max(axis=-1, keepdims=True)
@@ -89,17 +94,19 @@ def _mean(log_bf: np.ndarray) -> np.ndarray:
 
 
 def _wanting_a_fit(log_bf: np.ndarray, error: np.ndarray, tolerance: float) -> np.ndarray:
-    """The components whose error could move their test's Bayes factor by the tolerance."""
-    mean, count = _mean(log_bf), log_bf.shape[-1]
+    """Mark the components whose error could move their test's Bayes factor by the tolerance."""
+    mean, count = _log_mean_bf(log_bf), log_bf.shape[-1]
     error = np.where(mean > _ALWAYS_FITTED, np.maximum(error, 1), error)
     moved = np.exp(np.maximum(log_bf - mean, -50)) / count * np.expm1(np.minimum(error, 10))
     return np.asarray(moved >= tolerance * _LN10 / math.sqrt(count))
 
 
 def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, tolerance: float) -> np.ndarray:
-    """Correct `estimate` in place. Returns which tests, (snps, tests), hang on a fit that is not sound."""
+    """Replace imprecise values in `estimate` by fits. Returns where one was not sound, (snps, tests)."""
     model, observed = null.block.model, null.block.observed
-    step = max(64, min(_PAIR_CELLS // observed.populations, _PAIR_WIDTH // observed.cells_per_snp))
+    step = max(
+        64, min(_PAIR_CELLS // observed.populations, _PAIR_CELLS_WITH_INDIVIDUALS // observed.cells_per_snp)
+    )
     broken = ~np.isfinite(estimate.log_bf + estimate.error + estimate.beta_sd)
     estimate.log_bf[broken], estimate.error[broken] = 0, np.inf
     fitted, unsound = np.zeros((2, *estimate.log_bf.shape), bool)
@@ -122,11 +129,12 @@ def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, toleranc
 
 
 def _weigh_one(null: NullFit, alternative: Alternative, estimate: Estimate, sampling: Sampling) -> Values:
+    """Finish one alternative's statistics, with the plain sampler where the fits cannot be trusted."""
     failed = np.zeros(estimate.log_bf.shape[:2], bool)
     if math.isfinite(sampling.tolerance):
         failed = _refit(null, alternative, estimate, sampling.tolerance) | ~null.trusted[:, None]
     values = {
-        "log10_bf": _mean(estimate.log_bf)[:, :, 0] / _LN10,
+        "log10_bf": _log_mean_bf(estimate.log_bf)[:, :, 0] / _LN10,
         "diagnostic": np.where(failed, Diagnostic.DOUBTFUL, Diagnostic.OK),
     }
     if alternative.sizes:

@@ -1,4 +1,4 @@
-"""Bayes factors from the null's fit, with no fit of their own, and a bound on their error.
+"""Approximate Bayes factors, and estimates of their error, from the fit of the null model alone.
 
 With the null's sites in place of the likelihoods, the effect's likelihood at each node is normal. Each
 population's skewness and kurtosis then correct it to first order. The error is judged by the size of that
@@ -38,21 +38,21 @@ from bayenv_core.model.lanes.vectors import (
 )
 from bayenv_core.model.likelihood.packed import Counts, batch_of
 
-# Sums over the nodes, for each component. All but the first are relative to its exponential.
+# Each component's running sums over nodes. _TOP is the greatest log weight; the rest are over exp(_TOP).
 _TOP, _TOTAL, _ERROR, _BETA, _BETA_SQUARE, _POSITIVE = range(6)
-_GROWTH = 4.0  # allows for a Bayes factor that rises past the last node
-_MOST_CORRECTION = 1.0  # beyond it the series says nothing, and the error calls for a fit
+_GROWTH = 4.0  # a rule of thumb that allows for a Bayes factor that rises past the last node
+_MOST_CORRECTION = 1.0  # cap on the correction to a log BF: past it the series fails, and a fit is needed
 
 
 class Components(NamedTuple):
-    """Every variant and size of every test. Those of one variant follow each other."""
+    """The alternatives as one list. A component is one variant of one test at one effect size τ."""
 
-    directions: Rows  # (rows, size), each once
+    directions: Rows  # (rows, size): the distinct directions of all variants
     weighted: Rows  # Ω⁻¹ times each
     rows: int
     members: np.ndarray  # (variants, greatest rank): its rows of `directions`
     ranks: np.ndarray  # (variants,)
-    starts: np.ndarray  # (variants + 1,): its first component
+    starts: np.ndarray  # (variants + 1,): its first component; the others follow it
     sizes: np.ndarray  # (components,): τ, or 0 for the paper's β
     bound: float
 
@@ -68,17 +68,18 @@ class Scratch(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """Each is (snps, tests, variants × sizes)."""
+    """The results for one alternative. Each is (snps, tests, variants × sizes)."""
 
     log_bf: np.ndarray
     error: np.ndarray
     beta: np.ndarray
     beta_sd: np.ndarray
-    positive: np.ndarray
+    positive: np.ndarray  # P(β > 0)
 
 
 @step
-def _describe_sites(counts: Counts, work: Workspace, scratch: Scratch) -> None:
+def _excess_cumulants(counts: Counts, work: Workspace, scratch: Scratch) -> None:
+    """Fill `scratch.excess` with how each population's tilted distribution departs from the Gaussian fit."""
     for j in range(counts.populations):
         mean, precision, _ = cavity(work, j)
         first, second, third, fourth = count_cumulants(counts, j, mean, precision)
@@ -91,7 +92,10 @@ def _describe_sites(counts: Counts, work: Workspace, scratch: Scratch) -> None:
 
 
 @step
-def _inform(prior: Prior, work: Workspace, components: Components, variant: int, scratch: Scratch) -> None:
+def _effect_information(
+    prior: Prior, work: Workspace, components: Components, variant: int, scratch: Scratch
+) -> None:
+    """Fill `scratch.information` with the information matrix (lower half) and score of a variant's effect."""
     rank, members, held = components.ranks[variant], components.members[variant], scratch.held
     for k in range(rank):
         response, slope, own = scratch.responses[members[k]], zero(work.mean), zero(work.mean)
@@ -111,7 +115,7 @@ def _inform(prior: Prior, work: Workspace, components: Components, variant: int,
 
 @step
 def _project(prior: Prior, response: Rows, scratch: Scratch) -> None:
-    """An effect along one direction moves all populations in step, so they count as one."""
+    """Sum the excess cumulants into `scratch.along`, for an effect that moves θ along one `response`."""
     a1 = a2 = a3 = a4 = rest = zero(response)
     for j in range(prior.populations):
         r, excess = response[j], scratch.excess[j]
@@ -124,9 +128,9 @@ def _project(prior: Prior, response: Rows, scratch: Scratch) -> None:
 
 @inlined
 def _excess(excess: Rows, shift: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """What a population's true likelihood adds when θ's mean moves by Normal(shift, variance).
+    """Compare the true likelihood with its site when θ's mean moves by Normal(shift, variance).
 
-    The mean of the log ratio, of its slope and of its curvature, and the size of what is left out.
+    Returns the means of their log ratio, its slope and its curvature, and the size of the omitted terms.
     """
     a1, a2, a3, a4 = excess[0], excess[1], excess[2], excess[3]
     square = shift * shift
@@ -141,6 +145,7 @@ def _excess(excess: Rows, shift: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, 
 def _add(
     sums: Rows, log_weight: Lanes, error: Lanes, beta: Lanes, variance: Lanes, positive: Lanes, fitted: Mask
 ) -> None:
+    """Add one node to a component's running sums, in the lanes where it was `fitted`."""
     top = maximum(log_weight, sums[_TOP])
     old, new = exp(sums[_TOP] - top), exp(log_weight - top)
     sums[_TOP] = where(fitted, top, sums[_TOP])
@@ -151,7 +156,7 @@ def _add(
 
 @step
 def _uniform_effect(scratch: Scratch, bound: float) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """The log Bayes factor and its error; β's mean and variance, and P(β > 0)."""
+    """For the paper's β at one node, return the log BF, its error, β's mean and variance, and P(β > 0)."""
     precision, slope = scratch.information[0][0], scratch.information[0][1]
     beta, variance, _, _ = effect_moments(slope, precision, bound)
     level, tilt, bend, error = _excess(scratch.along, beta, variance)
@@ -177,7 +182,7 @@ def _normal_effect(
     scratch: Scratch,
     prior_variance: Lanes,
 ) -> tuple[Lanes, Lanes]:
-    """The log Bayes factor and its error."""
+    """For an effect with a normal prior, return the log Bayes factor at one node and its error."""
     rank, root, log_bf = components.ranks[variant], scratch.root, zero(work.mean)
     for k in range(rank):
         slope = scratch.information[k][rank]
@@ -213,7 +218,7 @@ def _normal_effect(
 
 @inlined
 def _beyond(log_weights: Rows, node: int, last: int) -> Lanes:
-    """Roughly the weight past the fitted nodes, against this node's. It is 0 for an inner node."""
+    """Estimate the weight past the last fitted node, relative to this node's. It is 0 for an inner node."""
     below = log_weights[node - 1] if node > 0 else zero(log_weights) + IMPOSSIBLE
     above = log_weights[node + 1] if node < last else zero(log_weights) + IMPOSSIBLE
     fall = exp(minimum(log_weights[node] - maximum(below, above), 0.0))
@@ -222,7 +227,7 @@ def _beyond(log_weights: Rows, node: int, last: int) -> Lanes:
 
 @step
 def _conclude(all_sums: Rows, estimate: Rows, components: int) -> None:
-    """The rows of `estimate` are the fields of an `Estimate`."""
+    """Turn the sums over nodes into results. The rows of `estimate` are the fields of an `Estimate`."""
     for c in range(components):
         sums = all_sums[c]
         share = 1 / sums[_TOTAL]
@@ -260,13 +265,13 @@ def _weigh_batches(
             copy(grid.tau[batch][node], work.tau, prior.size)
             copy(grid.nu[batch][node], work.nu, prior.size)
             combine(problem_of(null, batch), work, epsilon, scale)
-            _describe_sites(batch_of(counts, batch), work, scratch)
+            _excess_cumulants(batch_of(counts, batch), work, scratch)
             for first in range(0, components.rows, 4):
                 times_four(null.covariance, components.weighted, scratch.responses, first)
             unit = scale * size_factors[batch] * size_factors[batch]
             log_weight, beyond = log_weights[node] - log_evidence[batch], _beyond(log_weights, node, last)
             for variant in range(len(components.ranks)):
-                _inform(prior, work, components, variant, scratch)
+                _effect_information(prior, work, components, variant, scratch)
                 if components.ranks[variant] == 1:
                     _project(prior, scratch.responses[components.members[variant, 0]], scratch)
                 for component in range(components.starts[variant], components.starts[variant + 1]):
@@ -284,15 +289,15 @@ def _weigh_batches(
 
 
 def list_components(alternatives: Sequence[Alternative], omega: np.ndarray, bound: float) -> Components:
-    places: dict[bytes, int] = {}
+    row_of: dict[bytes, int] = {}
     variants, sizes = [], []
     for alternative in alternatives:
         for variant in alternative.directions.reshape(-1, *alternative.directions.shape[2:]):
-            variants.append([places.setdefault(row.tobytes(), len(places)) for row in variant])
+            variants.append([row_of.setdefault(row.tobytes(), len(row_of)) for row in variant])
             sizes.append(alternative.sizes or (0.0,))
-    directions, weighted = np.zeros((2, padded(len(places)), padded(len(omega))))
+    directions, weighted = np.zeros((2, padded(len(row_of)), padded(len(omega))))
     precision = inverse(omega)
-    for row, direction in enumerate(map(np.frombuffer, places)):
+    for row, direction in enumerate(map(np.frombuffer, row_of)):
         directions[row, : len(omega)], weighted[row, : len(omega)] = direction, precision @ direction
     ranks = np.array(list(map(len, variants)))
     members = np.array([variant + [0] * (ranks.max() - len(variant)) for variant in variants])
@@ -303,7 +308,7 @@ def list_components(alternatives: Sequence[Alternative], omega: np.ndarray, boun
 
 
 def closed_form(counts: Counts, null: Fit, components: Components, size_factors: np.ndarray) -> np.ndarray:
-    """(snps, the fields of an `Estimate`, components)."""
+    """Estimate each component's Bayes factor. Returns (snps, the fields of an `Estimate`, components)."""
     prior, rank = null.problem.prior, components.members.shape[1]
     dtype, batches = null.dtype, len(null.grid.centre.values)
     square = (rank, rank + 1)

@@ -1,6 +1,6 @@
-"""The covariance of the drift u once the sites have added precision to each population: (Ω⁻¹ + A)⁻¹.
+"""The posterior covariance (Ω⁻¹ + A)⁻¹ of the drift u, where the diagonal A holds the sites' precisions.
 
-It is held as diag(own) + RRᵀ. For a whole Ω, `own` is 0 and R is triangular. For a factored one, R has a
+It is held as diag(own) + RRᵀ. For a dense Ω, `own` is 0 and R is triangular. For a factored one, R has a
 column for each factor, and no J × J matrix is touched. Only this file tells the two forms apart.
 """
 
@@ -44,14 +44,15 @@ def make_covariance(drift: Drift, dtype: Any, more_factors: int = 0) -> Covarian
 
 @inlined
 def with_root(covariance: Covariance, own: Rows, root: Rows) -> Covariance:
-    """The same scratch, with another place to keep the result."""
+    """Return a `Covariance` that shares this one's scratch, but keeps its result in `own` and `root`."""
     return Covariance(own, root, *covariance[2:])
 
 
 @inlined
-def _from_precision(drift: Drift, effect: Effect, added: Rows, found: Covariance, variances: Rows) -> Lanes:
-    for i in range(found.size):
-        row, precision, stop = found.lower[i], drift.precision.left[i], i // 4 * 4 + 4
+def _from_precision(drift: Drift, effect: Effect, added: Rows, result: Covariance, variances: Rows) -> Lanes:
+    """Do the work of `condition` for a dense Ω, by the Cholesky factor of Ω⁻¹ + A."""
+    for i in range(result.size):
+        row, precision, stop = result.lower[i], drift.precision.left[i], i // 4 * 4 + 4
         for j in range(stop):
             row[j] = precision[j]
         row[i] += added[i]
@@ -60,68 +61,71 @@ def _from_precision(drift: Drift, effect: Effect, added: Rows, found: Covariance
             own = shift[i]
             for j in range(stop):
                 row[j] -= own * shift[j]
-    log_determinant = factorize(found.lower, found.size)
-    invert(found.lower, found.root, variances, found.size)
+    log_determinant = factorize(result.lower, result.size)
+    invert(result.lower, result.root, variances, result.size)
     return drift.half_log_determinant - log_determinant
 
 
 @inlined
-def _from_factors(drift: Drift, effect: Effect, added: Rows, found: Covariance, variances: Rows) -> Lanes:
-    """Given the factors, the populations are independent. So each one's own drift is integrated out, which
+def _from_factors(drift: Drift, effect: Effect, added: Rows, result: Covariance, variances: Rows) -> Lanes:
+    """Do the work of `condition` for an Ω with loadings F.
+
+    Given the factors, the populations are independent. So each one's own drift is integrated out, which
     leaves the factors a precision of I + FᵀA·SF, where S = (I + own·A)⁻¹. Then R = SF·L⁻ᵀ.
     """
-    nothing, root, factors = zero(added), found.root, drift.factors
+    nothing, root, factors = zero(added), result.root, drift.factors
     log_determinant = nothing
-    for first in range(0, found.size, 4):
+    for first in range(0, result.size, 4):
         growths = nothing + 1
         for j in range(first, first + 4):
             growth = 1 + added[j] * drift.own[j]
             shrink, row, loadings = 1 / growth, root[j], drift.loadings[j]
-            growths, found.own[j], variances[j] = growths * growth, shrink * drift.own[j], added[j] * growth
+            growths, result.own[j], variances[j] = growths * growth, shrink * drift.own[j], added[j] * growth
             for k in range(factors):
                 row[k] = shrink * loadings[k]
-            for k in range(found.columns - factors):
+            for k in range(result.columns - factors):
                 row[factors + k] = shrink * effect.rows[k][j] if k < effect.widening else nothing
         log_determinant += 0.5 * log(growths)
-    for first in range(0, found.columns, 4):
-        for j in range(found.size):
+    for first in range(0, result.columns, 4):
+        for j in range(result.size):
             for k in range(4):
-                found.vectors[k][j] = variances[j] * root[j][first + k]
-        multiply_transposed_four(root, found.vectors, found.lower, first, found.size, first + 4)
+                result.vectors[k][j] = variances[j] * root[j][first + k]
+        multiply_transposed_four(root, result.vectors, result.lower, first, result.size, first + 4)
         for k in range(first, first + 4):
-            found.lower[k][k] += 1
-    log_determinant += factorize(found.lower, found.columns)
-    for first in range(0, found.size, 4):
-        solve_four(found.lower, root, first, 0, found.columns)
-        sum_squares(root, variances, first, 0, found.columns)
+            result.lower[k][k] += 1
+    log_determinant += factorize(result.lower, result.columns)
+    for first in range(0, result.size, 4):
+        solve_four(result.lower, root, first, 0, result.columns)
+        sum_squares(root, variances, first, 0, result.columns)
         for j in range(first, first + 4):
-            variances[j] += found.own[j]
+            variances[j] += result.own[j]
     return -log_determinant
 
 
 @step
-def condition(drift: Drift, effect: Effect, added: Rows, found: Covariance, variances: Rows) -> Lanes:
-    """Fill in `found` and its diagonal, `variances`. Returns −½ log det(I + ΩA).
+def condition(drift: Drift, effect: Effect, added: Rows, result: Covariance, variances: Rows) -> Lanes:
+    """Compute the covariance into `result`, and its diagonal into `variances`. Returns −½ log det(I + ΩA).
 
-    If `effect` widens a whole Ω, its share of that is left for the caller to add.
+    If `effect` adds variance to a dense Ω, the caller must add its share of that determinant.
     """
-    if found.factored:
-        return _from_factors(drift, effect, added, found, variances)
-    return _from_precision(drift, effect, added, found, variances)
+    if result.factored:
+        return _from_factors(drift, effect, added, result, variances)
+    return _from_precision(drift, effect, added, result, variances)
 
 
 @step
 def times(covariance: Covariance, vector: Rows, product: Rows) -> None:
-    size, columns, slant = covariance.size, covariance.columns, int(not covariance.factored)
-    multiply_transposed(covariance.root, vector, covariance.projected[0], size, columns, slant)
-    multiply_rows(covariance.root, covariance.projected[0], product, size, columns, slant)
+    """Set product = covariance·vector."""
+    size, columns, triangular = covariance.size, covariance.columns, int(not covariance.factored)
+    multiply_transposed(covariance.root, vector, covariance.projected[0], size, columns, triangular)
+    multiply_rows(covariance.root, covariance.projected[0], product, size, columns, triangular)
     for j in range(size if covariance.factored else 0):
         product[j] += covariance.own[j] * vector[j]
 
 
 @step
 def times_four(covariance: Covariance, matrix: Rows, product: Rows, first: int) -> None:
-    """`times` for four rows of a matrix, from row `first`, which is faster than one by one."""
+    """Apply `times` to four rows of a matrix from row `first`, which is faster than one by one."""
     size, vectors, root = covariance.size, covariance.vectors, covariance.root
     for k in range(4):
         for j in range(size):
@@ -144,7 +148,7 @@ def normals_needed(covariance: Covariance) -> int:
 
 @step
 def draw(covariance: Covariance, normals: Rows, drawn: Rows) -> None:
-    """From `normals_needed` standard normals, a vector with this covariance."""
+    """Turn `normals_needed` standard normals into a vector, `drawn`, with this covariance."""
     columns = covariance.columns
     multiply_rows(covariance.root, normals, drawn, covariance.size, columns, int(not covariance.factored))
     for j in range(covariance.size if covariance.factored else 0):

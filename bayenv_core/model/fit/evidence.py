@@ -52,24 +52,29 @@ from bayenv_core.model.lanes.vectors import (
 )
 from bayenv_core.model.likelihood.packed import Counts, batch_of
 
-_NEGLIGIBLE = -6.0  # log weights, against the heaviest node's
-_POSSIBLE_MODE = -9.0
-_DEEPEST_VALLEY = -40.0
-_WIDEST_SPREAD = 1.07  # of logit ε: a wider posterior is no normal curve, and its steps must not follow it
-_MOST_ROUGHNESS = 0.03
-# With weight on both sides of ε = ½ there may be two modes, and XᵀX changes fast between them.
+# The thresholds here are rules of thumb. The first three are log weights, relative to the heaviest node's.
+_NEGLIGIBLE = -6.0  # the outward walk may stop when the next node is expected to fall below this
+_POSSIBLE_MODE = -9.0  # it goes on toward 1 − ε if the density predicted there is above this
+_DEEPEST_VALLEY = -40.0  # but it does not look for a second mode across nodes lighter than this
+_WIDEST_SPREAD = 1.07  # cap on the SD of logit ε that sets the spacing: wider posteriors are far from normal
+_MOST_ROUGHNESS = 0.03  # the greatest estimated relative error of the trapezoid rule in a sound fit
+# With this much weight on each side of ε = ½ there may be two modes, and XᵀX changes fast between them. The
+# error of the trapezoid rule and the step in logit ε are then held to these stricter limits.
 _TWO_SIDED_WEIGHT, _TWO_SIDED_ROUGHNESS, _TWO_SIDED_STEP = 0.02, 0.003, 1.1
 
 
 class Care(NamedTuple):
+    """Settings that trade a fit's speed against its accuracy."""
+
     layout: Layout
     searches: int  # most steps toward ε's mode; at 0 the start is taken as it is
     spacing: float  # of the nodes, in standard deviations of logit ε
-    tolerance: float  # of the mismatch at the heaviest node
-    iterations: int  # most at one node
-    damping: float
+    tolerance: float  # the mismatch of moments at which EP stops, at the heaviest node
+    iterations: int  # most EP iterations at one node
+    damping: float  # the share of each update of the sites that is applied, at first
 
 
+# Every SNP gets the first. A fit that is not `sound` is repeated with the second, and then the third.
 QUICK = Care(SHORT, searches=25, spacing=1.4, tolerance=0.01, iterations=15, damping=1.0)
 FINE = Care(LONG, searches=0, spacing=0.8, tolerance=0.01, iterations=15, damping=1.0)
 CAREFUL = Care(LONG, searches=0, spacing=0.7, tolerance=0.002, iterations=200, damping=0.7)
@@ -79,9 +84,9 @@ CAREFUL = Care(LONG, searches=0, spacing=0.7, tolerance=0.002, iterations=200, d
 def _find_mode(
     counts: Counts, problem: Problem, work: Workspace, care: Care, logit: Lanes, spread: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Newton's steps on logit ε, taken while the sites settle.
+    """Find the mode of logit ε by Newton's method, updating the sites at each step.
 
-    Returns the mode, its SD, and roughly the log density at 1 − ε against that at the mode.
+    Returns the mode, its SD, and the approximate log density at 1 − ε relative to that at the mode.
     """
     searching, mirror = logit == logit, zero(work.mean)
     damping, limit, last_move = zero(work.mean) + care.damping, zero(work.mean) + 1, zero(work.mean)
@@ -110,15 +115,18 @@ def _settle(
     work: Workspace,
     care: Care,
     logit: Lanes,
-    log_width: Lanes,
+    log_step: Lanes,
     heaviest: Lanes,
     wanted: Mask,
     nodes: Rows,
     node: int,
 ) -> None:
-    """Iterate at one node, less the lighter it is. A lane that has settled stays exactly as it was."""
+    """Run EP at one node and record the result in `nodes`. Lighter nodes get a looser tolerance.
+
+    A lane that has converged stays exactly as it was, so that no SNP's result depends on its neighbours.
+    """
     epsilon, scale = ancestral_frequency(clip(logit, -LOGIT_RANGE, LOGIT_RANGE))
-    log_prior = log_width - problem.prior.shape * (abs(logit) + 2 * log(1 + exp(-abs(logit))))
+    log_prior = log_step - problem.prior.shape * (abs(logit) + 2 * log(1 + exp(-abs(logit))))
     moving, damping, previous = wanted, zero(nodes) + care.damping, zero(nodes) - IMPOSSIBLE
     for _ in range(care.iterations):
         gaussian = combine(problem, work, epsilon, scale)
@@ -131,7 +139,7 @@ def _settle(
         moving = moving & (mismatch > clip(care.tolerance * exp(heaviest - log_weight), care.tolerance, 2.0))
         if not any_lane(moving):
             break
-        # Sites that say the same thing overshoot when all move at once.
+        # Strongly correlated populations' sites overshoot when all move at once, so damp slow progress.
         damping = where(moving & (mismatch > 0.7 * previous), maximum(0.7 * damping, 0.1), damping)
         previous = mismatch
         move_sites(work, counts.populations, damping, moving)
@@ -143,6 +151,7 @@ def _settle(
 def _fit_batches(
     counts: Counts, problems: Problem, work: Workspace, care: Care, grid: Grid, batches: int
 ) -> None:
+    """For each batch, centre the grid on ε's mode and run EP outward from it in both directions."""
     layout, middle, prior = grid.layout, grid.layout.middle, problems.prior
     for batch in range(batches):
         snps, nodes, taus, nus = batch_of(counts, batch), grid.nodes[batch], grid.tau[batch], grid.nu[batch]
@@ -161,8 +170,8 @@ def _fit_batches(
             wanted = centre == centre
             for node in range(first, stop, direction):
                 logit = logit_at(layout, centre, spacing, node - middle)
-                log_width = log(spacing) + math.log(step_at(layout, node - middle))
-                _settle(snps, problem, work, care, logit, log_width, heaviest, wanted, nodes, node)
+                log_step = log(spacing) + math.log(step_at(layout, node - middle))
+                _settle(snps, problem, work, care, logit, log_step, heaviest, wanted, nodes, node)
                 copy(work.tau, taus[node], prior.size)
                 copy(work.nu, nus[node], prior.size)
                 log_weight = nodes[LOG_WEIGHT][node]
@@ -180,11 +189,11 @@ def _fit_batches(
 
 @dataclass(frozen=True)
 class Start:
-    """Where the fits of some SNPs begin: logit ε's mean and SD, (snps,), and sites, (snps, J)."""
+    """Starting values for fits: the mean and SD of logit ε, (snps,), and the sites, (snps, J)."""
 
     logit: np.ndarray
     spread: np.ndarray
-    detail: np.ndarray  # the SD of its narrowest mode
+    detail: np.ndarray  # the SD of logit ε's narrowest mode, which sets the grid's spacing
     tau: np.ndarray
     nu: np.ndarray
 
@@ -193,7 +202,7 @@ class Start:
 
 
 def cold_start(alt: np.ndarray, total: np.ndarray) -> Start:
-    """From the counts alone, which for pools are the effective ones."""
+    """Guess starting values from the counts alone, (snps, J). For pools, pass the effective counts."""
     frequency = (alt + 0.5) / (total + 1)
     tau = total / (frequency * (1 - frequency))
     # Counts of one allele only set a limit on θ, which says far less than their binomial variance.
@@ -243,12 +252,12 @@ class Fit:
     def _average(self, by_node: np.ndarray) -> np.ndarray:
         return np.einsum("...n,...n->...", self.weights, by_node)
 
-    def _logit_at(self, places: np.ndarray) -> np.ndarray:
-        """`places` is (snps, n), or (n,) for all."""
-        return np.asarray(logit_at(self.grid.layout, self._centre[:, None], self._spacing[:, None], places))
+    def _logit_at(self, t: np.ndarray) -> np.ndarray:
+        """Return logit ε at the grid positions `t`, which are (snps, n), or (n,) for all SNPs."""
+        return np.asarray(logit_at(self.grid.layout, self._centre[:, None], self._spacing[:, None], t))
 
     def _resolved(self) -> np.ndarray:
-        """Roughness is the trapezoid rule's relative error, by its formula for a normal curve."""
+        """Whether the grid is fine enough, by the trapezoid rule's relative error for a normal curve."""
         roughness = self._average(2 * np.exp(-2 * np.pi**2 / np.maximum(self._bends, 0.5)))
         above_half = self._average(self._logit_at(self._places) > 0)
         # Both modes can hide between two nodes. The long layout's steps are never so wide.
@@ -262,7 +271,7 @@ class Fit:
         )
 
     def sound(self) -> np.ndarray:
-        """Whether the sites settled, and the grid both resolved and covered ε's posterior."""
+        """Whether EP converged, and the grid both resolved and covered ε's posterior."""
         return (
             np.isfinite(self.log_evidence)
             & (self._average(self._nodes[:, UNSETTLED]) < 0.01)
@@ -273,13 +282,13 @@ class Fit:
         )
 
     def effect(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """β's mean and SD, and P(β > 0)."""
+        """Return β's posterior mean and SD, and P(β > 0)."""
         mean = self._average(self._nodes[:, BETA])
         variance = self._average(self._nodes[:, BETA_VARIANCE] + (self._nodes[:, BETA] - mean[:, None]) ** 2)
         return mean, np.sqrt(variance), self._average(self._nodes[:, BETA_POSITIVE])
 
     def as_start(self, otherwise: Start) -> Start:
-        """What was found, for the next fit to begin from; `otherwise` where this one broke down."""
+        """Return this fit as the start of another, with `otherwise` for SNPs where it is not finite."""
         layout, populations = self.grid.layout, self.problem.prior.populations
         logit, spacing = self._logit_at(self._offset[:, None])[:, 0], self._spacing
         spread = spacing * step_at(layout, self._offset) * np.maximum(self._spread, 0.3)

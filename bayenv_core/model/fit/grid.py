@@ -12,27 +12,27 @@ from bayenv_core.jit import inlined
 from bayenv_core.model.lanes.special import clip
 from bayenv_core.model.lanes.vectors import Lanes, Rows
 
-# Further out the likelihood has reached its limit, and only ε's prior still changes.
+# The greatest |logit ε| that is fitted. Further out the likelihood is flat, and only the prior changes.
 LOGIT_RANGE = 14.0
-# What is kept of each node.
+# Rows of `Grid.nodes`: log posterior weight; β's mean, variance and P(β > 0); 1 if EP did not converge.
 LOG_WEIGHT, BETA, BETA_VARIANCE, BETA_POSITIVE, UNSETTLED = range(5)
 
 
 class Layout(NamedTuple):
     middle: int  # the node at t = 0, and the number of nodes on each side of it
-    stretch: float
+    stretch: float  # the |t| beyond which the steps grow exponentially
 
     def places(self) -> np.ndarray:
         """The t of each node."""
         return np.arange(-self.middle, self.middle + 1.0)
 
 
-SHORT = Layout(middle=12, stretch=3.0)
-LONG = Layout(middle=56, stretch=14.0)
+SHORT = Layout(middle=12, stretch=3.0)  # up to 25 nodes, for a first fit
+LONG = Layout(middle=56, stretch=14.0)  # up to 113, for SNPs whose posterior the short grid does not resolve
 
 
 class Grid(NamedTuple):
-    """Per batch. A fit starts from `centre`, `spacing` and the middle node's sites."""
+    """Each batch's nodes and their sites. A fit starts from `centre`, `spacing` and the middle sites."""
 
     layout: Layout
     centre: Rows
@@ -44,18 +44,18 @@ class Grid(NamedTuple):
 
 @register_jitable(forceinline=True, error_model="numpy")
 def logit_at(layout: Layout, centre: Any, spacing: Any, place: Any) -> Any:
-    """logit ε at t = `place`, for numbers, arrays or lanes."""
+    """Return logit ε at the grid position t = `place`, for numbers, arrays or lanes."""
     return centre + spacing * (layout.stretch * np.sinh(place * (1 / layout.stretch)))
 
 
 @register_jitable(forceinline=True, error_model="numpy")
 def step_at(layout: Layout, place: Any) -> Any:
-    """The slope of `logit_at`, in units of the spacing."""
+    """Return the derivative of `logit_at` in t, in units of the spacing."""
     return np.cosh(place * (1 / layout.stretch))
 
 
 def place_of(layout: Layout, centre: np.ndarray, spacing: np.ndarray, logit: np.ndarray) -> np.ndarray:
-    """The inverse of `logit_at`."""
+    """Return the grid position t of a logit ε: the inverse of `logit_at`."""
     return np.asarray(layout.stretch * np.arcsinh((logit - centre) / spacing / layout.stretch))
 
 

@@ -1,4 +1,4 @@
-"""The pieces of a tilted distribution: its bulk by quadrature, its tails exactly, and their mixture."""
+"""The pieces of a tilted distribution: the bulk in [0, 1] by quadrature, and the two tails exactly."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,15 @@ from bayenv_core.jit import inlined
 from bayenv_core.model.lanes.special import LOG_ROOT_TWO_PI, normal_below, shape_below
 from bayenv_core.model.lanes.vectors import Lanes, Mask, constant, exp, log, maximum, sqrt, where
 
-ORDER = 12
+ORDER = 12  # nodes of the Gauss–Legendre rule; a rule of thumb that trades time against accuracy
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(ORDER)
 NODES, WEIGHTS = ((_NODES + 1) / 2).astype(np.float32), (_WEIGHTS / 2).astype(np.float32)
-DROP = 9.0  # integrate as far as the log density has fallen by this much
+DROP = 9.0  # integrate until the log density has fallen this far, which is 4.2 SDs of a normal curve
 
 
 class Piece(NamedTuple):
+    """The mass and moments of a density over part of θ's range."""
+
     log_mass: Lanes
     mean: Lanes
     variance: Lanes
@@ -23,7 +25,7 @@ class Piece(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Of weights times the powers of a shift."""
+    """Quadrature sums of weight·shiftⁿ for n from 0 to 4, where the shift is measured from the mode."""
 
     mass: Lanes
     first: Lanes
@@ -65,6 +67,7 @@ def no_sums(like: Lanes) -> Sums:
 
 @inlined
 def added(sums: Sums, weight: Lanes, shift: Lanes) -> Sums:
+    """Return `sums` with one more quadrature node."""
     cube = weight * shift * shift * shift
     return Sums(
         sums.mass + weight,
@@ -77,7 +80,10 @@ def added(sums: Sums, weight: Lanes, shift: Lanes) -> Sums:
 
 @inlined
 def bulk_of(sums: Sums, width: Lanes, mode: Lanes, top: Lanes, mean: Lanes, precision: Lanes) -> Piece:
-    """From sums about `mode`, whose weights are relative to the likelihood `top` and the normal there."""
+    """Turn quadrature sums over an interval of this `width` into a `Piece`.
+
+    The weights are relative to the density at `mode`, where the log likelihood is `top`.
+    """
     first, pull = sums.first / sums.mass, (mean - mode) * precision
     log_mass = log(sums.mass * width * sqrt(precision)) + top - 0.5 * pull * (mean - mode) - LOG_ROOT_TWO_PI
     variance = sums.second / sums.mass - first * first
@@ -88,22 +94,23 @@ def bulk_of(sums: Sums, width: Lanes, mode: Lanes, top: Lanes, mean: Lanes, prec
 
 @inlined
 def tail_of(mean: Lanes, precision: Lanes, lost: Mask, log_likelihood: Lanes) -> Piece:
-    """Below 0 where `lost`, else above 1. The likelihood is constant there, and the normal's tail exact."""
-    root, unit = sqrt(precision), 1 / precision
-    limit = where(lost, -mean, mean - 1) * root
+    """Return the piece below 0 where `lost`, else above 1. L is constant there: it is a normal's tail."""
+    inverse_sd, unit = sqrt(precision), 1 / precision
+    limit = where(lost, -mean, mean - 1) * inverse_sd
     log_mass, centre, variance = normal_below(limit)
     third, fourth = shape_below(limit, centre, variance)
     return Piece(
         log_mass + log_likelihood,
-        mean + where(lost, centre, -centre) / root,
+        mean + where(lost, centre, -centre) / inverse_sd,
         variance / precision,
-        where(lost, third, -third) * unit / root,
+        where(lost, third, -third) * unit / inverse_sd,
         fourth * unit * unit,
     )
 
 
 @inlined
 def mixture(a: Piece, b: Piece) -> Piece:
+    """Return the mass and moments of two pieces taken together."""
     lesser = exp(-abs(b.log_mass - a.log_mass))
     of_a = where(b.log_mass > a.log_mass, lesser, 1.0) / (1 + lesser)
     of_b = where(b.log_mass > a.log_mass, 1.0, lesser) / (1 + lesser)

@@ -1,4 +1,4 @@
-"""θ's prior as the kernels take it: with the whole of Ω, or with its factors."""
+"""The prior of θ in the form that the kernels take, with either a dense Ω or its factors."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from bayenv_core.model.lanes.vectors import LaneArray, Rows, SharedArray
 
 
 class Prior(NamedTuple):
-    """What the density of ε needs."""
+    """The constants that the conditional density of ε needs."""
 
     total_precision: float  # 1ᵀΩ⁻¹1
     shape: float  # the a of ε's prior
@@ -21,21 +21,21 @@ class Prior(NamedTuple):
 
 
 class Drift(NamedTuple):
-    """Ω. If it is whole, it has no `factors`."""
+    """Ω in the form that the kernels take. For a dense Ω, `factors` is 0."""
 
     precision: Shared  # Ω⁻¹
     blocks: Rows  # (size, 4): the 4 × 4 blocks on Ω⁻¹'s diagonal
-    own: Rows  # (size,)
+    own: Rows  # (size,): with `loadings`, as in `Factors`
     loadings: Rows  # (size, factors)
-    factors: int  # padded
-    half_log_determinant: float  # of Ω⁻¹, if it is whole
+    factors: int  # their number, padded
+    half_log_determinant: float  # of Ω⁻¹, if Ω is dense
 
 
 class Effect(NamedTuple):
-    """Each lane's own alternative. Under the null there are no rows.
+    """The alternative that each lane is fitted under. Under the null it has no rows.
 
-    With a `bound` they are the paper's Y and Ω⁻¹Y. Else they widen the prior: as more factors, or as
-    the rows of W in a precision of Ω⁻¹ − WᵀW.
+    If `bound` is above 0, the rows are the paper's Y and Ω⁻¹Y. Otherwise they add variance to the prior: as
+    extra factors of a factored Ω, or for a dense Ω as the rows of W in the precision Ω⁻¹ − WᵀW.
     """
 
     rows: Rows  # (rows, size), for each batch or for one
@@ -49,6 +49,7 @@ def _diagonal_blocks(matrix: np.ndarray) -> SharedArray:
 
 
 def whole_drift(precision: np.ndarray, half_log_determinant: float, dtype: Any) -> Drift:
+    """Build the `Drift` of a dense Ω from its inverse."""
     shared = whole(precision, dtype)
     spare = np.arange(len(precision), shared.size)
     shared.left.values[spare, spare] = 1
@@ -77,7 +78,7 @@ def make_prior(precision: np.ndarray, shape: float) -> Prior:
 
 
 def make_effect(rows: np.ndarray | None, bound: float, dtype: Any) -> Effect:
-    """`rows` is (snps, rows, J)."""
+    """Pack `rows`, (snps, rows, J), into an `Effect`. None gives the null."""
     if rows is None:
         return Effect(LaneArray((0, 0, 0), dtype), 0, 0.0)
     filled = np.pad(rows, ((0, 0), (0, 0), (0, -rows.shape[2] % 4)))

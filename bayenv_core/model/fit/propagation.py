@@ -1,6 +1,6 @@
 """Expectation propagation (Minka 2001) for θ, and β if there is a covariate, at one value of ε.
 
-Each population's likelihood is stood in for by a site, exp(ν·θ − τ·θ²/2). The algebra is in units of
+Each population's likelihood is approximated by a site, exp(ν·θ − τ·θ²/2). The algebra is in units of
 drift, u = (θ − ε)/√(ε(1−ε)), whose prior is Normal(βY/√(ε(1−ε)), Ω) for every SNP.
 """
 
@@ -18,22 +18,22 @@ from bayenv_core.model.likelihood.packed import Counts
 
 
 class Workspace(NamedTuple):
-    """Each has a value for every population."""
+    """Working arrays for one batch, each with a value for every population."""
 
     added: Rows  # the sites' precision, in units of drift
     pull: Rows  # the sites' slopes at ε
     covariate: Rows  # Y, if the alternative is the paper's
-    response: Rows  # of θ to β
+    response: Rows  # the change in θ's posterior mean per unit of β
     mean: Rows  # of θ
     variance: Rows
-    tau: Rows  # the sites as they stand
+    tau: Rows  # the current sites
     nu: Rows
     next_tau: Rows  # the sites that would match the moments
     next_nu: Rows
 
 
 class Problem(NamedTuple):
-    """The model that a batch is being fitted under, and the room to do it in."""
+    """The model that a batch is being fitted under, and the memory for its posterior covariance."""
 
     prior: Prior
     drift: Drift
@@ -42,7 +42,7 @@ class Problem(NamedTuple):
 
 
 class Gaussian(NamedTuple):
-    """What is known of the prior times the sites, beside the workspace's `mean` and `variance`."""
+    """Summaries of the prior times the sites. θ's mean and variance are in the `Workspace`."""
 
     log_mass: Lanes
     xtx: Lanes
@@ -58,7 +58,7 @@ def make_workspace(size: int, dtype: Any) -> Workspace:
 def make_problem(
     omega: np.ndarray, shape: float, dtype: Any, rows: np.ndarray | None = None, bound: float = 0.0
 ) -> Problem:
-    """The null or, with each SNP's `rows` of an `Effect`, an alternative."""
+    """Set up the null model or, given each SNP's `rows` for an `Effect`, an alternative."""
     drift, effect = make_drift(omega, dtype), make_effect(rows, bound, dtype)
     return Problem(
         make_prior(inverse(omega), shape), drift, effect, make_covariance(drift, dtype, effect.widening)
@@ -67,13 +67,17 @@ def make_problem(
 
 @inlined
 def problem_of(problems: Problem, batch: int) -> Problem:
+    """Select one batch's problem."""
     prior, drift, effects, covariance = problems
     return Problem(prior, drift, Effect(effects.rows[batch], effects.widening, effects.bound), covariance)
 
 
 @step
 def combine(problem: Problem, work: Workspace, epsilon: Lanes, scale: Lanes) -> Gaussian:
-    """Multiply the prior by the sites. `scale` is ε(1−ε). The problem's covariance is that of u given β."""
+    """Multiply the prior by the sites, and leave θ's approximate posterior mean and variance in `work`.
+
+    `scale` is ε(1−ε). `problem.covariance` is set to the covariance of u given β.
+    """
     nothing, (prior, drift, effect, covariance) = zero(work.mean), problem
     for j in range(prior.size):
         work.added[j], work.pull[j] = scale * work.tau[j], work.nu[j] - work.tau[j] * epsilon
@@ -107,7 +111,7 @@ def combine(problem: Problem, work: Workspace, epsilon: Lanes, scale: Lanes) -> 
 
 @inlined
 def cavity(work: Workspace, j: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The mean and precision of θⱼ without its own site, and that site's slope at the mean with it."""
+    """Return the mean and precision of θⱼ without its site, and the log site's slope at `work.mean`."""
     precision, pull = 1 / work.variance[j], work.nu[j] - work.tau[j] * work.mean[j]
     without = maximum(precision - work.tau[j], 1e-7 * precision)
     return work.mean[j] - pull / without, without, pull
@@ -115,8 +119,8 @@ def cavity(work: Workspace, j: int) -> tuple[Lanes, Lanes, Lanes]:
 
 @step
 def match_moments(counts: Counts, work: Workspace) -> tuple[Lanes, Lanes]:
-    """Find the next sites. Returns what the true likelihoods add to the log mass, and how far
-    their moments are from the Gaussian's (twice the summed Kullback–Leibler divergence).
+    """Set the next sites by moment matching. Returns what the true likelihoods add to the log mass, and the
+    mismatch of their moments with the Gaussian's (about twice the summed Kullback–Leibler divergence).
     """
     correction = mismatch = zero(work.mean)
     for j in range(counts.populations):
@@ -125,7 +129,7 @@ def match_moments(counts: Counts, work: Workspace) -> tuple[Lanes, Lanes]:
         log_mass, tilted_mean, tilted_variance = count_moments(counts, j, cavity_mean, cavity_precision)
         correction += log_mass + 0.5 * (pull * (pull / cavity_precision) + log(precision / cavity_precision))
         if counts.genotyped:
-            # Where L is flat past an edge and rises from it, the site would have to widen the cavity.
+            # These likelihoods are not log-concave at the edges. The cap keeps τ from going below 0.
             tilted_variance = minimum(tilted_variance, 1 / cavity_precision)
         moved, stretched = tilted_mean - mean, tilted_variance * precision - 1
         mismatch += moved * moved * precision + 0.5 * stretched * stretched
@@ -138,6 +142,7 @@ def match_moments(counts: Counts, work: Workspace) -> tuple[Lanes, Lanes]:
 
 @step
 def move_sites(work: Workspace, populations: int, share: Lanes, moving: Mask) -> None:
+    """Move the sites a `share` of the way to their next values, in the lanes that are `moving`."""
     for j in range(populations):
         work.tau[j] = where(moving, work.tau[j] + share * (work.next_tau[j] - work.tau[j]), work.tau[j])
         work.nu[j] = where(moving, work.nu[j] + share * (work.next_nu[j] - work.nu[j]), work.nu[j])
@@ -147,10 +152,10 @@ def move_sites(work: Workspace, populations: int, share: Lanes, moving: Mask) ->
 def ancestral_derivatives(
     problem: Problem, work: Workspace, gaussian: Gaussian, epsilon: Lanes, scale: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The slope of the log posterior in logit ε, an estimate of its curvature, and its change at 1 − ε.
+    """Return the log posterior's slope and approximate curvature in logit ε, and its change from ε to 1 − ε.
 
-    ε moves the prior's mean and its scale. The curvature is their average information, as in REML.
-    At 1 − ε only the mean has moved.
+    ε sets both the prior's mean and its scale, and the curvature is their average information, as in REML.
+    Going to 1 − ε changes the mean alone.
     """
     skew, prior, vectors = 1 - 2 * epsilon, problem.prior, problem.covariance.vectors
     mean_slope = mean_information = scale_information = zero(work.mean)

@@ -29,7 +29,7 @@ from bayenv_core.model.likelihood.packed import (
 
 @inlined
 def _locate(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Lanes, Lanes]:
-    """The mode, and how far from it a quadratic log density would have dropped enough."""
+    """Return the tilted density's mode, and the distance over which a quadratic log would fall by DROP."""
     alt, ref = counts.alt[j], counts.ref[j]
     mode = binomial_mode(alt, ref, mean, precision)
     if is_pool(counts, j):
@@ -52,13 +52,13 @@ def _locate(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Lane
 
 @inlined
 def _log_ratio(counts: Counts, j: int, mode: Lanes, shift: Lanes, pull: Lanes, precision: Lanes) -> Lanes:
-    """The log density at mode + shift, with the normal's share taken relative to the mode."""
+    """Return log L at mode + shift, plus the normal's log density there less that at the mode."""
     return counted_log_likelihood(counts, j, mode + shift) + shift * (pull - 0.5 * precision * shift)
 
 
 @inlined
 def _tilted(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> Piece:
-    """Normal(θ; mean, 1/precision)·L(θ), for population j's copies or reads."""
+    """Return the mass and moments of Normal(θ; mean, 1/precision)·L(θ), for allele counts or reads."""
     mode, reach = _locate(counts, j, mean, precision)
     pull = (mean - mode) * precision
     top = counted_log_likelihood(counts, j, mode)
@@ -85,7 +85,7 @@ def _tilted(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> Piece:
 
 @step
 def count_moments(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The log mass, mean and variance. The compiler drops the work on the higher moments."""
+    """Return the tilted distribution's log mass, mean and variance. The compiler drops higher moments."""
     if has_likelihoods(counts, j):
         found = tilted_genotypes(counts, j, mean, precision)
     else:
@@ -97,7 +97,7 @@ def count_moments(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tupl
 def count_cumulants(
     counts: Counts, j: int, mean: Lanes, precision: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The first four."""
+    """Return the first four cumulants of population j's tilted distribution."""
     if has_likelihoods(counts, j):
         found = tilted_genotypes(counts, j, mean, precision)
     else:
@@ -107,8 +107,8 @@ def count_cumulants(
 
 @step
 def effect_moments(slope: Lanes, precision: Lanes, bound: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """For exp(slope·β − precision·β²/2) times β's uniform prior: the mean, variance and P(β > 0),
-    and the log mass relative to the exponential at the mean.
+    """Return the mean, variance, P(β > 0) and log mass of exp(slope·β − precision·β²/2) times β's uniform
+    prior. The mass is relative to the exponential's value at the mean.
     """
     precision = maximum(precision, 1e-6)
     mode = clip(slope / precision, -bound, bound)

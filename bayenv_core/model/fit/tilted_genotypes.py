@@ -23,9 +23,9 @@ from bayenv_core.model.lanes.vectors import Lanes, any_lane, exp, maximum, minim
 from bayenv_core.model.likelihood.genotypes import AT_FIXATION, AT_LOSS, BUMPY, mark, slope_and_bend, span_of
 from bayenv_core.model.likelihood.packed import Counts, genotyped_log_likelihood
 
-_EDGE = 1e-6
-_PANELS = 6
-_HIGHER_PEAK = 6.0  # by which another peak of log L may pass the one that was found
+_EDGE = 1e-6  # the closest to 0 or 1 at which `slope_and_bend` may be called
+_PANELS = 6  # quadrature intervals for a likelihood that may have several modes; a rule of thumb
+_HIGHER_PEAK = 6.0  # how far another peak of log L may rise above the one found; a rule of thumb
 
 
 @inlined
@@ -35,8 +35,8 @@ def _log_ratio(counts: Counts, j: int, mode: Lanes, shift: Lanes, pull: Lanes, p
 
 @inlined
 def _locate(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Newton's step from the mode with effective counts; and how far below and above that a quadratic log
-    density would have dropped enough.
+    """Estimate the mode, by one Newton step from the mode under the effective counts. Also returns the
+    distances below and above it over which a quadratic log density would fall by DROP.
     """
     factors, (first, groups) = counts.genotypes.factors, span_of(counts.genotypes, j)
     p = clip(binomial_mode(counts.alt[j], counts.ref[j], mean, precision), _EDGE, 1 - _EDGE)
@@ -53,7 +53,7 @@ def _locate(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Lane
 def _reach(
     counts: Counts, j: int, mode: Lanes, top: Lanes, pull: Lanes, precision: Lanes, shift: Lanes
 ) -> Lanes:
-    """From a first guess, the shift at which the log density has dropped enough, or the edge."""
+    """Refine `shift`, a guess at where the log density has fallen by DROP, keeping θ within [0, 1]."""
     shift = clip(shift, -mode, 1 - mode)
     fall = top - _log_ratio(counts, j, mode, shift, pull, precision)
     shift = clip(shift * sqrt(DROP / clip(fall, DROP / 25, 9 * DROP)), -mode, 1 - mode)
@@ -74,7 +74,7 @@ def _bulk(
     high: Lanes,
     panels: int,
 ) -> Piece:
-    """Between the shifts `low` and `high`."""
+    """Integrate the tilted density from mode + `low` to mode + `high`, in `panels` equal intervals."""
     sums, pull, width = no_sums(mean), (mean - mode) * precision, (high - low) / panels
     for panel in range(panels):
         for i in range(ORDER):
@@ -87,6 +87,7 @@ def _bulk(
 
 @step
 def tilted_genotypes(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> Piece:
+    """Return the mass and moments of Normal(θ; mean, 1/precision)·L(θ), for genotype likelihoods."""
     mode, below, above = _locate(counts, j, mean, precision)
     top, pull = genotyped_log_likelihood(counts, j, mode), (mean - mode) * precision
     low = _reach(counts, j, mode, top, pull, precision, -below)

@@ -7,10 +7,11 @@ matrices are taken tile by tile, which keeps the work in the CPU's cache and cha
 from bayenv_core.jit import inlined, step
 from bayenv_core.model.lanes.vectors import Lanes, Rows, constant, log, sqrt, zero
 
-_TILE = 96
+_TILE = 96  # rows and columns of a tile; it affects speed only
 
 
 def padded(size: int) -> int:
+    """Round up to a multiple of 4."""
     return -(-size // 4) * 4
 
 
@@ -22,7 +23,7 @@ def copy(source: Rows, target: Rows, size: int) -> None:
 
 @inlined
 def four_dots(matrix: Rows, row: int, vector: Rows, start: int, stop: int) -> tuple[Lanes, ...]:
-    """Four rows of `matrix` times `vector`, over an even number of columns."""
+    """Return the dot products of four rows of `matrix` with `vector`, over an even number of columns."""
     r0, r1, r2, r3 = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero(vector)
     for k in range(start, stop, 2):
@@ -33,21 +34,23 @@ def four_dots(matrix: Rows, row: int, vector: Rows, start: int, stop: int) -> tu
 
 
 @step
-def multiply_rows(matrix: Rows, vector: Rows, product: Rows, rows: int, columns: int, slant: int) -> None:
-    """Here and below, `slant` is 1 if the matrix is upper triangular, and else 0."""
+def multiply_rows(
+    matrix: Rows, vector: Rows, product: Rows, rows: int, columns: int, triangular: int
+) -> None:
+    """Set product = matrix·vector. Here and below, `triangular` is 1 for an upper triangle, else 0."""
     for i in range(0, rows, 4):
         product[i], product[i + 1], product[i + 2], product[i + 3] = four_dots(
-            matrix, i, vector, i * slant, columns
+            matrix, i, vector, i * triangular, columns
         )
 
 
 @step
 def multiply_transposed(
-    matrix: Rows, vector: Rows, product: Rows, rows: int, columns: int, slant: int
+    matrix: Rows, vector: Rows, product: Rows, rows: int, columns: int, triangular: int
 ) -> None:
     for i in range(0, columns, 4):
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero(vector)
-        for k in range(0, i + 4 if slant else rows, 2):
+        for k in range(0, i + 4 if triangular else rows, 2):
             r, s, u, v = matrix[k], matrix[k + 1], vector[k], vector[k + 1]
             a0, a1, a2, a3 = a0 + r[i] * u, a1 + r[i + 1] * u, a2 + r[i + 2] * u, a3 + r[i + 3] * u
             b0, b1, b2, b3 = b0 + s[i] * v, b1 + s[i + 1] * v, b2 + s[i + 2] * v, b3 + s[i + 3] * v
@@ -82,7 +85,7 @@ def solve_four(lower: Rows, x: Rows, row: int, start: int, stop: int) -> None:
 
 @step
 def _subtract_tile(x: Rows, row: int, lower: Rows, first: int, last: int, start: int, stop: int) -> None:
-    """`_subtract_dots` in place, for the columns from `first` to `last`."""
+    """Apply `_subtract_dots` in place, for the columns from `first` to `last`."""
     x0, x1, x2, x3 = x[row], x[row + 1], x[row + 2], x[row + 3]
     for i in range(first, last, 2):
         x0[i], x1[i], x2[i], x3[i], x0[i + 1], x1[i + 1], x2[i + 1], x3[i + 1] = _subtract_dots(
@@ -91,20 +94,20 @@ def _subtract_tile(x: Rows, row: int, lower: Rows, first: int, last: int, start:
 
 
 @step
-def _solve_tiles(lower: Rows, x: Rows, top: int, bottom: int, start: int, stop: int, slant: int) -> None:
-    """`solve_four` for the rows from `top` to `bottom`, which are solved already before column `start`."""
+def _solve_tiles(lower: Rows, x: Rows, top: int, bottom: int, start: int, stop: int, triangular: int) -> None:
+    """Apply `solve_four` by tiles to rows `top` to `bottom`, which are solved before column `start`."""
     for first in range(start, stop, _TILE):
         last = min(first + _TILE, stop)
-        for k in range(top * slant, first, _TILE):
+        for k in range(top * triangular, first, _TILE):
             for row in range(top, bottom, 4):
-                _subtract_tile(x, row, lower, first, last, max(k, row * slant), k + _TILE)
+                _subtract_tile(x, row, lower, first, last, max(k, row * triangular), k + _TILE)
         for row in range(top, bottom, 4):
             solve_four(lower, x, row, first, last)
 
 
 @step
 def multiply_four(
-    matrix: Rows, x: Rows, product: Rows, row: int, rows: int, columns: int, slant: int
+    matrix: Rows, x: Rows, product: Rows, row: int, rows: int, columns: int, triangular: int
 ) -> None:
     """Four rows of `product`, from `row` on, get the matrix times each row of `x`."""
     x0, x1, x2, x3 = x[0], x[1], x[2], x[3]
@@ -112,7 +115,7 @@ def multiply_four(
     for i in range(0, rows, 2):
         first, second = matrix[i], matrix[i + 1]
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero(x)
-        for k in range(i * slant, columns):
+        for k in range(i * triangular, columns):
             u, v = first[k], second[k]
             a0, a1, a2, a3 = a0 + x0[k] * u, a1 + x1[k] * u, a2 + x2[k] * u, a3 + x3[k] * u
             b0, b1, b2, b3 = b0 + x0[k] * v, b1 + x1[k] * v, b2 + x2[k] * v, b3 + x3[k] * v
@@ -169,7 +172,7 @@ def _factorize_tile(lower: Rows, top: int, bottom: int, log_determinant: Lanes) 
 
 @step
 def invert(lower: Rows, root: Rows, variances: Rows, size: int) -> None:
-    """R = L⁻ᵀ, upper triangular, and the diagonal of RRᵀ = (LLᵀ)⁻¹."""
+    """From the result of `factorize`, set `root` to R = L⁻ᵀ and `variances` to diag(RRᵀ) = diag((LLᵀ)⁻¹)."""
     nothing = zero(root)
     for top in range(0, size, _TILE):
         bottom = min(top + _TILE, size)
@@ -186,7 +189,7 @@ def invert(lower: Rows, root: Rows, variances: Rows, size: int) -> None:
 
 @inlined
 def sum_squares(matrix: Rows, sums: Rows, row: int, start: int, stop: int) -> None:
-    """Of four rows, over the columns from `start` to `stop`."""
+    """Write into `sums` the sums of squares of four rows, over the columns from `start` to `stop`."""
     x0, x1, x2, x3 = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
     a0 = a1 = a2 = a3 = zero(matrix)
     for k in range(start, stop):

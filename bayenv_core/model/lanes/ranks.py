@@ -3,7 +3,7 @@
 from bayenv_core.jit import inlined, step
 from bayenv_core.model.lanes.vectors import Lanes, Rows, floor, maximum, minimum, scatter, where, zero
 
-_WHOLE_NUMBERS = 2**24  # that float32 holds exactly
+_WHOLE_NUMBERS = 2**24  # float32 holds every integer up to this exactly
 
 
 @inlined
@@ -25,7 +25,7 @@ def _sort(keys: Rows, count: int, power_of_two: int) -> None:
 
 @step
 def rank(values: Rows, inverse_sd: Lanes, keys: Rows, ranks: Rows, count: int) -> None:
-    """How many of the first `count` values, which have a mean of 0, are below each.
+    """Write the ranks, from 0, of the first `count` values into `ranks`. The values must have mean 0.
 
     Each is sorted as one whole number: the value in its high bits, and its position in the low ones.
     Values closer than count/2²² SDs may therefore swap ranks.

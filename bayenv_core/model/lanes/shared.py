@@ -10,7 +10,7 @@ from bayenv_core.model.lanes.vectors import LaneArray, Lanes, Rows, SharedArray
 
 
 class Shared(NamedTuple):
-    """diag(diagonal) + left·right. At a `rank` of 0, `right` stands for the identity."""
+    """The matrix diag(diagonal) + left·right. At a `rank` of 0, `right` stands for the identity."""
 
     diagonal: Rows  # (size,)
     left: Rows  # (size, rank or size)
@@ -20,7 +20,7 @@ class Shared(NamedTuple):
 
 
 def pad(values: np.ndarray, dtype: Any) -> np.ndarray:
-    """With zeros, to sizes that the kernels take. None is 0."""
+    """Pad each axis with zeros to a multiple of 4, as the kernels need. An empty axis gets length 4."""
     filled = np.zeros([padded(max(size, 1)) for size in values.shape], dtype)
     filled[tuple(slice(size) for size in values.shape)] = values
     return filled
@@ -39,12 +39,13 @@ def low_rank(diagonal: np.ndarray, left: np.ndarray, right: np.ndarray, dtype: A
 
 
 def whole(matrix: np.ndarray, dtype: Any) -> Shared:
+    """Wrap a dense matrix as a `Shared`."""
     return low_rank(np.zeros(len(matrix)), matrix, np.zeros((0, 0)), dtype)._replace(rank=0)
 
 
 @step
 def project(matrix: Shared, vector: Rows, scratch: Rows) -> Rows:
-    """`right` times `vector`: in `scratch`, or the vector itself if `right` is the identity."""
+    """Return `matrix.right` times `vector`: in `scratch`, or the vector itself if `right` is the identity."""
     for i in range(0, matrix.rank, 4):
         scratch[i], scratch[i + 1], scratch[i + 2], scratch[i + 3] = four_dots(
             matrix.right, i, vector, 0, matrix.size
@@ -54,7 +55,7 @@ def project(matrix: Shared, vector: Rows, scratch: Rows) -> Rows:
 
 @inlined
 def four_products(matrix: Shared, row: int, vector: Rows, projected: Rows) -> tuple[Lanes, ...]:
-    """Four rows of the matrix times `vector`, given what `project` made of it."""
+    """Return four elements of matrix·vector, from `row` on. `projected` is the result of `project`."""
     a0, a1, a2, a3 = four_dots(matrix.left, row, projected, 0, matrix.rank or matrix.size)
     diagonal = matrix.diagonal
     return (

@@ -36,7 +36,10 @@ def _mills_ratio(z: float) -> float:
 
 
 def _mills_polynomial() -> tuple[float, ...]:
-    """(z + 4) times the ratio is smooth in t = (z − 4)/(z + 4), which maps z ≥ 0 onto [−1, 1)."""
+    """Return the coefficients of a polynomial in t = (z − 4)/(z + 4) for (z + 4) times Mills' ratio.
+
+    That product is smooth in t, which maps z ≥ 0 onto [−1, 1).
+    """
     smooth = np.vectorize(lambda t: 8 / (1 - t) * _mills_ratio(4 * (1 + t) / (1 - t)))
     series = np.polynomial.chebyshev.chebinterpolate(smooth, 13)
     return tuple(np.polynomial.chebyshev.cheb2poly(series)[::-1].tolist())
@@ -62,7 +65,7 @@ def clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 @inlined
 def ancestral_frequency(logit: Lanes) -> tuple[Lanes, Lanes]:
-    """ε and ε(1−ε)."""
+    """Return ε and ε(1−ε), given logit ε."""
     odds = exp(clip(logit, -40.0, 40.0))
     rest = 1 / (1 + odds)
     return odds * rest, odds * rest * rest
@@ -70,15 +73,15 @@ def ancestral_frequency(logit: Lanes) -> tuple[Lanes, Lanes]:
 
 @inlined
 def normal_below(z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The log mass, mean and variance of a standard normal below z."""
-    size = abs(z)
-    mills = _polynomial((size - 4) / (size + 4), _MILLS) / (size + 4)
+    """Return the log mass, mean and variance of a standard normal truncated to values below z."""
+    abs_z = abs(z)
+    mills = _polynomial((abs_z - 4) / (abs_z + 4), _MILLS) / (abs_z + 4)
     log_density = -0.5 * z * z - LOG_ROOT_TWO_PI
     density = exp(log_density)
     bulk = 1 - density * mills
     log_mass = where(z < 0, log_density, 0.0) + log(where(z < 0, mills, bulk))
     hazard = where(z < 0, 1 / mills, density / bulk)
-    # Far out, the exact forms cancel and their limits are the more precise.
+    # Far in the tail the exact formula loses its digits to cancellation, so its limit is used.
     variance = where(z < -12, 1 / (z * z + 6), 1 - hazard * (hazard + z))
     return log_mass, -hazard, variance
 
@@ -88,14 +91,14 @@ def shape_below(z: Lanes, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes]:
     """The third and fourth central moments of a standard normal below z, from its first two."""
     third = (variance - 1) * (z - mean) - mean * variance
     fourth = third * (z - 2 * mean) + variance * (2 + variance)
-    # Far out these cancel, and the shape is nearly an exponential's.
+    # Far in the tail these lose their digits to cancellation, and the shape is nearly an exponential's.
     far = z < -4
     return where(far, -1.85 * variance * sqrt(variance), third), where(far, 8 * variance * variance, fourth)
 
 
 @step
 def fill_normal(normals: Rows, count: int, random: Rows) -> None:
-    """Box and Muller's pairs. `normals` must have room for an even number."""
+    """Fill `normals` with `count` standard normals, by Box–Muller. It needs room for an even number."""
     like = zero(normals)
     for j in range(0, count, 2):
         radius = sqrt(-2 * log(uniform(random, like)))
@@ -108,7 +111,7 @@ def fill_normal(normals: Rows, count: int, random: Rows) -> None:
 
 @inlined
 def metropolis(log_ratio: Lanes, random: Rows) -> Mask:
-    """Where a proposal is accepted. A NaN rejects."""
+    """Return the lanes in which Metropolis' rule accepts a proposal. A NaN ratio rejects."""
     return log(uniform(random, log_ratio)) < log_ratio
 
 
@@ -120,13 +123,13 @@ def _mix(words: np.ndarray) -> np.ndarray:
 
 
 def snp_keys(alt: np.ndarray, total: np.ndarray, seed: int) -> np.ndarray:
-    """A seed for each SNP from its counts, so that its draws do not depend on where it stands."""
+    """Hash each SNP's counts into a seed, so that its draws do not depend on its position in the input."""
     salts = np.random.SeedSequence(seed).generate_state(alt.shape[1], np.uint64)
     cells = (total.astype(np.uint64) << np.uint64(32)) + alt.astype(np.uint64)
     return _mix(cells + salts).sum(axis=1, dtype=np.uint64)
 
 
 def random_states(keys: np.ndarray) -> LaneArray:
-    """One generator for each key: (batches, 4)."""
+    """Return the state of a random number generator for each key: (batches, 4)."""
     words = _mix(keys[:, None] + np.array([0x9E3779B97F4A7C15, 0x3C6EF372FE94F82A], np.uint64))
     return LaneArray.from_snps(words.view(np.uint32), np.uint32)

@@ -1,4 +1,4 @@
-"""Vectors with one SNP in each lane, as a numba type. All the vector tricks are in this module.
+"""SIMD vectors with one SNP in each lane, as a numba type. All the LLVM code is in this module.
 
 Kernels use `Lanes` as they would a number, and each operation is one vector instruction. Left to
 itself, the compiler does not vectorise across SNPs. No operation mixes lanes, bar `any_lane`, so a
@@ -22,13 +22,13 @@ from bayenv_core.jit import lane_count
 LANES = lane_count()
 
 # For annotations: these values exist only in compiled code.
-Lanes = Any
-Mask = Any
-Rows = Any
+Lanes = Any  # one number for each lane
+Mask = Any  # one boolean for each lane
+Rows = Any  # a `LaneArray` or `SharedArray`, or a part of one
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _ELEMENTS = {"float32": ir.FloatType(), "float64": ir.DoubleType(), "uint32": _I32, "bool": ir.IntType(1)}
-_FUSE = ("contract",)
+_FUSE = ("contract",)  # lets LLVM fuse a multiplication with an addition
 
 
 class LaneArray:
@@ -95,7 +95,7 @@ class _LanesModel(models.PrimitiveModel):
 
 @register_model(_RowsType)
 class _RowsModel(models.PrimitiveModel):
-    """The address, then the stride of each axis but the last."""
+    """Holds an array as its address, followed by the stride of each axis but the last."""
 
     def __init__(self, manager: Any, kind: _RowsType) -> None:
         members = [kind.pointer(), *[_I64] * (kind.ndim - 1)]
@@ -118,16 +118,18 @@ def _structure(builder: Any, members: list[Any]) -> Any:
 
 
 @unbox(_RowsType)
-def _unbox_array(kind: _RowsType, array: Any, c: Any) -> NativeValue:
+def _unbox_array(rows_type: _RowsType, array: Any, c: Any) -> NativeValue:
     layout = c.pyapi.object_getattr_string(array, "layout")
-    address, *strides = (c.pyapi.long_as_longlong(c.pyapi.tuple_getitem(layout, i)) for i in range(kind.ndim))
+    address, *strides = (
+        c.pyapi.long_as_longlong(c.pyapi.tuple_getitem(layout, i)) for i in range(rows_type.ndim)
+    )
     c.pyapi.decref(layout)
-    pointer = c.builder.inttoptr(address, kind.pointer())
+    pointer = c.builder.inttoptr(address, rows_type.pointer())
     return NativeValue(_structure(c.builder, [pointer, *strides]))
 
 
 def _define(function: Any, arity: int, result_type: Callable[..., Any], emit: Callable[..., Any]) -> None:
-    """Teach numba `function` on lanes. `emit` gets the builder and arguments, numbers broadcast."""
+    """Overload `function` for lanes in numba. `emit` gets the IR builder and the broadcast arguments."""
 
     class Typing(AbstractTemplate):
         key = staticmethod(function)
@@ -142,21 +144,21 @@ def _define(function: Any, arity: int, result_type: Callable[..., Any], emit: Ca
     def lower(context: Any, builder: Any, sig: Any, values: Any) -> Any:
         floats = _floats(*sig.args)
         arguments = []
-        for kind, value in zip(sig.args, values, strict=True):
-            if floats is not None and isinstance(kind, types.Number):
+        for arg_type, value in zip(sig.args, values, strict=True):
+            if floats is not None and isinstance(arg_type, types.Number):
                 value = _broadcast(
-                    builder, context.cast(builder, value, kind, getattr(types, floats.element))
+                    builder, context.cast(builder, value, arg_type, getattr(types, floats.element))
                 )
-            elif isinstance(kind, types.Integer):
-                value = context.cast(builder, value, kind, types.int64)
+            elif isinstance(arg_type, types.Integer):
+                value = context.cast(builder, value, arg_type, types.int64)
             arguments.append(value)
         return emit(builder, *arguments)
 
     if getattr(function, "__module__", None) == __name__:
         lower_builtin(function, *[types.Any] * arity)(lower)
         return
-    for kinds in ([_LanesType] * arity, [_LanesType, types.Number], [types.Number, _LanesType]):
-        lower_builtin(function, *kinds)(lower)
+    for arg_types in ([_LanesType] * arity, [_LanesType, types.Number], [types.Number, _LanesType]):
+        lower_builtin(function, *arg_types)(lower)
 
 
 def _primitive(arity: int, result_type: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
@@ -169,18 +171,19 @@ def _primitive(arity: int, result_type: Callable[..., Any]) -> Callable[[Callabl
     return declare
 
 
-def _floats(*kinds: Any) -> Any:
-    return next((k for k in kinds if isinstance(k, _LanesType) and k != _MASK), None)
+def _floats(*arg_types: Any) -> Any:
+    """Return the first of these types that is a vector of numbers rather than a mask, or None."""
+    return next((k for k in arg_types if isinstance(k, _LanesType) and k != _MASK), None)
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
-    kind = ir.VectorType(value.type, LANES)
-    first = builder.insert_element(kind(ir.Undefined), value, _I32(0))
-    return builder.shuffle_vector(first, kind(ir.Undefined), _vector("uint32")(None))
+    vector_type = ir.VectorType(value.type, LANES)
+    first = builder.insert_element(vector_type(ir.Undefined), value, _I32(0))
+    return builder.shuffle_vector(first, vector_type(ir.Undefined), _vector("uint32")(None))
 
 
-def _constant(kind: Any, value: float) -> Any:
-    return kind([kind.element(value)] * LANES)
+def _constant(vector_type: Any, value: float) -> Any:
+    return vector_type([vector_type.element(value)] * LANES)
 
 
 def _call(builder: Any, name: str, x: Any) -> Any:
@@ -276,7 +279,7 @@ def where(builder: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @_primitive(2, _floats)
 def maximum(builder: Any, a: Any, b: Any) -> Any:
-    """A NaN in `a` stays a NaN."""
+    """The greater of `a` and `b` in each lane. A NaN in `a` stays a NaN."""
     return builder.select(builder.fcmp_ordered(">", b, a), b, a)
 
 
@@ -309,14 +312,14 @@ def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
 
 
 def _bit_layout(x: Any) -> tuple[Any, int, bool]:
-    """The integer vector of the same size, the bits of the mantissa, and whether `x` is float32."""
+    """Return the integer vector type as wide as `x`, the mantissa's bits, and whether `x` is float32."""
     single = x.type.element == ir.FloatType()
     return ir.VectorType(_I32 if single else _I64, LANES), 23 if single else 52, single
 
 
 @_primitive(1, _floats)
 def log(builder: Any, x: Any) -> Any:
-    """Of positive numbers: x = 2^e·m with m near 1, and log m = 2·atanh((m − 1)/(m + 1))."""
+    """The log of positive x, from x = 2^e·m with m near 1, and log m = 2·atanh((m − 1)/(m + 1))."""
     integers, mantissa, single = _bit_layout(x)
     bits, shift, one = builder.bitcast(x, integers), _constant(integers, mantissa), _constant(x.type, 1)
     lowest = builder.bitcast(_constant(x.type, math.sqrt(0.5)), integers)
@@ -342,7 +345,7 @@ def binary_parts(builder: Any, x: Any) -> Any:
 
 @_primitive(1, _floats)
 def exp(builder: Any, x: Any) -> Any:
-    """Saturates above e^80, and is 0 below e^−45, which keeps slow subnormal numbers out of sums."""
+    """e^x. It saturates above e^80, and is 0 below e^−45 to keep slow subnormal numbers out of sums."""
     integers, mantissa, single = _bit_layout(x)
     x = minimum(builder, x, _constant(x.type, 80))
     # Adding this number leaves x/log 2, rounded, in the lowest bits.
@@ -374,10 +377,10 @@ _define(np.cosh, 1, _floats, _hyperbolic("fadd"))
 
 @_primitive(2, _floats)
 def uniform(builder: Any, state: Any, like: Any) -> Any:
-    """uniform(state, like): on (0, 1), by xoshiro128+ (Blackman and Vigna), with four words a lane."""
+    """uniform(state, like): a random number in (0, 1), by xoshiro128+ (Blackman and Vigna)."""
     words = _vector("uint32")
-    places = [_address(builder, state, _I64(i)) for i in range(4)]
-    a, b, c, d = (builder.load(place, align=16) for place in places)
+    addresses = [_address(builder, state, _I64(i)) for i in range(4)]
+    a, b, c, d = (builder.load(address, align=16) for address in addresses)
     top_bits = builder.lshr(builder.add(a, d), _constant(words, 9))
     c, d = builder.xor(c, a), builder.xor(d, b)
     rotated = builder.or_(builder.shl(d, _constant(words, 11)), builder.lshr(d, _constant(words, 21)))
@@ -387,8 +390,8 @@ def uniform(builder: Any, state: Any, like: Any) -> Any:
         builder.xor(c, builder.shl(b, _constant(words, 9))),
         rotated,
     )
-    for place, word in zip(places, updated, strict=True):
-        builder.store(word, place, align=16)
+    for address, word in zip(addresses, updated, strict=True):
+        builder.store(word, address, align=16)
     scaled = builder.fmul(builder.sitofp(top_bits, like.type), _constant(like.type, 2.0**-23), flags=_FUSE)
     return builder.fadd(scaled, _constant(like.type, 2.0**-24), flags=_FUSE)
 
@@ -400,15 +403,15 @@ def _lane_integers(builder: Any, x: Any) -> list[Any]:
 
 @_primitive(1, lambda _: types.int64)
 def first_lane(builder: Any, x: Any) -> Any:
-    """first_lane(x): a whole number that is the same in every lane."""
+    """first_lane(x): the first lane as an integer, for values that are the same in every lane."""
     return builder.fptosi(builder.extract_element(x, _I32(0)), _I64)
 
 
 def _collect(builder: Any, rows: Any, offsets: list[Any]) -> Any:
     """Lane i gets the number that lies `offsets[i]` numbers into `rows`."""
-    kind = rows.type.elements[0].pointee
-    numbers = builder.bitcast(builder.extract_value(rows, 0), kind.element.as_pointer())
-    result = kind(ir.Undefined)
+    vector_type = rows.type.elements[0].pointee
+    numbers = builder.bitcast(builder.extract_value(rows, 0), vector_type.element.as_pointer())
+    result = vector_type(ir.Undefined)
     for lane, offset in enumerate(offsets):
         result = builder.insert_element(result, builder.load(builder.gep(numbers, [offset])), _I32(lane))
     return result
@@ -416,10 +419,13 @@ def _collect(builder: Any, rows: Any, offsets: list[Any]) -> Any:
 
 @_primitive(3, lambda *kinds: types.UniTuple(_floats(*kinds), 4))
 def look_up(builder: Any, table: Any, row: Any, column: Any) -> Any:
-    """look_up(table, row, column): four neighbours in a row of plain numbers, which lanes share."""
+    """look_up(table, row, column): table[row, column : column + 4], with each lane's own row and column.
+
+    The table's memory is read as a 2-D array of scalars, which all lanes share.
+    """
     row_length = builder.mul(builder.extract_value(table, 1), _I64(LANES))
-    places = zip(_lane_integers(builder, row), _lane_integers(builder, column), strict=True)
-    starts = [builder.add(builder.mul(r, row_length), c) for r, c in places]
+    cells = zip(_lane_integers(builder, row), _lane_integers(builder, column), strict=True)
+    starts = [builder.add(builder.mul(r, row_length), c) for r, c in cells]
     numbers = [_collect(builder, table, [builder.add(start, _I64(i)) for start in starts]) for i in range(4)]
     return cgutils.pack_array(builder, numbers)
 

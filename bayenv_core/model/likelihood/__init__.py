@@ -1,1 +1,1 @@
-"""The likelihood of a population's data, on lanes."""
+"""The likelihood L of one population's data, evaluated for a SIMD vector of SNPs at once."""

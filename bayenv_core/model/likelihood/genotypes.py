@@ -26,26 +26,28 @@ from bayenv_core.model.lanes.vectors import (
 )
 from bayenv_core.model.reads.likelihoods import CHANCE_OF_CODE, HAPLOID, Likelihoods
 
-# Over (p(1−p))⁴, a group lies between the odds⁴ and their inverse, and so within float32's range.
+# Individuals in a group, and the closest that p may come to 0 or 1. A group's polynomial over (p(1−p))⁴ is
+# bounded by the fourth power of the odds or of their inverse, so these two keep it within float32's range.
 _GROUP, _TINY = 4, 1e-9
 _TERMS = 2 * _GROUP + 1
 _NEGLIGIBLE = 1e-30  # lesser coefficients would be slow, subnormal numbers
-# An individual's likelihood is log-concave if g₁² ≥ g₀g₂. Rounding alone does not take it below this share.
+# An individual's likelihood is log-concave if g₁²/(g₀g₂) ≥ 1. Rounding alone keeps it above this.
 _LEAST_CONCAVITY = 0.5
-# What is known of each population beside its factors.
+# A population's entries in `Genotypes.marks`: log L at p = 0 and at p = 1, relative to its peak; 1 if L may
+# not be log-concave; and the number of groups in use.
 AT_LOSS, AT_FIXATION, BUMPY, GROUPS = range(4)
 _MARKS = 4
 
 
 class Genotypes(NamedTuple):
     factors: Rows  # (batches, 9·groups): the cᵢ. A population's spare groups give exactly 1
-    # (batches, 4·J): log L at 0 and at 1, against the peak; 1 if L may not be log-concave; the groups in use
-    marks: Rows
+    marks: Rows  # (batches, 4·J)
     starts: Rows  # (J + 1,): each population's first coefficient, the same in every lane
 
 
 @inlined
 def _multiply(terms: np.ndarray, g0: float, g1: float, g2: float) -> None:
+    """Multiply the polynomial with the coefficients `terms`, in place, by one individual's likelihood."""
     for i in range(_TERMS - 1, 1, -1):
         terms[i] = g0 * terms[i] + 2 * g1 * terms[i - 1] + g2 * terms[i - 2]
     terms[1], terms[0] = g0 * terms[1] + 2 * g1 * terms[0], g0 * terms[0]
@@ -55,18 +57,19 @@ def _multiply(terms: np.ndarray, g0: float, g1: float, g2: float) -> None:
 def _pack(
     codes: np.ndarray,
     starts: np.ndarray,
-    places: np.ndarray,
+    offsets: np.ndarray,
     chance_of: np.ndarray,
     frequencies: np.ndarray,
     factors: np.ndarray,
     marks: np.ndarray,
     peaks: np.ndarray,
 ) -> None:
+    """Fill in `factors` and `marks` of a `Genotypes`, and `peaks`, which is log L at `frequencies`."""
     terms = np.empty(_TERMS)
     for slot in range(len(factors) * LANES):
         row, own = min(slot, len(codes) - 1), factors[slot // LANES, :, slot % LANES]
         for j in range(len(starts) - 1):
-            p, i, at = min(max(frequencies[row, j], _TINY), 1 - _TINY), starts[j], places[j]
+            p, i, at = min(max(frequencies[row, j], _TINY), 1 - _TINY), starts[j], offsets[j]
             log_peak, at_0, at_1, bumpy = 0.0, 0.0, 0.0, False
             while i < starts[j + 1]:
                 terms[:], terms[0], held, peak = 0, 1, 0, 1.0
@@ -85,11 +88,11 @@ def _pack(
                         own[at + term] = terms[term] if terms[term] > _NEGLIGIBLE else 0.0
                     at, log_peak = at + _TERMS, log_peak + math.log(peak)
                     at_0, at_1 = at_0 + np.log(terms[0]), at_1 + np.log(terms[-1])
-            own[at + _GROUP : places[j + 1] : _TERMS] = 1
+            own[at + _GROUP : offsets[j + 1] : _TERMS] = 1
             peaks[row, j], marks[row, j, BUMPY], marks[row, j, GROUPS] = (
                 log_peak,
                 bumpy,
-                (at - places[j]) // _TERMS,
+                (at - offsets[j]) // _TERMS,
             )
             marks[row, j, AT_LOSS] = max(at_0 - log_peak, IMPOSSIBLE)
             marks[row, j, AT_FIXATION] = max(at_1 - log_peak, IMPOSSIBLE)
@@ -102,14 +105,14 @@ def no_genotypes(dtype: Any) -> Genotypes:
 def pack_genotypes(
     likelihoods: Likelihoods, frequencies: np.ndarray, dtype: Any
 ) -> tuple[Genotypes, np.ndarray]:
-    """With log L at the estimated `frequencies`, (snps, J). It is 0 for a pool."""
-    places = _TERMS * np.append(0, np.cumsum(-(-likelihoods.sizes // _GROUP)))
-    factors = LaneArray((-(-len(frequencies) // LANES), int(places[-1])), dtype)
+    """Return the likelihoods as polynomials, and log L at `frequencies`, (snps, J), which is 0 for a pool."""
+    offsets = _TERMS * np.append(0, np.cumsum(-(-likelihoods.sizes // _GROUP)))
+    factors = LaneArray((-(-len(frequencies) // LANES), int(offsets[-1])), dtype)
     marks, peaks = np.empty((*frequencies.shape, _MARKS)), np.empty(frequencies.shape)
-    codes, starts = np.ascontiguousarray(likelihoods.codes), LaneArray((len(places),), dtype)
+    codes, starts = np.ascontiguousarray(likelihoods.codes), LaneArray((len(offsets),), dtype)
     frequencies = np.ascontiguousarray(frequencies)
-    _pack(codes, likelihoods.starts, places, CHANCE_OF_CODE, frequencies, factors.values, marks, peaks)
-    starts.values[...] = places[:, None]
+    _pack(codes, likelihoods.starts, offsets, CHANCE_OF_CODE, frequencies, factors.values, marks, peaks)
+    starts.values[...] = offsets[:, None]
     return Genotypes(factors, LaneArray.from_snps(marks.reshape(len(marks), -1), dtype), starts), peaks
 
 
@@ -120,32 +123,32 @@ def mark(genotypes: Genotypes, j: int, which: int) -> Lanes:
 
 @inlined
 def span_of(genotypes: Genotypes, j: int) -> tuple[int, Lanes]:
-    """Where population j's coefficients begin, and its groups."""
+    """Return the index of population j's first coefficient, and its number of groups."""
     return first_lane(genotypes.starts[j]), mark(genotypes, j, GROUPS)
 
 
 @step
 def log_product(c: Rows, at: int, groups: Lanes, p: Lanes) -> Lanes:
-    """log L(p)."""
+    """Return log L(p), from the coefficients of `groups` groups that begin at `c[at]`."""
     p, q = maximum(p, _TINY), maximum(1 - p, _TINY)
     inverse = 1 / (p * q)
     against, odds = q * q * inverse, p * p * inverse
-    product, twos, left = constant(p, 1), constant(p, 0), groups
-    while any_lane(left > 0):
+    product, twos, remaining = constant(p, 1), constant(p, 0), groups
+    while any_lane(remaining > 0):
         low = ((c[at] * against + c[at + 1]) * against + c[at + 2]) * against + c[at + 3]
         high = ((c[at + 8] * odds + c[at + 7]) * odds + c[at + 6]) * odds + c[at + 5]
         product, power = binary_parts(product * (low * against + (high * odds + c[at + 4])))
-        at, twos, left = at + _TERMS, twos + power, left - 1
+        at, twos, remaining = at + _TERMS, twos + power, remaining - 1
     return log(product) + twos * math.log(2) + _GROUP * groups * log(p * q)
 
 
 @step
 def slope_and_bend(c: Rows, at: int, groups: Lanes, p: Lanes) -> tuple[Lanes, Lanes]:
-    """The first derivative of log L, and minus the second, for p from 10⁻⁶ to 1 − 10⁻⁶."""
+    """Return the first derivative of log L and minus the second, for p from 10⁻⁶ to 1 − 10⁻⁶."""
     over_p, over_q, slope, bend, left = 1 / p, 1 / (1 - p), constant(p, 0), constant(p, 0), groups
     odds, square = p * over_q, (over_p - 1) * (over_p - 1)
     while any_lane(left > 0):
-        # Sums over the terms, of the ways to pick one or two of their ALT and REF copies.
+        # The derivatives need the terms' sums, weighted by the ways to pick one or two ALT or REF copies.
         mass = alt = ref = alt_alt = alt_ref = ref_ref = constant(p, 0)
         power = square * square
         for i in range(_TERMS):

@@ -32,19 +32,19 @@ from bayenv_core.model.likelihood.genotypes import (
 from bayenv_core.model.likelihood.pools import KNOTS, LOGIT_LIMIT, SPACING, pool_tables
 from bayenv_core.model.observed import Observed, effective_share
 
-_TINY = 1e-18
+_TINY = 1e-18  # keeps log p and log(1 − p) finite
 
 
 class Counts(NamedTuple):
-    """Arrays are (batches, J), or (J,) for one batch. Each population has copies, reads or likelihoods."""
+    """SNPs' data in lanes, (batches, J) or (J,). A population has allele counts, reads or likelihoods."""
 
-    alt: Rows  # but for copies, the effective counts: they place quadrature nodes and proposals, no more
+    alt: Rows  # effective counts for pools and likelihoods, where they only guide quadrature and proposals
     ref: Rows
-    key: Rows  # for individuals the likelihood's peak; for pools the row of `table`
-    table: Rows
+    key: Rows  # for individuals, log L at its peak; for pools, the row of `table`
+    table: Rows  # the pools' log likelihoods, from `pool_tables`
     pools: Rows  # (J,): 1 for a pool, in every lane
     genotypes: Genotypes
-    pooled: bool  # whether any population is
+    pooled: bool  # whether any population is a pool
     genotyped: bool  # whether the individuals have likelihoods
     populations: int
 
@@ -68,7 +68,7 @@ def pack_counts(observed: Observed, pool_chromosomes: np.ndarray | None, dtype: 
 
 
 def take_snps(counts: Counts, rows: np.ndarray) -> Counts:
-    """Some SNPs, perhaps repeated. They share the pools' tables, which are costly to make."""
+    """Select SNPs by row, with repeats allowed. They share the pools' tables, which are costly to make."""
     batch, lane = np.divmod(rows, LANES)
 
     def taken(array: LaneArray) -> LaneArray:
@@ -110,13 +110,13 @@ def has_likelihoods(counts: Counts, j: int) -> bool:
 
 @inlined
 def pooled_log_likelihood(counts: Counts, j: int, logit: Lanes) -> tuple[Lanes, Lanes]:
-    """log L and its slope in logit p, by Hermite's cubic."""
+    """Return a pool's log L and its slope in logit p, by cubic Hermite interpolation in its table."""
     # Written so that a NaN, too, lands inside the table.
     inside = where(logit > -LOGIT_LIMIT, minimum(logit, LOGIT_LIMIT), -LOGIT_LIMIT)
-    place = (inside + LOGIT_LIMIT) * (1 / SPACING)
-    knot = minimum(floor(place), KNOTS - 2)
+    position = (inside + LOGIT_LIMIT) * (1 / SPACING)
+    knot = minimum(floor(position), KNOTS - 2)
     left, left_slope, right, right_slope = look_up(counts.table, counts.key[j], 2 * knot)
-    t, rise = place - knot, right - left
+    t, rise = position - knot, right - left
     cubic = left_slope + right_slope - 2 * rise
     square = rise - left_slope - cubic
     value = left + t * (left_slope + t * (square + t * cubic))
@@ -128,7 +128,7 @@ def pooled_log_likelihood(counts: Counts, j: int, logit: Lanes) -> tuple[Lanes, 
 
 @inlined
 def counted_log_likelihood(counts: Counts, j: int, p: Lanes) -> Lanes:
-    """Of copies or reads, for p in [0, 1], up to a constant that makes it 0 at a fixation that they allow."""
+    """Return log L(p) of allele counts or reads, shifted to be 0 at a loss or fixation that they allow."""
     alt_share, ref_share = maximum(p, _TINY), maximum(1 - p, _TINY)
     if is_pool(counts, j):
         return pooled_log_likelihood(counts, j, log(alt_share / ref_share))[0]
@@ -137,14 +137,14 @@ def counted_log_likelihood(counts: Counts, j: int, p: Lanes) -> Lanes:
 
 @inlined
 def genotyped_log_likelihood(counts: Counts, j: int, p: Lanes) -> Lanes:
-    """For p in [0, 1], against its peak."""
+    """Return log L(p) of genotype likelihoods, relative to its peak, for p in [0, 1]."""
     first, groups = span_of(counts.genotypes, j)
     return log_product(counts.genotypes.factors, first, groups, p) - counts.key[j]
 
 
 @inlined
 def log_likelihood(counts: Counts, j: int, theta: Lanes) -> Lanes:
-    """Mass below 0 is loss and mass above 1 fixation."""
+    """Return log L of population j at any θ. A θ below 0 means loss of ALT, and one above 1 fixation."""
     p = clip(theta, 0.0, 1.0)
     if has_likelihoods(counts, j):
         inside = where(

@@ -12,15 +12,15 @@ import numpy as np
 from bayenv_core.jit import kernel
 from bayenv_core.model.lanes.vectors import LANES, LaneArray
 
-LOGIT_LIMIT = 16.0
-SPACING = 0.25
+LOGIT_LIMIT = 16.0  # the table covers logit p from minus this to this; beyond, log L is extended as a line
+SPACING = 0.25  # between knots, in logit p; it trades the table's size against the error given above
 KNOTS = int(2 * LOGIT_LIMIT / SPACING) + 1
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-9  # terms of the sum below this share of the greatest are dropped
 
 
 @kernel
 def _tabulate(chromosomes: np.ndarray, reads: np.ndarray, alt_reads: np.ndarray, table: np.ndarray) -> None:
-    """Each row gets log L and its slope per knot, for one knot after another."""
+    """Fill each row of `table` with a pair for each knot: log L, and its slope in logit p times SPACING."""
     most = chromosomes.max()
     logs = np.log(np.maximum(np.arange(most + 1.0), 1e-300))
     log_factorials = np.array([math.lgamma(i + 1) for i in range(most + 1)])
@@ -61,7 +61,7 @@ def _tabulate(chromosomes: np.ndarray, reads: np.ndarray, alt_reads: np.ndarray,
 def pool_tables(
     alt: np.ndarray, total: np.ndarray, chromosomes: np.ndarray, dtype: Any
 ) -> tuple[LaneArray, np.ndarray]:
-    """One table for each distinct pool size and pair of counts, and each cell's row, (snps, J)."""
+    """Tabulate log L for each distinct pool size and pair of counts. Also returns their rows, (snps, J)."""
     sizes = np.broadcast_to(np.asarray(chromosomes, np.int64), alt.shape)
     keys = (sizes << 46) + (total.astype(np.int64) << 23) + alt
     distinct, rows = np.unique(keys, return_inverse=True)

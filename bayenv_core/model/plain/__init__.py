@@ -1,1 +1,1 @@
-"""The slow twin that the fast path is tested against, and falls back on."""
+"""A slow, simple Metropolis sampler, which the fast path is tested against and falls back on."""

@@ -13,12 +13,13 @@ from bayenv_core.model.observed import Observed
 from bayenv_core.model.plain.metropolis import Snp, sample
 from bayenv_core.model.spec import Diagnostic, Model
 
-_DRAWS = 8000
-_THINNING = 5
-_GROUPS = 16
-_MOST_STAGES = 400
-_LEAST_INDEPENDENT = 50
-# What is left of the effect's size after a step. The longest step that the draws can support is taken.
+# These settings are rules of thumb.
+_DRAWS = 8000  # kept from one run of a chain
+_THINNING = 5  # sweeps for each draw that is kept, at an effort of 1
+_GROUPS = 16  # of successive draws, whose means give the Monte Carlo error
+_MOST_STAGES = 400  # steps in shrinking an effect to 0, after which its Bayes factor is doubtful
+_LEAST_INDEPENDENT = 50  # the effective sample size that a chain needs to count as mixed
+# Factors by which one step may shrink the effect. The first whose importance weights vary little is taken.
 _SHARES = (0.0, 0.25, *(1 - 0.5 ** np.arange(1, 12, 0.5)))
 # Monte Carlo errors above which a value is doubtful.
 _XTX_ERROR = 0.02
@@ -38,12 +39,13 @@ def _standard_error(values: np.ndarray) -> float:
 
 
 def _mixed(values: np.ndarray) -> bool:
-    """Whether (draws, ...) hold enough independent ones. A stuck chain's error looks small, and is not."""
+    """Whether (draws, ...) have a large enough effective sample size. A stuck chain understates its error."""
     groups = values.reshape(_GROUPS, -1, *values.shape[1:]).mean(axis=1)
     return bool(np.mean(groups.var(axis=0, ddof=1) / _GROUPS / values.var(axis=0)) < 1 / _LEAST_INDEPENDENT)
 
 
 def _read_terms(alt: np.ndarray, total: np.ndarray, pools: np.ndarray) -> np.ndarray:
+    """Compute `Snp.read_terms`, the part of each term of a pool's likelihood that does not depend on p."""
     terms = np.zeros((len(alt), pools.max() + 1))
     for j in np.flatnonzero(pools):
         n, i = pools[j], np.arange(pools[j] + 1)
@@ -53,6 +55,8 @@ def _read_terms(alt: np.ndarray, total: np.ndarray, pools: np.ndarray) -> np.nda
 
 
 class LongChain:
+    """One SNP's chain under the plain sampler. Each run continues from where the last one ended."""
+
     def __init__(self, snp: Observed, model: Model, y: np.ndarray, seed: list[int], effort: float) -> None:
         alt, total, (variances, axes) = snp.alt, snp.total, np.linalg.eigh(model.omega)
         pools = np.array(
@@ -76,7 +80,7 @@ class LongChain:
         self.thinning = max(1, round(_THINNING * effort))
 
     def draw(self, bound: float, draws: int = _DRAWS) -> tuple[np.ndarray, ...]:
-        """θ − ε, (draws, J), then ε(1−ε) and β, (draws,), after a burn-in."""
+        """Burn in, then draw θ − ε, (draws, J), and ε(1−ε) and β, (draws,). A `bound` of 0 is the null."""
         self.state[-1] = np.clip(self.state[-1], -bound, bound)
         start = sample(self.snp, self.state, bound, 1, _DRAWS * self.thinning // 10, self.rng)[0]
         rows = sample(self.snp, start, bound, draws, self.thinning, self.rng)
@@ -89,10 +93,11 @@ class LongChain:
         return drift @ whitener.T / np.sqrt(scale)[:, None]
 
     def association(self, bound: float) -> Association:
-        """The Bayes factor is a product of ratios of marginal likelihoods, as β's bound shrinks to 0.
+        """Estimate the paper's Bayes factor and β's posterior.
 
-        One step, to the null itself, would be Savage and Dickey's ratio. Each step here is only as
-        long as the draws can support, so that no average is ruled by draws too rare to see.
+        The Bayes factor is a product of ratios of marginal likelihoods, as β's bound shrinks to 0. A single
+        step would be the Savage–Dickey ratio. Each step here is only as long as the draws can support, so
+        that no average is dominated by draws too rare to see.
         """
         weighted = self.snp.precision @ self.snp.covariate
         information = weighted @ self.snp.covariate
@@ -119,18 +124,19 @@ class LongChain:
 
 
 def _mean_ratio(log_ratios: np.ndarray) -> tuple[float, np.ndarray]:
-    """The log of the ratios' mean, and the ratios over it."""
+    """Return the log of the ratios' mean, and the ratios divided by that mean."""
     log_mean = logsumexp(log_ratios) - math.log(len(log_ratios))
     return log_mean, np.exp(log_ratios - log_mean)
 
 
 def _judged(log_bf: float, variance: float, complete: bool) -> Diagnostic:
+    """Return DOUBTFUL unless the chains were `complete` and the log BF's Monte Carlo error is small."""
     precise = math.sqrt(variance) < _LOG10_BF_ERROR * max(math.log(10), log_bf / 4)
     return Diagnostic.LONG_CHAIN if complete and precise else Diagnostic.DOUBTFUL
 
 
 def _log_mean_density(mean: np.ndarray, sd: np.ndarray, bound: float) -> np.ndarray:
-    """The mean of Normal(β; mean, sd) over |β| ≤ bound."""
+    """Return the log of the mean density of Normal(β; mean, sd) over |β| ≤ bound."""
     if bound == 0:
         return -0.5 * (mean / sd) ** 2 - np.log(sd * math.sqrt(2 * math.pi))
     near, far = log_ndtr((bound - np.abs(mean)) / sd), log_ndtr((-bound - np.abs(mean)) / sd)
@@ -144,7 +150,7 @@ def null_chain(snp: Observed, model: Model, key: int, effort: float) -> LongChai
 def plain_null(
     snp: Observed, model: Model, key: int, effort: float
 ) -> tuple[float, np.ndarray, np.ndarray, Diagnostic]:
-    """XᵀX, the means of X's ranks and direction, and how sure they are, for one SNP."""
+    """Return one SNP's posterior means of XᵀX and of X's ranks and direction, and their diagnostic."""
     draws = null_chain(snp, model, key, effort).standardized(model.whitener(), 2 * _DRAWS)
     xtx = (draws**2).sum(axis=1)
     sure = _mixed(draws) and _standard_error(xtx) < _XTX_ERROR * xtx.mean()
@@ -159,7 +165,7 @@ def _shrink_to_null(
     seed: list[int],
     effort: float,
 ) -> tuple[np.ndarray, float, bool]:
-    """log BF of Ω + τ²DᵀD at each τ in `sizes`, its variance, and whether the chains can be believed.
+    """Return the log BF of Ω + τ²DᵀD for each τ in `sizes`, its variance, and whether to trust the chains.
 
     As for β, the effect shrinks to nothing in steps that the draws can support.
     """
@@ -167,12 +173,12 @@ def _shrink_to_null(
     information, axes = np.linalg.eigh(rows @ weighted)
 
     def log_density(squares: np.ndarray, size: float) -> np.ndarray:
-        """Of θ, against the null's."""
+        """Return θ's log prior density at this effect size, relative to the null's."""
         growth = 1 + size**2 * information
         return np.asarray(0.5 * (squares @ (size**2 / growth) - np.log(growth).sum()))
 
     size, level, variance, mixed, state = max(sizes), 0.0, 0.0, True, None
-    levels = {}  # log marginal likelihoods, against that at the greatest size
+    levels = {}  # log marginal likelihoods, relative to that at the greatest size
     for stage in range(_MOST_STAGES):
         widened = replace(model, omega=model.omega + size**2 * rows.T @ rows)
         chain = LongChain(snp, widened, np.zeros(snp.populations), [*seed, stage], effort)
@@ -201,7 +207,7 @@ def plain_evidence(
     key: int,
     effort: float,
 ) -> dict[str, float]:
-    """One SNP's values in one test."""
+    """Return one SNP's `log10_bf` and `diagnostic` in one test, and for the paper's also β's statistics."""
     variants = alternative.directions[test]
     if not alternative.sizes:
         chain = LongChain(snp, model, variants[0, 0], [key, 1], effort)

@@ -1,6 +1,6 @@
 """The model's posterior by plain MCMC in float64, one SNP at a time, with no fit and no interpolation.
 
-It is the yardstick for the fast path, and its fallback. `docs/method.md` sets out the equations.
+It is the yardstick for the fast path, and its fallback. `docs/reference/method.md` has the equations.
 """
 
 import math
@@ -12,6 +12,8 @@ from bayenv_core.jit import inlined, kernel, step, summing
 
 
 class Snp(NamedTuple):
+    """One SNP's data, and the model that it is sampled under."""
+
     alt: np.ndarray  # (J,)
     total: np.ndarray
     pool_chromosomes: np.ndarray  # N; 0 for individuals
@@ -26,13 +28,13 @@ class Snp(NamedTuple):
 
 @inlined
 def _log_binomial(k: int, n: int, p: float) -> float:
-    """Without the binomial coefficient."""
+    """Return the log binomial probability of k in n, without the binomial coefficient."""
     return (k * np.log(p) if k > 0 else 0.0) + ((n - k) * np.log(1 - p) if k < n else 0.0)
 
 
 @inlined
 def _log_pooled(read_terms: np.ndarray, r: int, m: int, n: int, p: float) -> float:
-    """Σᵢ Binomial(r; m, i/n)·Binomial(i; n, p). Its terms have one peak: climb it, then sum outward."""
+    """Return log Σᵢ Binomial(r; m, i/n)·Binomial(i; n, p), summed outward from the terms' single peak."""
     logit = np.log(p / (1 - p))
     peak = min(max(round((n * p + r) / (n + m) * n), 1), n - 1)
     for direction in (-1, 1):
@@ -51,7 +53,7 @@ def _log_pooled(read_terms: np.ndarray, r: int, m: int, n: int, p: float) -> flo
 
 @step
 def _log_genotypes(g: np.ndarray, first: int, last: int, p: float) -> float:
-    """Πᵢ g₀(1−p)² + 2g₁p(1−p) + g₂p²."""
+    """Return log Πᵢ (g₀(1−p)² + 2g₁p(1−p) + g₂p²), over the individuals from `first` to `last`."""
     log_product, product = 0.0, 1.0
     for i in range(first, last):
         product *= g[i, 0] * (1 - p) ** 2 + 2 * g[i, 1] * p * (1 - p) + g[i, 2] * p**2
@@ -87,7 +89,7 @@ def _pull(snp: Snp, j: int, theta: np.ndarray, epsilon: float, beta: float) -> f
 
 @step
 def _log_prior(snp: Snp, theta: np.ndarray, logit: float, beta: float) -> float:
-    """θ ~ Normal(ε + βY, ε(1−ε)Ω) and ε ~ Beta(a, a), as a density of θ and logit ε."""
+    """Return the log density of θ and logit ε, for θ ~ Normal(ε + βY, ε(1−ε)Ω) and ε ~ Beta(a, a)."""
     if abs(logit) > 50:  # θ − ε would be lost in the rounding of βY
         return -np.inf
     epsilon, scale = _ancestral(logit)
@@ -101,7 +103,7 @@ def _log_prior(snp: Snp, theta: np.ndarray, logit: float, beta: float) -> float:
 def _move_populations(
     snp: Snp, theta: np.ndarray, log_data: np.ndarray, logit: float, beta: float, rng: np.random.Generator
 ) -> None:
-    """A random walk on each θⱼ. Here and below, steps span a wide range so that none needs tuning."""
+    """Make a Metropolis step on each θⱼ. Here and below, step sizes vary widely, so none needs tuning."""
     epsilon, scale = _ancestral(logit)
     for j in range(len(theta)):
         precision = snp.precision[j, j] + snp.total[j] * rng.random() ** 3
@@ -123,7 +125,10 @@ def _move_together(
     bound: float,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
-    """Random walks on ε, on β and along Ω's axes. The rows of `now` are θ and its log likelihoods."""
+    """Make Metropolis steps on ε, along one of Ω's axes, and on β. Returns logit ε and β.
+
+    The two rows of `now` are θ and its log likelihoods, and are updated in place. `new` is scratch.
+    """
     populations, log_prior = now.shape[1], _log_prior(snp, now[0], logit, beta)
     for move in range(5 if bound > 0 else 3):
         jump = 3 * rng.standard_normal() * 30.0 ** -rng.random()
@@ -155,7 +160,7 @@ def _move_together(
 def sample(
     snp: Snp, start: np.ndarray, bound: float, draws: int, thinning: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Rows of θ, logit ε and β, from the row `start`. β ~ Uniform(−bound, bound); 0 is the null."""
+    """Draw rows of (θ, logit ε, β) from the row `start` on. β ~ Uniform(−bound, bound); 0 is the null."""
     now, new = np.empty((2, len(start) - 2)), np.empty((2, len(start) - 2))
     logit, beta = start[-2], start[-1]
     for j in range(now.shape[1]):

@@ -1,4 +1,4 @@
-"""Every statistic from long chains, one SNP at a time."""
+"""The `Posterior` of the plain sampler, which gets every statistic from long chains, one SNP at a time."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""From a population's likelihoods: its likeliest frequency, and how many chromosomes that rests on."""
+"""A population's maximum-likelihood frequency and effective sample size, from genotype likelihoods."""
 
 import math
 
@@ -7,12 +7,13 @@ import numpy as np
 from bayenv_core.jit import inlined, kernel, step
 from bayenv_core.model.reads.likelihoods import CHANCE_OF_CODE, HAPLOID, Likelihoods
 
-# A heterozygote's reads make the two homozygotes together 4e(1−e) times less likely each.
+# With an assumed error rate e, each read multiplies g₀g₂/g₁² by 4e(1−e). So for a heterozygote with n reads,
+# g₀g₂ to the power _HALVINGS_PER_NAT is 2⁻ⁿ.
 _USUAL_ERROR = 0.005
 _HALVINGS_PER_NAT = math.log(0.5) / math.log(4 * _USUAL_ERROR * (1 - _USUAL_ERROR))
 _ONE_READ = 0.55  # the heterozygote's likelihood after one read, allowing for its error
-_LEAST_COPIES = 0.1  # a population with fewer has no estimate
-_DECIMALS = 3
+_LEAST_COPIES = 0.1  # a population with fewer effective chromosomes counts as unsampled; a rule of thumb
+_DECIMALS = 3  # to which effective counts are rounded
 
 
 @inlined
@@ -30,7 +31,7 @@ def _copies(miss: float, p: float) -> float:
 
 @step
 def _local_peak(chances: np.ndarray, first: int, last: int) -> float:
-    """By Newton's steps, kept within a bracket of the slope's root."""
+    """Find a local maximum of the likelihood in p, by Newton's method within a bracket of the root."""
     slope_at_0 = slope_at_1 = 0.0
     for i in range(first, last):
         slope_at_0 += chances[i, 1] / chances[i, 0] - 1 if chances[i, 0] else np.inf
@@ -66,7 +67,7 @@ def _log_likelihood(chances: np.ndarray, first: int, last: int, p: float) -> flo
 
 @step
 def _likeliest(chances: np.ndarray, first: int, last: int) -> float:
-    """Where a likelihood is not log-concave, loss or fixation may be likelier than the peak that is found."""
+    """Return the maximum-likelihood p. If L is not log-concave, 0 and 1 are compared with the local peak."""
     best, concave = _local_peak(chances, first, last), True
     for i in range(first, last):
         concave &= chances[i, 1] ** 2 >= chances[i, 0] * chances[i, 2]
@@ -79,6 +80,7 @@ def _likeliest(chances: np.ndarray, first: int, last: int) -> float:
 
 @kernel
 def _estimate(codes: np.ndarray, starts: np.ndarray, chance_of: np.ndarray, counts: np.ndarray) -> None:
+    """Write the effective counts of each population that has individuals into `counts`."""
     chances, misses = np.empty((codes.shape[1], 3)), np.empty(codes.shape[1])
     read_starts, frequencies = np.zeros_like(starts), np.empty(len(starts) - 1)
     for row in range(len(codes)):
@@ -110,7 +112,9 @@ def _estimate(codes: np.ndarray, starts: np.ndarray, chance_of: np.ndarray, coun
 
 
 def effective_counts(likelihoods: Likelihoods, reads: np.ndarray | None = None) -> np.ndarray:
-    """(snps, J, 2), REF then ALT. Certain genotypes give their own counts, and pools keep their `reads`."""
+    """Return effective REF and ALT counts, (snps, J, 2): each population's likeliest frequency, at the sample
+    size that holds as much information. Certain genotypes give their own counts, and pools keep `reads`.
+    """
     counts = np.zeros((len(likelihoods.codes), len(likelihoods.sizes), 2))
     counts += 0 if reads is None else reads
     _estimate(np.ascontiguousarray(likelihoods.codes), likelihoods.starts, CHANCE_OF_CODE, counts)

@@ -18,7 +18,7 @@ CHANCE_OF_CODE[: GREATEST_CODE + 1] = np.exp(-NATS_PER_CODE * np.arange(GREATEST
 
 
 def encode(log10_likelihoods: np.ndarray) -> np.ndarray:
-    """(..., 3) → codes. NaN for the heterozygote marks a haploid, and for either other no data."""
+    """Round log10 likelihoods, (..., 3), to codes. A NaN heterozygote is haploid; other NaNs, no data."""
     ref, het, alt = np.moveaxis(log10_likelihoods, -1, 0)
     best = np.fmax(np.maximum(ref, alt), het)
     with np.errstate(invalid="ignore"):
@@ -33,7 +33,7 @@ def encode(log10_likelihoods: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class Likelihoods:
     codes: np.ndarray  # (snps, individuals, 3) uint16: for 0, 1 and 2 copies of ALT. All 0 with no data
-    sizes: np.ndarray  # (J,): each population's individuals, who stand together in this order. 0 for a pool
+    sizes: np.ndarray  # (J,): the individuals in each population, who are stored in this order. 0 for a pool
 
     def __getitem__(self, rows: Any) -> "Likelihoods":
         return replace(self, codes=self.codes[rows])
@@ -47,17 +47,17 @@ class Likelihoods:
         return Likelihoods(self.codes[:, kept.repeat(self.sizes)], self.sizes[kept])
 
     def only(self, kept: np.ndarray) -> "Likelihoods":
-        """With no data where `kept`, (snps, J), is false."""
+        """Return a copy with no data where `kept`, (snps, J), is false."""
         return replace(self, codes=self.codes * kept.repeat(self.sizes, axis=1)[:, :, None])
 
     def flipped(self, snps: np.ndarray) -> "Likelihoods":
-        """With the alleles swapped where `snps` is true."""
+        """Return a copy with the alleles swapped where `snps` is true."""
         codes = self.codes.copy()
         codes[snps] = codes[snps, :, ::-1]
         return replace(self, codes=codes)
 
     def chances(self) -> np.ndarray:
-        """(snps, individuals, 3), the greatest being 1.
+        """Decode the likelihoods, (snps, individuals, 3). Each individual's greatest is 1.
 
         A haploid's g₀(1−p) + g₁p is a diploid's likelihood whose heterozygote lies halfway.
         """
@@ -78,7 +78,7 @@ class Likelihoods:
 
 
 def join_likelihoods(parts: list[Likelihoods | None]) -> Likelihoods | None:
-    """Of the same individuals. Parts with no SNPs may be None."""
+    """Concatenate the SNPs of parts that have the same individuals. Parts with no SNPs may be None."""
     if not (held := [part for part in parts if part is not None]):
         return None
     return Likelihoods(np.concatenate([part.codes for part in held]), held[0].sizes)

@@ -17,13 +17,14 @@ from bayenv_core.model.reads.likelihoods import (
     Likelihoods,
 )
 
+# The error rate per read that is assumed if the data do not show one, and the limits on an estimate.
 _USUAL_ERROR, _LEAST_ERROR, _MOST_ERROR = 0.005, 1e-4, 0.1
-_MOST_READS = 40  # more would leave no genotype less in doubt
-_SAMPLED_CELLS = 200_000
+_MOST_READS = 40  # cap on a depth: more reads would make no genotype more certain
+_SAMPLED_CELLS = 200_000  # SNPs × individuals from which the error rate is estimated; it bounds the time
 
 
 def error_rate(likelihoods: Likelihoods) -> float:
-    """The median over individuals whose reads all show one allele."""
+    """Estimate the error rate per read, as the median over individuals whose reads all show one allele."""
     step = max(1, likelihoods.codes[..., 0].size // _SAMPLED_CELLS)
     codes = likelihoods.codes[::step].reshape(-1, 3).astype(np.float64)
     het, other = codes[:, 1], np.maximum(codes[:, 0], codes[:, 2])
@@ -37,7 +38,7 @@ def error_rate(likelihoods: Likelihoods) -> float:
 
 @inlined
 def _reads(ref: int, het: int, alt: int, gain: float, loss: float) -> float:
-    """`gain` and `loss` are what a read does to the two homozygotes' codes. NaN if certainly heterozygous."""
+    """Infer an individual's depth from its codes, or NaN for a certain heterozygote. See `_per_read`."""
     near, far = min(ref, alt), max(ref, alt)
     if het == HAPLOID:
         return max(1.0, far / (gain + loss))
@@ -45,7 +46,7 @@ def _reads(ref: int, het: int, alt: int, gain: float, loss: float) -> float:
         return max(1.0, het / gain) if het or far else 0.0
     if near == RULED_OUT:
         return np.nan
-    # Rounded to 0, the further homozygote is taken to be the least step beyond the nearer.
+    # If the less likely homozygote was rounded to 0, it is taken to lie one read beyond the other.
     return max(2.0, (near + (near + gain + loss if far == RULED_OUT else far)) / (loss - gain))
 
 
@@ -65,7 +66,8 @@ def _depths(codes: np.ndarray, starts: np.ndarray, gain: float, loss: float) -> 
                 depths[row, i] = 255 if math.isnan(reads) else round(min(reads, _MOST_READS))
                 if depths[row, i] < 255:
                     known, total = known + 1, total + depths[row, i]
-            # Six decimals leave a heterozygote certain from about six reads on.
+            # Certain heterozygotes (255) get the mean depth, but at least 6: from about there on, likelihoods
+            # with six decimals show them as certain.
             usual = max(6, round(total / known)) if known else _MOST_READS
             for i in range(starts[j], starts[j + 1]):
                 depths[row, i] = usual if depths[row, i] == 255 else depths[row, i]
@@ -73,11 +75,12 @@ def _depths(codes: np.ndarray, starts: np.ndarray, gain: float, loss: float) -> 
 
 
 def _per_read(error: float) -> tuple[float, float]:
+    """Return in codes what a read adds to its own homozygote's log likelihood, and takes from the other's."""
     return math.log(2 * (1 - error)) / NATS_PER_CODE, -math.log(2 * error) / NATS_PER_CODE
 
 
 def read_depths(likelihoods: Likelihoods, error: float) -> np.ndarray:
-    """(snps, individuals)."""
+    """Infer the number of reads behind each genotype's likelihoods: (snps, individuals)."""
     return np.asarray(_depths(np.ascontiguousarray(likelihoods.codes), likelihoods.starts, *_per_read(error)))
 
 
@@ -96,6 +99,7 @@ def _draw(
     per_read: tuple[float, float],
     populations: np.ndarray,
 ) -> np.ndarray:
+    """Draw each individual's genotype and then its reads, and return the codes of their likelihoods."""
     codes, (gain, loss) = np.zeros((len(depths), depths.shape[1], 3), np.uint16), per_read
     for row in range(len(depths)):
         for i in range(depths.shape[1]):
@@ -124,14 +128,14 @@ def draw_from_reads(
     error: float,
     haploid: np.ndarray | bool = False,
 ) -> Likelihoods:
-    """`frequencies` is (snps, J), and `depths` (snps, individuals)."""
+    """Simulate likelihoods from `frequencies`, (snps, J), at `depths`, (snps, individuals)."""
     marks, populations = np.broadcast_to(haploid, depths.shape).copy(), np.arange(len(sizes)).repeat(sizes)
     depths = np.minimum(depths, _MOST_READS).astype(np.uint8)
     return Likelihoods(_draw(rng, frequencies, depths, marks, error, _per_read(error), populations), sizes)
 
 
 def draw_likelihoods(rng: np.random.Generator, frequencies: np.ndarray, like: Likelihoods) -> Likelihoods:
-    """Each SNP of `frequencies` with the depths and ploidies of its row in `like`."""
+    """Simulate each SNP of `frequencies` with the depths and ploidies of its row in `like`."""
     error = error_rate(like)
     haploid = like.codes[..., 1] == HAPLOID
     return draw_from_reads(rng, frequencies, like.sizes, read_depths(like, error), error, haploid)
