@@ -1,1 +1,1 @@
-"""A reader for each format of variants."""
+"""Readers for every input format of variants, which turn a file into blocks of SNPs with allele counts."""

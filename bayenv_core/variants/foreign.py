@@ -1,4 +1,4 @@
-"""Formats that are not read: naming them, with the way to a file that is."""
+"""Recognising formats that have no reader, so that the error can name the format and say what to give."""
 
 import re
 from collections.abc import Callable
@@ -12,10 +12,11 @@ from bayenv_core.variants.text.lines import Head, decode
 
 Rows = list[list[str]]
 
-_MOST_ROWS, _MOST_COLUMNS = 200, 400
-_MOST_LABEL_COLUMNS = 12
-_LEAST_GENOTYPES = 60
-_HIGHEST_PLOIDY = 4
+# The limits and shares in this module are rules of thumb.
+_MOST_ROWS, _MOST_COLUMNS = 200, 400  # how much of the file is examined
+_MOST_LABEL_COLUMNS = 12  # leading columns that may hold names instead of data
+_LEAST_GENOTYPES = 60  # cells needed to call a table a genotype matrix
+_HIGHEST_PLOIDY = 4  # a larger number is not taken for a genotype
 _NO_CALL = {"9", "-1", "-9", "-999", "999"}
 
 _SOURCE = "Give the VCF or PLINK files that it was made from"
@@ -42,7 +43,7 @@ _CURES = {
 }
 _MATRIX, _GENO, _RAW, _CALLS, _GENEPOP, _STRUCTURE, _HAPMAP, _DART, _BAYESCAN, _TREEMIX, SHARES = _CURES
 
-# Formats that their first lines give away: the name, the start of such a line, and the cure.
+# Formats recognised by a header line: the format's name, a pattern for the line's start, and the advice.
 _HEADED = (
     ("ANGSD's allele frequencies (.mafs)", r"\W*chromo\W+position\W+(major|ref|anc)\b", _ANGSD),
     ("ANGSD's counts of reads (.counts or .pos)", r"\W*(ind0(_a|totdepth)\b|chr\W+pos\W+totdepth)", _ANGSD),
@@ -52,7 +53,7 @@ _HEADED = (
 _FSTAT = "an FSTAT file"
 _CURES |= {_FSTAT: _BY_PGDSPIDER} | {name: cure for name, _, cure in _HEADED}
 
-_MARKS = {
+_LINE_PATTERNS = {
     **{name: mark for name, mark, _ in _HEADED},
     _BAYESCAN: r"\[(loci|populations)\]\s*=",
     _HAPMAP: r"\W*rs\W*\Walleles\W+chrom\W",
@@ -79,21 +80,21 @@ def _cells(line: bytes) -> list[str]:
 
 
 def _body(head: Head) -> Rows:
-    """The first rows that are as wide as the last of them, without a header."""
+    """Split the first lines into cells, and keep the rows with as many cells as the last of them."""
     rows = [_cells(line) for _, line in head.lines[:_MOST_ROWS]]
-    width = len(rows[-1])
-    return [row for row in rows if len(row) == width and (len(rows) > 1 or width > 1)]
+    columns = len(rows[-1])
+    return [row for row in rows if len(row) == columns and (len(rows) > 1 or columns > 1)]
 
 
-def _share(rows: Rows, pattern: str) -> float:
-    """Of the cells with a value, past the header and any columns of labels."""
+def _share_matching(rows: Rows, pattern: str) -> float:
+    """Return the share of non-missing cells that match `pattern`, skipping the header and label columns."""
     skipped = min(len(rows[0]) // 2, _MOST_LABEL_COLUMNS)
     cells = [cell for row in rows[len(rows) > 1 :] for cell in row[skipped:] if not is_missing(cell)]
     return sum(map(bool, map(re.compile(pattern).fullmatch, cells))) / max(len(cells), 1)
 
 
 def _dosages(rows: Rows) -> np.ndarray | None:
-    """The block of small whole numbers beside any labels, with NaN for no call."""
+    """Return the genotype dosages beside any labels, with NaN for no call, or None if there are none."""
 
     def dosage(cell: str) -> float:
         cell = cell.removesuffix(".0")
@@ -110,45 +111,48 @@ def _dosages(rows: Rows) -> np.ndarray | None:
 
 
 def _is_matrix(rows: Rows) -> bool:
-    """Counts of single plants are as small, but their two alleles add up to no more than one alone can."""
+    """Return whether the rows are a 0/1/2 genotype matrix, as opposed to allele counts of single plants.
+
+    Both hold small numbers, but in counts the paired rows or columns never add up to more than the ploidy.
+    """
     values = _dosages(rows)
-    if values is None or not (most := np.nan_to_num(values).max()):
+    if values is None or not (ploidy := np.nan_to_num(values).max()):
         return False
 
-    def overfull(first: np.ndarray, second: np.ndarray) -> bool:
+    def exceed_ploidy(first: np.ndarray, second: np.ndarray) -> bool:
         sums = first[: len(second)] + second
-        return bool((sums > most).sum() > 0.01 * (sums > 0).sum()) or not len(sums)
+        return bool((sums > ploidy).sum() > 0.01 * (sums > 0).sum()) or not len(sums)
 
-    has_nines = most <= 2 and any("9" in row[-values.shape[1] :] for row in rows[-len(values) :])
-    by_columns = values.shape[1] % 2 or overfull(values.T[0::2], values.T[1::2])
-    return bool(has_nines or (overfull(values[0::2], values[1::2]) and by_columns))
+    has_nines = ploidy <= 2 and any("9" in row[-values.shape[1] :] for row in rows[-len(values) :])
+    by_columns = values.shape[1] % 2 or exceed_ploidy(values.T[0::2], values.T[1::2])
+    return bool(has_nines or (exceed_ploidy(values[0::2], values[1::2]) and by_columns))
 
 
 def _is_structure(rows: Rows) -> bool:
-    """Two rows per individual, or one with -9 for no data, of alleles coded as numbers."""
-    rows = rows[len(rows) > 1 and _share(rows[:1], r"-?[0-9]+") < 1 :]
-    if len(rows[0]) < 4 or _share(rows, r"-?[0-9]{1,3}") < 1:
+    """Detect Structure's format: numeric alleles, in two rows per individual or with -9 for no data."""
+    rows = rows[len(rows) > 1 and _share_matching(rows[:1], r"-?[0-9]+") < 1 :]
+    if len(rows[0]) < 4 or _share_matching(rows, r"-?[0-9]{1,3}") < 1:
         return False
     labels = [row[0] for row in rows[: len(rows) // 2 * 2]]
     in_pairs = len(labels) > 1 and labels[0::2] == labels[1::2] and len(set(labels)) == len(labels) // 2
     named = not any(row[0].lstrip("-").isdigit() for row in rows)
-    return (in_pairs and (named or len(labels) >= 20)) or (named and _share(rows, "-9") > 0)
+    return (in_pairs and (named or len(labels) >= 20)) or (named and _share_matching(rows, "-9") > 0)
 
 
 def _is_treemix(rows: Rows) -> bool:
-    """Every cell is two counts. A frequency with a decimal comma starts with 0 or 1."""
+    """Detect TreeMix's `count,count` cells. A frequency with a decimal comma would start with 0 or 1."""
     pairs = [re.fullmatch("([0-9]{1,9}),([0-9]{1,9})", cell) for row in rows[1:] or rows for cell in row]
     first, second = (max((int(pair[side]) for pair in pairs if pair), default=0) for side in (1, 2))
     return all(pairs) and (first > 1 or second <= 1)
 
 
-def _are_shares(rows: Rows) -> bool:
-    within = _share(rows, r"[012]([.,][0-9]*)?|[0-9](\.[0-9]+)?[eE]-[0-9]+")
-    return within > 0.95 and _share(rows, r"0[.,]0*[1-9][0-9]*|[1-9](\.[0-9]+)?[eE]-[0-9]+") > 0.1
+def _are_frequencies(rows: Rows) -> bool:
+    within = _share_matching(rows, r"[012]([.,][0-9]*)?|[0-9](\.[0-9]+)?[eE]-[0-9]+")
+    return within > 0.95 and _share_matching(rows, r"0[.,]0*[1-9][0-9]*|[1-9](\.[0-9]+)?[eE]-[0-9]+") > 0.1
 
 
 def _is_fstat(head: Head) -> bool:
-    """The numbers of populations, loci, alleles and digits, and below them the loci's names, one a line."""
+    """Detect FSTAT's header: the numbers of populations, loci, alleles and digits, then a locus per line."""
     first, *rows = (line.split(None, 5) for _, line in head.lines[:_MOST_ROWS])
     if len(first) != 4 or not all(map(bytes.isdigit, first)) or first[3] not in (b"1", b"2", b"3"):
         return False
@@ -156,26 +160,31 @@ def _is_fstat(head: Head) -> bool:
     return bool(loci) and not any(len(row) > 1 and row[0].isdigit() for row in loci)
 
 
-_SHAPES: dict[str, Callable[[Rows], bool]] = {
+_TESTS_OF_ROWS: dict[str, Callable[[Rows], bool]] = {
     _GENO: lambda rows: all(len(row) == 1 and re.fullmatch("[0129]{4,}", row[0]) for row in rows),
     _TREEMIX: _is_treemix,
-    SHARES: _are_shares,
+    SHARES: _are_frequencies,
     _STRUCTURE: _is_structure,
-    _CALLS: lambda rows: _share(rows, r"[ACGTN012.-][/|:][ACGTN012.-]|[ACGTNB-]{2}|[ACGTNRYSWKM]") > 0.8,
+    _CALLS: lambda rows: (
+        _share_matching(rows, r"[ACGTN012.-][/|:][ACGTN012.-]|[ACGTNB-]{2}|[ACGTNRYSWKM]") > 0.8
+    ),
 }
 
 
 def foreign_format(path: str, head: Head, are_counts: bool) -> str | None:
-    """The format's name. `are_counts` says that the file could be read as Bayenv2's or BayPass's."""
+    """Return the name of the unsupported format that the file seems to be in, or None.
+
+    `are_counts` says that it could be read as Bayenv2's or BayPass's counts; its suffix is then ignored.
+    """
     starts = [decode(line[:300]).casefold() for _, line in head.lines]
-    for name, mark in _MARKS.items():
+    for name, mark in _LINE_PATTERNS.items():
         # Genepop lists its loci first, one a line.
         if any(map(re.compile(mark).match, starts if name == _GENEPOP else starts[:10])):
             return name
     if _is_fstat(head):
         return _FSTAT
     if rows := _body(head):
-        for name, fits in _SHAPES.items():
+        for name, fits in _TESTS_OF_ROWS.items():
             if fits(rows):
                 return name
         if _is_matrix(rows):

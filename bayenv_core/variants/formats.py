@@ -1,4 +1,4 @@
-"""Telling a file's format by its content, and opening it as that."""
+"""Detecting a variant file's format from its content, and opening the reader for that format."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -27,9 +27,10 @@ READS = ("pooled-vcf", "pileup", "sync", "bam")
 GENOTYPES = ("plink", "beagle")
 LIKELIHOODS = ("beagle", "likelihoods")
 
-# Content tells the family. Within one, the study's tables or `format` tell the rest.
+# A family is a group of formats whose content looks alike. The study's tables or `format` choose within it.
+# A format that is not listed here is its own family.
 _FAMILY = {"pooled-vcf": "vcf", "bayenv": "bare", "baypass": "bare"}
-_WORDS = {
+_FAMILY_WORDS = {
     "vcf": "a VCF or BCF",
     "pileup": "a pileup",
     "sync": "a sync file",
@@ -61,7 +62,7 @@ _UNREAD_MAGIC = {
     b"Rar!\x1a": "It is a RAR archive. Unpack it.",
     b"version https://git-lfs": "It is a Git LFS pointer. Fetch its content.",
 }
-# Also as R or a spreadsheet saves a VCF, so that its reader can say what is wrong.
+# These also match a VCF that R or a spreadsheet has mangled, so that the VCF reader can say what is wrong.
 _VCF_COLUMNS = re.compile(
     rb"\W*(x\.)?chrom\W+pos\W+id\W+ref\W+alt\W+qual\W+filter|#chrom\tpos\t.*\tinfo\t.*format\t"
 )
@@ -101,7 +102,7 @@ def _check_name(path: str) -> None:
 
 
 def family_of(path: str) -> str | None:
-    """None where the content does not tell."""
+    """Return the family of formats that a file's content belongs to, or None if it is not recognised."""
     _check_name(path)
     start = first_bytes(path, 32)
     for magic, family in _MAGIC.items():
@@ -123,6 +124,7 @@ def family_of_format(name: str) -> str:
 
 
 def _bare_format(path: str, design: Design) -> str:
+    """Choose `bayenv` or `baypass`, by whether the file has one or two columns for each population."""
     grid = read_grid(path, read_head(path, typed=True))
     populations = len(design.listed)
     if grid.columns not in (populations, 2 * populations):
@@ -141,6 +143,7 @@ def _bare_format(path: str, design: Design) -> str:
 
 
 def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -> None:
+    """Raise InputError, with advice, if the file is in a known format that has no reader."""
     if family not in (None, "bare", "counts"):
         return
     head = read_head(path, typed=True)
@@ -149,16 +152,17 @@ def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -
     grid = find_grid(head) if family == "bare" else None
     populations = len(design.listed)
     readable = bool(grid and len(grid.rows) and grid.columns in (populations, 2 * populations))
-    # Only the numbers tell such a file from genotypes, and the user's word outweighs them.
+    # Bare counts differ from a genotype matrix only in their values, so trust a stated format or pool sizes.
     if readable and (given != "auto" or design.pool_chromosomes is not None):
         return
     if name := foreign_format(path, head, readable):
         if given == "beagle" and name == SHARES:
-            read_header(path)  # which asks for the header
+            read_header(path)  # raises a more useful error, which asks for the beagle header
         raise refusal(name, path)
 
 
 def _auto_format(path: str, family: str | None, design: Design) -> str:
+    """Choose the format within `family`, for `format: auto`."""
     if family is None:
         number, line = read_head(path, typed=True).lines[0]
         cure = (
@@ -180,8 +184,8 @@ def _auto_format(path: str, family: str | None, design: Design) -> str:
     return "pooled-vcf"
 
 
-def _check_kind(name: str, design: Design, path: str) -> None:
-    """Whether the format holds what the study says that its populations are."""
+def _check_fits_study(name: str, design: Design, path: str) -> None:
+    """Raise InputError unless the format holds what the study needs: reads, calls or likelihoods."""
     if name in READS and design.pool_chromosomes is None:
         cure = "Add a `pool_chromosomes` column to the populations table."
         raise InputError("It holds the reads of pools, whose sizes the model needs.", cure, path)
@@ -205,7 +209,7 @@ def _check_kind(name: str, design: Design, path: str) -> None:
 
 
 def decide_format(config: Config, design: Design) -> str:
-    """The one format of all of `variants`, checked against the kind of study."""
+    """Return the format that all files of `variants` share, after checking that it suits the study."""
     paths, name = config["variants"], config["format"]
     for path in paths:
         family = family_of(path)
@@ -214,9 +218,9 @@ def decide_format(config: Config, design: Design) -> str:
         if family not in (None, family_of_format(name)):
             if config["format"] == "auto":
                 cure = "All files of one study must have one format."
-                raise InputError(f"It is {_WORDS[str(family)]}, unlike {paths[0]}.", cure, path)
+                raise InputError(f"It is {_FAMILY_WORDS[str(family)]}, unlike {paths[0]}.", cure, path)
             raise InputError(
-                f"It is {_WORDS[str(family)]}, but `format` is {name}.", "Correct `format`.", path
+                f"It is {_FAMILY_WORDS[str(family)]}, but `format` is {name}.", "Correct `format`.", path
             )
     if maps := config.get("snp_map"):
         if name not in ("bayenv", "baypass"):
@@ -227,7 +231,7 @@ def decide_format(config: Config, design: Design) -> str:
         if len(maps) != len(paths):
             problem = f"`snp_map` names {len(maps)} file(s), and `variants` {len(paths)}."
             raise InputError(problem, "Give a map for each file of variants, in the same order.")
-    _check_kind(name, design, paths[0])
+    _check_fits_study(name, design, paths[0])
     if name == "beagle" and len(paths) > 1:
         check_together(paths, design)
     return str(name)
@@ -257,7 +261,10 @@ def _open(config: Config, design: Design, name: str, number: int) -> Source:
 def open_sources(
     config: Config, design: Design, name: str, part: int = 0, parts: int = 1
 ) -> Iterable[tuple[int, Source]]:
-    """One job's share of the variants, each with its place in `variants`."""
+    """Open the files for job `part` of `parts`, as (index in `variants`, reader) pairs.
+
+    BAM and CRAM files are read together, so their jobs divide the genome instead of the files.
+    """
     if name == "bam":
         return [(0, Alignments(config, design, part, parts))]
     numbers = range(part, len(config["variants"]), parts)

@@ -19,17 +19,18 @@ from bayenv_core.variants.text.lines import TextFile, decode, excerpt, in_digits
 from bayenv_core.variants.vcf.signs import HAPLOID_NOTE, ploidy_remarks
 
 MAGIC = b"\x6c\x1b\x01"
-_BLOCK_CELLS = 1_000_000
-_NOT_BASES = {"I", "D", "-", "*"}  # arrays' codes for indels
+_BLOCK_CELLS = 1_000_000  # limits a block's memory: SNPs × populations or .bed bytes; a rule of thumb
+_NOT_BASES = {"I", "D", "-", "*"}  # genotyping arrays' codes for indels
 _SAME_RUN = "Use the .bed, .bim and .fam files of one PLINK run, with no line added or removed."
 
 
 def companions(path: str) -> tuple[str, str]:
-    """The .bim and the .fam."""
+    """Return the paths of the .bim and .fam files that belong to a .bed file."""
     return str(Path(path).with_suffix(".bim")), str(Path(path).with_suffix(".fam"))
 
 
 def _rows(path: str) -> Iterator[list[tuple[int, list[str]]]]:
+    """Yield a .bim or .fam file in chunks, each a list of (line number, six cells)."""
     for lines in TextFile(path, typed=True).chunks(2**18):
         rows = [(number, decode(line).split(None, 6)) for number, line in lines.numbered() if line.strip()]
         for number, cells in rows:
@@ -38,13 +39,14 @@ def _rows(path: str) -> Iterator[list[tuple[int, list[str]]]]:
         yield rows
 
 
-def _people(fam: str) -> list[tuple[str, str]]:
+def _fam_ids(fam: str) -> list[tuple[str, str]]:
+    """Return the (family id, individual id) of each sample."""
     return [(tidy(cells[0]), tidy(cells[1])) for rows in _rows(fam) for _, cells in rows]
 
 
 def sample_ids(path: str) -> list[str]:
-    """Every name by which a samples table may know a sample of this .bed file."""
-    return [name for family, own in _people(companions(path)[1]) for name in (own, f"{family}_{own}")]
+    """Return every name that a samples table may use for the samples of this .bed file."""
+    return [name for family, own in _fam_ids(companions(path)[1]) for name in (own, f"{family}_{own}")]
 
 
 class Plink(Source):
@@ -58,13 +60,13 @@ class Plink(Source):
         for companion in (self.bim, self.fam):
             if not Path(companion).is_file():
                 raise InputError(f"{companion} is missing.", _SAME_RUN, path)
-        people = _people(self.fam)
+        people = _fam_ids(self.fam)
         self.row_bytes = (len(people) + 3) // 4
         self.estimated_records, rest = divmod(Path(path).stat().st_size - len(MAGIC), max(1, self.row_bytes))
         if rest or not people:
             problem = f"Its size does not fit the {len(people):,} samples of {self.fam}: it may be cut short."
             raise InputError(problem, _SAME_RUN, path)
-        names, samples = self._named(people)
+        names, samples = self._names_and_populations(people)
         self.columns = join_samples(self, names, samples)
         self._individuals_columns = self.individuals.columns_in(names)
         self.sizes = np.bincount(self.columns[self.columns >= 0])
@@ -73,8 +75,8 @@ class Plink(Source):
         self.notes.append("ALT is the first allele in the .bim file (A1).")
         self.notes.append(HAPLOID_NOTE if design.ploidy == 1 else "Every call counts as diploid.")
 
-    def _named(self, people: list[tuple[str, str]]) -> tuple[list[str], dict[str, str]]:
-        """The names that the study knows them by, and the population of each that it lists."""
+    def _names_and_populations(self, people: list[tuple[str, str]]) -> tuple[list[str], dict[str, str]]:
+        """Return the samples' names as the study spells them, and a map from name to population."""
         individuals = [individual for _, individual in people]
         both = [f"{family}_{individual}" for family, individual in people]
         samples = self.design.samples
@@ -99,7 +101,7 @@ class Plink(Source):
         return int(cell)
 
     def _check_padding(self, packed: np.ndarray) -> None:
-        """Calls in a row's unused bits mean a .fam with a line too few, and every later sample shifted."""
+        """Refuse a .bed file whose padding bits vary: they hold calls, so the .fam file has lost a line."""
         if used := len(self.columns) % 4:
             self.paddings.update(np.unique(packed[:, -1] >> (2 * used)).tolist())
             if len(self.paddings) > 1:

@@ -1,4 +1,4 @@
-"""Notes and warnings that give numbers, which add up over a study's files."""
+"""Notes and warnings whose numbers are summed over all of a study's files before they are shown."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -13,7 +13,7 @@ class Remark(NamedTuple):
 
 
 def in_words(remarks: Iterable[Remark], warnings: bool) -> list[str]:
-    """Each text once, with the sums of its numbers."""
+    """Format the warnings (or else the notes), merging those with the same text by summing their numbers."""
     sums: dict[str, np.ndarray] = {}
     for text, numbers, is_warning in remarks:
         if is_warning == warnings:

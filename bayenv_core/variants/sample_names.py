@@ -1,4 +1,4 @@
-"""The names that the variants give their samples, read before the study's tables are joined."""
+"""Reading the sample names in the variant files, which is done before the study's tables are joined."""
 
 from contextlib import suppress
 
@@ -19,7 +19,10 @@ def _names(path: str) -> list[str]:
 
 
 def sample_names(config: Config) -> set[str]:
-    """Empty for formats that name none, and for a faulty file, whose own reader says what is wrong."""
+    """Return the names of the samples in the variant files.
+
+    The set is empty if the format has no names, or if a file is faulty: its reader reports that later.
+    """
     with suppress(InputError, OSError):
         paths = expand_globs(config["variants"])
         # Every file must hold every sample, unless absent ones may be skipped.

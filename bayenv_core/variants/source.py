@@ -1,4 +1,4 @@
-"""What every reader is: a file whose head has been checked against the study."""
+"""The base class of all readers of variants."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
@@ -14,7 +14,7 @@ RecordStream = Generator[Records, None, None]
 
 
 class Source(ABC):
-    """Making one reads only the file's head, and raises InputError where it does not fit the study."""
+    """A file of variants. The constructor checks its first lines against the study, or raises InputError."""
 
     def __init__(self, path: str, design: Design) -> None:
         self.path, self.design = path, design
@@ -24,18 +24,18 @@ class Source(ABC):
         self.labels_in_order: list[str] = []  # labels that match no population, if the file has such
         self.by_order = False  # its columns are taken in the order of the populations table
         self.samples_by_order = False  # its samples are taken in the order of the samples table
-        self.has_positions = True  # rather than row numbers
+        self.has_positions = True  # False where row numbers stand in for positions
         self.notes: list[str] = []
         self.warnings: list[str] = []  # reading may add to them
 
     def remarks(self) -> list[Remark]:
-        """On the records read so far."""
+        """Return the notes and warnings about the records read so far."""
         return []
 
     def declared_contigs(self) -> list[str]:
-        """Those that the file's header lists, if it does."""
+        """Return the contigs that the file's header lists, if any."""
         return []
 
     @abstractmethod
     def read(self) -> RecordStream:
-        """Every record, in the file's order."""
+        """Yield all records in blocks, in the file's order."""

@@ -1,1 +1,1 @@
-"""What every reader hands on: blocks of SNPs with their counts, and the fate of each record."""
+"""The data that every reader returns: blocks of SNPs with their counts, and why a record was dropped."""

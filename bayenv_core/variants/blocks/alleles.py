@@ -1,16 +1,17 @@
-"""From tallies of every allele to the two that a SNP is scanned by."""
+"""Choosing each SNP's two alleles from the counts of all alleles at its site."""
 
 import numpy as np
 
 from bayenv_core.jit import kernel
 from bayenv_core.variants.blocks.codes import OTHER, SLOTS, Fate
 
-READS_PER_ERROR = 20  # a third allele in one read, or in up to one of this many, is taken for errors
+# A third allele counts as sequencing error if it has one read, or up to 1 in this many. A rule of thumb.
+READS_PER_ERROR = 20
 
 
 @kernel
 def commonest(totals: np.ndarray, reference: int, first: int, second: int) -> int:
-    """Other than `first` and `second`. Ties go to the reference, then to the order of the slots."""
+    """Return the commonest slot besides `first` and `second`. Ties go to `reference`, then the lowest."""
     best = -1
     for slot in range(SLOTS):
         if slot == first or slot == second:  # noqa: SIM109
@@ -28,9 +29,10 @@ def commonest(totals: np.ndarray, reference: int, first: int, second: int) -> in
 def choose_alleles(
     tallies: np.ndarray, references: np.ndarray, reads: bool, fates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The slots of REF and ALT, (records, 2), and their counts, (records, populations, 2).
+    """Return the slots of REF and ALT, (records, 2), and their counts, (records, populations, 2).
 
-    `tallies` is (records, populations, SLOTS). Records that are no SNP get their entry of `fates`.
+    `tallies` is (records, populations, SLOTS). With `reads`, a rare third allele is tolerated as error. A
+    record that is not a biallelic SNP has the reason written to `fates`.
     """
     records, populations, _ = tallies.shape
     alleles = np.zeros((records, 2), np.int8)

@@ -10,18 +10,19 @@ from bayenv_core.variants.blocks.codes import DEPTH, READ_SUMS
 
 
 class Individuals(NamedTuple):
-    """By population and then by name, so that no file's order shows."""
+    """A study's individuals, sorted by population and name so that results ignore a file's column order."""
 
     names: list[str]
-    populations: list[int]  # places in the design's populations
+    populations: list[int]  # indices into `design.populations`
 
     def columns_in(self, names: Sequence[str]) -> np.ndarray:
-        """Where each is among a file's samples, or −1."""
+        """Return each individual's index among a file's sample `names`, or −1 if it is absent."""
         columns = {name: column for column, name in enumerate(names)}
         return np.array([columns.get(name, -1) for name in self.names], np.int64)
 
     @property
     def record(self) -> np.dtype:
+        """The dtype of one SNP: genotypes packed four to a byte, and the read summaries (see READ_SUMS)."""
         return np.dtype([("packed", "u1", ((len(self.names) + 3) // 4,)), ("reads", "<f4", (READ_SUMS,))])
 
 
@@ -40,24 +41,24 @@ class Calls:
         return replace(self, records=self.records[rows])
 
     def genotypes(self) -> np.ndarray:
-        """(snps, individuals): 0 or 2 for the homozygotes of REF and ALT, 1 for any other, or NO_CALL."""
+        """Unpack to (snps, individuals): 0 homozygous REF, 1 heterozygous, 2 homozygous ALT, or NO_CALL."""
         codes = self.records["packed"][:, :, None] >> np.arange(0, 8, 2, dtype=np.uint8) & 3
         return np.asarray(codes.reshape(len(codes), 4 * codes.shape[1])[:, : len(self.individuals.names)])
 
     @property
     def depths(self) -> np.ndarray:
-        """The mean reads of a called individual. NaN where the file does not say."""
+        """Each SNP's mean read depth per called individual, or NaN where the file gives no depths."""
         depths = self.records["reads"][:, DEPTH]
         return np.where(depths > 0, depths, np.nan)
 
     @property
     def heterozygotes_reads(self) -> np.ndarray:
-        """(snps, 2): of the record's first two alleles."""
+        """The reads of the record's first two alleles, summed over its heterozygotes: (snps, 2)."""
         return np.asarray(self.records["reads"][:, DEPTH + 1 :], np.float64)
 
 
 def join_calls(parts: Sequence[Calls | None]) -> Calls | None:
-    """None unless every part has the calls of the same individuals."""
+    """Concatenate the parts, or return None unless all of them have calls for the same individuals."""
     held = [part for part in parts if part is not None]
     if not held or len(held) < len(parts) or any(part.individuals != held[0].individuals for part in held):
         return None

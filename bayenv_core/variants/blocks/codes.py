@@ -1,20 +1,20 @@
-"""The numbers by which parsers report alleles, and what became of a record."""
+"""Integer codes that the parsers share: for alleles, for a record's fate, and for a VCF's diagnostics."""
 
 from enum import IntEnum
 
-# Alleles are tallied in slots: the four bases, then all other alleles together.
+# A "slot" is an index on the allele axis of a count array: 0 to 3 for the bases, OTHER for all other alleles.
 BASES = "ACGT"
 OTHER = 4
 SLOTS = 5
 NO_ALLELE = -1  # `*` and <NON_REF>
 
-NO_CALL = 3  # an individual's genotype is this, or its copies of ALT as a diploid
-# What is kept of a record's reads: the mean depth, then the heterozygotes' reads of each of two alleles.
+NO_CALL = 3  # a missing genotype; 0, 1 and 2 are the copies of ALT, as if diploid
+# A record has READ_SUMS read summaries: mean depth (index DEPTH), then heterozygotes' reads of two alleles.
 DEPTH, READ_SUMS = 0, 3
 
 
 class Fate(IntEnum):
-    """A record gets the first of these that applies, in the order of docs/variants.md."""
+    """Whether a record is kept, or why not. It gets the first reason that applies; see docs/variants.md."""
 
     KEPT = 0
     OUTSIDE_REGIONS = 1
@@ -33,7 +33,7 @@ class Fate(IntEnum):
 
 
 class Sign(IntEnum):
-    """What is counted of each sample's cells in a VCF, to tell how the file was made."""
+    """Properties of a VCF's sample cells, which are counted to detect problems in how the file was made."""
 
     FILLED = 0  # with a call, or for pools with reads
     EMPTY = 1
@@ -43,6 +43,6 @@ class Sign(IntEnum):
     ALT_WITHOUT_DEPTH = 5
     SEVERAL_COPIES = 6
     HETEROZYGOUS = 7
-    OTHER_PLOIDY = 8  # than the study states
-    TAGS_DISAGREE = 9
-    FAR_BELOW_DEPTH = 10
+    OTHER_PLOIDY = 8  # a call whose ploidy differs from the study's
+    TAGS_DISAGREE = 9  # AD differs from RO and AO
+    FAR_BELOW_DEPTH = 10  # the alleles' reads add up to far less than DP

@@ -1,4 +1,4 @@
-"""Individuals' genotypes, four to a byte. `columns` has each individual's place in the file, or −1."""
+"""Packing genotypes four to a byte, and counting those of a PLINK .bed file."""
 
 import numpy as np
 
@@ -11,33 +11,38 @@ _OF_PLINK = np.array([2, NO_CALL, 1, 0], np.uint8)
 
 @kernel
 def pack_carried(carried: np.ndarray, alleles: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """`carried` has a bit for each slot in a sample's call, and `alleles` the slots of REF and ALT."""
+    """Pack a VCF's calls as two-bit genotypes, into (snps, bytes).
+
+    `carried`, (snps, samples), has a bit set for each allele slot in a call. `alleles`, (snps, 2), holds the
+    slots of REF and ALT. `columns` gives each individual's sample in the file, or −1.
+    """
     packed = np.zeros((len(carried), (len(columns) + 3) // 4), np.uint8)
     genotypes = np.empty(2**SLOTS, np.uint8)
     for row in range(len(carried)):
         ref, alt = 1 << alleles[row, 0], 1 << alleles[row, 1]
         genotypes[:] = NO_CALL
         genotypes[ref], genotypes[ref | alt], genotypes[alt] = 0, 1, 2
-        for place in range(len(columns)):
-            genotype = genotypes[carried[row, np.uint64(columns[place])]] if columns[place] >= 0 else NO_CALL
-            packed[row, place >> 2] |= genotype << 2 * (place & 3)
+        for index in range(len(columns)):
+            genotype = genotypes[carried[row, np.uint64(columns[index])]] if columns[index] >= 0 else NO_CALL
+            packed[row, index >> 2] |= genotype << 2 * (index & 3)
     return packed
 
 
 @kernel
 def pack_bed(bed: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Recode .bed rows as our packed genotypes. `columns` gives each individual's sample, or −1."""
     packed = np.zeros((len(bed), (len(columns) + 3) // 4), np.uint8)
     for row in range(len(bed)):
-        for place in range(len(columns)):
-            column = columns[place]
+        for index in range(len(columns)):
+            column = columns[index]
             genotype = _OF_PLINK[bed[row, column >> 2] >> 2 * (column & 3) & 3] if column >= 0 else NO_CALL
-            packed[row, place >> 2] |= genotype << 2 * (place & 3)
+            packed[row, index >> 2] |= genotype << 2 * (index & 3)
     return packed
 
 
 @kernel
 def tally_bed(packed: np.ndarray, columns: np.ndarray, populations: int) -> np.ndarray:
-    """(variants, populations, 4): samples with each two-bit code. `columns` has their populations."""
+    """Count the samples with each PLINK code: (snps, populations, 4). `columns` gives their populations."""
     codes = np.zeros((len(packed), populations, 4), np.int32)
     for row in range(len(packed)):
         for sample in range(len(columns)):

@@ -1,4 +1,4 @@
-"""What a reader hands on: every input record, with its counts or the reason that it has none."""
+"""What a reader returns: every input record, with its counts or the reason that it was dropped."""
 
 from dataclasses import dataclass
 
@@ -34,7 +34,7 @@ class Records:
 
 
 def counted_records(snps: SnpBlock, missing: np.ndarray | None = None) -> Records:
-    """From a format that names two alleles. The filters find those that do not vary."""
+    """Mark every SNP as kept, for formats that give just two alleles. The filters drop monomorphic ones."""
     return Records(snps, np.zeros(len(snps), np.uint8), missing)
 
 

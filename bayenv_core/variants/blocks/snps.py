@@ -1,4 +1,4 @@
-"""A run of SNPs with their counts: what moves between readers, filters and the store."""
+"""A block of SNPs with their allele counts: the unit passed between readers, filters and the store."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,13 +21,16 @@ def _minor_and_all(alt: np.ndarray, total: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def minor_allele_frequency(alt: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Over all populations' copies or reads together. (snps, populations) → (snps,)."""
+    """Return each SNP's minor allele frequency over all populations, from (snps, populations) counts."""
     minor, copies = _minor_and_all(alt, total)
     return np.asarray(minor / np.maximum(copies, 1))
 
 
 def minor_allele_count(snps: Observed) -> np.ndarray:
-    """Effective counts are rounded up. A few reads cannot show that an allele is absent, so those give 1."""
+    """Return each SNP's minor allele count over all populations, rounding effective counts up.
+
+    With likelihoods, 0 becomes 1 if some genotype is uncertain: a few reads cannot show an allele's absence.
+    """
     count = np.ceil(_minor_and_all(snps.alt, snps.total)[0] - 1e-6)
     if snps.likelihoods:
         count[count == 0] = snps.likelihoods[count == 0].in_doubt()
@@ -62,6 +65,7 @@ class SnpBlock:
 
     @property
     def cells_per_snp(self) -> int:
+        """The approximate number of array cells that one SNP takes, used to limit the size of blocks."""
         return self[:0].observed.cells_per_snp + (self.calls.records.itemsize // 8 if self.calls else 0)
 
     @property

@@ -7,7 +7,7 @@ from bayenv_core.jit import kernel
 
 @kernel
 def depths_and_gaps(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The copies or reads, and the SNPs that have none. `counts` is (snps, populations, 2)."""
+    """Return each population's total count and number of empty SNPs, from (snps, populations, 2) counts."""
     depths, gaps = np.zeros(counts.shape[1]), np.zeros(counts.shape[1], np.int64)
     for row in range(len(counts)):
         for population in range(counts.shape[1]):

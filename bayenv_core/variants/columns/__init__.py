@@ -1,1 +1,1 @@
-"""Which sample or pool each column of a file of variants is."""
+"""Matching the columns of a variant file to the study's samples, pools and populations."""

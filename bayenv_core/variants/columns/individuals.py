@@ -1,4 +1,4 @@
-"""What the readers of genotype likelihoods share: where each sample goes, and the rounding."""
+"""Steps that all readers of genotype likelihoods share: ordering the individuals and building records."""
 
 from collections.abc import Sequence
 
@@ -16,14 +16,15 @@ HAPLOID_NOTE = (
 
 
 def arrange(columns: np.ndarray, names: Sequence[str], design: Design) -> tuple[np.ndarray, np.ndarray]:
-    """Each sample's place among the individuals, and each population's size. `columns` has their populations.
+    """Return each sample's index among the analysed individuals (or LEFT_OUT), and the population sizes.
 
-    Within a population they go by name, so that no file's order shows in the results.
+    `columns` gives each sample's population. Individuals are sorted by population and then by name, so that
+    results do not depend on a file's column order.
     """
     order = sorted(np.flatnonzero(columns >= 0).tolist(), key=lambda sample: (columns[sample], names[sample]))
-    places = np.full(len(columns), LEFT_OUT, np.int64)
-    places[order] = range(len(order))
-    return places, np.bincount(columns[order], minlength=len(design.populations))
+    indices = np.full(len(columns), LEFT_OUT, np.int64)
+    indices[order] = range(len(order))
+    return indices, np.bincount(columns[order], minlength=len(design.populations))
 
 
 def likelihood_records(
@@ -34,7 +35,11 @@ def likelihood_records(
     fates: np.ndarray,
     reads: np.ndarray | None = None,
 ) -> Records:
-    """`sites` is chrom, pos, id, ref and alt. `reads` is (records, populations, 2), for any pools."""
+    """Build records, with effective counts, from log10 likelihoods of shape (records, individuals, 3).
+
+    `sites` holds the arrays chrom, pos, id, ref and alt. `reads`, (records, populations, 2), is for any
+    pools.
+    """
     from bayenv_core.model.reads.estimates import effective_counts
 
     if design.ploidy == 1:

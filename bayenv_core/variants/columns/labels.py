@@ -1,6 +1,6 @@
 """Joining a file's columns to the study's populations.
 
-Each join gives, for every column, the position of its population in `design.populations`, or LEFT_OUT.
+Each join gives, for every column, the index of its population in `design.populations`, or LEFT_OUT.
 """
 
 import difflib
@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.user_tables.numbering import are_angsds, first_numbers
+from bayenv_core.user_tables.numbering import are_angsd_names, first_numbers
 from bayenv_core.variants.blocks.calls import Individuals
 from bayenv_core.variants.source import Source
 
@@ -21,17 +21,18 @@ NAME_COLUMN = "Add a column to the samples table that has each sample's name in 
 
 
 def some(names: Sequence[str], most: int = 5) -> str:
+    """List the first `most` names for a message, and say how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
 
 
 def tidy(name: str) -> str:
-    """Spelt as the cells of the study's tables are once read."""
+    """Normalise a name's whitespace and Unicode, as is done to the cells of the study's tables."""
     return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
 def disguises(name: str) -> set[str]:
-    """What `name` may have been before a program changed its case, doubled it or added a folder."""
+    """Return what `name` may have been before a program changed its case, doubled it or made it a path."""
     lower = name.casefold().strip()
     file = lower.rpartition("/")[2]
     half = lower[: len(lower) // 2]
@@ -40,50 +41,51 @@ def disguises(name: str) -> set[str]:
 
 
 def with_nearest(missing: Sequence[str], present: Collection[str], most: int = 5) -> str:
-    """The missing names for a message, each with the nearest of those present."""
-    by_disguise = {disguise: name for name in present for disguise in disguises(name)}
+    """List the missing names for a message, each with the most similar name that is present."""
+    by_spelling = {spelling: name for name in present for spelling in disguises(name)}
     described = []
     for name in missing[:most]:
-        near = [by_disguise[disguise] for disguise in sorted(disguises(name)) if disguise in by_disguise]
+        near = [by_spelling[spelling] for spelling in sorted(disguises(name)) if spelling in by_spelling]
         near = near or difflib.get_close_matches(name, list(present)[:20_000], 1)
         described.append(f"{name!r} (nearest: {near[0]!r})" if near else repr(name))
     return some([*described, *missing[most:]], most)
 
 
-def _join(source: Source, names: Sequence[str], wanted: dict[str, int], kind: str, table: str) -> np.ndarray:
+def _join(source: Source, names: Sequence[str], wanted: dict[str, int], noun: str, table: str) -> np.ndarray:
+    """Map each column's name to its population by `wanted`. `noun` and `table` word the error messages."""
     times = Counter(names)
     unused = [name for name in times if name not in wanted]
     if missing := [name for name in wanted if name not in times]:
         raise InputError(
-            f"It lacks {len(missing):,} of the {kind}s in the {table} table: "
-            f"{with_nearest(missing, unused)}. Its {kind}s are {some(names) or 'none'}.",
-            f"Correct the {table} table. Every file of variants must hold every {kind}: "
-            f"merge files that hold different {kind}s.",
+            f"It lacks {len(missing):,} of the {noun}s in the {table} table: "
+            f"{with_nearest(missing, unused)}. Its {noun}s are {some(names) or 'none'}.",
+            f"Correct the {table} table. Every file of variants must hold every {noun}: "
+            f"merge files that hold different {noun}s.",
             source.path,
         )
-    # By order, the names are the table's own, whose rows may be alike.
+    # Samples matched by order take their names from the table, where a name may be repeated.
     if not source.samples_by_order and (twice := [name for name in wanted if times[name] > 1]):
-        raise InputError(f"It names the {kind} {twice[0]!r} twice.", "Rename or remove one.", source.path)
+        raise InputError(f"It names the {noun} {twice[0]!r} twice.", "Rename or remove one.", source.path)
     return np.array([wanted.get(name, LEFT_OUT) for name in names], np.int32)
 
 
 def _note_unknown(
-    source: Source, names: Sequence[str], known: Collection[str], kind: str, table: str
+    source: Source, names: Sequence[str], known: Collection[str], noun: str, table: str
 ) -> None:
     if unknown := [name for name in names if name not in known]:
         source.notes.append(
             f"Left out, because the {table} table does not list them: "
-            f"{len(unknown):,} of {len(names):,} {kind}s ({some(unknown)})."
+            f"{len(unknown):,} of {len(names):,} {noun}s ({some(unknown)})."
         )
 
 
 def _refuse_shifted(source: Source, names: Sequence[str], samples: Collection[str]) -> None:
-    """All but one of the names would join, each to the row of another sample."""
+    """Refuse names that count from 0 on one side and from 1 on the other: each would get the wrong row."""
     if starts := first_numbers(names, samples):
         cure = (
             f"Renumber the table from {starts[0]}, in the order of the file's samples. Or else: {NAME_COLUMN}"
         )
-        if not are_angsds(names):
+        if not are_angsd_names(names):
             cure += " If the names are right as they are, remove the rows of the samples that the file lacks."
         raise InputError(
             f"Its samples ({some(names, 3)}) count from {starts[0]}, and those of the samples table seem to "
@@ -94,10 +96,10 @@ def _refuse_shifted(source: Source, names: Sequence[str], samples: Collection[st
 
 
 def _present_samples(source: Source, names: Sequence[str], wanted: dict[str, int]) -> dict[str, int]:
-    """Those of `wanted` that the file holds, where the study may go on without the others."""
+    """Drop from `wanted` the samples that the file lacks if `skip_absent_samples` is set; else raise."""
     held = set(names)
     absent = [sample for sample in wanted if sample not in held]
-    if len(absent) in (0, len(wanted)):  # with none in common, the names are at fault
+    if len(absent) in (0, len(wanted)):  # with none in common, `_join` reports the mismatch
         return wanted
     unused = [name for name in names if name not in wanted]
     listed = ", ".join([with_nearest(absent[:5], unused), *map(repr, absent[5:_MOST_ABSENT])])
@@ -118,10 +120,13 @@ def _present_samples(source: Source, names: Sequence[str], wanted: dict[str, int
 
 
 def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) -> np.ndarray:
-    """`samples` maps each sample to its population."""
+    """Join columns by sample name, and record the individuals in `source`.
+
+    `samples` maps each sample to its population.
+    """
     populations = source.design.populations
-    place = {population: index for index, population in enumerate(populations)}
-    wanted = {sample: place[population] for sample, population in samples.items() if population in place}
+    index = {population: i for i, population in enumerate(populations)}
+    wanted = {sample: index[population] for sample, population in samples.items() if population in index}
     _refuse_shifted(source, names, samples)
     columns = _join(source, names, _present_samples(source, names, wanted), "sample", "samples")
     _note_unknown(source, names, samples, "sample", "samples")
@@ -134,8 +139,8 @@ def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) 
         raise InputError(f"No sample belongs to {some(empty)}.", cure, source.path)
     source.samples_per_population = dict(zip(populations, sizes.tolist(), strict=True))
     pooled = source.design.are_pools
-    ordered = sorted((place, sample) for sample, place in wanted.items() if not pooled[place])
-    source.individuals = Individuals([sample for _, sample in ordered], [place for place, _ in ordered])
+    ordered = sorted((index, sample) for sample, index in wanted.items() if not pooled[index])
+    source.individuals = Individuals([sample for _, sample in ordered], [index for index, _ in ordered])
     return columns
 
 
@@ -147,12 +152,13 @@ def join_populations(source: Source, names: Sequence[str]) -> np.ndarray:
 
 
 def listed_order(source: Source) -> np.ndarray:
-    place = {population: index for index, population in enumerate(source.design.populations)}
-    return np.array([place.get(population, LEFT_OUT) for population in source.design.listed], np.int32)
+    """Join columns that are in the order of the populations table, excluded populations included."""
+    index_of = {population: index for index, population in enumerate(source.design.populations)}
+    return np.array([index_of.get(population, LEFT_OUT) for population in source.design.listed], np.int32)
 
 
 def join_by_order(source: Source, count: int, line: int | None = None) -> np.ndarray:
-    """For `count` columns that have no names."""
+    """Join `count` unnamed columns to the rows of the populations table, which must be as many."""
     listed = source.design.listed
     if count != len(listed):
         raise InputError(

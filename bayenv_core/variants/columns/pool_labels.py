@@ -1,4 +1,4 @@
-"""Which pool each column or file is: by its label, as one of a pool's libraries, or by order."""
+"""Matching columns or files to pools: by label, as sequencing libraries of a pool, or by order."""
 
 import difflib
 import re
@@ -25,19 +25,19 @@ _LIBRARIES = "To add up a pool's libraries, give `samples` a table of each one's
 
 @cache
 def _parts(name: str) -> tuple[str, ...]:
-    """The same for `north-1`, `north.01` and `north1`, but not for `1_11` and `11_1`."""
+    """Split a name into words and numbers: alike for `north-1` and `north.01`, not for `1_11` and `11_1`."""
     return tuple(part.lstrip("0") or "0" for part in re.findall(r"[0-9]+|[^0-9._ -]+", name))
 
 
 @cache
 def _spellings(name: str) -> re.Pattern[str]:
-    """Finds `name` as whole words, whatever its punctuation and leading zeros."""
+    """Compile a pattern that finds `name` as whole words, whatever its punctuation and leading zeros."""
     parts = (f"(?<![0-9])0*{part}(?![0-9])" if part.isdigit() else re.escape(part) for part in _parts(name))
     return re.compile(rf"(?<![^\W_]){'[._ -]*'.join(parts) or re.escape(name)}(?![^\W_])")
 
 
 def pool_name(label: str, pools: Collection[str]) -> str:
-    """The pool that a label such as `mapped/north.sorted.bam` or `UG-north_2` stands for; else the label."""
+    """Return the pool that a label such as `mapped/north.sorted.bam` stands for, or else the label."""
     if label in pools:
         return label
     name = file = label.rpartition("/")[2]
@@ -56,21 +56,21 @@ def pool_name(label: str, pools: Collection[str]) -> str:
 
 
 def _names(source: Source, labels: Sequence[str], known: Collection[str], cure: str) -> list[str]:
-    """`labels`, with those that stand for one of `known` renamed."""
+    """Replace each label by the name in `known` that it stands for, and report ambiguous ones."""
     standing_for = defaultdict(list)
     for label in labels:
         standing_for[pool_name(label, known)].append(label)
     renamed = {}
-    for name, rivals in standing_for.items():
-        if name not in known or rivals == [name]:
+    for name, matches in standing_for.items():
+        if name not in known or matches == [name]:
             continue
-        if len(rivals) == 1:
-            renamed[rivals[0]] = name
-        elif rivals.count(name) == 1:
-            others = some([label for label in rivals if label != name])
+        if len(matches) == 1:
+            renamed[matches[0]] = name
+        elif matches.count(name) == 1:
+            others = some([label for label in matches if label != name])
             source.warnings.append(f"Only {name} is counted, and not {others}. {cure}")
         elif name in source.design.populations or name not in source.design.listed:
-            raise InputError(f"{some(rivals)} each stand for {name!r}.", cure, source.path)
+            raise InputError(f"{some(matches)} each stand for {name!r}.", cure, source.path)
     if renamed:
         pairs = [f"{label} is {name}" for label, name in renamed.items()]
         source.notes.append(f"Labels were matched to the nearest names: {some(pairs, 60)}.")
@@ -78,29 +78,29 @@ def _names(source: Source, labels: Sequence[str], known: Collection[str], cure: 
 
 
 def _are_libraries(source: Source, labels: Sequence[str]) -> bool:
-    """A study may also keep a samples table only for its covariates."""
+    """Return whether the labels are libraries in the samples table, as opposed to the pools themselves."""
     samples, pools = source.design.samples or {}, set(source.design.populations)
-    if pools <= set(labels) - samples.keys():
+    if pools <= set(labels) - samples.keys():  # the samples table may be there only for its covariates
         return False
     named = {name for label in labels if (name := pool_name(label, samples)) in samples}
     return any(name != samples[name] for name in named)
 
 
-def _add_up(source: Source, names: Sequence[str]) -> np.ndarray:
+def _join_libraries(source: Source, names: Sequence[str]) -> np.ndarray:
     source.notes.append("The counts of a population's samples are added up.")
     return join_samples(source, names, source.design.samples or {})
 
 
 def join_pools(source: Source, labels: Sequence[str]) -> np.ndarray:
-    """By name, where labels may be those of the pools' files, or of the libraries in the samples table."""
+    """Join columns by their labels, which may name pools, pools' files or libraries in the samples table."""
     if _are_libraries(source, labels):
         cure = "Give each its own row in the samples table."
-        return _add_up(source, _names(source, labels, source.design.samples or {}, cure))
+        return _join_libraries(source, _names(source, labels, source.design.samples or {}, cure))
     return join_populations(source, _names(source, labels, set(source.design.listed), _LIBRARIES))
 
 
 def join_unnamed(source: Source, count: int, line: int | None = None) -> np.ndarray:
-    """By order: that of the samples table if there is a column for each library."""
+    """Join unnamed columns by order: to the populations, or to the libraries if only their number fits."""
     libraries = list(source.design.samples or {})
     if count != len(libraries) or count == len(source.design.listed):
         return join_by_order(source, count, line)
@@ -108,15 +108,15 @@ def join_unnamed(source: Source, count: int, line: int | None = None) -> np.ndar
         f"The variants name no libraries, so their columns are taken in the order of the samples table: "
         f"{some(libraries, 60)}."
     )
-    return _add_up(source, libraries)
+    return _join_libraries(source, libraries)
 
 
 def _numbers(name: str) -> tuple[str, ...]:
     return tuple(filter(str.isdigit, _parts(name)))
 
 
-def _refuse_crossed(source: Source, labels: Sequence[str]) -> None:
-    """Where a label is nearer to another row of the table than to its own, order would swap pools."""
+def _refuse_swapped(source: Source, labels: Sequence[str]) -> None:
+    """Refuse to join by order if a label is more like another pool's name than the one it would get."""
     listed = source.design.listed
     stems = [label.rpartition("/")[2] for label in labels]
     stems = [re.sub(r"(\.[A-Za-z]\w*)+$", "", stem) for stem in stems]
@@ -145,18 +145,18 @@ def _refuse_crossed(source: Source, labels: Sequence[str]) -> None:
 
 
 def join_labels(source: Source, labels: Sequence[str]) -> np.ndarray:
-    """As `join_pools`, or by order if no label resembles a pool's name."""
+    """Join as `join_pools` does, or by order, with a warning, if no label resembles a pool's name."""
     listed = source.design.listed
-    hidden = set().union(*map(disguises, labels))
+    spellings = set().union(*map(disguises, labels))
     files = " ".join(label.rpartition("/")[2] for label in labels).casefold()
     if (
         len(labels) != len(listed)
-        or any(pool in hidden or (len(pool) > 2 and pool in files) for pool in map(str.casefold, listed))
+        or any(pool in spellings or (len(pool) > 2 and pool in files) for pool in map(str.casefold, listed))
         or any(pool_name(label, listed) in listed for label in labels)
         or _are_libraries(source, labels)
     ):
         return join_pools(source, labels)
-    _refuse_crossed(source, labels)
+    _refuse_swapped(source, labels)
     pairs = [f"{label} is {pool}" for label, pool in zip(labels, listed, strict=True)]
     source.warnings.append(
         "The variants' labels match no population, so they are taken in the order of the populations "

@@ -1,16 +1,16 @@
-"""Samples that a file only numbers, as ANGSD's do: which row of the samples table each of them is."""
+"""Matching samples that a file only numbers, such as ANGSD's Ind0, Ind1, …, to the samples table."""
 
 from collections.abc import Sequence
 
 from bayenv_core.errors import InputError
-from bayenv_core.user_tables.numbering import angsd_numbers, are_angsds
+from bayenv_core.user_tables.numbering import angsd_numbers, are_angsd_names
 from bayenv_core.variants.columns.labels import NAME_COLUMN, disguises, some
 from bayenv_core.variants.source import Source
 
 
 def are_placeholders(names: Sequence[str]) -> bool:
-    """As ANGSD or VarScan writes them where it knows no names."""
-    return are_angsds(names) or list(names) == [f"Sample{number + 1}" for number in range(len(names))]
+    """Return whether the names are those that ANGSD (Ind0, …) or VarScan (Sample1, …) makes up."""
+    return are_angsd_names(names) or list(names) == [f"Sample{number + 1}" for number in range(len(names))]
 
 
 def _pairs(names: Sequence[str], samples: Sequence[str]) -> str:
@@ -18,7 +18,10 @@ def _pairs(names: Sequence[str], samples: Sequence[str]) -> str:
 
 
 def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: bool) -> list[str] | None:
-    """For a table that has ANGSD's names too, however spelt. With `of_angsd`, no row may be skipped."""
+    """Match Ind0, Ind1, … by number to a table with such names. Return None if the table has others.
+
+    With `of_angsd`, rows numbered past the file's last sample are refused despite `skip_absent_samples`.
+    """
     samples = source.design.samples or {}
     if not (listed := angsd_numbers(samples)):
         return None
@@ -26,7 +29,7 @@ def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: 
         order = [listed[number + 1] for number in range(len(names))]
         # Real names such as Ind1 may have been in any order in the list of BAM files.
         if [samples[name] for name in order] != [samples[name] for name in dict.fromkeys(rows)]:
-            return list(names)  # which the join refuses
+            return list(names)  # `join_samples` then refuses the shifted numbering
         source.samples_by_order = True
         source.notes.append(
             f"The samples table counts from 1 and the variants from 0: {_pairs(names, order)}."
@@ -56,13 +59,13 @@ def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: 
 
 
 def table_names(source: Source, names: Sequence[str], line: int | None, of_angsd: bool) -> list[str]:
-    """The samples table's name for each of the file's samples: by name, by number or else by order.
+    """Return the samples table's name for each of the file's samples: by name, by number or by order.
 
-    `of_angsd` says that the file may well be ANGSD's, so that names like its own are no real ones.
+    `of_angsd` says that ANGSD probably wrote the file, so that Ind0, Ind1, … are numbers and not real names.
     """
     samples = source.design.samples or {}
     rows = source.design.sample_rows or list(samples)
-    if are_angsds(names) and (numbered := _by_number(source, names, rows, of_angsd)):
+    if are_angsd_names(names) and (numbered := _by_number(source, names, rows, of_angsd)):
         return numbered
     if (
         not set().union(*map(disguises, names)).isdisjoint(map(str.casefold, samples))
@@ -82,5 +85,5 @@ def table_names(source: Source, names: Sequence[str], line: int | None, of_angsd
     source.samples_by_order, order = True, distinct if len(distinct) == len(names) else rows
     remark = f"The variants' samples are taken in the order of the samples table: {_pairs(names, order)}."
     remark += " Rows that are alike stand for a sample each." * (len(order) > len(distinct))
-    (source.notes if are_angsds(names) else source.warnings).append(remark)
+    (source.notes if are_angsd_names(names) else source.warnings).append(remark)
     return order

@@ -31,7 +31,7 @@ _BLANKS = (b"\xc2\xa0", b"\xa0", b'"')
 
 
 def _spaced(text: bytes, separator: bytes) -> bytes:
-    """With only spaces and tabs between the numbers, however they were saved."""
+    """Replace separators and quotes by spaces, and rewrite numbers such as 12.0 in plain digits."""
     for blank in (*_BLANKS, separator):
         text = text.replace(blank, b" ") if blank in text else text
     if b"." in text or b"+" in text:
@@ -47,12 +47,13 @@ class Grid:
     separator: bytes
     columns: int
     title: list[str]  # the words above the counts
-    rows: np.ndarray  # the first of them, up to any fault
+    rows: np.ndarray  # (rows, columns): the first rows of counts, up to any faulty one
 
 
 def find_grid(head: Head) -> Grid | None:
+    """Find the first line that is mostly numbers, and return the layout from there on; None if none is."""
     title: list[str] = []
-    for place, (number, line) in enumerate(head.lines[:30]):
+    for index, (number, line) in enumerate(head.lines[:30]):
         # Between tabs or spaces, a comma is no separator: 1,234 must not become two counts.
         commas = b"," in line and not re.search(rb'[0-9]"?\s+"?[0-9]', line)
         separator = b";" if b";" in line else b"|" if b"|" in line else b"," if commas else b" "
@@ -63,7 +64,7 @@ def find_grid(head: Head) -> Grid | None:
             title += map(decode, cells)
             continue
         rows = []
-        for _, later in head.lines[place : place + 60 + 10_000 // len(cells)]:
+        for _, later in head.lines[index : index + 60 + 10_000 // len(cells)]:
             row = _spaced(later, separator).split(None, MAX_COLUMNS)
             if len(row) != len(cells) or not all(cell.isdigit() and len(cell) < 10 for cell in row):
                 break
@@ -101,6 +102,7 @@ def _rows(file: TextFile, grid: Grid, columns: int) -> Iterator[np.ndarray]:
 
 
 def _line_pairs(file: TextFile, grid: Grid, populations: int) -> Iterator[np.ndarray]:
+    """Yield a SNPSFILE's pairs of lines as (snps, populations, 2): REF (the second line), then ALT."""
     unpaired = np.empty((0, populations), np.int32)
     for rows in _rows(file, grid, populations):
         rows = np.concatenate([unpaired, rows])
@@ -116,7 +118,7 @@ def _line_pairs(file: TextFile, grid: Grid, populations: int) -> Iterator[np.nda
 
 
 def read_snpsfile(path: PathArg, populations: int) -> Iterator[np.ndarray]:
-    """Every SNP, unfiltered, in blocks of (snps, populations, 2): REF, then ALT."""
+    """Yield every SNP of a SNPSFILE, unfiltered, in blocks of (snps, populations, 2): REF, then ALT."""
     name = os.fspath(path)
     for counts in _line_pairs(
         TextFile(name, typed=True), read_grid(name, read_head(name, typed=True)), populations
@@ -128,7 +130,10 @@ def read_snpsfile(path: PathArg, populations: int) -> Iterator[np.ndarray]:
 
 
 class BareCounts(Source):
-    """`by_lines` for Bayenv2's layout. Without a map, row numbers are ids and positions on `contig`."""
+    """Reads Bayenv2's SNPSFILE (`by_lines`) or BayPass's genotype file.
+
+    Without `snp_map`, a SNP's row number is both its id and its position on `contig`.
+    """
 
     def __init__(
         self, path: str, design: Design, by_lines: bool, contig: str, snp_map: str | None = None
@@ -154,6 +159,7 @@ class BareCounts(Source):
             self.warnings.append(f"{path}: {other_layout(grid, by_lines)} Check `format`.")
 
     def _open_map(self, path: str | None, head: Head) -> None:
+        """Open any SNP map. If both files are short enough to have been read whole, compare their lengths."""
         self.map = SnpMap(path) if path else None
         self.has_positions = bool(self.map and self.map.has_positions)
         if self.map:
@@ -173,6 +179,7 @@ class BareCounts(Source):
             )
 
     def _check_title(self) -> None:
+        """Refuse a title that names most populations, unless it names all of them in the table's order."""
         listed, title = self.design.listed, self.grid.title
         named = list(
             dict.fromkeys(name for word in title[:5000] if (name := pool_name(word, listed)) in listed)
@@ -205,10 +212,10 @@ class BareCounts(Source):
             if self.map and snps:
                 if len(mapped := list(islice(entries, snps))) < snps:
                     raise self.map.misfit(done + len(mapped), done + snps + sum(map(len, blocks)), self.path)
-                names, chroms, places = np.array(mapped, dtype=object).T
+                names, chroms, map_positions = np.array(mapped, dtype=object).T
                 ids = np.where(names == "", ids, names)
                 if self.has_positions:
-                    contigs, positions = chroms, places.astype(np.int64)
+                    contigs, positions = chroms, map_positions.astype(np.int64)
             alleles = repeated("second", snps), repeated("first", snps)
             kept = np.ascontiguousarray(counts[:, self.columns >= 0])
             yield counted_records(SnpBlock(contigs, positions, ids, *alleles, kept))
@@ -219,7 +226,7 @@ class BareCounts(Source):
 
 
 def other_layout(grid: Grid, by_lines: bool) -> str:
-    """What to say when `pairs_the_other_way`."""
+    """Describe the layout that the counts seem to have, for when `pairs_the_other_way` is true."""
     if by_lines:
         return (
             f"Its counts add up like a BayPass file of {grid.columns // 2} populations, not like a SNPSFILE."

@@ -1,6 +1,6 @@
 """Count tables: `chrom pos id ref alt`, then `REF_count,ALT_count` for each population.
 
-A clean table goes straight to the kernel. One that a person or a spreadsheet has saved is tidied first.
+A clean table goes straight to the compiled parser. One saved by a person or a spreadsheet is tidied first.
 """
 
 import csv
@@ -30,6 +30,7 @@ _GROUPED_DIGITS = re.compile(r"[0-9]{1,3}([,'’\s][0-9]{3})+|[0-9]{1,3}(\.[0-9]
 
 
 def split_cells(line: str, separator: str) -> list[str]:
+    """Split a line into stripped cells, honouring quotes and dropping empty cells at its end."""
     if '"' not in line:
         cells = line.split(None if separator == " " else separator)
     else:
@@ -44,24 +45,26 @@ def split_cells(line: str, separator: str) -> list[str]:
 
 
 def _key_columns(cells: Sequence[str]) -> list[int] | None:
+    """Return the column of each of KEYS in a header, or None if one is missing."""
     names = [cell.casefold().lstrip("#\ufeff ") for cell in cells]
-    # A population may be called `contig`, so the other names count only in the key's absence.
+    # A population may be called `contig`, so a synonym counts only if the standard name is absent.
     names = [name if _OTHER_NAMES.get(name) in names else _OTHER_NAMES.get(name, name) for name in names]
     return [names.index(key) for key in KEYS] if set(KEYS) <= set(names) else None
 
 
 def find_header(head: Head) -> tuple[int, str, list[str], list[int]] | None:
-    """The header's place in `head.lines`, the separator, the header's cells, and the columns of KEYS."""
-    for place, (_, line) in enumerate(head.lines[:30]):
+    """Return the header's index in `head.lines`, separator, cells and columns of KEYS; or None."""
+    for index, (_, line) in enumerate(head.lines[:30]):
         if len(line) < _LONGEST_HEADER and b"ref" in line.lower():
             for separator in "\t;,| ":
                 cells = split_cells(decode(line), separator)
                 if keys := _key_columns(cells):
-                    return place, separator, cells, keys
+                    return index, separator, cells, keys
     return None
 
 
 def position_digits(cell: str) -> str:
+    """Rewrite a position such as 1,234,567 or 1e+05 in plain digits. Other text is left unchanged."""
     return re.sub("[^0-9]", "", cell) if _GROUPED_DIGITS.fullmatch(cell) else in_digits(cell)
 
 
@@ -72,14 +75,14 @@ class CountTable(Source):
         if not (header := find_header(head)):
             cure = f"Begin it with the columns {', '.join(KEYS)}, then one for each population."
             raise InputError("The count table has no full header.", cure, path, head.lines[0][0])
-        place, self.separator, names, keys = header
-        rows = [split_cells(decode(line), self.separator) for _, line in head.lines[place + 1 : place + 301]]
+        index, self.separator, names, keys = header
+        rows = [split_cells(decode(line), self.separator) for _, line in head.lines[index + 1 : index + 301]]
         rows = [row for row in rows if row]
         if rows and all(len(row) == len(names) + 1 and row[0].isdigit() for row in rows):
             # R's write.table gives its row numbers no header.
             names, keys = ["", *names], [key + 1 for key in keys]
-        self.first_line = head.lines[place][0] + 1
-        self.estimated_records = head.estimated_lines - place - 1
+        self.first_line = head.lines[index][0] + 1
+        self.estimated_records = head.estimated_lines - index - 1
         self.keys = np.full(len(names), -1, np.int32)
         self.keys[keys] = range(len(KEYS))
         named = [column for column, name in enumerate(names) if name and column not in keys]
@@ -90,6 +93,7 @@ class CountTable(Source):
         self.warnings += reads_or_copies_warnings(self._totals(rows), design)
 
     def _totals(self, rows: list[list[str]]) -> np.ndarray:
+        """Return REF + ALT counts, (rows, populations), for a sample of the first well-formed rows."""
         columns = self.count_columns
         totals = []
         for row in rows[: 30 + 5000 // len(columns)]:
@@ -100,6 +104,7 @@ class CountTable(Source):
         return np.array(totals)
 
     def _tidied(self, lines: Lines) -> Lines:
+        """Rewrite the lines for the parser: tabs, no quotes, plain positions, and 0,0 for missing counts."""
         tidied = []
         for _, line in lines.numbered():
             cells = split_cells(decode(line), self.separator)
@@ -117,9 +122,9 @@ class CountTable(Source):
         from bayenv_core.variants.text import parsed
         from bayenv_core.variants.text.cells import Problem
 
-        room = parsed.most_rows(lines, len(self.columns))
-        spans, positions = np.empty((len(KEYS), 2, room), np.int64), np.empty(room, np.int64)
-        counts = np.zeros((room, len(self.design.populations), 2), np.int32)
+        max_rows = parsed.most_rows(lines, len(self.columns))
+        spans, positions = np.empty((len(KEYS), 2, max_rows), np.int64), np.empty(max_rows, np.int64)
+        counts = np.zeros((max_rows, len(self.design.populations), 2), np.int32)
         rows, problem, offset = parse_count_table(
             lines.array, self.keys, self.columns, spans, positions, counts
         )
@@ -137,6 +142,7 @@ class CountTable(Source):
         return SnpBlock(names[0], positions[:rows], names[1], names[2], names[3], counts[:rows])
 
     def _block(self, lines: Lines) -> SnpBlock:
+        """Parse the lines as they are if they look clean. Otherwise, or if that fails, tidy them first."""
         if self.separator == "\t" and not any(mark in lines.text for mark in (b'"', b" ", b"\xa0")):
             with suppress(InputError):
                 return self._parse(lines)

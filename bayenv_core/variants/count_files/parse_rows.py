@@ -27,9 +27,10 @@ def parse_count_table(
     positions: np.ndarray,
     counts: np.ndarray,
 ) -> tuple[int, Problem, int]:
-    """For each column, `keys` is its place in (chrom, pos, id, ref, alt) and `columns` its population, or −1.
+    """Parse the lines of a count table into `spans`, `positions` and `counts`, (rows, populations, 2).
 
-    `spans` is (5, 2, rows): where each key's cell starts and stops.
+    For each column, `keys` gives its index in (chrom, pos, id, ref, alt) and `columns` its population, or −1.
+    `spans`, (5, 2, rows), gets the offsets at which the text cells start and stop.
     """
     row = at = 0
     while at < len(text):
@@ -70,7 +71,7 @@ def parse_count_table(
 
 @kernel
 def parse_numbers(text: np.ndarray, numbers: np.ndarray) -> tuple[int, Problem, int]:
-    """Rows of counts between tabs or spaces, into `numbers`, (rows, columns)."""
+    """Parse lines of counts separated by tabs or spaces into `numbers`, (rows, columns)."""
     row = at = column = 0
     while at < len(text):
         byte = text[at]

@@ -1,15 +1,18 @@
-"""Signs, in the first rows of a file, that its counts are not what the study takes them for."""
+"""Checks that a file's first counts are what the study takes them for. The limits are rules of thumb."""
 
 import numpy as np
 
 from bayenv_core.study.design import Design
 from bayenv_core.user_tables.names import listing
 
-_LEAST_ROWS = 30
+_LEAST_ROWS = 30  # with fewer rows, nothing is judged
 
 
 def _look_like_reads(totals: np.ndarray) -> bool:
-    """Copies stop at the sample's size and often reach it, and diploids' are even. Reads are none of this."""
+    """Return whether the totals, (rows, populations), vary like read depths.
+
+    Allele copies are capped by the sample size and often reach it, and in diploids their total is even.
+    """
     largest = totals.max(axis=0)
     often_odd = (totals % 2).sum() > 0.3 * np.count_nonzero(totals)
     far_below_largest = np.median(np.median(totals, axis=0) / np.maximum(largest, 1)) < 0.7
@@ -18,7 +21,7 @@ def _look_like_reads(totals: np.ndarray) -> bool:
 
 
 def reads_or_copies_warnings(totals: np.ndarray, design: Design) -> list[str]:
-    """`totals` is (rows, populations)."""
+    """Warn if reads look like allele copies, or the reverse. `totals` is REF + ALT, (rows, populations)."""
     if len(totals) < _LEAST_ROWS:
         return []
     pools, warnings = np.array(design.are_pools), []
@@ -48,19 +51,19 @@ def reads_or_copies_warnings(totals: np.ndarray, design: Design) -> list[str]:
 
 
 def _unevenness(totals: np.ndarray) -> float:
-    """How much a column varies for its size. The sum of a SNP's two alleles varies little."""
+    """Return the columns' median coefficient of variation. It is low for sums of a SNP's two alleles."""
     return float(np.median(totals.std(axis=0) / np.maximum(totals.mean(axis=0), 1)))
 
 
 def _columns_alternate(numbers: np.ndarray) -> bool:
-    """Whether a column falls as its neighbour rises, and rises with the one beyond."""
+    """Return whether paired columns correlate negatively, and columns two apart positively."""
     scores = (numbers - numbers.mean(axis=0)) / np.maximum(numbers.std(axis=0), 1e-9)
     neighbours = (scores[:, 0::2] * scores[:, 1::2]).mean()
     return bool(numbers.shape[1] > 2 and neighbours < 0 and (scores[:, :-2] * scores[:, 2:]).mean() > 0.5)
 
 
 def pairs_the_other_way(numbers: np.ndarray, by_lines: bool) -> bool:
-    """Whether the two alleles of bare counts are plainly not where the chosen layout has them."""
+    """Return whether bare counts clearly have the other layout. `by_lines` assumes a line per allele."""
     rows, columns = numbers.shape
     if rows < _LEAST_ROWS or columns % 2:
         return False

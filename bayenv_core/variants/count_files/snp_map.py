@@ -15,8 +15,8 @@ from bayenv_core.variants.count_files.count_table import position_digits, split_
 from bayenv_core.variants.text.lines import TextFile, decode, excerpt, read_head
 
 UNPLACED = "unplaced"
-_ROWS_TO_JUDGE = 300
-_PLACE = re.compile(r"(.+):([0-9]+)")
+_ROWS_TO_JUDGE = 300  # rows from which the layout is guessed; a rule of thumb
+_CONTIG_AND_POSITION = re.compile(r"(.+):([0-9]+)")
 _HEADER_CURE = "Give it a header that names the columns `id`, `chrom` and `pos`."
 _IDS = (*ID_COLUMNS, {"snpname", "markername", "markerid", "locusid", "rs", "x"})
 _CONTIGS = (CONTIG_COLUMNS, {"seqname", "seqnames", "seqid", "lg", "linkagegroup"})
@@ -33,6 +33,7 @@ class _Columns:
 
 
 def _by_header(header: list[str]) -> _Columns | None:
+    """Find the id, contig and position columns by their names, or return None if this is no header."""
     names = [plain(cell) for cell in header]
 
     def find(choices: tuple[set[str], ...]) -> int | None:
@@ -47,28 +48,29 @@ def _by_header(header: list[str]) -> _Columns | None:
 
 
 def _by_content(rows: Rows) -> _Columns | None:
+    """Guess the columns of a map with no header from its values, or return None if they are ambiguous."""
     cells = list(zip(*rows, strict=True))
     if len(cells) == 1:
         return _Columns(0)
     known = [[cell for cell in column if not is_missing(cell)] for column in cells]
-    whole = [bool(column) and all(position_digits(cell).isdigit() for cell in column) for column in known]
+    integer = [bool(column) and all(position_digits(cell).isdigit() for cell in column) for column in known]
     numeric = [bool(column) and all(map(is_number, column)) for column in known]
-    named = [len(set(column)) == len(column) and any(len(cell) > 1 for cell in column) for column in known]
+    like_ids = [len(set(column)) == len(column) and any(len(cell) > 1 for cell in column) for column in known]
     if len(cells) > 2 and all(row[1].isdigit() and row[2] == str(int(row[1]) + 1) for row in rows):  # BED
         return _Columns(3 if len(cells) > 3 else None, 0, 2)
-    if len(cells) in (4, 6) and numeric[2] and whole[3]:  # PLINK's .map or .bim; or the name comes first
-        if not numeric[1] or not named[0]:
-            return _Columns(1, 0, 3) if named[1] else None
+    if len(cells) in (4, 6) and numeric[2] and integer[3]:  # PLINK's .map or .bim; or the name comes first
+        if not numeric[1] or not like_ids[0]:
+            return _Columns(1, 0, 3) if like_ids[1] else None
         return None
-    if whole[1] and not any(numeric[2:3]):
-        return _Columns(2 if len(cells) > 2 and named[2] else None, 0, 1)
-    if len(cells) > 2 and whole[2] and named[0] and not (numeric[0] and numeric[1]):
+    if integer[1] and not any(numeric[2:3]):
+        return _Columns(2 if len(cells) > 2 and like_ids[2] else None, 0, 1)
+    if len(cells) > 2 and integer[2] and like_ids[0] and not (numeric[0] and numeric[1]):
         return _Columns(0, 1, 2)
     return None
 
 
 def _table(lines: list[str]) -> tuple[str, Rows]:
-    """The separator and the cells."""
+    """Guess the separator, and return it with the lines split into cells."""
     separator = next((mark for mark in "\t;,|" if 2 * sum(mark in line for line in lines) > len(lines)), " ")
     return separator, [split_cells(line, separator) for line in lines]
 
@@ -80,39 +82,42 @@ class SnpMap:
         self.separator, rows = _table([decode(line) for _, line in lines])
         if not any(rows):
             raise InputError("The map is empty.", "Give it a row for each SNP.", path)
-        width = Counter(len(row) for row in reversed(rows) if row).most_common(1)[0][0]
-        start, columns = self._layout(rows, width)
+        row_length = Counter(len(row) for row in reversed(rows) if row).most_common(1)[0][0]
+        start, columns = self._layout(rows, row_length)
         if columns is None or start == len(lines):
             raise InputError("The map's columns cannot be told apart.", _HEADER_CURE, path, lines[0][0])
         self.columns, self.first_line = columns, lines[start][0]
         self.last_column = max(column or 0 for column in (columns.id, columns.chrom, columns.pos))
         self.ids_are_places = columns.pos is None and all(
-            _PLACE.fullmatch(row[self.last_column]) for row in rows[start:] if len(row) > self.last_column
+            _CONTIG_AND_POSITION.fullmatch(row[self.last_column])
+            for row in rows[start:]
+            if len(row) > self.last_column
         )
         self.has_positions = columns.pos is not None or self.ids_are_places
         self.snps = sum(1 for _ in self.entries()) if head.whole else None
 
-    def _layout(self, rows: Rows, width: int) -> tuple[int, _Columns | None]:
-        """The first row of SNPs, and their columns."""
+    def _layout(self, rows: Rows, row_length: int) -> tuple[int, _Columns | None]:
+        """Return the index of the first row of SNPs, and the columns (None if they cannot be identified)."""
         found = []
-        for place, row in enumerate(rows[:30]):
+        for index, row in enumerate(rows[:30]):
             # R writes no header above its row names.
-            header = [""] * (len(row) == width - 1) + row
+            header = [""] * (len(row) == row_length - 1) + row
             if (
-                len(header) >= width
-                and (len(header) == width or width > 1)
+                len(header) >= row_length
+                and (len(header) == row_length or row_length > 1)
                 and (columns := _by_header(header))
             ):
                 if columns.id is None and not header[0] and not rows[-1][0].isdigit():
                     columns = _Columns(0, columns.chrom, columns.pos)
-                found.append((columns.pos is not None, place + 1, columns))
+                found.append((columns.pos is not None, index + 1, columns))
         if found:
             return max(found, key=lambda header: header[0])[1:]
-        body = [row for row in rows if len(row) == width and not row[0].startswith("#")]
+        body = [row for row in rows if len(row) == row_length and not row[0].startswith("#")]
         if not body:
             return 0, None
         start = rows.index(body[0])
-        while start and self.separator != " " and 1 < len(rows[start - 1]) < width:  # its last cell is empty
+        # A shorter row just above is a SNP too, whose last cell is empty.
+        while start and self.separator != " " and 1 < len(rows[start - 1]) < row_length:
             start -= 1
         return start, _by_content(body)
 
@@ -121,7 +126,7 @@ class SnpMap:
         used = ", ".join(f"{what} from column {at + 1}" for what, at in parts.items() if at is not None)
         return f"{self.path} gives the SNPs' {used}{', as contig:position' * self.ids_are_places}."
 
-    def _place(self, chrom: str, position: str, line: int) -> tuple[str, int]:
+    def _parse_position(self, chrom: str, position: str, line: int) -> tuple[str, int]:
         if is_missing(chrom) or is_missing(position):
             return UNPLACED, 0
         digits = position if position.isdigit() else position_digits(position)
@@ -131,7 +136,7 @@ class SnpMap:
         return from_text(chrom), int(digits)
 
     def entries(self) -> Iterator[tuple[str, str, int]]:
-        """Name, contig and position; "", "" and 0 for what the map does not give."""
+        """Yield each SNP's name, contig and position, with "", "" or 0 for what the map does not give."""
         columns = self.columns
         for lines in TextFile(self.path, typed=True).chunks(from_line=self.first_line):
             for number, line in lines.numbered():
@@ -147,14 +152,15 @@ class SnpMap:
                     else from_text(cells[columns.id])
                 )
                 if columns.chrom is not None and columns.pos is not None:
-                    yield name, *self._place(cells[columns.chrom], cells[columns.pos], number)
+                    yield name, *self._parse_position(cells[columns.chrom], cells[columns.pos], number)
                 elif self.ids_are_places:
                     chrom, _, position = name.rpartition(":")
-                    yield name, *self._place(chrom, position, number)
+                    yield name, *self._parse_position(chrom, position, number)
                 else:
                     yield name, "", 0
 
     def misfit(self, rows: int, snps: int, counts_path: str) -> InputError:
+        """Return the error for a map whose number of rows is not the number of SNPs."""
         return InputError(
             f"The map has {rows:,} SNPs, and {counts_path} has {snps:,}.",
             "It needs one row for each SNP of that file, in the same order, and any header must name the "

@@ -18,16 +18,17 @@ from bayenv_core.variants.remarks import Remark
 from bayenv_core.variants.source import RecordStream, Source
 from bayenv_core.variants.text.lines import Lines, TextFile, decode, excerpt, in_digits
 
-_PLACE = re.compile(r"(.+)[_:]([0-9]{1,10})")
+_CONTIG_AND_POSITION = re.compile(r"(.+)[_:]([0-9]{1,10})")
 _ALLELES = dict(zip("0123", BASES, strict=True)) | {base: base for base in BASES}
 _WRITE_AGAIN = "Correct the line, or write the file again."
-# Below this share for the likeliest genotype, an individual has one read or none.
+# An individual whose likeliest genotype has less than this share of the likelihood has one read or none:
+# one read gives about 2/3, and two that agree about 4/5.
 _DOUBTFUL = 0.75
 
 
 class Beagle(Source):
     def __init__(self, path: str, design: Design, contig: str) -> None:
-        """`contig` is for markers that give no position."""
+        """If the markers give no positions, SNPs are numbered by row on `contig`."""
         super().__init__(path, design)
         header = read_header(path)
         rows, self.own_names, self.separator = header.rows, header.names, header.separator
@@ -47,11 +48,13 @@ class Beagle(Source):
         self.places, self.sizes = arrange(
             join_samples(self, self.names, design.samples or {}), self.names, design
         )
-        placed = [bool(_PLACE.fullmatch(decode(b"".join(row.split(None, 1)[:1])))) for _, row in rows]
-        self.has_positions = not rows or placed[0]
+        has_position = [
+            bool(_CONTIG_AND_POSITION.fullmatch(decode(b"".join(row.split(None, 1)[:1])))) for _, row in rows
+        ]
+        self.has_positions = not rows or has_position[0]
         self.contig, self.rows, self.seen = contig, 0, set[int]()
-        self.doubts = np.zeros(3, np.int64)  # individuals, the doubtful, and those that reads cannot explain
-        if not self.has_positions and 2 * sum(placed) > len(placed):
+        self.doubts = np.zeros(3, np.int64)  # genotypes examined, uncertain, and unlike any from reads
+        if not self.has_positions and 2 * sum(has_position) > len(has_position):
             self.warnings.append(
                 f"{path}, line {rows[0][0]}: The first marker is not contig_position, so row numbers stand "
                 "for all positions. To use those of the others, correct it."
@@ -64,7 +67,7 @@ class Beagle(Source):
             self.notes.append(HAPLOID_NOTE)
 
     def _without_headers(self, lines: Lines) -> Lines:
-        """Files that were joined end to end repeat the header. It becomes a blank line."""
+        """Blank out the repeated headers of concatenated files, after checking that their samples match."""
         kept = []
         for number, line in lines.numbered():
             if (is_header := HEADER.match(line)) and sample_columns(
@@ -77,7 +80,7 @@ class Beagle(Source):
         return replace(lines, text=b"\n".join([*kept, b""]))
 
     def _repeats(self, markers: np.ndarray, alleles: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Rows with positions are compared once they are sorted. These have only their markers."""
+        """Flag the rows seen before. This is for files without positions: sorting finds others' repeats."""
         repeats = np.zeros(len(markers), bool)
         for row, key in enumerate(
             map(hash, zip(markers, alleles, map(np.ndarray.tobytes, values), strict=True))
@@ -112,14 +115,17 @@ class Beagle(Source):
             return repeated(self.contig, len(markers)), self.rows + 1 + np.arange(len(markers))
         chrom, pos = np.empty(len(markers), object), np.empty(len(markers), np.int64)
         for row, marker in enumerate(markers.tolist()):
-            if not (match := _PLACE.fullmatch(marker)) or int(match[2]) > MAX_POSITION:
+            if not (match := _CONTIG_AND_POSITION.fullmatch(marker)) or int(match[2]) > MAX_POSITION:
                 problem = f"The marker {excerpt(marker)} is not contig_position, as the first one is."
                 raise InputError(problem, _WRITE_AGAIN, self.path, lines.number_at(starts[row]))
             chrom[row], pos[row] = match[1], int(match[2])
         return chrom, pos
 
-    def _count_doubts(self, values: np.ndarray) -> None:
-        """With one read or none, the heterozygote has a third of the likelihood. A prior changes that."""
+    def _count_uncertain(self, values: np.ndarray) -> None:
+        """Count, in every eighth row, the genotypes that look like posteriors instead of likelihoods.
+
+        With one read or none, the heterozygote has a third of the total likelihood. A prior changes that.
+        """
         shares = values[::8] / values[::8].sum(axis=2, keepdims=True)
         doubtful = shares[shares.max(axis=2) < _DOUBTFUL]
         self.doubts += shares[:, :, 0].size, len(doubtful), (np.abs(doubtful[:, 1] - 1 / 3) > 0.02).sum()
@@ -128,8 +134,8 @@ class Beagle(Source):
         from bayenv_core.variants.likelihood_files.parse_rows import parse_beagle
         from bayenv_core.variants.text import parsed
 
-        room = parsed.most_rows(lines, 3 * len(self.names)) + 1
-        spans, values = np.empty((3, 2, room), np.int64), np.empty((room, self.sizes.sum(), 3))
+        max_rows = parsed.most_rows(lines, 3 * len(self.names)) + 1
+        spans, values = np.empty((3, 2, max_rows), np.int64), np.empty((max_rows, self.sizes.sum(), 3))
         rows, problem, offset = parse_beagle(lines.array, self.places, spans, values)
         if problem:
             lines = self._without_headers(lines)
@@ -148,7 +154,7 @@ class Beagle(Source):
         ]
         sites = *self._positions(lines, markers, spans[0, 0]), markers, ref, alt
         self.rows += rows
-        self._count_doubts(values[:rows])
+        self._count_uncertain(values[:rows])
         with np.errstate(divide="ignore"):
             logs = np.log10(values[:rows])
         fates = np.where(are_snps, Fate.KEPT, Fate.NOT_A_SNP).astype(np.uint8)
@@ -166,6 +172,7 @@ class Beagle(Source):
         repeats = self.rows - len(self.seen) if self.seen else 0
         remarks = [Remark(REPEATED_ROWS, [repeats])] if repeats else []
         individuals, doubtful, unexplained = self.doubts.tolist()
+        # Rules of thumb: warn only if there are enough uncertain genotypes and most look like posteriors.
         if doubtful < max(30, 0.01 * individuals) or unexplained < 0.6 * doubtful:
             return remarks
         text = (

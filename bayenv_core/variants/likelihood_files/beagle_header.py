@@ -1,4 +1,4 @@
-"""A beagle file's header, or what stands in for a lost one; and whether several files go together."""
+"""Reading a beagle file's header, or supplying a missing one, and checking that several files agree."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
-from bayenv_core.user_tables.numbering import are_angsds
+from bayenv_core.user_tables.numbering import are_angsd_names
 from bayenv_core.variants.columns.labels import tidy
 from bayenv_core.variants.text.lines import Head, decode, read_head
 
@@ -20,19 +20,19 @@ _ROW = re.compile(rb"\s*\S+\s+([0-3ACGTacgt]\s+){2}(?=[0-9.])")
 
 
 class Header(NamedTuple):
-    names: list[str]  # ANGSD's own, if the header is lost
-    line: int  # 0 if it is lost
+    names: list[str]  # of the samples; Ind0, Ind1, … if there is no header
+    line: int  # the header's line number, or 0 if there is none
     head: Head
     separator: bytes = b"\t"
 
     @property
     def rows(self) -> list[tuple[int, bytes]]:
-        """The first of them, with their lines."""
+        """The first data rows as (line number, text), cleaned by `with_tabs`."""
         return [(n, with_tabs(text, self.separator)) for n, text in self.head.lines if n > self.line]
 
 
 def with_tabs(text: bytes, separator: bytes) -> bytes:
-    """Undoes what R or a spreadsheet does in saving it. Beside semicolons, a comma is a decimal mark."""
+    """Remove quotes and turn commas or semicolons into tabs. With semicolons, a comma is a decimal mark."""
     text = text.replace(b'"', b"") if b'"' in text else text
     if separator == b";":
         return text.replace(b",", b".").replace(b";", b"\t")
@@ -40,6 +40,7 @@ def with_tabs(text: bytes, separator: bytes) -> bytes:
 
 
 def sample_columns(path: str, number: int, header: bytes) -> list[str]:
+    """Return the sample names in a header, checking that each has three adjacent columns."""
     cells = [tidy(decode(cell)) for cell in header.strip().split(b"\t" if b"\t" in header else None)]
     if not HEADER.match(header + b"\n") or len(cells) == 3 or len(cells) % 3:
         problem = "A beagle file begins with marker, allele1 and allele2, and three columns for each sample."
@@ -54,7 +55,7 @@ def sample_columns(path: str, number: int, header: bytes) -> list[str]:
 
 
 def _is_row(line: bytes) -> bool:
-    """Likelihoods are scaled so that each sample's three add up to 1, or so that the greatest is 1."""
+    """Return whether a line is a beagle row: most samples' three values sum to 1 or have a maximum of 1."""
     if not (start := _ROW.match(line)) or b"." not in line[start.end() :]:
         return False
     try:
@@ -66,13 +67,13 @@ def _is_row(line: bytes) -> bool:
 
 
 def _lacks_header(head: Head) -> bool:
-    """Whether the first lines are the rows of a beagle file."""
+    """Return whether the file starts with beagle rows instead of a header."""
     lines = [line for _, line in head.lines[:5] if not HEADER.match(line)]
     return bool(lines) and not HEADER.match(head.lines[0][1]) and all(map(_is_row, lines))
 
 
 def _header_line(head: Head) -> tuple[int, bytes] | None:
-    """Below any title."""
+    """Return the header's line number and text, looking past a few lines of title; or None."""
     return next((line for line in head.lines[: _MOST_TITLE_LINES + 1] if HEADER.match(line[1])), None)
 
 
@@ -98,13 +99,15 @@ def _markers(header: Header) -> set[bytes]:
 
 
 def check_together(paths: Sequence[str], design: Design) -> None:
-    """Several files must hold different sites of the same individuals."""
+    """Refuse beagle files that seem to divide the individuals among them, instead of the sites."""
     first, listed = read_header(paths[0]), len(design.samples or ())
     markers = _markers(first)
     sizes, differ = [len(first.names)], False
     for path in paths[1:]:
         other = read_header(path)
-        if bool(first.line) != bool(other.line) and not are_angsds((first if first.line else other).names):
+        if bool(first.line) != bool(other.line) and not are_angsd_names(
+            (first if first.line else other).names
+        ):
             lost, whole = (path, paths[0]) if first.line else (paths[0], path)
             cure = f"If it has the same samples, copy the first line of {whole} to its top."
             raise InputError("This beagle file has no header.", cure, lost)

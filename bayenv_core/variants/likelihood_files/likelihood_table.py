@@ -1,7 +1,7 @@
 """The table that a study of likelihoods stores as `results/counts.tsv.gz`.
 
 A population's cell lists its individuals between semicolons, each as Phred-scaled likelihoods between
-slashes: `0/3.01/20;0/0/0`. A pool's is `REF,ALT`. No reader of counts can take one for the other.
+slashes: `0/3.01/20;0/0/0`. A pool's is `REF,ALT`. The slashes keep it from being misread as a count table.
 """
 
 import re
@@ -26,12 +26,12 @@ def is_likelihood_table(head: Head) -> bool:
     if len(head.lines) < 2 or not head.lines[0][1].startswith(_HEADER):
         return False
     cells = head.lines[1][1].split(b"\t")[len(KEYS) :]
-    # A likelihood is against the individual's greatest, so each has a 0, which a date has not.
+    # Each individual's best genotype has a Phred value of 0, which tells these cells from dates.
     return any(_INDIVIDUALS.fullmatch(cell) and b"0" in re.split(b"[/;]", cell) for cell in cells)
 
 
 def table_layout(path: str) -> tuple[Head, dict[str, int]]:
-    """With the individuals of each population, in the columns' order. A pool has none."""
+    """Return the file's head, and each population's number of individuals (0 for a pool) in column order."""
     head = read_head(path, typed=True)
     if not is_likelihood_table(head):
         cure = "Give the `results/counts.tsv.gz` of a study of likelihoods."
@@ -62,17 +62,20 @@ class LikelihoodTable(Source):
         from bayenv_core.variants.likelihood_files import parse_rows
         from bayenv_core.variants.text import cells, parsed
 
-        width, first = len(KEYS) + len(self.columns), parse_rows.ID
-        room = parsed.most_rows(lines, width + self.sizes.sum()) + 1
-        sites = np.empty((room, parse_rows.FIRST_POPULATION + 1), np.int64)
-        reads, values = np.zeros((room, len(self.sizes), 2), np.int64), np.empty((room, self.sizes.sum(), 3))
+        n_columns, first = len(KEYS) + len(self.columns), parse_rows.ID
+        max_rows = parsed.most_rows(lines, n_columns + self.sizes.sum()) + 1
+        sites = np.empty((max_rows, parse_rows.FIRST_POPULATION + 1), np.int64)
+        reads, values = (
+            np.zeros((max_rows, len(self.sizes), 2), np.int64),
+            np.empty((max_rows, self.sizes.sum(), 3)),
+        )
         rows, problem, offset = parse_rows.parse_likelihood_table(
             lines.array, self.columns, np.append(0, self.sizes.cumsum()), sites, reads, values
         )
         expected = (
             "like the first row's: as many individuals, such as 0/3.01/20;0/0/0, or a pool's two counts"
         )
-        parsed.check(self.path, lines, problem, offset, width, {cells.Problem.CELL: expected})
+        parsed.check(self.path, lines, problem, offset, n_columns, {cells.Problem.CELL: expected})
         at = sites[:rows].T
         names = [parsed.repeating_cells(lines, at[cells.CHROM_START], at[cells.CHROM_STOP])]
         names += [parsed.cells(lines, at[key], at[key + 1] - 1) for key in range(first, first + 3)]

@@ -20,7 +20,7 @@ from bayenv_core.variants.text.cells import (
 SLASH, SEMICOLON = b"/;"
 # Columns of a table's `sites` after the contig and the position: where these cells start.
 ID, REF, ALT, FIRST_POPULATION = range(3, 7)
-_MOST_LIKELY = 1.001
+_MAX_LIKELIHOOD = 1.001  # the largest likelihood accepted: 1, with a margin for rounding
 
 
 @kernel
@@ -37,11 +37,12 @@ def _skip_blanks(text: np.ndarray, at: int) -> int:
 
 @kernel
 def parse_beagle(
-    text: np.ndarray, places: np.ndarray, spans: np.ndarray, values: np.ndarray
+    text: np.ndarray, indices: np.ndarray, spans: np.ndarray, values: np.ndarray
 ) -> tuple[int, Problem, int]:
-    """`places` has each sample's place in `values`, (rows, individuals, 3), or −1.
+    """Parse beagle rows into the likelihoods `values`, (rows, individuals, 3).
 
-    `spans` is (3, 2, rows): where the marker and its alleles start and stop.
+    `indices` gives each sample's index among the individuals, or −1 to skip it. `spans`, (3, 2, rows), gets
+    the offsets at which the marker and its two alleles start and stop.
     """
     row = at = 0
     while at < len(text):
@@ -55,18 +56,18 @@ def parse_beagle(
                 at += 1
             spans[key, 1, row] = at
             at = _skip_blanks(text, at)
-        for place in places:
+        for index in indices:
             first, total = at, 0.0
             for genotype in range(3):
                 if text[np.uint64(at)] == NEWLINE:
                     return row, Problem.COLUMNS, at
                 value, stop = read_decimal(text, at)
-                if not (0 <= value <= _MOST_LIKELY and (ends_cell(text[stop]) or text[stop] == SPACE)):
+                if not (0 <= value <= _MAX_LIKELIHOOD and (ends_cell(text[stop]) or text[stop] == SPACE)):
                     return row, Problem.CELL, at
-                if place >= 0:
-                    values[row, place, genotype] = value
+                if index >= 0:
+                    values[row, index, genotype] = value
                 at, total = _skip_blanks(text, stop), total + value
-            if place >= 0 and total == 0:
+            if index >= 0 and total == 0:
                 return row, Problem.NO_GENOTYPE, first
         if text[at] != NEWLINE:
             return row, Problem.COLUMNS, at
@@ -76,7 +77,7 @@ def parse_beagle(
 
 @kernel
 def _read_individuals(text: np.ndarray, at: int, values: np.ndarray) -> int:
-    """A population's cell into `values`, (individuals, 3). Returns its end, or −1."""
+    """Parse one population's cell into `values`, (individuals, 3). Return its end, or −1 if it is faulty."""
     for individual in range(len(values)):
         if individual:
             if text[at] != SEMICOLON:
@@ -93,7 +94,7 @@ def _read_individuals(text: np.ndarray, at: int, values: np.ndarray) -> int:
             at += 1
         if count < 2 or least == np.inf:
             return -1
-        if count == 2:
+        if count == 2:  # a haploid, which has no heterozygote
             values[individual, 2], values[individual, 1] = values[individual, 1], np.nan
     return at
 
@@ -107,9 +108,10 @@ def parse_likelihood_table(
     reads: np.ndarray,
     values: np.ndarray,
 ) -> tuple[int, Problem, int]:
-    """`columns` has the population of each column after the alleles, or −1.
+    """Parse rows into `sites`, Phred-scaled `values`, (rows, individuals, 3), and the pools' `reads`.
 
-    A population's individuals go from its entry of `starts` into `values`. One with none is a pool.
+    `columns` gives the population of each column after the alleles, or −1. Population j has the individuals
+    `starts[j]:starts[j + 1]`, and is a pool if that range is empty.
     """
     row = at = 0
     while at < len(text):

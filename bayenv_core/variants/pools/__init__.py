@@ -1,1 +1,1 @@
-"""The reads of pools: pileup, sync, BAM and CRAM files."""
+"""Readers of the read counts of pools, from pileup, sync, BAM and CRAM files."""

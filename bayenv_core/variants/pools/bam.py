@@ -16,7 +16,9 @@ from bayenv_core.variants.pools.pileup import tally_pileup
 from bayenv_core.variants.source import Config, RecordStream, Source
 from bayenv_core.variants.text.lines import FETCH_AGAIN, LineReader, check_bgzf_end, first_bytes
 
-_MOST_CONTIGS_TO_SHARE = 2000  # each is a call of its own, which loads every index
+# With more contigs, the genome is not split between jobs: each contig would take a samtools call of its own,
+# which loads every index. A rule of thumb.
+_MOST_CONTIGS_TO_SHARE = 2000
 _CRAM_END_MARK = b"\x45\x4f\x46"  # the last container begins at position "EOF"
 
 
@@ -59,13 +61,13 @@ def _read_header(path: str) -> _Header:
 
 
 def can_share(paths: Sequence[str]) -> bool:
-    """Whether jobs can each take a stretch of the genome."""
+    """Return whether the genome can be split between jobs, which needs indexes and not too many contigs."""
     headers = map(_read_header, paths)
     return all(header.indexed and len(header.contigs) <= _MOST_CONTIGS_TO_SHARE for header in headers)
 
 
-def _stretch(contigs: dict[str, int], part: int, parts: int) -> Iterator[str]:
-    """The regions that make up one of equal parts of the genome."""
+def _regions_of_part(contigs: dict[str, int], part: int, parts: int) -> Iterator[str]:
+    """Yield the samtools regions that make up part number `part` of `parts` equal parts of the genome."""
     genome, before = sum(contigs.values()), 0
     first, last = genome * part // parts, genome * (part + 1) // parts
     for contig, length in contigs.items():
@@ -76,7 +78,7 @@ def _stretch(contigs: dict[str, int], part: int, parts: int) -> Iterator[str]:
 
 
 class Alignments(Source):
-    """All of the study's files together; of the genome, part number `part` of `parts`."""
+    """Reads all of the study's BAM or CRAM files together, over part `part` of `parts` of the genome."""
 
     def __init__(self, config: Config, design: Design, part: int = 0, parts: int = 1) -> None:
         paths: list[str] = config["variants"]
@@ -105,7 +107,7 @@ class Alignments(Source):
             self._check_reference(f"{self.reference}.fai")
 
     def _label(self, path: str, header: _Header) -> str:
-        """The file's name, unless only its read groups name a library or a pool."""
+        """Return the file's path as its label, or its read groups' sample if only that is a known name."""
         by_group = header.samples[0] if len(header.samples) == 1 else ""
         for known in (self.design.samples or {}, self.design.listed):
             by_file, by_reads = pool_name(tidy(path), known), pool_name(by_group, known)
@@ -128,7 +130,10 @@ class Alignments(Source):
 
     @contextmanager
     def _reference_arguments(self) -> Iterator[list[str]]:
-        """A missing index is built aside: the user's folder may be read-only, and other jobs need it too."""
+        """Yield samtools' arguments for the reference, indexing it in a temporary folder if need be.
+
+        The user's folder may be read-only, and parallel jobs would race to write an index there.
+        """
         import pysam
 
         if not self.reference:
@@ -156,9 +161,9 @@ class Alignments(Source):
         ]
         unused_marks = ["--no-output-ends", *2 * ["--no-output-ins", "--no-output-del"]]
         files = [str(Path(path).absolute()) for path in self.paths]
-        regions = [["-r", region] for region in _stretch(self.contigs, self.part, self.parts)]
+        regions = [["-r", region] for region in _regions_of_part(self.contigs, self.part, self.parts)]
         with self._reference_arguments() as reference:
-            # samtools ignores reads past -d in silence, so -d lies past the limit at which we refuse.
+            # samtools silently drops reads beyond -d, so set it above the depth at which we refuse a SNP.
             options = ["-B", "-d", str(4 * MAX_DEPTH), *qualities, *unused_marks, *reference]
             runs = [[*options, *region, *files] for region in (regions if self.parts > 1 else [[]])]
             name = f"The pileup of {self.path}"

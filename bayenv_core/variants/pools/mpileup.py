@@ -14,14 +14,15 @@ from bayenv_core.variants.text.lines import CHUNK_BYTES, decode
 
 
 def _child_command() -> list[str]:
-    """It finds modules where we do, but the study's folder comes last: it may hold a random.py."""
+    """Return the command that runs `_main` in a new Python, with this process's module search path."""
+    # The working folder goes last, so that a user's random.py, say, cannot shadow a real module.
     search_path = sorted(sys.path, key=lambda entry: Path(entry).resolve() == Path.cwd())
     start = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _main; _main()"
     return [sys.executable, "-P", "-c", start, *search_path]
 
 
 def stream_mpileup(name: str, runs: Sequence[Sequence[str]]) -> Iterator[bytes]:
-    """The output of one call for each list of arguments."""
+    """Run `samtools mpileup` once for each argument list in `runs`, and yield the output in pieces."""
     with tempfile.TemporaryDirectory(prefix="bayenv-") as empty, tempfile.TemporaryFile() as messages:
         # Without REF_PATH, htslib asks a server for any sequence that it cannot find.
         offline = {**os.environ, "REF_PATH": f"{empty}/%s", "REF_CACHE": f"{empty}/%s"}

@@ -10,11 +10,11 @@ from bayenv_core.variants.columns.pool_labels import join_unnamed
 from bayenv_core.variants.source import Config, RecordStream, Source
 from bayenv_core.variants.text.lines import Lines, TextFile, read_head
 
-_MOST_CELLS_PER_POOL = 40
+_MOST_CELLS_PER_POOL = 40  # where the search for the columns per pool stops; a generous rule of thumb
 
 
 def _fits(cells: Sequence[bytes], per_pool: int) -> bool:
-    """Whether each pool would begin with a depth, and have as many qualities."""
+    """Return whether each group of `per_pool` cells starts with a depth and has that many base qualities."""
     return len(cells) % per_pool == 0 and all(
         depth.isdigit() and (depth == b"%d" % len(qualities) or (depth, qualities) == (b"0", b"*"))
         for depth, qualities in zip(cells[::per_pool], cells[2::per_pool], strict=True)
@@ -22,10 +22,10 @@ def _fits(cells: Sequence[bytes], per_pool: int) -> bool:
 
 
 def cells_per_pool(rows: Sequence[Sequence[bytes]]) -> int | None:
-    """From the cells after the reference base, or None if they are no pileup.
+    """Return the number of columns per pool, or None if `rows` (the cells after REF) are not a pileup.
 
-    The populations table has no say: four pools must not pass for two with three extra columns each.
-    The least width that fits is right, since its multiples fit too.
+    The populations table is not consulted, or four pools could pass for two with three extra columns each.
+    The smallest number that fits is the right one, since its multiples fit too.
     """
     sample = [cells for cells in rows[:: len(rows) // 50 + 1] if cells]
     for per_pool in range(3, _MOST_CELLS_PER_POOL):
@@ -35,7 +35,7 @@ def cells_per_pool(rows: Sequence[Sequence[bytes]]) -> int | None:
 
 
 def _mapping_quality_cell(rows: Sequence[Sequence[bytes]], per_pool: int) -> int | None:
-    """The extra cell that `-s` writes: the only one with a character for each read."""
+    """Find a pool's cell of mapping qualities (`-s`): the extra one with a character for each read."""
     covered = [
         cells[start : start + per_pool]
         for cells in rows
@@ -52,7 +52,10 @@ def _mapping_quality_cell(rows: Sequence[Sequence[bytes]], per_pool: int) -> int
 def tally_pileup(
     name: str, chunks: Iterable[Lines], columns: np.ndarray, least_qualities: Sequence[int], populations: int
 ) -> RecordStream:
-    """`least_qualities` has an entry for each cell after a pool's bases: −1 where it holds no qualities."""
+    """Yield the records of pileup text. `columns` gives each pool's population, or −1.
+
+    `least_qualities` has the minimum quality for each cell after a pool's bases, or −1 to ignore that cell.
+    """
     from bayenv_core.variants.pools.tally_bases import parse_pileup
     from bayenv_core.variants.text import parsed
     from bayenv_core.variants.text.cells import Problem
@@ -63,13 +66,13 @@ def tally_pileup(
         "--no-output-ins or --no-output-del cannot be read)",
         Problem.QUALITIES: "one quality for each read",
     }
-    width = 3 + len(columns) * (2 + len(least_qualities))
+    n_columns = 3 + len(columns) * (2 + len(least_qualities))
     least = np.minimum(least_qualities, 255).astype(np.int64)
     for lines in chunks:
-        room = parsed.most_rows(lines, width)
-        sites, tallies = np.empty((room, 4), np.int64), parsed.empty_tallies(room, populations)
+        max_rows = parsed.most_rows(lines, n_columns)
+        sites, tallies = np.empty((max_rows, 4), np.int64), parsed.empty_tallies(max_rows, populations)
         rows, problem, offset = parse_pileup(lines.array, columns, least, sites, tallies)
-        parsed.check(name, lines, problem, offset, width, expected)
+        parsed.check(name, lines, problem, offset, n_columns, expected)
         yield parsed.read_records(lines, sites[:rows], tallies[:rows])
 
 

@@ -28,12 +28,12 @@ class Sync(Source):
         from bayenv_core.variants.text import parsed
         from bayenv_core.variants.text.cells import Problem
 
-        width = 3 + len(self.columns)
+        n_columns = 3 + len(self.columns)
         expected = {Problem.CELL: "six counts, A:T:C:G:N:del"}
         for lines in TextFile(self.path).chunks(from_line=self.first_line):
-            room = parsed.most_rows(lines, 12 * len(self.columns))
-            sites = np.empty((room, 4), np.int64)
-            tallies = parsed.empty_tallies(room, len(self.design.populations))
+            max_rows = parsed.most_rows(lines, 12 * len(self.columns))
+            sites = np.empty((max_rows, 4), np.int64)
+            tallies = parsed.empty_tallies(max_rows, len(self.design.populations))
             rows, problem, offset = parse_sync(lines.array, self.columns, sites, tallies)
-            parsed.check(self.path, lines, problem, offset, width, expected)
+            parsed.check(self.path, lines, problem, offset, n_columns, expected)
             yield parsed.read_records(lines, sites[:rows], tallies[:rows])

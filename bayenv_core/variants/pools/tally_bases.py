@@ -1,4 +1,4 @@
-"""Tallying the bases of pileup and sync lines."""
+"""Compiled parsers that count the bases in pileup and sync lines."""
 
 import numpy as np
 
@@ -22,11 +22,11 @@ from bayenv_core.variants.text.cells import (
 PHRED_ZERO, STAR, CLOSE_BRACKET, DASH = b"!*]-"
 _SYNC_SLOTS = np.array([BASES.index(base) for base in "ATCG"])
 
-# What a character of a pileup's bases is. Kinds up to MATCH stand for one read each, and the first
-# four are the slots of the bases.
+# Codes for the characters in a pileup's column of bases. Codes 0 to 3 are the slots of A, C, G and T, and
+# each code up to MATCH (the reference base) stands for one read.
 NO_BASE, MATCH, READ_START, READ_END, INDEL, MODIFICATION, CELL_END, INVALID = range(OTHER, OTHER + 8)
-_KINDS = np.full(256, INVALID, np.uint8)
-for _kind, _characters in [
+_CODES = np.full(256, INVALID, np.uint8)
+for _code, _characters in [
     (NO_BASE, "NRYSWKMBDHVUnryswkmbdhvu*#<>="),
     *((slot, base + base.lower()) for slot, base in enumerate(BASES)),
     (MATCH, ".,"),
@@ -36,7 +36,7 @@ for _kind, _characters in [
     (MODIFICATION, "["),
     (CELL_END, "\t\n"),
 ]:
-    _KINDS[list(_characters.encode())] = _kind
+    _CODES[list(_characters.encode())] = _code
 
 
 @kernel
@@ -48,19 +48,19 @@ def _skip_newlines(text: np.ndarray, at: int) -> int:
 
 @kernel
 def _read_site(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[Problem, int]:
-    """Contig, position and reference base; the offset is then that of the tab after them."""
+    """Store a line's contig, position and reference base. Return any problem and the offset reached."""
     problem, at = read_place(text, at, sites, row)
     if problem != Problem.NONE:
         return problem, at
     if ends_cell(text[at]) or not ends_cell(text[at + 1]):
         return Problem.REFERENCE, at
-    sites[row, REFERENCE] = min(_KINDS[text[at]], NO_BASE)
+    sites[row, REFERENCE] = min(_CODES[text[at]], NO_BASE)
     return Problem.NONE, at + 1
 
 
 @kernel
 def _skip_modification(text: np.ndarray, at: int) -> int:
-    """Past `[+m179]`, or −1."""
+    """Return the offset after a base modification such as `[+m179]`, or −1 if it is malformed."""
     while text[at] != CLOSE_BRACKET:
         if ends_cell(text[at]):
             return -1
@@ -70,13 +70,13 @@ def _skip_modification(text: np.ndarray, at: int) -> int:
 
 @kernel
 def _skip_indel(text: np.ndarray, at: int) -> int:
-    """Past `+2AG`, or −1."""
+    """Return the offset after an indel such as `+2AG`, or −1 if it is malformed."""
     length, at = read_number(text, at + 1, MAX_COUNT)
     while length > 0 and at >= 0:
-        kind = _KINDS[text[at]]
-        if kind == MODIFICATION:
+        code = _CODES[text[at]]
+        if code == MODIFICATION:
             at = _skip_modification(text, at)
-        elif kind <= NO_BASE:
+        elif code <= NO_BASE:
             length, at = length - 1, at + 1
         else:
             return -1
@@ -84,24 +84,24 @@ def _skip_indel(text: np.ndarray, at: int) -> int:
 
 
 @kernel
-def _read_bases(text: np.ndarray, at: int, kinds: np.ndarray) -> tuple[int, int]:
-    """Put each read's kind in `kinds`. Returns the number of reads, or −1, and the cell's end."""
+def _read_bases(text: np.ndarray, at: int, codes: np.ndarray) -> tuple[int, int]:
+    """Put each read's code in `codes`. Return the number of reads (−1 if malformed) and the cell's end."""
     reads = 0
     while at >= 0:
-        kind = _KINDS[text[np.uint64(at)]]
-        if kind <= MATCH:
-            kinds[np.uint64(reads)] = kind
+        code = _CODES[text[np.uint64(at)]]
+        if code <= MATCH:
+            codes[np.uint64(reads)] = code
             reads += 1
             at += 1
-        elif kind == CELL_END:
+        elif code == CELL_END:
             return reads, at
-        elif kind == READ_END:
+        elif code == READ_END:
             at += 1
-        elif kind == READ_START:  # the next character is a mapping quality, whatever it looks like
+        elif code == READ_START:  # the next character is a mapping quality, whatever it looks like
             at = -1 if ends_cell(text[at + 1]) else at + 2
-        elif kind == INDEL:
+        elif code == INDEL:
             at = _skip_indel(text, at)
-        elif kind == MODIFICATION:
+        elif code == MODIFICATION:
             at = _skip_modification(text, at)
         else:
             break
@@ -109,15 +109,15 @@ def _read_bases(text: np.ndarray, at: int, kinds: np.ndarray) -> tuple[int, int]
 
 
 @kernel
-def _apply_qualities(text: np.ndarray, at: int, depth: int, least: int, kinds: np.ndarray) -> bool:
-    """Make no base of reads below `least`. False if the cell does not hold one quality per read."""
+def _apply_qualities(text: np.ndarray, at: int, depth: int, least: int, codes: np.ndarray) -> bool:
+    """Set reads of quality below `least` to NO_BASE. Return False unless there is one quality per read."""
     if at + depth >= len(text):
         return False
     lowest = 255
     for read in range(depth):
         quality = text[np.uint64(at + read)]
         lowest = min(lowest, quality)
-        kinds[read] = kinds[read] if quality >= PHRED_ZERO + least else NO_BASE
+        codes[read] = codes[read] if quality >= PHRED_ZERO + least else NO_BASE
     return lowest >= PHRED_ZERO and ends_cell(text[at + depth])
 
 
@@ -129,8 +129,8 @@ def parse_pileup(
     sites: np.ndarray,
     tallies: np.ndarray,
 ) -> tuple[int, Problem, int]:
-    """`least_qualities` has an entry for each cell after a pool's bases: −1 where it holds no qualities."""
-    kinds = np.empty(len(text), np.uint8)
+    """Add each line's bases to `tallies`, (rows, populations, SLOTS). See `pileup.tally_pileup`."""
+    codes = np.empty(len(text), np.uint8)
     tally = np.zeros(MATCH + 1, np.int32)
     row, at = 0, _skip_newlines(text, 0)
     while at < len(text):
@@ -143,7 +143,7 @@ def parse_pileup(
             depth, stop = read_number(text, at + 1, MAX_COUNT)
             if depth < 0 or text[stop] != TAB:
                 return row, Problem.COLUMNS if text[stop] == NEWLINE else Problem.CELL, at + 1
-            reads, at = _read_bases(text, stop + 1, kinds)
+            reads, at = _read_bases(text, stop + 1, codes)
             if reads != depth and not (depth == 0 and at == stop + 2 and text[stop + 1] == STAR):
                 return row, Problem.BASES, stop + 1
             for least in least_qualities:
@@ -151,14 +151,14 @@ def parse_pileup(
                     return row, Problem.COLUMNS, at
                 if least < 0 or depth == 0:
                     at = cell_stop(text, at + 1)
-                elif _apply_qualities(text, at + 1, depth, least, kinds):
+                elif _apply_qualities(text, at + 1, depth, least, codes):
                     at += 1 + depth
                 else:
                     return row, Problem.QUALITIES, at + 1
             if population >= 0:
                 tally[:] = 0
                 for read in range(depth):
-                    tally[kinds[read]] += 1
+                    tally[codes[read]] += 1
                 tally[sites[row, REFERENCE]] += tally[MATCH]
                 for slot in range(OTHER):
                     tallies[row, population, slot] += tally[slot]
@@ -171,7 +171,7 @@ def parse_pileup(
 
 @kernel
 def _is_empty(text: np.ndarray, at: int) -> bool:
-    """PoPoolation2's `-`, or the masked `.:.:.:.:.:.`"""
+    """Return whether a sync cell is PoPoolation2's `-` or the masked `.:.:.:.:.:.`, which have no reads."""
     if text[at] == DASH:
         return ends_cell(text[at + 1])
     for offset in range(11):
@@ -184,6 +184,7 @@ def _is_empty(text: np.ndarray, at: int) -> bool:
 def parse_sync(
     text: np.ndarray, columns: np.ndarray, sites: np.ndarray, tallies: np.ndarray
 ) -> tuple[int, Problem, int]:
+    """Add each line's counts to `tallies`, (rows, populations, SLOTS). `columns` gives the populations."""
     row, at = 0, _skip_newlines(text, 0)
     while at < len(text):
         problem, at = _read_site(text, at, sites, row)

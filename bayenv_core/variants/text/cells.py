@@ -1,7 +1,8 @@
-"""Finding cells in a run of whole lines.
+"""Compiled helpers that find and parse the cells of tab-separated text.
 
-`text` always ends in a newline, so no scan needs to look at its length. A parser returns
-(rows read, problem, offset): the first problem that it met, and where.
+`text` is a uint8 array of whole lines and `at` is an offset into it. `text` always ends in a newline, so no
+scan needs a bounds check. A parser returns (rows read, its first Problem, the offset of that problem).
+Indices are cast to uint64 in hot loops so that numba omits its handling of negative indices.
 """
 
 from enum import IntEnum
@@ -13,11 +14,11 @@ from bayenv_core.limits import MAX_POSITION
 
 TAB, NEWLINE, SPACE, COMMA, DOT, ZERO, COLON = b"\t\n ,.0:"
 _MINUS, _PLUS, _E, _I, _N, _F = b"-+einf"
-_LOWER_CASE = 32
+_LOWER_CASE = 32  # the bit that makes an ASCII letter lower case
 _TENS = 10.0 ** np.arange(301)
-MAX_COUNT = 10**9  # larger counts stop here, far past the limit on depth, so that two still add in int32
+MAX_COUNT = 10**9  # counts are capped here: far above the depth limit, yet two still add up within int32
 
-# Columns of a parser's `sites`.
+# Columns of `sites`, the array in which a parser stores what it finds in each line.
 CHROM_START, CHROM_STOP, POSITION, REFERENCE = range(4)
 
 
@@ -40,6 +41,7 @@ def ends_cell(byte: int) -> bool:
 
 @kernel
 def cell_stop(text: np.ndarray, at: int) -> int:
+    """Return the offset of the next tab or newline."""
     while not ends_cell(text[np.uint64(at)]):
         at += 1
     return at
@@ -47,7 +49,7 @@ def cell_stop(text: np.ndarray, at: int) -> int:
 
 @kernel
 def read_number(text: np.ndarray, at: int, most: int) -> tuple[int, int]:
-    """The whole number at `at`, capped at `most`, or −1 if there is none; and the offset after it."""
+    """Return the whole number at `at` (capped at `most`; −1 if there is none) and the offset after it."""
     value = np.int64(text[np.uint64(at)]) - ZERO
     if value < 0 or value > 9:
         return -1, at
@@ -61,7 +63,7 @@ def read_number(text: np.ndarray, at: int, most: int) -> tuple[int, int]:
 
 @kernel
 def read_decimal(text: np.ndarray, start: int) -> tuple[float, int]:
-    """The number at `start`, such as -1.5e-07 or inf, and the offset after it. NaN and `start` if none."""
+    """Return the number at `start`, such as -1.5e-07 or inf, and its end; or (NaN, `start`) if none."""
     at = start + (text[np.uint64(start)] == _MINUS)
     sign, digits, value, power, fraction = -1.0 if at > start else 1.0, 0, 0.0, 0, False
     while True:
@@ -89,7 +91,7 @@ def read_decimal(text: np.ndarray, start: int) -> tuple[float, int]:
 
 @kernel
 def read_place(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[Problem, int]:
-    """The contig and position that begin a line; the offset is then that of the third cell."""
+    """Store a line's contig and position in `sites[row]`. Return any problem and the offset reached."""
     stop = cell_stop(text, at)
     if text[stop] != TAB:
         return Problem.COLUMNS, stop
@@ -113,7 +115,7 @@ def skip_tabs(text: np.ndarray, at: int) -> int:
 
 @kernel
 def join_spans(text: np.ndarray, starts: np.ndarray, stops: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """Each span as a line of its own that begins with `before`."""
+    """Copy each `text[start:stop]` to a line of its own, prefixed by `before`, and return all the lines."""
     size = 0
     for row in range(len(starts)):
         size += len(before) + stops[row] - starts[row] + 1
@@ -133,7 +135,7 @@ def join_spans(text: np.ndarray, starts: np.ndarray, stops: np.ndarray, before: 
 
 @kernel
 def run_starts(text: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """Whether each span's text differs from that of the one before."""
+    """Return, for each `text[start:stop]`, whether it differs from the one before."""
     differs = np.ones(len(starts), np.bool_)
     for row in range(1, len(starts)):
         length = stops[row] - starts[row]

@@ -1,4 +1,8 @@
-"""Streaming a text file as runs of whole lines, whatever its compression, encoding and line ends."""
+"""Streaming a text file in chunks of whole lines, whatever its compression, encoding and line ends.
+
+`typed=True` means that a person may have edited the file, so its last line need not end in a newline.
+Otherwise a missing newline is taken as a sign of truncation.
+"""
 
 import bz2
 import codecs
@@ -22,8 +26,8 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_COLUMNS, MAX_LINE_BYTES
 
-CHUNK_BYTES = 2**21
-HEAD_BYTES = 2**18
+CHUNK_BYTES = 2**21  # text parsed at a time; a rule of thumb that trades memory against overhead per chunk
+HEAD_BYTES = 2**18  # the size of the reads that sample a file's start or end; a rule of thumb
 FETCH_AGAIN = "Copy or write the file again."
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -37,7 +41,7 @@ _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, UnicodeError, zipfile.
 
 
 def decode(text: bytes) -> str:
-    """UTF-8, and Windows-1252 for bytes that are not."""
+    """Decode as UTF-8, reading any invalid bytes as Windows-1252."""
     try:
         return text.decode()
     except UnicodeDecodeError:
@@ -45,9 +49,10 @@ def decode(text: bytes) -> str:
 
 
 def in_digits(cell: str) -> str:
-    """A whole number written as 12.0 or 1.2e+01, as 12; any other cell as it is.
+    """Rewrite a whole number such as 12.0 or 1.2e+01 as 12, and return any other cell unchanged.
 
-    R and numpy write an exponent only where it is exact. A spreadsheet's 1.23E+08 has lost digits.
+    R and numpy write an exponent only where it is exact. A spreadsheet's 1.23E+08 has lost digits, so it is
+    left unchanged.
     """
     if match := _DECIMAL.fullmatch(cell):
         number = Decimal(cell.replace(",", "."))
@@ -59,17 +64,17 @@ def in_digits(cell: str) -> str:
 
 
 def excerpt(text: bytes | str) -> str:
-    """A cell or line, quoted and short enough for a message."""
+    """Quote a cell or line, shortened for use in a message."""
     shown = decode(text[:41]) if isinstance(text, bytes) else text[:41]
     return repr(shown if len(shown) <= 40 else shown[:40] + "…")
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Whole lines, each ending in a newline."""
+    """A chunk of whole lines, each ending in a newline."""
 
     text: bytes
-    first: int  # the number of the first, from 1
+    first: int  # the line number of the first line, counting from 1
     count: int
 
     @property
@@ -95,7 +100,7 @@ def _ends_with(path: str, endings: tuple[bytes, ...]) -> bool:
 
 
 def check_bgzf_end(path: str, line: int | None = None) -> None:
-    """A BGZF file cut between two blocks is valid gzip: only its missing end block tells."""
+    """Raise InputError if a BGZF file lacks its end block: cut between blocks, it is still valid gzip."""
     start = _start(path)
     if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and not _ends_with(path, (_BGZF_END,)):
         raise InputError("The file is cut short: its BGZF end block is missing.", FETCH_AGAIN, path, line)
@@ -111,7 +116,7 @@ def is_zip(path: str) -> bool:
 
 
 def _zipped_file(stored: BinaryIO, path: str) -> Any:
-    """The one file of an archive. A workbook is left as it is."""
+    """Open the only file in a zip archive. An .xlsx workbook, which is also a zip, is returned as it is."""
     try:
         archive = zipfile.ZipFile(stored)
         if "xl/workbook.xml" in archive.namelist():
@@ -127,8 +132,8 @@ def _zipped_file(stored: BinaryIO, path: str) -> Any:
     raise InputError(f"It is a zip archive of {len(names):,} files.", cure, path)
 
 
-class _Sipped(io.FileIO):
-    """Keeps a decompressor from reading far ahead, so that the position tells what it has used."""
+class _SmallReadsFile(io.FileIO):
+    """A file that stops a decompressor from reading far ahead, so that `tell` shows how much was used."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         return super().read(min(size, 128) if size and size > 0 else size)
@@ -136,23 +141,23 @@ class _Sipped(io.FileIO):
 
 @contextmanager
 def decompressed(path: str, sip: bool = False) -> Iterator[tuple[BinaryIO, BinaryIO]]:
-    """The content, and the file on disk behind it."""
+    """Yield the decompressed stream and the raw file. With `sip`, the raw file is read in tiny pieces."""
     start = _start(path)
     opener = next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), None)
-    with _Sipped(path) if sip and opener else Path(path).open("rb") as stored:
+    with _SmallReadsFile(path) if sip and opener else Path(path).open("rb") as stored:
         yield (opener(stored) if opener else _zipped_file(stored, path) if is_zip(path) else stored), stored
 
 
-def _size_and_gauge(path: str, content: BinaryIO, stored: BinaryIO) -> tuple[int, BinaryIO]:
-    """A size, and the stream whose position runs up to it. Only a zip archive states its unpacked size."""
-    if isinstance(content, zipfile.ZipExtFile):
+def _size_and_progress(path: str, content: BinaryIO, stored: BinaryIO) -> tuple[int, BinaryIO]:
+    """Return a size and the stream whose position, over that size, is the share of the file read."""
+    if isinstance(content, zipfile.ZipExtFile):  # only a zip archive states its unpacked size
         with zipfile.ZipFile(path) as archive:
             return archive.getinfo(content.name).file_size, content
     return Path(path).stat().st_size, stored
 
 
 def last_lines(path: str) -> list[bytes] | None:
-    """The last two lines of a plain file that has no final line end. None for any other file."""
+    """Return the last two lines of an uncompressed file that lacks a final line end; otherwise None."""
     start = _start(path)
     if start.startswith((*_OPENERS, b"PK")) or _encoding(start) or _ends_with(path, (b"\n", b"\r")):
         return None
@@ -175,7 +180,7 @@ def first_bytes(path: str, size: int) -> bytes:
 
 
 def _encoding(start: bytes) -> str | None:
-    """Of text that is not plain UTF-8 or an 8-bit code page."""
+    """Detect UTF-16 or UTF-32 from a file's first bytes. Return None for UTF-8 and 8-bit code pages."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -203,7 +208,7 @@ def _as_utf8(content: BinaryIO, size: int) -> Iterator[bytes]:
 
 
 def _sheet_as_text(stored: BinaryIO) -> Iterator[bytes]:
-    """The first sheet of an .xlsx workbook, tab-separated."""
+    """Yield the first sheet of an .xlsx workbook as tab-separated text."""
     import openpyxl
 
     try:
@@ -221,6 +226,7 @@ def _sheet_as_text(stored: BinaryIO) -> Iterator[bytes]:
 
 
 def _with_newlines(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Convert CRLF and CR line ends to LF, even where a CRLF is split between two pieces."""
     after_return = False
     for piece in filter(None, pieces):
         text = piece.removeprefix(b"\n") if after_return else piece
@@ -229,13 +235,13 @@ def _with_newlines(pieces: Iterable[bytes]) -> Iterator[bytes]:
 
 
 class LineReader:
-    """Cuts a stream into `Lines`. Programs end their last line; `typed` files need not."""
+    """Cuts a stream of bytes into chunks of whole lines, and counts the lines."""
 
     def __init__(self, name: str, typed: bool = False) -> None:
         self.name, self.typed = name, typed
         self.line = 1
         self.unended = False  # the last line has no line end
-        self.unfinished = False  # and it ends in a number
+        self.unfinished = False  # it also ends in a digit, so its last number may be cut short
 
     def _lines(self, text: bytes) -> Lines:
         lines = Lines(text, self.line, int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))))
@@ -269,14 +275,15 @@ class TextFile(LineReader):
     share_read = 0.0
 
     def chunks(self, size: int | None = None, from_line: int = 1) -> Iterator[Lines]:
+        """Yield the lines from `from_line` on, reading `size` bytes at a time and updating `share_read`."""
         with decompressed(self.name, sip=size == HEAD_BYTES) as (content, stored):
-            whole_size, gauge = _size_and_gauge(self.name, content, stored)
+            whole_size, progress = _size_and_progress(self.name, content, stored)
             is_workbook = content is stored and is_zip(self.name)
             try:
                 for lines in self.split(
                     _sheet_as_text(stored) if is_workbook else _as_utf8(content, size or CHUNK_BYTES)
                 ):
-                    self.share_read = gauge.tell() / max(1, whole_size)
+                    self.share_read = progress.tell() / max(1, whole_size)
                     if (skip := from_line - lines.first) <= 0:
                         yield lines
                     elif skip < lines.count:
@@ -287,7 +294,7 @@ class TextFile(LineReader):
         check_bgzf_end(self.name, self.line)
 
     def warnings(self) -> list[str]:
-        """Once the file is read."""
+        """Return a warning if the last number may be cut short. Call this after reading the file."""
         if not self.unfinished:
             return []
         return [
@@ -298,15 +305,15 @@ class TextFile(LineReader):
 
 @dataclass(frozen=True)
 class Head:
-    """The first lines that are not blank, without a VCF's `##` lines."""
+    """A file's first lines, leaving out blank lines and a VCF's `##` lines."""
 
-    lines: list[tuple[int, bytes]]  # with their numbers
+    lines: list[tuple[int, bytes]]  # (line number, text)
     estimated_lines: int  # in the whole file; exact if `whole`
-    whole: bool
+    whole: bool  # the file was read to its end
 
 
 def read_head(path: str, typed: bool = False) -> Head:
-    """Also refuses a file whose end shows, without reading up to it, that it is cut short."""
+    """Read a file's first lines and estimate its length. Refuse it if its end shows that it is cut short."""
     file = TextFile(path, typed)
     found: list[tuple[int, bytes]] = []
     size, preamble = 0, 0.0

@@ -1,4 +1,4 @@
-"""Between the kernels and the readers: arrays for a parser to fill, names and errors from what it found."""
+"""Helpers around the compiled parsers: sizing their arrays, and turning results into strings or errors."""
 
 import re
 from collections.abc import Mapping
@@ -32,14 +32,17 @@ _EXPECTED = {
 
 
 def most_rows(lines: Lines, columns: int) -> int:
-    """A bound that keeps a run of short, bad lines from claiming the memory of whole ones."""
+    """Return the rows to allocate for `lines`, given that a valid line has at least `columns` bytes.
+
+    The line count alone would let a chunk of many short, faulty lines claim a huge array.
+    """
     return min(lines.count, len(lines.text) // columns + 1)
 
 
 def check(
     path: str, lines: Lines, problem: Problem, offset: int, columns: int, expected: Mapping[Problem, str]
 ) -> None:
-    """Raise what a parser of tab-separated `columns` met. `expected` says what a faulty cell should be."""
+    """Raise InputError for a parser's `problem`, if any. `expected` says what a faulty cell should hold."""
     if problem == Problem.NONE:
         return
     start = lines.text.rfind(b"\n", 0, offset) + 1
@@ -63,17 +66,18 @@ def check(
 
 
 def joined(lines: Lines, starts: np.ndarray, stops: np.ndarray, before: bytes = b"") -> bytes:
+    """Return each span of the text as a line of its own, prefixed by `before`."""
     spans = np.ascontiguousarray(starts), np.ascontiguousarray(stops)
     return bytes(join_spans(lines.array, *spans, np.frombuffer(before, np.uint8)))
 
 
 def cells(lines: Lines, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """The spans as an array of str."""
+    """Decode the spans of the text into an array of str."""
     return np.array(decode(joined(lines, starts, stops)).split("\n")[:-1], dtype=object)
 
 
 def repeating_cells(lines: Lines, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """The same, for a column that seldom changes."""
+    """Decode spans as `cells` does, but once for each run of equal values, such as a contig's name."""
     new = run_starts(lines.array, np.ascontiguousarray(starts), np.ascontiguousarray(stops))
     return np.asarray(cells(lines, starts[new], stops[new])[new.cumsum() - 1])
 
@@ -85,13 +89,13 @@ def empty_tallies(rows: int, populations: int) -> np.ndarray:
 def two_alleles(
     tallies: np.ndarray, references: np.ndarray, reads: bool, fates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """REF, ALT and their counts. Records that are no SNP get their entry of `fates`."""
+    """Return the REF bases, the ALT bases and their counts. See `choose_alleles` for the arguments."""
     alleles, counts = choose_alleles(tallies, references.astype(np.int8), reads, fates)
     return _LETTERS[alleles[:, 0]], _LETTERS[alleles[:, 1]], counts
 
 
 def read_records(lines: Lines, sites: np.ndarray, tallies: np.ndarray) -> Records:
-    """From the tallies of pileup or sync lines."""
+    """Build records from the base counts of pileup or sync lines."""
     fates = np.zeros(len(sites), np.uint8)
     chrom = repeating_cells(lines, sites[:, CHROM_START], sites[:, CHROM_STOP])
     alleles = two_alleles(tallies, sites[:, REFERENCE], True, fates)

@@ -5,10 +5,10 @@ import numpy as np
 from bayenv_core.jit import kernel
 from bayenv_core.variants.text.cells import COLON, ends_cell
 
-FINE = -1  # what a tally returns, if not the first sample whose values make no sense
+FINE = -1  # returned on success by kernels that otherwise return the index of the first faulty sample
 MISSING_VALUE, PADDED_VALUE = -(2**31), 1 - 2**31  # as cyvcf2 marks them
 
-# From AD on, they hold reads of alleles.
+# The FORMAT keys that are used. Those from AD on hold read counts of alleles.
 KEYS = ("GT", "DP", "PL", "GL", "AD", "RD", "RO", "AO", "ADf", "ADr", "ADb")
 GT, DP, PL, GL, AD, RD, RO, AO, AD_FORWARD, AD_REVERSE, AD_BOTH = range(len(KEYS))
 KEY_COUNT = len(KEYS)
@@ -28,9 +28,9 @@ def field_stop(text: np.ndarray, at: int) -> int:
 
 
 @kernel
-def read_keys(text: np.ndarray, at: int, places: np.ndarray) -> tuple[int, int]:
-    """Put the place in FORMAT of each of KEYS in `places`, or −1. Returns FORMAT's length and end."""
-    places[:] = -1
+def read_keys(text: np.ndarray, at: int, key_indices: np.ndarray) -> tuple[int, int]:
+    """Fill in the index in FORMAT of each of KEYS, or −1. Return FORMAT's number of keys and its end."""
+    key_indices[:] = -1
     keys = 0
     while True:
         stop, code = field_stop(text, at), 0
@@ -38,7 +38,7 @@ def read_keys(text: np.ndarray, at: int, places: np.ndarray) -> tuple[int, int]:
             code = 256 * code + text[byte]
         for key in range(KEY_COUNT):
             if code == _KEY_CODES[key]:
-                places[key] = keys
+                key_indices[key] = keys
         keys += 1
         if text[stop] != COLON:
             return keys, stop

@@ -1,7 +1,7 @@
 """Batches of VCF or BCF records. Text is split by our kernels, and BCF is parsed by cyvcf2.
 
-Given text, htslib cannot name a faulty line, reads any length of line, and takes quadratic time
-over undeclared contigs.
+htslib is not used for text because it cannot name a faulty line, has no limit on a line's length, and takes
+quadratic time when contigs are not declared in the header.
 """
 
 import re
@@ -33,7 +33,7 @@ from bayenv_core.variants.text.lines import (
 from bayenv_core.variants.vcf.last_line import seems_whole
 
 _FIXED_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
-_BATCH_CELLS = 200_000
+_BATCH_CELLS = 200_000  # records × samples in a batch of BCF, to limit memory; a rule of thumb
 _RESAVED_HEADER = re.compile(
     rb"\W*(X\.)?CHROM\W+POS\W+ID\W+REF\W+ALT\W+QUAL\W+FILTER\W+INFO\b", re.IGNORECASE
 )
@@ -53,6 +53,7 @@ class Batch:
     passed: np.ndarray  # FILTER is PASS or `.`
 
     def line(self, row: int) -> int | None:
+        """Return a record's line number, or None for BCF, which has no lines."""
         return None
 
 
@@ -89,7 +90,7 @@ def _sample_names(path: str, number: int | None, line: bytes) -> list[str]:
 @dataclass(frozen=True)
 class TextBatch(Batch):
     lines: Lines
-    starts: np.ndarray  # of the FORMAT cells
+    starts: np.ndarray  # the offset of each record's FORMAT cell in `lines`
 
     def line(self, row: int) -> int:
         return self.lines.number_at(self.starts[row])
@@ -107,7 +108,7 @@ class TextVcf:
         self._head = [line for _, line in head.lines[1:]]
         records = (line.split(b"\t", 9) for line in self._head)
         formats = {cells[8] for cells in records if len(cells) > 8 and cells[4][:1].isalnum()}
-        # None until a record with an ALT shows them: invariant sites often have fewer.
+        # The FORMAT keys of the first records with an ALT, or None. Invariant sites often have fewer keys.
         self.fields = {field for keys in formats for field in decode(keys).split(":")} or None
         self.unended_line: int | None = None  # once read: the last line, if it is whole but has no line end
         if (ending := last_lines(path)) and ending[1].strip():
@@ -130,7 +131,7 @@ class TextVcf:
     def _chunks(self) -> Iterator[Lines]:
         file, before = TextFile(self.path, typed=True), b""
         for lines in file.chunks(from_line=self.header_line + 1):
-            if file.unended:  # such a line comes alone
+            if file.unended:  # a last line with no line end is a chunk of its own
                 if not lines.text.strip():
                     continue
                 self._check_end(lines.text[:-1], before[:-1].rpartition(b"\n")[2], lines.first)
@@ -151,14 +152,14 @@ class TextVcf:
         from bayenv_core.variants.text import cells, parsed
         from bayenv_core.variants.vcf import split_lines
 
-        width = len(_FIXED_COLUMNS) + len(self.samples)
+        n_columns = len(_FIXED_COLUMNS) + len(self.samples)
         for lines in self._chunks():
-            sites = np.empty((parsed.most_rows(lines, width), split_lines.FORMAT + 1), np.int64)
+            sites = np.empty((parsed.most_rows(lines, n_columns), split_lines.FORMAT + 1), np.int64)
             line_stops = np.flatnonzero(lines.array == cells.NEWLINE)
             rows, problem, offset = split_lines.split_vcf(lines.array, line_stops, len(self.samples), sites)
             if problem:
                 self._refuse_spaces(lines, offset)
-            parsed.check(self.path, lines, problem, offset, width, {})
+            parsed.check(self.path, lines, problem, offset, n_columns, {})
             at = sites[:rows].T
             filters = parsed.repeating_cells(lines, at[split_lines.FILTER], at[split_lines.INFO] - 1)
             yield TextBatch(
@@ -174,7 +175,7 @@ class TextVcf:
 
 @dataclass(frozen=True)
 class BinaryBatch(Batch):
-    records: list[Any]  # cyvcf2's
+    records: list[Any]  # cyvcf2.Variant objects
 
 
 class Bcf:
@@ -183,6 +184,7 @@ class Bcf:
     def __init__(self, path: str) -> None:
         self.path = path
         check_bgzf_end(path)
+        # BCF starts with five magic bytes, then the header's length in four.
         self.body_start = 9 + int.from_bytes(first_bytes(path, 9)[5:], "little")
         start = first_bytes(path, min(self.body_start, 2**28) + 4 * HEAD_BYTES)
         header = start[9 : self.body_start].rstrip(b"\0\n").split(b"\n")
@@ -195,6 +197,7 @@ class Bcf:
         self.estimated_records = self._estimate_records(start)
 
     def _estimate_records(self, start: bytes) -> int:
+        """Count the records in `start`, the first decompressed bytes, and scale up to the file's size."""
         records, at = 0, self.body_start
         while at + 8 <= len(start):
             records, at = records + 1, at + 8 + sum(struct.unpack_from("<II", start, at))

@@ -1,4 +1,4 @@
-"""Whether a VCF's last line, when it has no line end, is whole or was cut."""
+"""Judging whether a VCF's last line, when it has no line end, is complete or was cut short."""
 
 import re
 
@@ -16,7 +16,10 @@ def _is_called(cell: list[str]) -> bool:
 
 
 def _lost_copies(cell: list[str], others: list[list[str]], above: list[str] | None) -> bool:
-    """0/1 cut to 0 is a haploid call. The sample's call on the line above tells best, then its neighbours."""
+    """Return whether a call has too few alleles, as when 0/1 is cut to 0.
+
+    It is compared with the same sample's call on the line `above`, or failing that with the `others`.
+    """
     beside = max((_copies(other[0]) for other in others if _is_called(other)), default=None)
     if above and _is_called(above):
         return _copies(cell[0]) < _copies(above[0])
@@ -24,7 +27,7 @@ def _lost_copies(cell: list[str], others: list[list[str]], above: list[str] | No
 
 
 def _lost_digits(fields: dict[str, str]) -> bool:
-    """Whether DP has room for one more digit of the last allele's reads."""
+    """Return whether the last read count may have lost a digit: ten times it would still fit within DP."""
     last = next(reversed(fields))
     keys = {"AD": ("RD", "AD"), "AO": ("RO", "AO"), "ADr": ("ADf", "ADr"), "ADb": ("ADf", "ADr", "ADb")}
     reads = ",".join(fields[key] for key in keys.get(last, ()) if key in fields).split(",")
@@ -34,10 +37,11 @@ def _lost_digits(fields: dict[str, str]) -> bool:
 
 
 def seems_whole(last: bytes, before: bytes, samples: int) -> bool:
-    """`before` is the line above. Only the last sample's cell can be cut while every column is there."""
+    """Return whether the line `last` looks complete beside its other samples and the line `before` it."""
     line, previous = (decode(text).removesuffix("\t").split("\t") for text in (last, before))
     if len(line) != _FORMAT + 1 + samples or line[-1][-1:] in ":,/|":
         return False
+    # With every column present, only the last sample's cell can have been cut.
     keys, *others, cell = (text.split(":") for text in line[_FORMAT:])
     comparable = len(previous) == len(line) and previous[0] == line[0]
     above = previous[-1].split(":") if comparable else None

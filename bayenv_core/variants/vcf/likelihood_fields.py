@@ -1,8 +1,9 @@
-"""From a VCF record's PL or GL to the likelihoods of the three genotypes of its two alleles.
+"""Compiled kernels that reduce a VCF record's PL or GL to the three genotypes of its two main alleles.
 
 `values` is (samples, genotypes) in log10, with NaN for `.`, and `lengths` says how many each sample has.
-`calls` has a row for each sample, with the columns below.
-`places` has each sample's place among the study's individuals, or −1.
+`calls` has a row for each sample, with the columns below. `slots` gives the slot of each allele.
+`indices` gives each sample's index among the study's individuals, or −1.
+`logs` is the output: log10 likelihoods of 0, 1 and 2 copies of ALT, (individuals, 3) for each record.
 """
 
 import numpy as np
@@ -25,23 +26,23 @@ from bayenv_core.variants.vcf.fields import (
 
 # What may be wrong with a sample's values.
 NOT_NUMBERS, WRONG_LENGTH, ABOVE_ONE, ALL_ZERO, OTHER_PLOIDY = range(5)
-# Columns of `signs`: samples with likelihoods or a call, those whose call stands in, and those that are lost.
+# Entries of `counters`: genotypes with likelihoods or a call, those taken from the call, and those lost.
 GIVEN, FROM_CALL, LOST = range(3)
 # Columns of `calls`. PLOIDY is 0 where GT does not show it, and an allele that is not called is −1.
 PLOIDY, FIRST, SECOND, DEPTH = range(4)
 NO_DEPTH_FIELD, DEPTH_MISSING = -2, -1
 _SLASH, _BAR = b"/|"
-_MOST_READS = 10**6
-# In log10: what one read of a homozygote's allele leaves of the heterozygote, and of the other homozygote.
+_MOST_READS = 10**6  # caps the numbers parsed from DP and GT
+# The log10 likelihood of one read under the heterozygote, and under the other homozygote (1% error).
 _HALF, _MISREAD = np.log10(0.5), -2.0
-_CERTAIN_READS = 10
-_SURE = 5.0  # in log10: more than one misread base can give
-_ROUNDING = 0.005
+_CERTAIN_READS = 10  # a homozygous call of this depth is taken as certain; a rule of thumb
+_DECISIVE = 5.0  # a log10 likelihood ratio too large to come from one misread base
+_ROUNDING = 0.005  # a log10 likelihood may exceed 0 by this much, as rounding error
 
 
 @kernel
 def _slots_of(genotype: int, haploid: bool, slots: np.ndarray) -> tuple[int, int]:
-    """A diploid's genotypes are in the order 00, 01, 11, 02, 12, 22."""
+    """Return the slots of a genotype's two alleles. VCF orders diploid genotypes 00, 01, 11, 02, 12, 22."""
     if haploid:
         return slots[genotype], slots[genotype]
     second = 0
@@ -51,7 +52,7 @@ def _slots_of(genotype: int, haploid: bool, slots: np.ndarray) -> tuple[int, int
 
 
 @kernel
-def _known(values: np.ndarray, sample: int, length: int) -> int:
+def _count_known(values: np.ndarray, sample: int, length: int) -> int:
     known = 0
     for genotype in range(min(length, values.shape[1])):
         known += values[sample, genotype] == values[sample, genotype]
@@ -62,9 +63,11 @@ def _known(values: np.ndarray, sample: int, length: int) -> int:
 def take_fuller(
     values: np.ndarray, lengths: np.ndarray, others: np.ndarray, other_lengths: np.ndarray
 ) -> None:
-    """Give each sample its PL, in `others`, where that has more numbers than its GL, which is finer."""
+    """Replace a sample's GL (`values`) by its PL (`others`) only if that is more complete: GL is finer."""
     for sample in range(len(lengths)):
-        if _known(others, sample, other_lengths[sample]) > _known(values, sample, lengths[sample]):
+        if _count_known(others, sample, other_lengths[sample]) > _count_known(
+            values, sample, lengths[sample]
+        ):
             lengths[sample] = other_lengths[sample]
             for genotype in range(values.shape[1]):
                 values[sample, genotype] = others[sample, genotype]
@@ -72,17 +75,18 @@ def take_fuller(
 
 @kernel
 def _length_fault(length: int, alleles: int, ploidy: int, is_called: bool) -> int:
+    """Return FINE if `length` values fit the number of alleles and the ploidy, or else the fault's code."""
     if ploidy > 2 or (length != alleles and length != alleles * (alleles + 1) // 2):
         return WRONG_LENGTH
-    # Filters write ./. for haploids too, and two values can be nothing else.
+    # Filters write ./. even for haploids, and two values can only be a haploid's.
     if ploidy == 0 or (length == 2 and not is_called) or (ploidy == 1) == (length == alleles):
         return FINE
     return OTHER_PLOIDY
 
 
 @kernel
-def _stands_in(calls: np.ndarray, sample: int, length: int, alleles: int) -> bool:
-    """Whether the call may stand in for the likelihoods: it must be whole, and rest on reads.
+def _call_is_usable(calls: np.ndarray, sample: int, length: int, alleles: int) -> bool:
+    """Return whether a call may replace missing likelihoods: it must be complete and based on reads.
 
     `bcftools merge --missing-to-ref` writes 0/0 with neither a depth nor a likelihood.
     """
@@ -107,14 +111,14 @@ def _tally_likeliest(
     values: np.ndarray,
     lengths: np.ndarray,
     calls: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     slots: np.ndarray,
     totals: np.ndarray,
 ) -> tuple[int, int]:
-    """Add each sample's likeliest genotype to `totals`. Returns the first sample at fault, and why."""
+    """Add the alleles of each likeliest genotype to `totals`. Return the first faulty sample and fault."""
     alleles = len(slots)
-    for sample in range(len(places)):
-        if places[sample] < 0:
+    for sample in range(len(indices)):
+        if indices[sample] < 0:
             continue
         best, top, bottom, known = -1, -np.inf, np.inf, 0
         for genotype in range(min(lengths[sample], values.shape[1])):
@@ -134,7 +138,7 @@ def _tally_likeliest(
         if top > bottom:
             haploid = lengths[sample] == alleles
             first, second = _slots_of(best, haploid, slots)
-        elif known < 2 and _stands_in(calls, sample, lengths[sample], alleles):
+        elif known < 2 and _call_is_usable(calls, sample, lengths[sample], alleles):
             haploid = calls[sample, PLOIDY] == 1
             first, second = _called_slots(calls, sample, slots)
         else:
@@ -145,8 +149,9 @@ def _tally_likeliest(
 
 
 @kernel
-def _choose(totals: np.ndarray, slots: np.ndarray, alleles: np.ndarray) -> Fate:
-    """The two commonest of the alleles that the record lists."""
+def _choose_alleles(totals: np.ndarray, slots: np.ndarray, alleles: np.ndarray) -> Fate:
+    """Put the slots of the two commonest alleles in `alleles`, REF first, and return the record's fate."""
+    # The low bit breaks ties in favour of alleles that the record lists.
     scores = 2 * totals
     for slot in slots:
         if slot >= 0:
@@ -162,14 +167,17 @@ def _choose(totals: np.ndarray, slots: np.ndarray, alleles: np.ndarray) -> Fate:
 
 
 @kernel
-def _take_call(calls: np.ndarray, sample: int, copies: int, kept: np.ndarray, place: int) -> None:
-    """As certain, but for a homozygote that rests on a few reads. `copies` of ALT are of a diploid."""
+def _take_call(calls: np.ndarray, sample: int, copies: int, logs: np.ndarray, index: int) -> None:
+    """Write likelihoods for a called genotype with `copies` of ALT, counted as in a diploid.
+
+    The call is taken as certain, unless it is a homozygote whose DP shows only a few reads.
+    """
     depth = calls[sample, DEPTH]
     reads = depth if 0 < depth < _CERTAIN_READS and copies != 1 else np.inf
     for genotype in range(3):
-        kept[place, genotype] = 0 if genotype == copies else reads * (_HALF if genotype == 1 else _MISREAD)
+        logs[index, genotype] = 0 if genotype == copies else reads * (_HALF if genotype == 1 else _MISREAD)
     if calls[sample, PLOIDY] == 1:
-        kept[place, 1] = np.nan
+        logs[index, 1] = np.nan
 
 
 @kernel
@@ -177,18 +185,24 @@ def _keep_two(
     values: np.ndarray,
     lengths: np.ndarray,
     calls: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     slots: np.ndarray,
     alleles: np.ndarray,
-    kept: np.ndarray,
-    signs: np.ndarray,
+    logs: np.ndarray,
+    counters: np.ndarray,
 ) -> Fate:
-    """A merge leaves `.` for each genotype with an allele that the sample's own file did not list."""
+    """Fill `logs` with the likelihoods of the genotypes of the two `alleles`. Return the record's fate.
+
+    A merge leaves `.` for each genotype with an allele that the sample's own file did not list. The values
+    for <*> are then used, or else the call. An individual with neither gets NaN in its first column.
+    """
     ref, alt = alleles[0], alleles[1]
-    for sample in range(len(places)):
-        place, haploid = places[sample], lengths[sample] == len(slots)
-        if place < 0:
+    for sample in range(len(indices)):
+        index, haploid = indices[sample], lengths[sample] == len(slots)
+        if index < 0:
             continue
+        # The best log10 likelihood among genotypes: of the two alleles only, with a third allele, with `*` or
+        # <*> at all, of REF with one of those, and of those alone.
         within = third = unnamed = ref_and_other = other = -np.inf
         for genotype in range(lengths[sample]):
             value, (first, second) = values[sample, genotype], _slots_of(genotype, haploid, slots)
@@ -202,24 +216,24 @@ def _keep_two(
                 third = max(third, value)
             else:  # several haplotypes may have the same base
                 copies, within = int(first == alt) + int(second == alt), max(within, value)
-                kept[place, copies] = kept[place, copies] if kept[place, copies] > value else value
-        if third > max(within + _SURE, unnamed):
+                logs[index, copies] = logs[index, copies] if logs[index, copies] > value else value
+        if third > max(within + _DECISIVE, unnamed):
             return Fate.MANY_ALLELES
-        if unnamed > within + _SURE:
-            kept[place, 0] = np.nan
+        if unnamed > within + _DECISIVE:
+            logs[index, 0] = np.nan
             continue
-        if np.isnan(kept[place, 2]) and other > -np.inf:  # <*> stands for any allele that was not listed
-            kept[place, 1], kept[place, 2] = np.nan if haploid else ref_and_other, other
-        if not np.isnan(kept[place, 0] + kept[place, 2]) and (haploid or not np.isnan(kept[place, 1])):
+        if np.isnan(logs[index, 2]) and other > -np.inf:  # <*> stands for any allele that was not listed
+            logs[index, 1], logs[index, 2] = np.nan if haploid else ref_and_other, other
+        if not np.isnan(logs[index, 0] + logs[index, 2]) and (haploid or not np.isnan(logs[index, 1])):
             continue
-        kept[place, 0] = np.nan
-        if _stands_in(calls, sample, lengths[sample], len(slots)):
+        logs[index, 0] = np.nan
+        if _call_is_usable(calls, sample, lengths[sample], len(slots)):
             first, second = _called_slots(calls, sample, slots)
             if (first == ref or first == alt) and (second == ref or second == alt):  # noqa: SIM109
-                _take_call(calls, sample, int(first == alt) + int(second == alt), kept, place)
-                signs[FROM_CALL] += 1
+                _take_call(calls, sample, int(first == alt) + int(second == alt), logs, index)
+                counters[FROM_CALL] += 1
                 continue
-        signs[LOST] += calls[sample, DEPTH] != 0 and (lengths[sample] > 0 or calls[sample, FIRST] >= 0)
+        counters[LOST] += calls[sample, DEPTH] != 0 and (lengths[sample] > 0 or calls[sample, FIRST] >= 0)
     return Fate.KEPT
 
 
@@ -229,40 +243,43 @@ def take_record(
     values: np.ndarray,
     lengths: np.ndarray,
     calls: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     slots: np.ndarray,
     row: int,
     tallies: np.ndarray,
     alleles: np.ndarray,
-    kept: np.ndarray,
+    logs: np.ndarray,
     fates: np.ndarray,
-    signs: np.ndarray,
+    counters: np.ndarray,
 ) -> tuple[int, int]:
-    """Fill in the row of `alleles`, `kept` and `fates`. `tallies` holds the reads of any pools."""
+    """Fill in a record's row of `alleles`, `logs` and `fates`. Return the first faulty sample and fault.
+
+    `tallies` holds the reads of any pools, which count toward the choice of the two alleles.
+    """
     if not has_field:  # without PL or GL, the record has no data for anyone
-        for sample in range(len(places)):
-            is_lost = places[sample] >= 0 and calls[sample, FIRST] >= 0
-            signs[GIVEN], signs[LOST] = signs[GIVEN] + is_lost, signs[LOST] + is_lost
+        for sample in range(len(indices)):
+            is_lost = indices[sample] >= 0 and calls[sample, FIRST] >= 0
+            counters[GIVEN], counters[LOST] = counters[GIVEN] + is_lost, counters[LOST] + is_lost
             calls[sample, FIRST] = -1
     totals = np.zeros(SLOTS, np.int64)
     for population in range(tallies.shape[1]):
         for slot in range(SLOTS):
             totals[slot] += tallies[row, population, slot]
-    sample, fault = _tally_likeliest(values, lengths, calls, places, slots, totals)
+    sample, fault = _tally_likeliest(values, lengths, calls, indices, slots, totals)
     if sample != FINE:
         return sample, fault
-    for sample in range(len(places)):
-        signs[GIVEN] += places[sample] >= 0 and (lengths[sample] > 0 or calls[sample, FIRST] >= 0)
-    fate = _choose(totals, slots, alleles[row])
+    for sample in range(len(indices)):
+        counters[GIVEN] += indices[sample] >= 0 and (lengths[sample] > 0 or calls[sample, FIRST] >= 0)
+    fate = _choose_alleles(totals, slots, alleles[row])
     if fate == Fate.KEPT:
-        fate = _keep_two(values, lengths, calls, places, slots, alleles[row], kept[row], signs)
+        fate = _keep_two(values, lengths, calls, indices, slots, alleles[row], logs[row], counters)
     fates[row] = fate.value
     return FINE, FINE
 
 
 @kernel
 def _read_call(text: np.ndarray, at: int, calls: np.ndarray, sample: int) -> int:
-    """Returns the end of the last allele."""
+    """Parse a GT field into `calls[sample]`, and return the offset after its last allele."""
     at += text[np.uint64(at)] == _SLASH or text[np.uint64(at)] == _BAR  # VCF 4.4 may phase the first allele
     ploidy = 0
     while True:
@@ -282,16 +299,16 @@ def _read_line(
     text: np.ndarray,
     at: int,
     keys: int,
-    key_places: np.ndarray,
+    key_indices: np.ndarray,
     values: np.ndarray,
     lengths: np.ndarray,
     calls: np.ndarray,
 ) -> int:
-    """The cells after the tab at `at`. Returns the first sample at fault.
+    """Parse the sample cells after the tab at `at`. Return the first faulty sample, or FINE.
 
     `values` and `lengths` have a first axis of two: for GL and PL, or for the one that the record has.
     """
-    call_key, depth_key, gl_key, pl_key = key_places[GT], key_places[DP], key_places[GL], key_places[PL]
+    call_key, depth_key, gl_key, pl_key = key_indices[GT], key_indices[DP], key_indices[GL], key_indices[PL]
     for sample in range(len(calls)):
         lengths[0, sample] = lengths[1, sample] = calls[sample, PLOIDY] = 0
         calls[sample, FIRST] = calls[sample, SECOND] = -1
@@ -326,27 +343,30 @@ def take_lines(
     starts: np.ndarray,
     slots: np.ndarray,
     slot_spans: np.ndarray,
-    places: np.ndarray,
+    indices: np.ndarray,
     tallies: np.ndarray,
     alleles: np.ndarray,
-    kept: np.ndarray,
+    logs: np.ndarray,
     fates: np.ndarray,
-    signs: np.ndarray,
+    counters: np.ndarray,
 ) -> tuple[int, int, int]:
-    """Each line whose fate is KEPT, from its FORMAT at `starts`. Returns the faulty row, sample and why."""
-    samples, key_places = len(places), np.empty(KEY_COUNT, np.int64)
+    """Apply `take_record` to each text line whose fate is KEPT. `starts` has their FORMAT offsets.
+
+    Return the first faulty row, its sample and the fault's code, or else FINE for all three.
+    """
+    samples, key_indices = len(indices), np.empty(KEY_COUNT, np.int64)
     values, lengths = np.empty((2, samples, 0)), np.empty((2, samples), np.int64)
     calls = np.empty((samples, DEPTH + 1), np.int64)
     for row in range(len(starts)):
         if fates[row] != Fate.KEPT:
             continue
-        keys, at = read_keys(text, starts[row], key_places)
+        keys, at = read_keys(text, starts[row], key_indices)
         own = slots[slot_spans[row, 0] : slot_spans[row, 1]]
         if values.shape[2] < len(own) * (len(own) + 1) // 2:
             values = np.empty((2, samples, len(own) * (len(own) + 1) // 2))
-        sample, fault = _read_line(text, at, keys, key_places, values, lengths, calls), NOT_NUMBERS
+        sample, fault = _read_line(text, at, keys, key_indices, values, lengths, calls), NOT_NUMBERS
         if sample == FINE:
-            fields = int(key_places[GL] >= 0) + int(key_places[PL] >= 0)
+            fields = int(key_indices[GL] >= 0) + int(key_indices[PL] >= 0)
             if fields == 2:
                 take_fuller(values[0], lengths[0], values[1], lengths[1])
             sample, fault = take_record(
@@ -354,14 +374,14 @@ def take_lines(
                 values[0],
                 lengths[0],
                 calls,
-                places,
+                indices,
                 own,
                 row,
                 tallies,
                 alleles,
-                kept,
+                logs,
                 fates,
-                signs,
+                counters,
             )
         if sample != FINE:
             return row, sample, fault

@@ -17,7 +17,8 @@ from bayenv_core.variants.vcf.sites import Sites
 
 _LETTERS = np.array([*BASES, "N"], dtype=object)
 _PADDED_FLOAT = 0x7F800002  # BCF's mark after a sample's last value
-_RARE = 0.005
+_RARE = 0.005  # losing more than this share of genotypes is a warning instead of a note; a rule of thumb
+# The problem and the advice for each fault code of likelihood_fields.py, in the codes' order.
 _FAULTS = (
     ("has a cell that does not fit FORMAT, or a PL or GL that is not numbers", ""),
     (
@@ -35,8 +36,8 @@ _FAULTS = (
 )
 
 
-def _values(variant: Any, key: str, width: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """A BCF record's GL or PL in log10, with NaN for `.`, and how many values each sample has."""
+def _values(variant: Any, key: str, genotypes: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return a BCF record's GL or PL as log10 (NaN for `.`) with each sample's number of values, or None."""
     from bayenv_core.variants.vcf.fields import PADDED_VALUE
 
     if key not in variant.FORMAT or (field := variant.format(key)) is None or field.dtype.kind not in "if":
@@ -46,13 +47,13 @@ def _values(variant: Any, key: str, width: int) -> tuple[np.ndarray, np.ndarray]
         stored = np.where(np.isnan(field), np.float32("nan"), field)
     else:
         held, stored = field != PADDED_VALUE, np.where(field > PADDED_VALUE, field, np.nan)
-    values = np.full((len(field), width), np.nan)
-    values[:, : field.shape[1]] = stored[:, :width]
+    values = np.full((len(field), genotypes), np.nan)
+    values[:, : field.shape[1]] = stored[:, :genotypes]
     return values * (1.0 if key == "GL" else -0.1), held.sum(axis=1)
 
 
 def _likelihoods(variant: Any, samples: int, alleles: int) -> tuple[bool, np.ndarray, np.ndarray]:
-    """Whether the record has GL or PL, and each sample's values with their number."""
+    """Return whether a BCF record has GL or PL, the log10 values, and how many each sample has."""
     from bayenv_core.variants.vcf.likelihood_fields import take_fuller
 
     fields = [found for key in ("GL", "PL") if (found := _values(variant, key, alleles * (alleles + 1) // 2))]
@@ -64,7 +65,7 @@ def _likelihoods(variant: Any, samples: int, alleles: int) -> tuple[bool, np.nda
 
 
 def _calls(variant: Any, samples: int) -> np.ndarray:
-    """A BCF record's GT and DP, as the kernels take them."""
+    """Return a BCF record's GT and DP as the `calls` array of likelihood_fields.py, (samples, 4)."""
     from bayenv_core.variants.vcf import likelihood_fields as kernels
     from bayenv_core.variants.vcf.tally_genotypes import PADDED_CALL
 
@@ -91,21 +92,22 @@ class LikelihoodVcf(SampledVcf):
             )
             raise InputError(problem, cure, path)
         self.places, self.sizes = arrange(self.columns, self.names, design)
-        self.given = np.zeros(3, np.int64)
+        self.given = np.zeros(3, np.int64)  # the `counters` of likelihood_fields.py
         if fields:
             keys = " or else ".join(key for key in ("GL", "PL") if key in fields)
             self.notes.append(f"Genotype likelihoods are read from {keys}.")
         if design.ploidy == 1:
             self.notes.append(HAPLOID_NOTE)
 
-    def _take_binary(self, batch: BinaryBatch, sites: Sites, *filled: np.ndarray) -> tuple[int, int, int]:
+    def _take_binary(self, batch: BinaryBatch, sites: Sites, *outputs: np.ndarray) -> tuple[int, int, int]:
+        """Fill `outputs` from a BCF batch. Return the first faulty site, sample and fault, or three FINEs."""
         from bayenv_core.variants.vcf.fields import FINE
         from bayenv_core.variants.vcf.likelihood_fields import take_record
 
         for site, variant, slots in candidates(batch, sites):
             samples = len(self.places)
             given = *_likelihoods(variant, samples, len(slots)), _calls(variant, samples)
-            sample, fault = take_record(*given, self.places, slots, site, *filled)
+            sample, fault = take_record(*given, self.places, slots, site, *outputs)
             if sample != FINE:
                 return site, sample, fault
         return FINE, FINE, FINE
@@ -118,12 +120,12 @@ class LikelihoodVcf(SampledVcf):
             self.pools.tally(batch, sites, tallies)
         alleles = np.zeros((len(tallies), 2), np.int64)
         logs = np.full((len(tallies), self.sizes.sum(), 3), np.nan)
-        filled = tallies, alleles, logs, sites.fates, self.given
+        outputs = tallies, alleles, logs, sites.fates, self.given
         if isinstance(batch, TextBatch):
             lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
-            site, sample, fault = take_lines(*lines, self.places, *filled)
+            site, sample, fault = take_lines(*lines, self.places, *outputs)
         else:
-            site, sample, fault = self._take_binary(batch, sites, *filled)
+            site, sample, fault = self._take_binary(batch, sites, *outputs)
         if site != FINE:
             raise self.bad_sample(batch, sites.rows[site], sample, *_FAULTS[fault])
         ref, alt = _LETTERS[alleles.T]

@@ -36,7 +36,7 @@ _UNCALLED_GVCF = (
 
 
 def candidates(batch: BinaryBatch, sites: Sites) -> Iterator[tuple[int, Any, np.ndarray]]:
-    """The number, cyvcf2's variant and the slots of each site that may be a SNP."""
+    """Yield the index, cyvcf2 record and allele slots of each site that may be a SNP."""
     kept = np.flatnonzero(sites.fates == Fate.KEPT)
     variants = map(batch.records.__getitem__, sites.rows[kept].tolist())
     return zip(kept.tolist(), variants, sites.slots_of(kept), strict=True)
@@ -50,8 +50,10 @@ def called_alleles(variant: Any) -> np.ndarray | None:
     return genotypes.array()  # type: ignore[no-any-return]
 
 
-def _counted(batch: Batch, sites: Sites, tallies: np.ndarray, reads: bool) -> tuple[SnpBlock, np.ndarray]:
-    """With the slots of each site's REF and ALT."""
+def _snps_from_tallies(
+    batch: Batch, sites: Sites, tallies: np.ndarray, reads: bool
+) -> tuple[SnpBlock, np.ndarray]:
+    """Choose each site's two alleles. Return the SNPs, and the slots of their REF and ALT, (sites, 2)."""
     from bayenv_core.variants.blocks.alleles import choose_alleles
 
     alleles, counts = choose_alleles(tallies, sites.references.astype(np.int8), reads, sites.fates)
@@ -68,17 +70,17 @@ class _Vcf(Source):
         self.file = open_vcf(path)
         self.estimated_records = self.file.estimated_records
         self.signs = np.zeros((len(self.file.samples), len(Sign)), np.int64)
-        self.haplotypes = np.zeros(2, np.int64)  # records, and their sites
+        self.haplotypes = np.zeros(2, np.int64)  # haplotype records read, and the sites in them
         # Stacks' haplotypes join a locus's SNPs and omit the bases between, so they give no positions.
         self.splits = not any("snp_columns=" in line for line in islice(self.file.first_lines(), 1))
 
     @abstractmethod
     def records(self, batch: TextBatch | BinaryBatch, sites: Sites, tallies: np.ndarray) -> Records:
-        """`tallies` is empty, for the copies or reads of the sites whose fate is KEPT."""
+        """Build a batch's records. `tallies` is a zeroed (sites, populations, SLOTS) array to count in."""
 
     def bad_sample(self, batch: Batch, row: int, sample: int, problem: str, cure: str = "") -> InputError:
-        place = f"{batch.chrom[row]}:{batch.pos[row]}"
-        problem = f"At {place}, sample {self.file.samples[sample]!r} {problem}."
+        locus = f"{batch.chrom[row]}:{batch.pos[row]}"
+        problem = f"At {locus}, sample {self.file.samples[sample]!r} {problem}."
         cure = cure or "Correct the record, or write the file again."
         return InputError(problem, cure, self.path, batch.line(row))
 
@@ -107,7 +109,7 @@ class _Vcf(Source):
 
 
 class SampledVcf(_Vcf):
-    """Of individuals, and in a mixed study of pools too. `columns` leaves the pools out."""
+    """Base class for VCFs of individuals. In a mixed study, `pools` reads the pools' columns."""
 
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
@@ -144,7 +146,7 @@ class SampledVcf(_Vcf):
             self.warnings += self.pools.warnings
 
     def _pool_samples(self, samples: dict[str, str]) -> dict[str, str]:
-        """The column of each pool that has no libraries in the samples table, which is found by its name."""
+        """Map a column's label to its pool, for each pool that has no libraries in the samples table."""
         pools = set(compress(self.design.populations, self.design.are_pools)) - set(samples.values())
         found = {
             label: pool_name(label, pools) for label in self.file.samples if pools and label not in samples
@@ -163,6 +165,8 @@ class SampledVcf(_Vcf):
 
 
 class IndividualsVcf(SampledVcf):
+    """Counts the alleles in individuals' called genotypes (GT)."""
+
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
         fields = self.file.fields or {"GT"}
@@ -188,6 +192,7 @@ class IndividualsVcf(SampledVcf):
     def _tally_binary(
         self, batch: BinaryBatch, sites: Sites, outputs: tuple[np.ndarray, ...]
     ) -> tuple[int, int]:
+        """Count a BCF batch's calls. Return the first faulty site and sample, or (FINE, FINE)."""
         from bayenv_core.variants.vcf import fields, tally_genotypes
 
         ploidy, read_keys = self.design.ploidy or 0, frozenset(fields.KEYS[fields.AD :])
@@ -237,7 +242,7 @@ class IndividualsVcf(SampledVcf):
         if self.pools:
             self.pools.tally(batch, sites, tallies)
             missing += (self.sizes == 0) & ~tallies.any(axis=2)
-        snps, alleles = _counted(batch, sites, tallies, bool(self.pools))
+        snps, alleles = _snps_from_tallies(batch, sites, tallies, bool(self.pools))
         calls = Calls.of(
             pack_carried(carried, alleles, self._individuals_columns), read_sums, self.individuals
         )
@@ -249,7 +254,10 @@ class IndividualsVcf(SampledVcf):
 
 @lru_cache(maxsize=256)
 def _dialect(keys: tuple[str, ...]) -> tuple[int, list[str | None]] | None:
-    """Which caller's fields hold the reads; and the names of its three and of DP, if among `keys`."""
+    """Return the dialect that FORMAT's `keys` fit, with the names of its three fields and DP; or None.
+
+    See `tally_depths.DIALECTS`. A field that is not among `keys` has None for its name.
+    """
     from bayenv_core.variants.vcf.fields import DP, KEYS
     from bayenv_core.variants.vcf.tally_depths import DIALECTS
 
@@ -263,7 +271,7 @@ def _dialect(keys: tuple[str, ...]) -> tuple[int, list[str | None]] | None:
 
 class PooledVcf(_Vcf):
     def __init__(self, path: str, design: Design, columns: np.ndarray | None = None) -> None:
-        """`columns` are given for the pools of a mixed study."""
+        """In a mixed study, `columns` gives the population of each pool's column, and LEFT_OUT for others."""
         super().__init__(path, design)
         if self.file.fields:
             if not (found := _dialect(tuple(self.file.fields))):
@@ -282,9 +290,8 @@ class PooledVcf(_Vcf):
                 f"{_UNCALLED_GVCF} It lacks the reads of pools that match REF. {signs.GENOTYPE_FIRST}"
             )
         names = self.file.samples
-        unnamed = names == [
-            f"Sample{number}" for number in range(1, len(names) + 1)
-        ]  # as VarScan leaves them
+        # VarScan writes these names when it is given none.
+        unnamed = names == [f"Sample{number}" for number in range(1, len(names) + 1)]
         known = {name.casefold() for name in (*design.listed, *(design.samples or ()))}
         if columns is not None:
             self.columns = columns
@@ -294,6 +301,7 @@ class PooledVcf(_Vcf):
             self.columns = join_pools(self, names)
 
     def _tally_binary(self, batch: BinaryBatch, sites: Sites, tallies: np.ndarray) -> tuple[int, int]:
+        """Count a BCF batch's reads. Return the first faulty site and sample, or (FINE, FINE)."""
         from bayenv_core.variants.vcf import fields, tally_depths
 
         no_calls = np.zeros((len(self.columns), 1), np.int16)
@@ -321,6 +329,7 @@ class PooledVcf(_Vcf):
         return fields.FINE, fields.FINE
 
     def tally(self, batch: TextBatch | BinaryBatch, sites: Sites, tallies: np.ndarray) -> None:
+        """Add the pools' reads to `tallies`, or raise InputError for a faulty cell."""
         from bayenv_core.variants.vcf import fields, tally_depths
 
         if isinstance(batch, TextBatch):
@@ -335,7 +344,7 @@ class PooledVcf(_Vcf):
 
     def records(self, batch: TextBatch | BinaryBatch, sites: Sites, tallies: np.ndarray) -> Records:
         self.tally(batch, sites, tallies)
-        return Records(_counted(batch, sites, tallies, True)[0], sites.fates)
+        return Records(_snps_from_tallies(batch, sites, tallies, True)[0], sites.fates)
 
     def remarks(self) -> list[Remark]:
         return [*super().remarks(), *signs.read_remarks(self.signs)]

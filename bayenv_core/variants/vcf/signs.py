@@ -1,6 +1,7 @@
-"""What a VCF's cells give away of how it was made, where that spoils its counts.
+"""Warnings about VCFs that were called, merged or split in ways that bias their allele counts.
 
-`signs` is (samples, Sign): how many cells of each sample show each sign, in the records read.
+`signs` is (samples, Sign): how many cells of each sample have each property, in the records read so far. The
+thresholds are rules of thumb, except where a comment gives a source.
 """
 
 import re
@@ -16,11 +17,12 @@ GENOTYPE_FIRST = "Genotype it first, with `gatk GenotypeGVCFs` or GLnexus, and g
 HAPLOID_NOTE = "With `ploidy: 1`, each individual counts as one copy, and a heterozygous call is missing."
 OWN_VCF = "Give the caller's own VCF: SNPs inside haplotypes are read from it, with their reads added up."
 
-_RARE = 0.005  # a share of cells that any file may have
-_LEAST_CELLS = 30  # from which the lack of something tells
-_LEAST_CALLS_OF_A_SAMPLE = 100
-_LEAST_RECORDS = 10
-_GVCF_RECORDS = 1000
+_RARE = 0.005  # a share of odd cells that is tolerated in any file
+_LEAST_CELLS = 30  # cells needed before the absence of a pattern means anything
+_LEAST_CALLS_OF_A_SAMPLE = 100  # calls needed to judge one sample, the median depth or heterozygosity
+_LEAST_RECORDS = 10  # the fewest records to judge by
+_GVCF_RECORDS = 1000  # records examined to recognise a gVCF
+# The median depth below which calls are too often wrong (docs/likelihoods.md), and the cells sampled for it.
 _FEW_READS, _DEPTH_CELLS = 5, 20_000
 _DEPTH = re.compile("[0-9]{1,9}")
 _SPLITTERS = re.compile(
@@ -29,7 +31,7 @@ _SPLITTERS = re.compile(
 
 
 def is_uncalled_gvcf(lines: Iterable[str]) -> bool:
-    """Whether the first records all allow for unseen alleles, some list one, and none has a call."""
+    """Return whether the first records all end in <NON_REF> or <*> and lack calls, yet some have an ALT."""
     has_alt = False
     for line in islice(lines, _GVCF_RECORDS):
         cells = line.rstrip().split("\t")
@@ -52,7 +54,7 @@ def _called_depths(lines: Iterable[str], columns: np.ndarray) -> Iterator[int]:
 
 
 def low_depth_warnings(lines: Iterable[str], columns: np.ndarray, has_likelihoods: bool) -> list[str]:
-    """From the first records. `columns` is negative for the samples that are left out."""
+    """Warn if the first records' calls have a low median depth. Samples with `columns` < 0 are ignored."""
     depths = [depth for depth in _called_depths(lines, columns) if depth]
     if len(depths) < _LEAST_CALLS_OF_A_SAMPLE or (usual := np.median(depths)) >= _FEW_READS:
         return []
@@ -77,13 +79,14 @@ def split_haplotype_warnings(header: Iterable[str]) -> list[str]:
 
 
 def _lacks_ref_cells(signs: np.ndarray, least: int) -> np.ndarray:
-    """Whether cells are often empty, and next to never REF alone."""
+    """Return whether cells are often empty and almost never REF alone, given `least` filled cells."""
     filled, empty, ref_only = (signs[..., sign] for sign in (Sign.FILLED, Sign.EMPTY, Sign.REF_ONLY))
     return np.asarray((filled >= least) & (ref_only <= _RARE * filled) & (empty >= 0.05 * (filled + empty)))
 
 
 def _variant_only(signs: np.ndarray) -> bool:
-    """One sample with many gaps has only failed."""
+    """Return whether samples seem to have been called separately, at variant sites only, and merged."""
+    # Gaps that are nearly all in one sample only show that this sample failed.
     emptiest = signs[:, Sign.EMPTY].argmax()
     total = signs.sum(axis=0)
     others = total[Sign.EMPTY] - signs[emptiest, Sign.EMPTY]
@@ -91,6 +94,7 @@ def _variant_only(signs: np.ndarray) -> bool:
 
 
 def _of(text: str, signs: np.ndarray, *shown: Sign) -> Remark:
+    """Build a warning whose numbers are the totals of the `shown` signs."""
     return Remark(text, [int(signs[:, sign].sum()) for sign in shown])
 
 
@@ -122,7 +126,10 @@ def _merge_remarks(signs: np.ndarray) -> Iterator[Remark]:
 
 
 def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploidy: int) -> Iterator[Remark]:
-    """`calls` are those of more than one copy; `other_ploidy` are any that have not `ploidy` copies."""
+    """Yield a remark if the calls contradict the study's `ploidy`, or suggest setting it.
+
+    `calls` counts the calls with several copies, and `other_ploidy` those with other than `ploidy` copies.
+    """
     if ploidy == 1 and heterozygous:
         text = (
             "{} of {} calls with several alleles are heterozygous, and with `ploidy: 1` they are missing. "
@@ -144,6 +151,7 @@ def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploi
 
 
 def call_remarks(signs: np.ndarray, ploidy: int | None) -> Iterator[Remark]:
+    """Yield the remarks about a VCF of individuals."""
     total = signs.sum(axis=0).tolist()
     if not total[Sign.FILLED] and (records := int(signs[:, Sign.EMPTY].max())) >= _LEAST_RECORDS:
         yield Remark(
@@ -163,6 +171,7 @@ def call_remarks(signs: np.ndarray, ploidy: int | None) -> Iterator[Remark]:
 
 
 def read_remarks(signs: np.ndarray) -> Iterator[Remark]:
+    """Yield the remarks about a VCF of pools."""
     total = signs.sum(axis=0)
     split = "Its haplotypes seem to have been split (`bcftools norm --atomize`), which loses reads"
     if total[Sign.TAGS_DISAGREE]:

@@ -1,4 +1,4 @@
-"""The sites of a batch of VCF records: one for most records, and one for each SNP inside haplotypes."""
+"""Turning VCF records into sites: one for most records, and one for each SNP inside a haplotype."""
 
 import re
 from collections.abc import Iterator
@@ -10,12 +10,12 @@ from bayenv_core.limits import MAX_POSITION
 from bayenv_core.variants.blocks.codes import BASES, NO_ALLELE, OTHER, Fate
 from bayenv_core.variants.vcf.file import Batch
 
-MOST_DIFFERENCES = 20  # an ALT that differs from REF at more bases is a rearrangement
+MOST_DIFFERENCES = 20  # an ALT that differs from REF at more bases counts as an indel; a rule of thumb
 
 _SLOT_OF = {base: slot for slot, base in enumerate(BASES)} | dict.fromkeys(
     ("*", "<NON_REF>", "<*>", "<X>", "."), NO_ALLELE
 )
-# REF and ALT of arrays, simulators and PLINK's exports, which name no bases.
+# Alleles written as codes (digits, or A and B) instead of bases, by arrays, simulators and PLINK's exports.
 _CODED = re.compile(r"([0-4])\t(?!\1)[0-4]|A\tB|B\tA")
 _SEQUENCE = re.compile("[ACGTN]+")
 
@@ -28,7 +28,7 @@ class _Site(NamedTuple):
 
 
 def _differences(ref: str, allele: str) -> list[int] | None:
-    """Where an allele has another base than REF; None if the two cannot be laid side by side."""
+    """Return the offsets at which an allele differs from REF, or None if it is no simple substitution."""
     if len(allele) != len(ref) or not _SEQUENCE.fullmatch(allele):
         return None
     offsets = [at for at, base in enumerate(allele) if base != ref[at] and base != "N"]
@@ -36,7 +36,7 @@ def _differences(ref: str, allele: str) -> list[int] | None:
 
 
 def _haplotype_sites(names: list[str]) -> list[_Site]:
-    """At each base that varies, a haplotype stands for the base that it has there."""
+    """Return a site for each base that varies among the alleles, each counted as its base there."""
     differences = [_differences(names[0], name) for name in names]
     if differences[0] is None:
         return []
@@ -54,7 +54,7 @@ def _haplotype_sites(names: list[str]) -> list[_Site]:
 
 
 def _classify(alleles: str, split: bool) -> list[_Site]:
-    """From REF and ALT alone."""
+    """Return the sites of a record, judged from REF and ALT alone. With `split`, haplotypes are split."""
     names = re.split("[\t,]", alleles.upper())
     if split and len(names[0]) > 1 and (sites := _haplotype_sites(names)):
         return sites
@@ -69,41 +69,45 @@ def _classify(alleles: str, split: bool) -> list[_Site]:
 
 
 class Sites:
-    """In the records' order. Few of a batch's alleles are distinct, and each kind is looked at once."""
+    """The sites of a batch in record order. For speed, each distinct REF and ALT is classified only once."""
 
     def __init__(self, batch: Batch, split_haplotypes: bool) -> None:
-        distinct = {alleles: kind for kind, alleles in enumerate(set(batch.alleles))}
-        kinds = np.fromiter(map(distinct.__getitem__, batch.alleles), np.int64, len(batch.alleles))
-        by_kind = [_classify(alleles, split_haplotypes) for alleles in distinct]
-        offsets, fates, slots, in_haplotype = zip(*(site for sites in by_kind for site in sites), strict=True)
-        firsts = np.cumsum([0, *map(len, by_kind)])
-        per_record = np.diff(firsts)[kinds]
+        distinct = {alleles: index for index, alleles in enumerate(set(batch.alleles))}
+        indices = np.fromiter(map(distinct.__getitem__, batch.alleles), np.int64, len(batch.alleles))
+        classified = [_classify(alleles, split_haplotypes) for alleles in distinct]
+        offsets, fates, slots, in_haplotype = zip(
+            *(site for sites in classified for site in sites), strict=True
+        )
+        firsts = np.cumsum([0, *map(len, classified)])
+        per_record = np.diff(firsts)[indices]
 
-        self.rows = np.arange(len(kinds)).repeat(per_record)  # the record of each site
+        self.rows = np.arange(len(indices)).repeat(per_record)  # the record of each site
         within = np.arange(len(self.rows)) - (per_record.cumsum() - per_record)[self.rows]
-        self._kinds = firsts[kinds][self.rows] + within
+        # Each site's index among the sites of the distinct REF and ALT combinations.
+        self._distinct = firsts[indices][self.rows] + within
         self._coded = {
-            firsts[kind]: alleles for alleles, kind in distinct.items() if _CODED.fullmatch(alleles)
+            firsts[index]: alleles for alleles, index in distinct.items() if _CODED.fullmatch(alleles)
         }
 
-        self.pos = batch.pos[self.rows] + np.array(offsets)[self._kinds]
-        self.fates = np.array(fates, np.uint8)[self._kinds]
+        self.pos = batch.pos[self.rows] + np.array(offsets)[self._distinct]
+        self.fates = np.array(fates, np.uint8)[self._distinct]
         self.fates[self.pos > MAX_POSITION] = Fate.NOT_A_SNP
         self.fates[~batch.passed[self.rows]] = Fate.FAILED_FILTER
 
         self._edges = edges = np.cumsum([0, *map(len, slots)])
         self.slots = np.array([slot for site in slots for slot in site], np.int8)
-        self.spans = np.stack([edges[self._kinds], edges[self._kinds + 1]], axis=1)  # each site's, in `slots`
+        self.spans = np.stack([edges[self._distinct], edges[self._distinct + 1]], axis=1)  # ranges in `slots`
         self.references = self.slots[self.spans[:, 0]]
 
-        of_haplotypes = np.array(in_haplotype)[self._kinds]
+        of_haplotypes = np.array(in_haplotype)[self._distinct]
         self.haplotype_records = int(np.count_nonzero(of_haplotypes & (within == 0)))
         self.haplotype_sites = int(np.count_nonzero(of_haplotypes))
 
     def slots_of(self, sites: np.ndarray) -> Iterator[np.ndarray]:
-        return map(np.split(self.slots, self._edges[1:-1]).__getitem__, self._kinds[sites].tolist())
+        """Yield, for each of the given sites, the slots of its REF and ALTs."""
+        return map(np.split(self.slots, self._edges[1:-1]).__getitem__, self._distinct[sites].tolist())
 
     def restore_codes(self, ref: np.ndarray, alt: np.ndarray) -> None:
-        """In place of the bases whose slots they borrowed."""
-        for kind, alleles in self._coded.items():
-            ref[self._kinds == kind], alt[self._kinds == kind] = alleles.split("\t")
+        """Put coded alleles (such as 1 and 2) back into `ref` and `alt`: they were counted as A and C."""
+        for index, alleles in self._coded.items():
+            ref[self._distinct == index], alt[self._distinct == index] = alleles.split("\t")

@@ -19,6 +19,7 @@ ID, REF, ALT, QUAL, FILTER, INFO, FORMAT = range(3, 10)
 def split_vcf(
     text: np.ndarray, line_stops: np.ndarray, samples: int, sites: np.ndarray
 ) -> tuple[int, Problem, int]:
+    """Store each line's position and the offsets of its fixed cells in `sites`, and check its length."""
     row = at = 0
     for line_stop in line_stops:
         if line_stop > at:

@@ -1,7 +1,8 @@
-"""Tallying the reads of a pooled VCF's records.
+"""Compiled kernels that count the reads of each allele in a pooled VCF's records.
 
-A field is an array of (samples, values), as cyvcf2 gives it for BCF. From text, kernels fill such
-arrays: a pool's cell is so short that a call into cyvcf2 for each record would take most of the time.
+A FORMAT field is an array of (samples, values), as cyvcf2 gives it for BCF. Text is parsed here into the same
+arrays, because a call into cyvcf2 for each record would take most of the time. Unless it says otherwise, a
+kernel returns FINE or the first faulty sample.
 """
 
 import numpy as np
@@ -28,17 +29,18 @@ from bayenv_core.variants.vcf.fields import (
     read_keys,
 )
 
-UNASSIGNED = -2  # a tally's verdict on reads of an ALT that the record does not identify
+UNASSIGNED = -2  # returned when a record does not say which ALT some reads belong to
 
-# The fields of each caller, or −1. A record is of the first whose first two fields it has.
+# A dialect is the fields in which a caller writes read counts, padded with −1. A record has the first
+# dialect whose first two fields it contains.
 FREEBAYES, VARSCAN, GATK, CRISP = range(4)  # PoolSNP writes as VarScan does, and bcftools as GATK
 DIALECTS = np.array([[RO, AO, AD], [RD, AD, -1], [AD, -1, -1], [AD_FORWARD, AD_REVERSE, AD_BOTH]])
-_FEW_READS = 8  # DP may count so many more than the alleles do, in any file
+_FEW_READS = 8  # DP may exceed the alleles' reads by this many without suspicion; a rule of thumb
 
 
 @kernel
-def _values(field: np.ndarray, sample: int) -> int:
-    """How many values a sample has: 0 if all are `.`, and −1 if one is negative."""
+def _count_values(field: np.ndarray, sample: int) -> int:
+    """Return how many values a sample has: 0 if all are `.`, and −1 if one is negative."""
     count, known = 0, False
     while count < field.shape[1] and field[sample, count] != PADDED_VALUE:
         if MISSING_VALUE < field[sample, count] < 0:
@@ -50,9 +52,9 @@ def _values(field: np.ndarray, sample: int) -> int:
 
 @kernel
 def _add_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray) -> int:
-    """From a field with a value for every allele. Beside a count, `.` is 0."""
+    """Add to `reads` a field that has a value for every allele, as GATK's AD does. `.` counts as 0."""
     for sample in range(len(columns)):
-        values = _values(field, sample)
+        values = _count_values(field, sample)
         if columns[sample] < 0 or values == 0:
             continue
         if values != reads.shape[1]:
@@ -66,12 +68,15 @@ def _add_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray) -> in
 def _add_split(
     ref: np.ndarray, alts: np.ndarray, calls: np.ndarray, columns: np.ndarray, reads: np.ndarray
 ) -> int:
-    """`ref` is RD or RO. `alts` is AD or AO, with a value for every ALT or for each ALT in `calls`."""
+    """Fill `reads` from separate fields for REF (RD or RO) and for the ALTs (AD or AO).
+
+    `alts` has a value for every ALT, or for each ALT in the sample's call. Other reads are UNASSIGNED.
+    """
     alleles = reads.shape[1]
     for sample in range(len(columns)):
         if columns[sample] < 0:
             continue
-        ref_values, values = _values(ref, sample), _values(alts, sample)
+        ref_values, values = _count_values(ref, sample), _count_values(alts, sample)
         if not (0 <= ref_values <= 1 and 0 <= values < alleles):
             return sample
         reads[sample, 0] = ref[sample, 0] if ref_values else 0
@@ -93,9 +98,12 @@ def _add_split(
 
 @kernel
 def _prefer_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray, signs: np.ndarray) -> None:
-    """FreeBayes' AD repeats RO and AO, until bcftools splits haplotypes and adds up AD alone."""
+    """Overwrite `reads` from RO and AO with FreeBayes' AD, counting disagreements in `signs`.
+
+    They agree unless bcftools has split haplotypes, in which case only AD was added up.
+    """
     for sample in range(len(columns)):
-        if columns[sample] >= 0 and _values(field, sample) == reads.shape[1]:
+        if columns[sample] >= 0 and _count_values(field, sample) == reads.shape[1]:
             differs = False
             for allele in range(reads.shape[1]):
                 differs |= reads[sample, allele] != max(0, field[sample, allele])
@@ -118,7 +126,10 @@ def tally_reads(
     signs: np.ndarray,
     row: int,
 ) -> int:
-    """One record, from the dialect's three fields and DP. `reads` is room for (samples, alleles)."""
+    """Add one record's reads to `tallies[row]`. `reads`, (samples, alleles), is scratch space.
+
+    `first`, `second` and `third` are the dialect's fields, and `depths` is DP.
+    """
     reads[:] = 0
     if dialect <= VARSCAN:
         verdict = _add_split(first, second, calls, columns, reads)
@@ -154,7 +165,7 @@ def tally_reads(
 
 @kernel
 def _read_called(text: np.ndarray, at: int, calls: np.ndarray, sample: int) -> int:
-    """Put each allele that GT names in its own place in `calls`. Returns where GT ends."""
+    """Set `calls[sample, allele] = allele` for each allele in a GT field, and return the field's end."""
     while not ends_field(text[at]):
         allele, stop = read_number(text, at, MAX_COUNT)
         if 0 <= allele < calls.shape[1]:
@@ -167,10 +178,10 @@ def _read_called(text: np.ndarray, at: int, calls: np.ndarray, sample: int) -> i
 def _read_line(
     text: np.ndarray, at: int, roles: np.ndarray, needed: int, fields: np.ndarray, calls: np.ndarray
 ) -> int:
-    """The cells after the tab at `at`. Returns the first sample at fault.
+    """Parse the sample cells after the tab at `at` into `fields` and `calls`.
 
-    `roles` has, for each key of FORMAT, its place in `fields`, one more for `calls`, or −1. The first
-    `needed` fields must be counts between commas; the others are only compared with them.
+    `roles` gives, for each key of FORMAT, its index in `fields`, `len(fields)` for GT, or −1 to skip it. The
+    first `needed` fields must be comma-separated counts; a malformed later field is treated as absent.
     """
     for sample in range(fields.shape[1]):
         for role in range(len(fields)):
@@ -183,15 +194,15 @@ def _read_line(
                 at = _read_called(text, at, calls, sample)
             else:
                 whole = False
-                for place in range(fields.shape[2] - 1):
+                for index in range(fields.shape[2] - 1):
                     value, at = read_number(text, at, MAX_COUNT)
                     if value < 0:
                         if text[at] == DOT:
                             at += 1
-                        elif place or not ends_field(text[at]):
+                        elif index or not ends_field(text[at]):
                             break
                         value = MISSING_VALUE
-                    fields[role, sample, place], fields[role, sample, place + 1] = value, PADDED_VALUE
+                    fields[role, sample, index], fields[role, sample, index + 1] = value, PADDED_VALUE
                     if text[np.uint64(at)] != COMMA:
                         whole = ends_field(text[np.uint64(at)])
                         break
@@ -208,10 +219,11 @@ def _read_line(
 
 
 @kernel
-def _dialect(places: np.ndarray) -> int:
+def _dialect(key_indices: np.ndarray) -> int:
+    """Return the first dialect that the record's FORMAT keys fit, or −1."""
     for dialect in range(len(DIALECTS)):
         first, second = DIALECTS[dialect, 0], DIALECTS[dialect, 1]
-        if places[first] >= 0 and (second < 0 or places[second] >= 0):
+        if key_indices[first] >= 0 and (second < 0 or key_indices[second] >= 0):
             return dialect
     return -1
 
@@ -227,15 +239,18 @@ def tally_read_lines(
     signs: np.ndarray,
     fates: np.ndarray,
 ) -> tuple[int, int]:
-    """Each line whose fate is KEPT, from its FORMAT at `starts`. Returns the first faulty row and sample."""
-    samples, places, roles = len(columns), np.empty(KEY_COUNT, np.int64), np.empty(0, np.int64)
+    """Apply `tally_reads` to each text line whose fate is KEPT. `starts` has their FORMAT offsets.
+
+    Return the first faulty row and sample, or else (FINE, FINE).
+    """
+    samples, key_indices, roles = len(columns), np.empty(KEY_COUNT, np.int64), np.empty(0, np.int64)
     fields, calls = np.empty((4, samples, 0), np.int32), np.empty((samples, 0), np.int16)
     reads = np.empty((samples, 0), np.int64)
     for row in range(len(starts)):
         if fates[row] != Fate.KEPT:
             continue
-        keys, at = read_keys(text, starts[row], places)
-        dialect = _dialect(places)
+        keys, at = read_keys(text, starts[row], key_indices)
+        dialect = _dialect(key_indices)
         if dialect < 0:
             continue
         alleles = slots[slot_spans[row, 0] : slot_spans[row, 1]]
@@ -248,8 +263,12 @@ def tally_read_lines(
         roles[:], calls[:] = -1, -1
         for role in range(5):
             key = DIALECTS[dialect, role] if role < 3 else DP if role == 3 else GT
-            if key >= 0 and places[key] >= 0 and (key != GT or (dialect <= VARSCAN and len(alleles) > 2)):
-                roles[places[key]] = role
+            if (
+                key >= 0
+                and key_indices[key] >= 0
+                and (key != GT or (dialect <= VARSCAN and len(alleles) > 2))
+            ):
+                roles[key_indices[key]] = role
         verdict = _read_line(text, at, roles, 2 if dialect == FREEBAYES else 3, fields, calls)
         if verdict == FINE:
             first, second, third, depths = fields[0], fields[1], fields[2], fields[3]

@@ -1,8 +1,8 @@
-"""Tallying the genotypes of a VCF's records.
+"""Compiled kernels that count the called alleles of a VCF's records.
 
-`slots` gives the slot of each of a record's alleles, and `columns` the population of each sample.
-`calls` is (samples, most copies + 1) and `depths` (samples, 1), as cyvcf2 gives them for BCF.
-`reads` is (samples, alleles), from AD. From text, kernels fill such arrays, for the first two alleles.
+`slots` gives the slot of each of a record's alleles, and `columns` the population of each sample, or −1.
+`calls` (GT) is (samples, highest ploidy + 1), `depths` (DP) is (samples, 1), and `reads` (AD) is (samples,
+alleles), as cyvcf2 gives them for BCF. Text is parsed into the same arrays, with two alleles in `reads`.
 """
 
 import numpy as np
@@ -23,9 +23,9 @@ from bayenv_core.variants.vcf.fields import (
 )
 
 MISSING_CALL, PADDED_CALL = -1, -2  # padding follows a sample's last allele
-MALFORMED = -2  # a verdict on a line, as is the next
-_TOO_NARROW = -3
-_MOST_ALLELES = 2**15 - 1
+MALFORMED = -2  # returned for a line with a cell that does not fit FORMAT
+_TOO_NARROW = -3  # returned when a call has more alleles than `calls` has room for
+_MOST_ALLELES = 2**15 - 1  # the largest allele number that fits the int16 of `calls`
 _SLASH, _BAR, _N, _A = b"/|NA"
 
 
@@ -44,9 +44,11 @@ def tally_genotypes(
     read_sums: np.ndarray,
     row: int,
 ) -> int:
-    """`ploidy` is the study's, or 0. `missing` sums each sample's uncalled share.
+    """Add one record's calls to the outputs. Return FINE, or the first sample with an unlisted allele.
 
-    `carried`, (rows, samples), gets a bit for the slot of each allele in a whole call.
+    `ploidy` is the study's, or 0. `tallies`, (rows, populations, SLOTS), gets the allele copies, and
+    `missing`, (rows, populations), the sum of the samples' uncalled shares. `carried`, (rows, samples), gets
+    a bit for each slot in a complete call. `signs` is (samples, Sign), and `read_sums` is (rows, READ_SUMS).
     """
     several = heterozygous = other_ploidy = depth = with_depth = first_reads = second_reads = 0
     for sample in range(len(columns)):
@@ -70,30 +72,30 @@ def tally_genotypes(
             missing[row, population] += 1
             signs[sample, Sign.EMPTY.value] += 1
             continue
-        mixed = seen & (seen - 1) != 0
+        is_het = seen & (seen - 1) != 0
         if ploidy == 1:  # a heterozygote does not say which allele the one chromosome has
             for slot in range(SLOTS):
                 tallies[row, population, slot] += seen == 1 << slot
-            missing[row, population] += mixed
+            missing[row, population] += is_het
         elif called < copies:
             missing[row, population] += 1 - called / copies
         signs[sample, Sign.FILLED.value] += 1
         signs[sample, Sign.REF_ONLY.value] += alts == 0
         several += called > 1
-        heterozygous += mixed
+        heterozygous += is_het
         other_ploidy += copies != ploidy
         carried[np.uint64(row), sample] = seen * (called == copies)
         depth, with_depth = depth + max(depths[sample, 0], 0), with_depth + (depths[sample, 0] > 0)
-        telling = mixed & (alts == 1) & (reads[sample, 1] >= 0)
-        first_reads += telling * max(reads[sample, 0], 0)
-        second_reads += telling * reads[sample, 1]
+        het_with_ad = is_het & (alts == 1) & (reads[sample, 1] >= 0)
+        first_reads += het_with_ad * max(reads[sample, 0], 0)
+        second_reads += het_with_ad * reads[sample, 1]
         if depths[sample, 0] == 0:
             signs[sample, Sign.UNREAD.value] += 1
         elif depths[sample, 0] < 0:
             signs[sample, Sign.REF_WITHOUT_DEPTH.value + (alts > 0)] += 1
     read_sums[row, DEPTH] = depth / max(with_depth, 1)
     read_sums[row, DEPTH + 1], read_sums[row, DEPTH + 2] = first_reads, second_reads
-    # Only the sums of these are used.
+    # Only the totals of these over all samples are used, so they are all added to the first sample.
     signs[0, Sign.SEVERAL_COPIES.value] += several
     signs[0, Sign.HETEROZYGOUS.value] += heterozygous
     signs[0, Sign.OTHER_PLOIDY.value] += other_ploidy
@@ -110,7 +112,7 @@ def some_call_lacks_depth(calls: np.ndarray, depths: np.ndarray) -> bool:
 
 @kernel
 def raise_depths(depths: np.ndarray, lacking: np.ndarray, reads: np.ndarray) -> None:
-    """Where DP is lacking, to the most reads of any allele."""
+    """For samples that are `lacking` DP, raise `depths` to the largest read count of any allele."""
     for sample in range(len(depths)):
         for allele in range(reads.shape[1] * lacking[sample]):
             depths[sample, 0] = max(depths[sample, 0], reads[sample, allele])
@@ -126,16 +128,16 @@ def _read_line(
     text: np.ndarray,
     at: int,
     keys: int,
-    places: np.ndarray,
+    key_indices: np.ndarray,
     calls: np.ndarray,
     depths: np.ndarray,
     reads: np.ndarray,
 ) -> int:
-    """The cells after the tab at `at`."""
-    calls_key, depth_key, alleles_key, reads_keys = places[GT], places[DP], places[AD], 0
+    """Parse the sample cells after the tab at `at`. Return FINE, MALFORMED or _TOO_NARROW."""
+    calls_key, depth_key, alleles_key, reads_keys = key_indices[GT], key_indices[DP], key_indices[AD], 0
     for key in range(AD, KEY_COUNT):
-        if 0 <= places[key] < 63:
-            reads_keys |= 1 << places[key]
+        if 0 <= key_indices[key] < 63:
+            reads_keys |= 1 << key_indices[key]
     for sample in range(len(calls)):
         copies, depth, most_reads = 0, MISSING_VALUE, MISSING_VALUE
         reads[sample, 1] = MISSING_VALUE
@@ -204,20 +206,23 @@ def tally_genotype_lines(
     read_sums: np.ndarray,
     fates: np.ndarray,
 ) -> tuple[int, int]:
-    """Each line whose fate is KEPT, from its FORMAT at `starts`. Returns the first faulty row and why."""
-    places = np.empty(KEY_COUNT, np.int64)
+    """Apply `tally_genotypes` to each text line whose fate is KEPT. `starts` has their FORMAT offsets.
+
+    Return the first faulty row with its faulty sample or MALFORMED, or else (FINE, FINE).
+    """
+    key_indices = np.empty(KEY_COUNT, np.int64)
     calls, depths = np.empty((len(columns), 3), np.int16), np.empty((len(columns), 1), np.int32)
     reads = np.zeros((len(columns), 2), np.int32)
     for row in range(len(starts)):
         if fates[row] != Fate.KEPT:
             continue
-        keys, at = read_keys(text, starts[row], places)
-        if places[GT] < 0:
+        keys, at = read_keys(text, starts[row], key_indices)
+        if key_indices[GT] < 0:
             continue
-        verdict = _read_line(text, at, keys, places, calls, depths, reads)
+        verdict = _read_line(text, at, keys, key_indices, calls, depths, reads)
         while verdict == _TOO_NARROW:
             calls = np.empty((len(columns), 2 * calls.shape[1]), np.int16)
-            verdict = _read_line(text, at, keys, places, calls, depths, reads)
+            verdict = _read_line(text, at, keys, key_indices, calls, depths, reads)
         if verdict == FINE:
             alleles = slots[slot_spans[row, 0] : slot_spans[row, 1]]
             verdict = tally_genotypes(
