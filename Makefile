@@ -4,7 +4,7 @@ CORES ?= 2
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test lint test-slurm test-install
+.PHONY: example test lint docs test-slurm test-install
 
 example: $(VENV)/.run
 	$(BIN)/bayenv run --cores $(CORES)
@@ -17,9 +17,13 @@ test: $(VENV)/.dev
 test-slurm: $(VENV)/.dev
 	$(BIN)/pytest -m slurm
 
-# Builds fresh environments, so it needs the package index.
+# Builds fresh environments, so it needs the package index. VERSIONS=lowest or newest runs just that one.
 test-install: $(VENV)/.dev
-	$(BIN)/pytest -m install
+	$(BIN)/pytest -m install -k '$(VERSIONS)'
+
+# The manual as a searchable site. A broken link fails the build.
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

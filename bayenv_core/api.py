@@ -1,19 +1,31 @@
-"""The Python interface, on arrays or data frames. `docs/api.md` has examples.
+"""The Python interface, on arrays or data frames. `docs/reference/api.md` is its guide.
 
-`alt` and `total` have a row per SNP and a column per population. When they are data frames, other
-frames and series are joined to their columns by name; arrays are taken in order. In their place may
-stand genotype likelihoods and each individual's population, as `read_likelihoods` gives them. Options are the
-config keys of the same names. Bad input raises `InputError`, which is a `ValueError`.
+`alt` and `total` have a row per SNP and a column per population. When they are data frames, other frames
+and series are joined to their columns by name; arrays are taken in order. Except in `find_loci`, genotype
+likelihoods and each individual's population may stand in their place, as `read_likelihoods` returns them.
+Options mean what the config keys of the same names do. Bad input raises `InputError`, a `ValueError`.
+
+The functions' examples use this study: 600 SNPs in 8 populations, of which SNP 0 follows the temperature.
+
+>>> rng = np.random.default_rng(1)
+>>> temperature = pd.Series([4, 6, 9, 11, 14, 15, 19, 22], index=list("ABCDEFGH"), name="temperature")
+>>> frequencies = rng.uniform(0.3, 0.7, (600, 1)) + rng.normal(0, 0.05, (600, 8))
+>>> frequencies[0] = 0.1 + 0.035 * temperature
+>>> total = pd.DataFrame(100, index=range(600), columns=temperature.index)
+>>> alt = pd.DataFrame(rng.binomial(100, frequencies), columns=temperature.index)
 """
 
 import csv
 import os
+import tempfile
 import warnings
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
@@ -26,6 +38,7 @@ from bayenv_core.offset.effects import fit_effects
 from bayenv_core.omega.estimation import estimate as omega_model
 from bayenv_core.omega.estimation.control_counts import ControlCounts
 from bayenv_core.omega.outliers import find_outliers
+from bayenv_core.runner import from_frames
 from bayenv_core.scans.measuring import measure
 from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types
 from bayenv_core.study.covariates.adjustment import check_adjustment
@@ -45,6 +58,7 @@ from bayenv_core.variants.text.lines import read_head
 __all__ = [
     "InputError",
     "estimate_omega",
+    "find_loci",
     "genetic_offset",
     "posterior_mean",
     "read_counts",
@@ -52,13 +66,23 @@ __all__ = [
     "scan",
 ]
 
+Matrix: TypeAlias = pd.DataFrame | ArrayLike
+PerPopulation: TypeAlias = pd.DataFrame | pd.Series | Mapping[Hashable, float] | ArrayLike
+Whitening: TypeAlias = Literal["symmetric", "cholesky"]
+
 _SITE = ["chrom", "pos", "id", "ref", "alt"]
-_DRAWN_NUMBERS = 10_000_000
+_DRAWN_NUMBERS = 10_000_000  # held at once, which bounds the memory of `posterior_mean`
 
 
 class Estimate(NamedTuple):
     omega: pd.DataFrame
     ancestral_shape: float
+
+
+class Findings(NamedTuple):
+    loci: pd.DataFrame
+    tests: dict[str, pd.DataFrame]
+    conclusion: str
 
 
 class Offsets(NamedTuple):
@@ -68,7 +92,24 @@ class Offsets(NamedTuple):
 
 
 def read_counts(path: PathArg) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`alt` and `total` from a run's `results/counts.tsv.gz`, indexed by chrom, pos and id."""
+    """Read the allele counts that a run has stored.
+
+    Parameters
+    ----------
+    path : str or Path
+        A run's `results/counts.tsv.gz`.
+
+    Returns
+    -------
+    alt, total : DataFrame, shape (SNPs, populations)
+        Counts of the ALT allele and of both alleles, indexed by `chrom`, `pos` and `id`.
+
+    Examples
+    --------
+    >>> alt_reads, all_reads = read_counts("pools/results/counts.tsv.gz")
+    >>> list(alt_reads.index.names)
+    ['chrom', 'pos', 'id']
+    """
     cure = "Give the `results/counts.tsv.gz` of a run."
     try:
         rows = pd.read_csv(path, sep="\t", header=None, dtype=str, na_filter=False, quoting=csv.QUOTE_NONE)
@@ -80,7 +121,7 @@ def read_counts(path: PathArg) -> tuple[pd.DataFrame, pd.DataFrame]:
     sound = body[1].str.fullmatch(r"\d+") & body.iloc[:, 5:].apply(lambda c: c.str.fullmatch(r"\d+,\d+")).all(
         axis=1
     )
-    if not sound.all() and is_likelihood_table(read_head(os.fspath(path), typed=True)):
+    if not sound.all() and is_likelihood_table(read_head(os.fspath(path), allow_missing_newline=True)):
         raise InputError("It holds genotype likelihoods, and not counts.", "Use `read_likelihoods`.", path)
     if not sound.all():
         raise InputError(
@@ -97,8 +138,25 @@ def read_counts(path: PathArg) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def read_likelihoods(path: PathArg) -> tuple[pd.DataFrame, list[str]]:
-    """From the `results/counts.tsv.gz` of a study of likelihoods: three columns for each individual, in
-    which a haploid's heterozygote is NaN, and each individual's population. Pools are refused.
+    """Read the genotype likelihoods that a run has stored.
+
+    Parameters
+    ----------
+    path : str or Path
+        The `results/counts.tsv.gz` of a study of likelihoods, with no pools.
+
+    Returns
+    -------
+    likelihoods : DataFrame, shape (SNPs, 3 × individuals)
+        For 0, 1 and 2 copies of ALT in each individual. A haploid's middle one is NaN.
+    populations : list of str
+        Each individual's population.
+
+    Examples
+    --------
+    >>> likelihoods, populations = read_likelihoods("likelihoods/results/counts.tsv.gz")
+    >>> likelihoods.shape[1] == 3 * len(populations)
+    True
     """
     sizes = table_layout(os.fspath(path))[1]
     if pools := [name for name, size in sizes.items() if not size]:
@@ -119,21 +177,110 @@ def read_likelihoods(path: PathArg) -> tuple[pd.DataFrame, list[str]]:
     return pd.DataFrame(values.reshape(len(values), -1), index, columns), [name for name, _ in individuals]
 
 
-def estimate_omega(
-    alt: Any,
-    total: Any,
+def find_loci(
+    alt: Matrix,
+    total: Matrix,
+    covariates: PerPopulation | None = None,
     *,
-    pool_chromosomes: Any = None,
-    ancestral_shape: float | str = "estimate",
+    pool_chromosomes: PerPopulation | None = None,
+    adjust_for: PerPopulation | None = None,
+    config: Mapping[str, object] | None = None,
+    folder: PathArg | None = None,
+    cores: int = 1,
+) -> Findings:
+    """Run the whole workflow on counts, and return its loci and every SNP's p-values.
+
+    Parameters
+    ----------
+    alt, total : DataFrame or array, shape (SNPs, populations)
+        Copies or reads of the ALT allele, and of both alleles together.
+        Index them by `chrom` and `pos`, as `read_counts` does, or linked SNPs cannot be joined into loci.
+    covariates : Series, DataFrame or array, shape (populations,) or (populations, covariates)
+        Numbers in any unit. A population with NaN is left out of that covariate's tests.
+    pool_chromosomes : int, Series or array, optional
+        The size of each pool, which makes its counts reads. NaN marks a population of individuals.
+    adjust_for : Series, DataFrame or array, optional
+        Variables whose effects are ignored, such as a batch coded 0 and 1. Laid out like `covariates`.
+    config : dict, optional
+        Further config keys, such as ``{"filters": {"min_maf": 0.05}}``.
+    folder : str or Path, optional
+        A new folder in which to keep the study, with its report and all other results.
+    cores : int
+        How many jobs may run at once.
+
+    Returns
+    -------
+    loci : DataFrame
+        The table `results/loci.tsv`.
+    tests : dict of DataFrame
+        Each test's table of SNPs, with p- and q-values, under a name such as "selection/temperature".
+    conclusion : str
+        What the run found, and what should lower your trust in it.
+
+    Examples
+    --------
+    >>> found = find_loci(alt, total, temperature, config={"calibration": {"null_snps": 2000}})
+    >>> found.loci[["lead_id", "covariates"]].iloc[0].tolist()
+    ['0', 'temperature']
+    >>> bool(found.tests["selection/temperature"].set_index("id").loc["0", "bf_p"] < 1e-4)
+    True
+    """
+    counts = CountFrames.of(alt, total)
+    with tempfile.TemporaryDirectory(prefix="bayenv-") as scratch:
+        study = Path(folder or scratch)
+        from_frames.write_study(study, counts, covariates, adjust_for, pool_chromosomes, config or {})
+        conclusion, results = from_frames.run_study(study, cores), study / "results"
+        tests = {
+            path.relative_to(results).as_posix().removesuffix(".tsv.gz"): from_frames.read_result(path)
+            for name in TEST_TYPES
+            for path in sorted([*results.glob(f"{name}.tsv.gz"), *results.glob(f"{name}/*.tsv.gz")])
+        }
+        return Findings(from_frames.read_result(results / "loci.tsv"), tests, conclusion)
+
+
+def estimate_omega(
+    alt: Matrix,
+    total: Matrix,
+    *,
+    pool_chromosomes: PerPopulation | None = None,
+    ancestral_shape: float | Literal["estimate"] = "estimate",
     trim: bool = True,
-    estimator: str = "auto",
+    estimator: Literal["auto", "chain", "moments"] = "auto",
     chains: int = 2,
-    sweeps: int | str = "auto",
+    sweeps: int | Literal["auto"] = "auto",
     seed: int = 1,
 ) -> Estimate:
-    """Ω and the ancestral shape, from unlinked SNPs in the genome's order. Warns if the chains disagree.
+    """Estimate the populations' covariance Ω, and the shape of the ancestral frequency's prior.
 
-    `omega.attrs` names the `estimator` that was used, and lists the SNPs that were `trimmed`.
+    Parameters
+    ----------
+    alt, total : DataFrame or array, shape (SNPs, populations)
+        Copies or reads of the ALT allele, and of both alleles together.
+        Give a few thousand unlinked SNPs, in the genome's order.
+    pool_chromosomes : int, Series or array, optional
+        The size of each pool, which makes its counts reads. NaN marks a population of individuals.
+    ancestral_shape : "estimate" or float
+        A number fixes the shape.
+    trim : bool
+        Whether to leave out SNPs that look selected.
+    estimator : {"auto", "chain", "moments"}
+        "auto" runs Markov chains, and takes moments where those would be slow or unstable.
+    chains, sweeps : int
+        Their number and length. "auto" ends them once they agree. They warn if they never do.
+    seed : int
+        Seeds every random step.
+
+    Returns
+    -------
+    omega : DataFrame, shape (populations, populations)
+        Its `attrs` name the `estimator` that was used, and list the SNPs that were `trimmed`.
+    ancestral_shape : float
+
+    Examples
+    --------
+    >>> omega, shape = estimate_omega(alt, total)
+    >>> omega.shape, omega.attrs["estimator"]
+    ((8, 8), 'chain')
     """
     settings = {"trim": trim, "estimator": estimator, "chains": chains, "sweeps": sweeps}
     check_settings(model={"ancestral_shape": ancestral_shape}, omega=settings, seed=seed)
@@ -143,7 +290,9 @@ def estimate_omega(
     kept = counts.observed[np.delete(np.arange(len(counts.alt)), trimmed)]
     controls = ControlCounts.of(kept, counts.pools(pool_chromosomes))
     omega_model.require_enough_controls(*controls.total.shape)
-    found = omega_model.estimate_both(controls, shape, estimator, omega_model.ChainPlan(seed, chains, sweeps))
+    found = omega_model.estimate_omega_and_shape(
+        controls, shape, estimator, omega_model.ChainPlan(seed, chains, sweeps)
+    )
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=2)
     omega = pd.DataFrame(found.omega, counts.populations, counts.populations)
@@ -151,7 +300,13 @@ def estimate_omega(
     return Estimate(omega, found.ancestral_shape)
 
 
-def _model(counts: CountFrames, omega: Any, pool_chromosomes: Any, adjust_for: Any, **options: Any) -> Model:
+def _model(
+    counts: CountFrames,
+    omega: Matrix,
+    pool_chromosomes: PerPopulation | None,
+    adjust_for: PerPopulation | None,
+    **options: Any,
+) -> Model:
     if isinstance(options["ancestral_shape"], str):
         raise InputError("`ancestral_shape` must be a number here.", "Take it from `estimate_omega`.")
     check_settings(model=options)
@@ -159,7 +314,9 @@ def _model(counts: CountFrames, omega: Any, pool_chromosomes: Any, adjust_for: A
     return model.adjusted_for(counts.covariates(adjust_for)[1])
 
 
-def _check_adjustment(counts: CountFrames, adjust_for: Any, names: list[Any], values: np.ndarray) -> None:
+def _check_adjustment(
+    counts: CountFrames, adjust_for: PerPopulation | None, names: list[Hashable], values: np.ndarray
+) -> None:
     # The columns of arrays are only numbered, and those of two arrays must not be taken for the same.
     variables = {f"column {name}": row for name, row in zip(*counts.covariates(adjust_for), strict=True)}
     covariates = dict(zip(map(str, names), values.tolist(), strict=True))
@@ -168,27 +325,66 @@ def _check_adjustment(counts: CountFrames, adjust_for: Any, names: list[Any], va
 
 
 def scan(
-    alt: Any,
-    total: Any,
-    omega: Any,
-    covariates: Any = None,
+    alt: Matrix,
+    total: Matrix,
+    omega: Matrix,
+    covariates: PerPopulation | None = None,
     *,
-    test: str = "association",
-    pool_chromosomes: Any = None,
+    test: Literal["association", "selection", "joint", "xtx"] = "association",
+    pool_chromosomes: PerPopulation | None = None,
     ancestral_shape: float = 1.0,
     beta_bound: float = 0.2,
-    whitening: str = "symmetric",
-    sampler: str = "fast",
+    whitening: Whitening = "symmetric",
+    sampler: Literal["fast", "plain"] = "fast",
     effort: float = 1.0,
     tolerance: float = Sampling.tolerance,
     seed: int = 1,
-    adjust_for: Any = None,
+    adjust_for: PerPopulation | None = None,
 ) -> pd.DataFrame:
-    """A row per SNP and covariate, covariate after covariate; with no covariate, or jointly, a row per SNP.
+    """Compute each SNP's Bayes factors and XᵀX under a given Ω. For p-values, use `find_loci`.
 
-    `covariates` has a row per population, and a column for each if there are several. A population
-    with NaN is left out of that covariate's test. `test` is `association`, `selection` or `joint`.
-    `adjust_for` is laid out like `covariates`, and holds numbers whose effects are ignored.
+    Parameters
+    ----------
+    alt, total : DataFrame or array, shape (SNPs, populations)
+        Copies or reads of the ALT allele, and of both alleles together.
+    omega : DataFrame or array, shape (populations, populations)
+        The covariance Ω, as from `estimate_omega` or `results/omega.tsv`.
+    covariates : Series, DataFrame or array, shape (populations,) or (populations, covariates)
+        Numbers in any unit. A population with NaN is left out of that covariate's tests.
+        With none, the scan gives XᵀX alone.
+    test : {"association", "selection", "joint", "xtx"}
+        Bayenv2's test, the test that allows for gene flow, that of all covariates together, or XᵀX alone.
+    pool_chromosomes : int, Series or array, optional
+        The size of each pool, which makes its counts reads. NaN marks a population of individuals.
+    ancestral_shape : float
+        The a of the ancestral frequency's Beta(a, a) prior, as from `estimate_omega`. At 1 it is uniform.
+    beta_bound : float
+        In the association test, the prior of the effect β is uniform within ± this.
+    whitening : {"symmetric", "cholesky"}
+        Which root of Ω standardises the frequencies. Bayenv2's is "cholesky".
+    sampler : {"fast", "plain"}
+        "plain" takes everything from long chains, at seconds per SNP.
+    effort : float
+        Multiplies the number of draws behind `rho` and `r`.
+    tolerance : float
+        The error in log10 BF that the fast closed form may make.
+    seed : int
+        Seeds every random step.
+    adjust_for : Series, DataFrame or array, optional
+        Variables whose effects are ignored, such as a batch coded 0 and 1. Laid out like `covariates`.
+
+    Returns
+    -------
+    DataFrame
+        A row per SNP, with the columns of that test's result table, less ranks and p-values. Where the test
+        is of one covariate at a time, the rows are repeated for each, and `covariate` names it.
+
+    Examples
+    --------
+    >>> omega, shape = estimate_omega(alt, total)
+    >>> found = scan(alt, total, omega, temperature, test="selection", ancestral_shape=shape)
+    >>> int(found["log10_bf"].idxmax())
+    0
     """
     check_settings(scan={"sampler": sampler, "effort": effort, "tolerance": tolerance}, seed=seed)
     counts = CountFrames.of(alt, total)
@@ -207,36 +403,69 @@ def scan(
         raise InputError(f"There is no test {test!r}.", f"Choose from {', '.join(TEST_TYPES)}.")
     if len(names) < (least := max(TEST_TYPES[test].least_covariates, test == "selection")):
         raise InputError(f"The {test} test needs {least:d} or more covariates, and has {len(names)}.")
-    kinds = [TEST_TYPES[name] for name in chosen_types([test, "xtx"], len(names))]
-    records = measure(counts.observed, model, kinds, values, Sampling(seed, effort, sampler, tolerance))
-    kind, words = kinds[0], np.array([diagnostic.name.lower() for diagnostic in Diagnostic])
+    test_types = [TEST_TYPES[name] for name in chosen_types([test, "xtx"], len(names))]
+    records = measure(counts.observed, model, test_types, values, Sampling(seed, effort, sampler, tolerance))
+    asked, words = test_types[0], np.array([diagnostic.name.lower() for diagnostic in Diagnostic])
     tables = []
-    for number, found in enumerate(records[kind.name].T):
-        columns = {"covariate": names[number]} if kind.per_covariate else {}
-        columns |= {name: found[name] for name in (kind.statistic, *kind.columns)}
+    for number, found in enumerate(records[asked.name].T):
+        columns = {"covariate": names[number]} if asked.per_covariate else {}
+        columns |= {name: found[name] for name in (asked.statistic, *asked.columns)}
         columns |= {"xtx": records["xtx"]["xtx"][:, 0], "diagnostic": words[found["diagnostic"]]}
         tables.append(pd.DataFrame(columns, counts.snps))
     return pd.concat(tables)
 
 
 def posterior_mean(
-    function: Callable[[np.ndarray, Any], Any],
-    alt: Any,
-    total: Any,
-    omega: Any,
-    covariate: Any = None,
+    function: Callable[[np.ndarray, np.ndarray | None], float | np.ndarray],
+    alt: Matrix,
+    total: Matrix,
+    omega: Matrix,
+    covariate: PerPopulation | None = None,
     *,
-    pool_chromosomes: Any = None,
+    pool_chromosomes: PerPopulation | None = None,
     ancestral_shape: float = 1.0,
-    whitening: str = "symmetric",
+    whitening: Whitening = "symmetric",
     draws: int = 200,
     seed: int = 1,
-    adjust_for: Any = None,
+    adjust_for: PerPopulation | None = None,
 ) -> pd.Series | pd.DataFrame:
-    """For each SNP, the mean of `function(x, y)` over draws from the null posterior.
+    """Average a statistic of your own over draws of each SNP's standardised frequencies.
 
-    `x` is one draw of the standardised frequencies X, and `y` is Y′, or None with no covariate. A
-    function that returns a number gives a series; one that returns a vector gives a data frame.
+    Parameters
+    ----------
+    function : callable
+        Called as ``function(x, y)``, where `x` is one draw of the standardised frequencies X from the null
+        posterior, and `y` is the standardised covariate Y′, or None. It returns a number or a vector.
+    alt, total : DataFrame or array, shape (SNPs, populations)
+        Copies or reads of the ALT allele, and of both alleles together.
+    omega : DataFrame or array, shape (populations, populations)
+        The covariance Ω, as from `estimate_omega` or `results/omega.tsv`.
+    covariate : Series or array, shape (populations,), optional
+        It may have no gaps.
+    pool_chromosomes : int, Series or array, optional
+        The size of each pool, which makes its counts reads. NaN marks a population of individuals.
+    ancestral_shape : float
+        The a of the ancestral frequency's Beta(a, a) prior, as from `estimate_omega`. At 1 it is uniform.
+    whitening : {"symmetric", "cholesky"}
+        Which root of Ω standardises the frequencies. Bayenv2's is "cholesky".
+    draws : int
+        How many draws to average over, for each SNP.
+    seed : int
+        Seeds every random step.
+    adjust_for : Series, DataFrame or array, optional
+        Variables whose effects are ignored, such as a batch coded 0 and 1. Laid out like `covariate`.
+
+    Returns
+    -------
+    Series or DataFrame
+        A row per SNP, and a column for each element if `function` returns a vector.
+
+    Examples
+    --------
+    >>> omega, shape = estimate_omega(alt, total)
+    >>> products = posterior_mean(np.dot, alt[:5], total[:5], omega, temperature, ancestral_shape=shape)
+    >>> int(products.abs().idxmax())
+    0
     """
     check_settings(followup={"draws": draws}, seed=seed)
     counts = CountFrames.of(alt, total)
@@ -256,11 +485,35 @@ def posterior_mean(
     return pd.Series(table, counts.snps) if table.ndim == 1 else pd.DataFrame(table, counts.snps)
 
 
-def genetic_offset(alt: Any, total: Any, covariates: Any, scenario: Any, *, seed: int = 1) -> Offsets:
-    """The tables of `results/offset` for a change from `covariates` to `scenario`, which are laid out alike.
+def genetic_offset(
+    alt: Matrix, total: Matrix, covariates: PerPopulation, scenario: PerPopulation, *, seed: int = 1
+) -> Offsets:
+    """Compute how far each population's allele frequencies would have to move to suit a new environment.
 
-    Give the SNPs in the genome's order, since linked neighbours count together. A population with
-    NaN gets no offset.
+    Parameters
+    ----------
+    alt, total : DataFrame or array, shape (SNPs, populations)
+        Copies or reads of the ALT allele, and of both alleles together.
+        Give the SNPs in the genome's order, since linked neighbours count together.
+    covariates, scenario : Series, DataFrame or array, shape (populations,) or (populations, covariates)
+        The environment today, and the new one. A population with NaN gets no offset.
+    seed : int
+        Seeds every random step.
+
+    Returns
+    -------
+    offsets : DataFrame
+        A row per population, as in `results/offset/SCENARIO.tsv`.
+    importance : DataFrame
+        A row per covariate.
+    seed_sources : DataFrame
+        For each site, the five populations that fit its new environment best.
+
+    Examples
+    --------
+    >>> warmer = temperature + [1, 1, 1, 1, 1, 1, 1, 3]
+    >>> genetic_offset(alt, total, temperature, warmer).offsets["offset"].idxmax()
+    'H'
     """
     check_settings(seed=seed)
     counts = CountFrames.of(alt, total)

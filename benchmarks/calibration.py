@@ -1,4 +1,4 @@
-"""How often neutral SNPs come out significant. Prints the tables of docs/significance.md.
+"""How often neutral SNPs come out significant. Prints the tables of docs/reference/significance.md.
 
 python -m benchmarks.calibration model       SNPs simulated under the model, through the workflow
 python -m benchmarks.calibration histories   coalescent histories that break the model, likewise
@@ -204,7 +204,7 @@ def tail(folder: Path, rng: np.random.Generator, samples: int = 50) -> None:
         for name, model in cases.items():
             covariates = np.array([np.resize(COVARIATES["patchy"], len(model.omega))])
             tests = plan_tests(["xtx", "association", "selection"], {"y": covariates[0]}, {"y": "y"})
-            kinds = [test.kind for test in tests]
+            kinds = [test.test_type for test in tests]
             counts = [neutral_counts(rng, model, SNPS) for _ in range(samples)]
             maf = np.array([minor_allele_frequency(*part) for part in counts])
             # These statistics come from the fit, so few draws will do.

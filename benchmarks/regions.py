@@ -1,4 +1,4 @@
-"""How well the regions' ranking finds planted loci among linked SNPs. Prints the table of docs/regions.md."""
+"""Measures how well the regions find planted loci among linked SNPs, for docs/reference/regions.md."""
 
 import argparse
 import tempfile

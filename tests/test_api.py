@@ -24,8 +24,53 @@ def study():
 
 
 def test_the_documented_examples():
-    outcome = doctest.testfile(str(ROOT / "docs" / "api.md"), module_relative=False, encoding="utf-8")
+    outcome = doctest.testfile(str(ROOT / "docs/reference/api.md"), module_relative=False, encoding="utf-8")
     assert outcome.attempted > 10 and not outcome.failed
+
+
+def test_every_function_has_an_example_that_holds(monkeypatch):
+    monkeypatch.chdir(ROOT / "tests" / "release")
+    examples = {found.name.rpartition(".")[2]: found for found in doctest.DocTestFinder().find(api)}
+    shared, runner = examples["api"], doctest.DocTestRunner()
+    assert not runner.run(shared, clear_globs=False).failed
+    for name in set(api.__all__) - {"InputError"}:
+        examples[name].globs |= shared.globs
+        outcome = runner.run(examples[name])
+        assert outcome.attempted and not outcome.failed, name
+
+
+def test_find_loci_keeps_a_study_of_pools_with_its_positions_and_names(tmp_path):
+    alt, total = api.read_counts(ROOT / "tests/release/pools/results/counts.tsv.gz")
+    sites = pd.read_csv(ROOT / "tests/release/pools/populations.tsv", sep="\t", index_col=0).iloc[::-1]
+    config = {
+        "calibration": {"null_snps": 0},
+        "omega": {"estimator": "moments"},
+        "model": {"ancestral_shape": 1},
+    }
+    pools = {"pool_chromosomes": sites["pool_chromosomes"]}
+    with pytest.warns(UserWarning, match="control SNPs"):
+        found = api.find_loci(alt, total, sites["temperature"], config=config, folder=tmp_path, **pools)
+    assert set(found.tests) == {"xtx", "association/temperature", "selection/temperature"}
+    table = found.tests["association/temperature"].set_index(["chrom", "pos", "id"])
+    omega = pd.read_csv(tmp_path / "results/omega.tsv", sep="\t", index_col=0)
+    scanned = api.scan(alt, total, omega, sites["temperature"], **pools)
+    assert table.index.equals(scanned.index)
+    np.testing.assert_allclose(table[["log10_bf", "beta"]], scanned[["log10_bf", "beta"]], atol=2e-3)
+    with pytest.raises(api.InputError, match="not empty"):
+        api.find_loci(alt, total, folder=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"variants": "other.vcf"}, "may not set"),
+        ({"filtres": {}}, "filtres"),
+        ({"omega": {"file": "absent.tsv"}}, "absent.tsv"),
+    ],
+)
+def test_find_loci_refuses_a_bad_config(study, config, message):
+    with pytest.raises(api.InputError, match=message):
+        api.find_loci(study["alt"], study["total"], config=config)
 
 
 def test_frames_join_by_name_and_arrays_by_order(study):

@@ -29,7 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-i", dest="input", required=True, metavar="SNPSFILE", help="allele counts, two lines per SNP")
     add("-p", dest="populations", required=True, type=_between(int, 2, MAX_POPULATIONS), help="how many")
-    add("-k", dest="iterations", type=_between(int, 1, 10**9), default=100_000, help="too few do no harm")
+    add(
+        "-k",
+        dest="iterations",
+        type=_between(int, 1, 10**9),
+        default=100_000,
+        help="iterations. With -t, values up to 100,000 all give the same result",
+    )
     add("-r", dest="seed", type=int, default=1, help="any whole number (default: 1)")
     add("-x", dest="pools", action="store_true", help="the counts are reads from pools; needs -s")
     add("-s", dest="sizes", metavar="SAMPLEFILE", help="chromosomes per pool")

@@ -25,7 +25,7 @@ def _bed_spans(path: str) -> Iterator[tuple[str, int, int]]:
     if not Path(path).is_file():
         raise InputError("No such file of regions.", "Check the path under `filters`.", path)
     spans = 0
-    for lines in TextFile(path, typed=True).chunks():
+    for lines in TextFile(path, allow_missing_newline=True).chunks():
         for number, line in lines.numbered():
             if _BED_HEADER.match(line):
                 continue

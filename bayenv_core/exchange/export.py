@@ -68,7 +68,7 @@ def export_study(study: Study, results: Path, program: str, folder: Path) -> dic
     design, table = study.design, results / "counts.tsv.gz"
     if not table.exists():
         raise InputError("There are no counts yet.", "Run the study first, with `bayenv run`.", table)
-    if is_likelihood_table(read_head(str(table), typed=True)):
+    if is_likelihood_table(read_head(str(table), allow_missing_newline=True)):
         advice = "To export counts, run the study from a VCF with `genotypes: calls`."
         raise InputError("It holds genotype likelihoods, which these files have no place for.", advice, table)
     if any(design.are_pools) and not all(design.are_pools):

@@ -24,13 +24,13 @@ def _refitted(scans: Scans, tests: Sequence[Test], model: Model, seed: int) -> d
     count = min(store.snps, int(np.clip(store.snps / _ONE_IN, _FEWEST, _MOST)))
     rows = np.sort(rng.choice(store.snps, count, replace=False))
     covariates = covariates_of(tests)
-    test_types, snps = list(dict.fromkeys(test.kind for test in tests)), store.take(rows)
+    test_types, snps = list(dict.fromkeys(test.test_type for test in tests)), store.take(rows)
     sampling = Sampling(seed, tolerance=0)
     full = measure(snps.observed, model, test_types, np.array(list(covariates.values())), sampling)
     gaps = []
     for test in tests:
         stored = np.concatenate([scans.records.read(test, row, row + 1) for row in rows])
-        fitted = full[test.kind.name][:, test.number]
+        fitted = full[test.test_type.name][:, test.number]
         comparable = np.maximum(stored["diagnostic"], fitted["diagnostic"]) == Diagnostic.OK
         gaps.append(np.abs(stored["log10_bf"] - fitted["log10_bf"])[comparable])
     if not len(errors := np.concatenate(gaps)):
@@ -55,9 +55,9 @@ def _draws_gap(scans: Scans, test: Test) -> dict[str, float]:
 def audit(scans: Scans, tests: Sequence[Test], model: Model, sampling: Sampling) -> dict[str, Any]:
     """Return the measured errors of the Bayes factors and of XᵀX, with a warning for any that is large."""
     fast = tests if sampling.sampler == "fast" else []
-    bf_tests = [test for test in fast if test.kind.is_bayes_factor]
+    bf_tests = [test for test in fast if test.test_type.is_bayes_factor]
     refitted = _refitted(scans, bf_tests, model, sampling.seed) if bf_tests else None
-    draws = next((_draws_gap(scans, test) for test in fast if "xtx_gap" in test.kind.unprinted), None)
+    draws = next((_draws_gap(scans, test) for test in fast if "xtx_gap" in test.test_type.unprinted), None)
     warnings = []
     if refitted and refitted["rms"] > RMS_LIMIT:
         warnings.append(

@@ -27,7 +27,8 @@ def count_hits(
             "covariate": str(test.covariate),
             "kind": origin,
             "candidates": sum(
-                int(test.kind.is_candidate(table.columns(*s), cutoffs).sum()) for s in table.store.spans()
+                int(test.test_type.is_candidate(table.columns(*s), cutoffs).sum())
+                for s in table.store.spans()
             ),
             "bf_above_100": int(histogram.counts[histogram.values > DECISIVE_LOG10_BF].sum()),
             **({"significant": table.significant(cutoffs.fdr)} if table.calibrated else {}),

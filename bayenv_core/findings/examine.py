@@ -74,7 +74,7 @@ def _write_loci(
     columns = loci_table(
         loci, q, [test_types for _, test_types in found], checks, evidence, store, context.genes
     )
-    families = np.array([test.kind.family for test in finders], object)
+    families = np.array([test.test_type.family for test in finders], object)
     associated, unflagged = families == ENVIRONMENT, np.array([not own for own in flags], bool)
     order = np.lexsort((~associated, ~unflagged))
     write_sheet(target, select(columns, order))
@@ -90,7 +90,7 @@ def _write_loci(
     drawn = {
         "family": families,
         "counts": leads.counts,
-        "place": context.genome.places(sites["contig"], sites["pos"]),
+        "plot_x": context.genome.plot_x(sites["contig"], sites["pos"]),
     }
     listed = records_of(select(columns | checks | drawn, order[:LISTED_LOCI]))
     for row, number in zip(listed, order, strict=False):
@@ -100,7 +100,7 @@ def _write_loci(
         own = [
             test for test in evidence.tests if test.covariate == row["lead_covariate"] and associated[number]
         ]
-        test = max(own, key=lambda test: test.kind.weight, default=finders[number])
+        test = max(own, key=lambda test: test.test_type.weight, default=finders[number])
         row["close_up"] = close_up(loci[number], test, scans, background, contigs, context.genes)
     return {
         "by_family": Counter(families[unflagged].tolist()),
@@ -156,7 +156,7 @@ def write_findings(
         ends = [
             store.at(rows, store.index) for rows in (background.blocks.starts, background.blocks.stops - 1)
         ]
-        blocks = np.column_stack([genome.places(sites["contig"], sites["pos"]) for sites in ends])
+        blocks = np.column_stack([genome.plot_x(sites["contig"], sites["pos"]) for sites in ends])
         np.savez(summaries / "genome.npz", edges=genome.edges, origin=genome.origin, blocks=blocks)
         about = {"snps": store.snps, "contigs": store.contigs.tolist(), "has_positions": store.has_positions}
         write_json(summaries / "genome.json", about)

@@ -60,7 +60,7 @@ def leave_one_out(
 
     A normal approximation picks the `tried` likeliest populations, and the SNP is rescanned without each.
     """
-    test_type, populations = test.kind, observed.populations
+    test_type, populations = test.test_type, observed.populations
     known = test.taking_part(populations)
     known_model, known_snps = model.of_populations(known), observed.of_populations(known)
     alternative = test_type.alternative(known_model, test.of_populations(known).values)

@@ -25,7 +25,7 @@ class Genome:
         # The position on the first contig at which the axis starts.
         self.origin = self.first[0] - self._gap / 2
 
-    def places(self, contigs: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    def plot_x(self, contigs: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """Return the x coordinate of each site, given its contig's number and its position in bases."""
         within = positions.clip(self.first[contigs], self.last[contigs]) - self.first[contigs]
         return np.asarray(self.edges[contigs] + self._gap / 2 + within)

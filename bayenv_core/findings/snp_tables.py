@@ -7,7 +7,7 @@ from bayenv_core.findings.ranking.ranked import RankedTable
 from bayenv_core.findings.ranking.ranking import Ranking
 from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.printing.columns import Columns, text_of
-from bayenv_core.printing.sheets import inert
+from bayenv_core.printing.sheets import escape_formulas
 from bayenv_core.printing.tabix import indexed_table
 from bayenv_core.scans.test_types.base import Test
 from bayenv_core.variants.blocks.snps import SnpBlock
@@ -19,7 +19,7 @@ def snp_columns(block: SnpBlock) -> Columns:
 
 def _write_table(table: RankedTable, path: PathArg) -> None:
     def columns(start: int, stop: int) -> Columns:
-        return inert(snp_columns(table.store.read(start, stop))) | table.columns(start, stop)
+        return escape_formulas(snp_columns(table.store.read(start, stop))) | table.columns(start, stop)
 
     with indexed_table(path, list(columns(0, 0))) as write:
         for span in table.store.spans():

@@ -68,7 +68,7 @@ class _TablePass:
     """Accumulates one test's counts, top SNPs, region sums and plotted points as its SNPs are read."""
 
     def __init__(self, context: Context, table: RankedTable) -> None:
-        self.context, self.table, self.kind = context, table, table.test.kind
+        self.context, self.table, self.test_type = context, table, table.test.test_type
         heights = table.histogram.quantile(0), table.histogram.quantile(1)
         genome = 0, context.genome.edges[-1]
         self.scatters = {
@@ -91,11 +91,11 @@ class _TablePass:
         """Return the annotated rows of the `chosen` SNPs, and update the counts and lists of top SNPs."""
         context, table, snps = self.context, self.table, block[chosen]
         rows = snp_columns(snps) | select(columns, chosen)
-        if self.kind.per_covariate and self.kind.is_bayes_factor:
+        if self.test_type.per_covariate and self.test_type.is_bayes_factor:
             rows |= leave_one_out_columns(snps, rows, table, context.model, context.settings.sampling)
             self.counts["carried"] += int((rows["one_population"] == "yes").sum())
         sampling = context.settings.sampling
-        rows |= self.kind.annotate(
+        rows |= self.test_type.annotate(
             table.test, context.model, sampling.seed, partial(rescan, snps.observed, context.model, sampling)
         )
         if context.genes is not None:
@@ -106,9 +106,11 @@ class _TablePass:
             self.counts["significant_candidates"] += int((significant & chosen).sum())
         in_tail = columns[f"{table.prefix}_rank"] <= context.settings.tail
         passed_over = (in_tail | significant if table.calibrated else in_tail) & ~chosen
-        others = select(snp_columns(block) | columns | {"counts": block.counts, "place": plot_x}, passed_over)
+        others = select(
+            snp_columns(block) | columns | {"counts": block.counts, "plot_x": plot_x}, passed_over
+        )
         self.not_robust = _strongest(self.not_robust, others, table.statistic)
-        drawn = {"counts": snps.counts, "place": plot_x[chosen]}
+        drawn = {"counts": snps.counts, "plot_x": plot_x[chosen]}
         self.listed = _strongest(self.listed, rows | drawn, table.statistic)
         return rows
 
@@ -116,15 +118,15 @@ class _TablePass:
         """Process the SNPs from row `start` up to `stop`. Return the rows of all, and of the candidates."""
         table = self.table
         sites, columns = table.store.index(start, stop), table.columns(start, stop)
-        values, chosen = columns[table.statistic], self.kind.is_candidate(columns, self.context.settings)
+        values, chosen = columns[table.statistic], self.test_type.is_candidate(columns, self.context.settings)
         # Rank within frequency bins: the weighted Z weights SNPs by frequency, and would otherwise take
         # the statistic's dependence on frequency for signal.
         self.sums.add(sites, table.histogram.empirical_p(values, columns["maf_bin"] - 1), values)
         self.diagnostics.update(columns["diagnostic"].tolist())
-        plot_x = self.context.genome.places(sites["contig"], sites["pos"])
+        plot_x = self.context.genome.plot_x(sites["contig"], sites["pos"])
         self.scatters["snps"].add(plot_x, values)
         self.scatters["candidates"].add(plot_x[chosen], values[chosen])
-        for name in self.kind.also_ranked:
+        for name in self.test_type.also_ranked:
             self.scatters[name].add(columns[name], values)
             self.scatters[f"{name}_candidates"].add(columns[name][chosen], values[chosen])
         block = table.store.read(start, stop)
@@ -193,7 +195,7 @@ def _write_regions(
         )
 
     plot_x, heights = (
-        context.genome.places(contigs, (scored["start"] + scored["end"]) // 2),
+        context.genome.plot_x(contigs, (scored["start"] + scored["end"]) // 2),
         scored["wza_corrected"],
     )
     scatter = Scatter(
@@ -217,7 +219,7 @@ def _write_regions(
 def examine(context: Context, table: RankedTable) -> Examined:
     """Write one test's candidates, regions, tracks and summary. Return the summary and small p-values."""
     test, stem, tracks = table.test, table.test.stem, context.folders["tracks"]
-    title, examined = test.kind.track_title.format(test.covariate), _TablePass(context, table)
+    title, examined = test.test_type.track_title.format(test.covariate), _TablePass(context, table)
     with (
         strongest_first(context.folders["candidates"] / f"{stem}.tsv", table.statistic) as list_candidates,
         snp_track(tracks / f"{stem}.snps.bedgraph.gz", title, table.statistic) as draw_snps,

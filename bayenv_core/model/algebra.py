@@ -11,7 +11,7 @@ _OfMatrix = TypeVar("_OfMatrix", bound=Callable[..., Any])
 _KEPT_RESULTS = 4  # a job may alternate between two models, each in float32 and float64
 
 
-def remembered(function: _OfMatrix) -> _OfMatrix:
+def cached_by_matrix(function: _OfMatrix) -> _OfMatrix:
     """Cache a function of a matrix, keyed on the matrix's values. Callers must not change the result."""
     known: deque[tuple[np.ndarray, tuple[Hashable, ...], Any]] = deque(maxlen=_KEPT_RESULTS)
 
@@ -30,23 +30,23 @@ def remembered(function: _OfMatrix) -> _OfMatrix:
     return cast(_OfMatrix, recall)
 
 
-@remembered
+@cached_by_matrix
 def inverse(omega: np.ndarray) -> np.ndarray:
     return np.linalg.inv(omega)
 
 
-@remembered
+@cached_by_matrix
 def cholesky(omega: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(omega)
 
 
-@remembered
+@cached_by_matrix
 def condition_number(omega: np.ndarray) -> float:
     variances = np.abs(np.linalg.eigvalsh(omega))
     return float(variances.max() / variances.min())
 
 
-@remembered
+@cached_by_matrix
 def whitener(omega: np.ndarray, whitening: str) -> np.ndarray:
     """Return W, with W Ω Wᵀ = I: the inverse of Ω's Cholesky factor, or of its symmetric square root."""
     if whitening == "cholesky":

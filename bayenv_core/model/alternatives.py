@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayenv_core.model.algebra import remembered
+from bayenv_core.model.algebra import cached_by_matrix
 from bayenv_core.model.components import main_components
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import standardize
@@ -43,7 +43,7 @@ def linear_effect(covariates: np.ndarray) -> Alternative:
     return Alternative(standardize(covariates)[:, None, None, :])
 
 
-@remembered
+@cached_by_matrix
 def _powers(omega: np.ndarray) -> np.ndarray:
     """Return Ω̃^γ for each γ above 0, where Ω̃ is Ω with its rows and columns centred."""
     centred = omega - omega.mean(axis=0) - omega.mean(axis=1, keepdims=True) + omega.mean()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.model.algebra import remembered
+from bayenv_core.model.algebra import cached_by_matrix
 
 # Up to this many populations (a rule of thumb), the paper's unrestricted Ω costs little more than factors.
 MOST_UNFACTORED_POPULATIONS = 60
@@ -45,7 +45,7 @@ def _shared_variances(correlations: np.ndarray) -> np.ndarray | None:
     return shared
 
 
-@remembered
+@cached_by_matrix
 def factors_of(omega: np.ndarray) -> Factors | None:
     """Recover Ω's factors. Returns None unless J is large and Ω has that form exactly, with k < J/3."""
     if len(omega) <= MOST_UNFACTORED_POPULATIONS:

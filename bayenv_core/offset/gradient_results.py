@@ -15,7 +15,7 @@ from bayenv_core.limits import LEAST_OFFSET_POPULATIONS
 from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.offset.effects import beyond
 from bayenv_core.offset.gradients import Gradients, fit_gradients
-from bayenv_core.offset.maps import BandPlaces, Coordinates, Picture, View, bands_at
+from bayenv_core.offset.maps import BandSources, Coordinates, Picture, View, bands_at
 from bayenv_core.printing.small_tables import write_frame
 from bayenv_core.rasters.warping import new_geotiff, on_grid, windows
 
@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 def _write_maps(
     gradients: Gradients,
     sampled: np.ndarray,
-    band_sources: BandPlaces,
+    band_sources: BandSources,
     coordinates: Coordinates,
     files: list[Path],
 ) -> list[Picture]:
@@ -51,7 +51,7 @@ def write_gradients(
     findings: PathArg,
     drift: np.ndarray,
     covariates: Mapping[str, Sequence[float | None]],
-    bands: BandPlaces,
+    bands: BandSources,
     coordinates: Coordinates,
     results: PathArg,
     summaries: PathArg,

@@ -19,7 +19,7 @@ _MARGIN = 0.5  # the picture's margin on each side, as a share of the sites' ext
 _LEAST_MARGIN_CELLS = 30
 
 Coordinates = Sequence[Sequence[float] | None]
-BandPlaces = Mapping[str, Sequence[Any]]  # each covariate's file and band
+BandSources = Mapping[str, Sequence[Any]]  # each covariate's file and band
 
 
 class Picture(NamedTuple):
@@ -90,7 +90,7 @@ class View:
         return Picture(self.values, self.extrapolates, extent, sites, aspect, unit, self.cells, self.masked)
 
 
-def bands_at(sources: BandPlaces) -> dict[str, Band]:
+def bands_at(sources: BandSources) -> dict[str, Band]:
     """Look up each covariate's raster band from its file and band number."""
     bands = {
         (band.raster.path, band.index): band for band in list_bands({path for path, _ in sources.values()})

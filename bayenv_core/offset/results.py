@@ -11,7 +11,7 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg
 from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.offset.effects import Effects, fit_effects
-from bayenv_core.offset.maps import BandPlaces, Coordinates, bands_at, write_maps
+from bayenv_core.offset.maps import BandSources, Coordinates, bands_at, write_maps
 from bayenv_core.offset.tables import importance_table, population_table, seed_table
 from bayenv_core.printing.small_tables import write_frame
 from bayenv_core.rasters.sampling import kilometres
@@ -92,7 +92,7 @@ def write_scenario(
 
 def write_scenario_maps(
     effects_file: PathArg,
-    bands: Sequence[BandPlaces],
+    bands: Sequence[BandSources],
     coordinates: Coordinates,
     targets: Mapping[str, PathArg],
 ) -> None:

@@ -19,7 +19,7 @@ from bayenv_core.omega.estimation.convergence import Convergence
 from bayenv_core.omega.estimation.estimate import (
     ChainPlan,
     OmegaEstimate,
-    estimate_both,
+    estimate_omega_and_shape,
     estimate_shape,
 )
 from bayenv_core.omega.estimation.prior import without_prior
@@ -84,7 +84,7 @@ def estimate_structure(
         found = estimate_shape(counts, read_omega(omega_file, design), estimator, sampling)
     else:
         shape = None if ancestral_shape == "estimate" else float(ancestral_shape)
-        found = estimate_both(counts, shape, estimator, sampling)
+        found = estimate_omega_and_shape(counts, shape, estimator, sampling)
     _log(found)
     account = _account(found) | {"sampling_variances": counts.sampling_variances().tolist()}
     with atomic(target) as scratch, scratch.open("wb") as file:
@@ -123,7 +123,7 @@ def conclude_omega(
     write_json(account_file, account)
 
 
-def fix_model(
+def write_model(
     omega_table: PathArg,
     account_file: PathArg,
     design: Design,

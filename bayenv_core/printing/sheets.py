@@ -20,7 +20,7 @@ def _as_text(names: np.ndarray) -> np.ndarray:
     return names  # the usual case, and far quicker
 
 
-def inert(columns: Columns) -> Columns:
+def escape_formulas(columns: Columns) -> Columns:
     """Escape the text cells that a spreadsheet would run as formulas."""
     return {name: values if is_numeric(values) else _as_text(values) for name, values in columns.items()}
 
@@ -33,7 +33,7 @@ def write_sheet(path: Path, columns: Columns) -> None:
     with path.open("wb") as file:
         file.write(_header(columns))
         for start in range(0, len(next(iter(columns.values()))), _BATCH_ROWS):
-            file.write(text_of(inert(select(columns, slice(start, start + _BATCH_ROWS)))))
+            file.write(text_of(escape_formulas(select(columns, slice(start, start + _BATCH_ROWS)))))
 
 
 @contextmanager
@@ -49,7 +49,7 @@ def strongest_first(path: Path, statistic: str) -> Iterator[Callable[[Columns], 
     def write(columns: Columns) -> None:
         nonlocal header
         header = _header(columns)
-        lines = [f"{line}\n".encode() for line in lines_of(inert(columns))]
+        lines = [f"{line}\n".encode() for line in lines_of(escape_formulas(columns))]
         waiting.writelines(lines)
         strengths.append(columns[statistic])
         lengths.append(np.fromiter(map(len, lines), np.int64))

@@ -22,7 +22,7 @@ class Heterozygosity(Check):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        populations = setting.controls.homes
+        populations = setting.controls.population_numbers
         if not len(populations):
             self.missing = "individuals' genotypes"
             return
@@ -37,7 +37,7 @@ class Heterozygosity(Check):
 
     def _frequencies(self, snps: Snps) -> np.ndarray:
         """Return the ALT frequency in each individual's population: (snps, individuals)."""
-        own = snps.frequencies[:, snps.homes]
+        own = snps.frequencies[:, snps.population_numbers]
         return np.nan_to_num(np.nanmean(own, axis=1, keepdims=True) + 0 * own if self._as_one else own)
 
     def _terms(self, snps: Snps) -> np.ndarray:

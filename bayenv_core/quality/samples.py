@@ -67,7 +67,7 @@ def _to_centres(pairs: Pairs, populations: np.ndarray) -> np.ndarray:
     return np.where(counts >= _LEAST_SIZE - 1, sums / np.maximum(counts, 1) - spread / 2, np.nan)
 
 
-def strangers(genotypes: np.ndarray, pairs: Pairs, homes: np.ndarray) -> list[tuple[int, int]]:
+def misassigned_individuals(genotypes: np.ndarray, pairs: Pairs, homes: np.ndarray) -> list[tuple[int, int]]:
     """Return (individual, population) for each that fits another population far better than its own."""
     to_centre, found = _to_centres(pairs, homes), []
     for individual in np.flatnonzero(np.isfinite(to_centre[np.arange(len(homes)), homes])):
@@ -131,7 +131,7 @@ def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str]:
         )
     if strays := [
         f"{named(individual)} fits {populations[other]}"
-        for individual, other in strangers(genotypes, pairs, homes)
+        for individual, other in misassigned_individuals(genotypes, pairs, homes)
     ]:
         warnings.append(
             f"These samples fit another population far better than their own: {some(strays)}. They may be "

@@ -12,7 +12,7 @@ def _genotype_probabilities(snps: Snps) -> np.ndarray:
     """Return the (snps, individuals, 3) posterior probabilities of the genotypes, or 0 with no data."""
     if not snps.likelihoods:
         return np.asarray(snps.chances * snps.typed[:, :, None])
-    p = np.nan_to_num(snps.frequencies[:, snps.homes]).clip(1e-3, 1 - 1e-3)
+    p = np.nan_to_num(snps.frequencies[:, snps.population_numbers]).clip(1e-3, 1 - 1e-3)
     weights = snps.chances * np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2], axis=2)
     return np.asarray(weights / weights.sum(axis=2, keepdims=True) * snps.typed[:, :, None])
 
@@ -56,7 +56,7 @@ class Sex(Check):
 
     def faults(self, snps: Snps, covariate: np.ndarray | None) -> dict[str, np.ndarray]:
         assert self.setting.sexes is not None
-        strata = snps.homes
+        strata = snps.population_numbers
         if not mostly_mixed(strata, self.setting.sexes):  # then group populations with similar covariates
             values = np.zeros(len(strata)) if covariate is None else np.nan_to_num(covariate)[strata]
             strata = np.searchsorted(np.sort(values), values) * _STRATA // len(values)

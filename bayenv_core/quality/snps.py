@@ -48,7 +48,7 @@ class Snps:
         return np.asarray(self.counts[:, :, 1] / np.where(self.totals > 0, self.totals, np.nan))
 
     @cached_property
-    def homes(self) -> np.ndarray:
+    def population_numbers(self) -> np.ndarray:
         """Each individual's population. Empty for pools, and for counts with no individuals behind them."""
         if self.likelihoods:
             return np.arange(len(self.likelihoods.sizes)).repeat(self.likelihoods.sizes)
@@ -71,7 +71,7 @@ class Snps:
     def by_population(self, values: np.ndarray) -> np.ndarray:
         """(snps, individuals) → the sums over each population, (snps, J)."""
         return np.asarray(
-            values @ (self.homes[:, None] == np.arange(self.counts.shape[1])).astype(np.float32)
+            values @ (self.population_numbers[:, None] == np.arange(self.counts.shape[1])).astype(np.float32)
         )
 
 

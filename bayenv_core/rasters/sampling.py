@@ -70,7 +70,7 @@ def cell_kilometres(raster: Raster, at: tuple[float, float]) -> np.ndarray:
     return np.nan_to_num(_distances(raster, at, [at[0] + 1, at[0]], [at[1], at[1] + 1]))
 
 
-def read_place(raster: Raster, dataset: Any, bands: Sequence[int], at: tuple[float, float]) -> Reading:
+def read_point(raster: Raster, dataset: Any, bands: Sequence[int], at: tuple[float, float]) -> Reading:
     """Read the bands at the (column, row) `at`. An empty cell takes the nearest value within reach."""
     column, row = map(math.floor, at)
     values = read_cells(raster, dataset, bands, ((row, row + 1), (column, column + 1)))[:, 0, 0]

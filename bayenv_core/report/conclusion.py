@@ -53,7 +53,7 @@ class Conclusion:
     def _all_excluded(self) -> bool:
         """Return whether every test of the environment (or, with none, every test) is excluded."""
         outcomes = self.findings.outcomes
-        asked = [outcome for outcome in outcomes if outcome.test.kind.family == ENVIRONMENT] or outcomes
+        asked = [outcome for outcome in outcomes if outcome.test.test_type.family == ENVIRONMENT] or outcomes
         return all(outcome.summary["barred"] for outcome in asked)
 
     def _what_they_follow(self) -> str:
@@ -92,7 +92,7 @@ class Conclusion:
         """Return the first sentence: how many loci were found, and what they follow."""
         findings, flagged = self.findings, self._flagged_clause()
         others = some(
-            [f"“{test_type.title}”" for test_type in findings.by_kind if test_type.family != ENVIRONMENT]
+            [f"“{test_type.title}”" for test_type in findings.by_test_type if test_type.family != ENVIRONMENT]
             or [""]
         )
         unexplained = findings.locus_count - findings.flagged_count - self._associated
@@ -134,7 +134,7 @@ class Conclusion:
         without_loci = [
             outcome
             for outcome in findings.outcomes
-            if not findings.locus_count or (outcome.test.kind.family == ENVIRONMENT and not associated)
+            if not findings.locus_count or (outcome.test.test_type.family == ENVIRONMENT and not associated)
             if outcome not in self._excluded_tests
         ]
         passing = f"q < {self.config['candidates']['fdr']:g}"
@@ -219,7 +219,7 @@ class Conclusion:
             return [self._found(), self._error_rate(), *self._lineage_sentences(), self._trust()]
         return [
             "Nothing can be called significant: no null SNPs were simulated, so there are no p- or q-values.",
-            "The SNPs are ranked, but a ranking has a top even where nothing is selected: raise "
+            "The SNPs are ranked, but some rank highest even where nothing is selected: raise "
             "calibration.null_snps to test them.",
             self._trust(),
         ]

@@ -8,7 +8,7 @@ from bayenv_core.model.spec import Model
 from bayenv_core.omega.estimation.record import burn_in
 from bayenv_core.report.covariate_figures import alike_together, correlations_figure, whitening_figure
 from bayenv_core.report.flag_figures import flags_figure, pictured_flags
-from bayenv_core.report.loci_figures import evidence_figure, loci_figure, site_places, sites_figure
+from bayenv_core.report.loci_figures import evidence_figure, loci_figure, site_coordinates, sites_figure
 from bayenv_core.report.saving import save
 from bayenv_core.report.scan_figures import TestTypeFigure
 from bayenv_core.report.structure_figures import cluster, convergence_figure, omega_figure
@@ -29,7 +29,7 @@ def draw_study(
         figure = loci_figure(findings, study, cluster(model.drift)[0])
         pictures["loci"] = save(figure, folder, "loci", vectors=True)
     figures = {}
-    if findings.loci and (coordinates := site_places(study)) is not None:
+    if findings.loci and (coordinates := site_coordinates(study)) is not None:
         figures["loci_sites"] = sites_figure(findings.loci, study, coordinates)
     if flagged := pictured_flags(findings.loci):
         figures["flags"] = flags_figure(flagged)
@@ -51,7 +51,7 @@ def draw_tests(
 ) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
     """Save every test's figure. Return data URLs for those `shown`, and each test type's panel letters."""
     pictures, letters = {}, {}
-    for test_type, outcomes in findings.by_kind.items():
+    for test_type, outcomes in findings.by_test_type.items():
         figure = TestTypeFigure(outcomes, findings, summaries, config)
         letters[test_type.name] = figure.letters
         for outcome in outcomes:

@@ -37,7 +37,7 @@ _FREQUENCIES = colormaps["viridis"], Normalize(0, 1)
 _EVIDENCE = ListedColormap(colormaps["Oranges"](np.linspace(0, 0.8, 32)))
 
 
-def site_places(study: Study) -> np.ndarray | None:
+def site_coordinates(study: Study) -> np.ndarray | None:
     """Return the (populations, 2) longitudes and latitudes, NaN where unknown.
 
     Returns None if there are fewer than two distinct sites to draw.
@@ -113,7 +113,7 @@ def loci_figure(findings: Findings, study: Study, order: Sequence[int]) -> Figur
 
     `order` lists the populations' indices in the order of the figure of Ω.
     """
-    loci, labels = findings.loci[:CLOSE_UPS], {o.test.stem: o.test.kind.label for o in findings.outcomes}
+    loci, labels = findings.loci[:CLOSE_UPS], {o.test.stem: o.test.test_type.label for o in findings.outcomes}
     figure = new_figure(_ROW_HEIGHT * len(loci))
     for number, locus in enumerate(loci):
         top = 0.27 + number * _ROW_HEIGHT

@@ -154,7 +154,7 @@ def write_report(
     findings, populations = read_findings(Path(sources.findings), tests, study), study.design.populations
     records, omega = read_json(sources.records), read_json(sources.omega)
     genes = read_json(sources.genes) if sources.genes else {"notes": [], "warnings": []}
-    telling = shortlists.telling_covariates(findings)
+    telling = shortlists.top_covariates(findings)
     shown = shortlists.shown_outcomes(findings, telling)
 
     with atomic(figures) as folder, figure_style():

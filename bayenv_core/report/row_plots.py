@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.model.spec import Model
-from bayenv_core.report.loci_figures import site_places
+from bayenv_core.report.loci_figures import site_coordinates
 from bayenv_core.report.structure_figures import cluster
 from bayenv_core.report.summaries import Row
 from bayenv_core.study.design import Study
@@ -15,7 +15,7 @@ class RowPlots:
     """Collects the data for each table row's plot while the templates are rendered."""
 
     def __init__(self, study: Study, model: Model) -> None:
-        self._study, self._order, self._coordinates = study, cluster(model.drift)[0], site_places(study)
+        self._study, self._order, self._coordinates = study, cluster(model.drift)[0], site_coordinates(study)
         self._rows: list[dict[str, Any]] = []
 
     @property

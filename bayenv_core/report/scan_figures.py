@@ -50,7 +50,7 @@ def _distinct_peaks(snps: list[Row], apart: float, blocks: np.ndarray) -> list[R
     """Return the first SNP of each peak. SNPs within `apart` bases, or in one block, share a peak."""
 
     def same(one: Row, other: Row) -> bool:
-        first, last = sorted([one["place"], other["place"]])
+        first, last = sorted([one["plot_x"], other["plot_x"]])
         near = one["chrom"] == other["chrom"] and abs(one["pos"] - other["pos"]) <= apart
         return near or any(start <= first and last <= end for start, end in blocks)
 
@@ -68,7 +68,7 @@ class TestTypeFigure:
         self, outcomes: list[Outcome], findings: Findings, folder: Path, config: Mapping[str, Any]
     ) -> None:
         self._test_type, self._findings, self._config, self._folder = (
-            outcomes[0].test.kind,
+            outcomes[0].test.test_type,
             findings,
             config,
             folder,
@@ -141,7 +141,7 @@ class TestTypeFigure:
         full_height = axes.get_xaxis_transform()
         spans = [(start, end - start) for start, end in self._findings.genome.blocks]
         axes.broken_barh(spans, (0, 1), transform=full_height, color=SHADE, linewidth=0.3, zorder=0)
-        positions = [locus["place"] for locus in self._findings.loci]
+        positions = [locus["plot_x"] for locus in self._findings.loci]
         axes.plot(
             positions,
             np.ones(len(positions)),
@@ -177,7 +177,7 @@ class TestTypeFigure:
         significant = [snp for snp in outcome.snps if snp.get(f"{test_type.prefix}_q", 0) < fdr]
         peaks = _distinct_peaks(significant, apart, genome.blocks)
         if peaks:
-            x, y = np.array([[snp["place"], snp[test_type.statistic]] for snp in peaks]).T
+            x, y = np.array([[snp["plot_x"], snp[test_type.statistic]] for snp in peaks]).T
             names = [nickname(snp) or ("" if genome.shows_contigs else snp["chrom"]) for snp in peaks]
             label_points(self._axes["snps"], x, y, names)
 

@@ -11,15 +11,15 @@ _MOST_COVARIATES = 6  # that get their own figures and tables on the page
 _MOST_LEADS = 100  # rows in the table of top SNPs outside the loci
 
 
-def telling_covariates(findings: Findings) -> list[str]:
+def top_covariates(findings: Findings) -> list[str]:
     """Return the covariates to show, ranked by how many loci they fit best, then by their top SNP.
 
     If there are too many, only the best of each group of nearly identical covariates is kept.
     """
     top_snp: dict[str, tuple[float, float]] = {}
     for outcome in findings.outcomes:
-        if outcome.test.kind.per_covariate:
-            p_value = min(map(outcome.chance, outcome.snps), default=1)
+        if outcome.test.test_type.per_covariate:
+            p_value = min(map(outcome.p_or_rank, outcome.snps), default=1)
             top_snp.setdefault(str(outcome.test.covariate), (p_value, -outcome.summary["greatest"]))
     locus_counts = findings.tallies["by_lead_covariate"]
     ranked = sorted(
@@ -34,7 +34,7 @@ def telling_covariates(findings: Findings) -> list[str]:
 def shown_outcomes(findings: Findings, covariates: list[str]) -> list[Outcome]:
     """Return the tests to show, ordered by test type and then as in `covariates`."""
     shown = []
-    for test_type, outcomes in findings.by_kind.items():
+    for test_type, outcomes in findings.by_test_type.items():
         by_covariate = {outcome.test.covariate: outcome for outcome in outcomes}
         shown += [by_covariate[name] for name in covariates] if test_type.per_covariate else outcomes
     return shown
@@ -55,7 +55,7 @@ def _matches_lineage(snp: Row, findings: Findings) -> bool:
 def leads(findings: Findings, window: int) -> list[Row]:
     """Return the top-ranked SNPs that lie more than `window` bases from every locus, best first.
 
-    Each appears once, with its best test as `outcome` and all that rank it high as `kinds` and `covariates`.
+    Each appears once. `outcome` is its best test, and `test_types` and `covariates` all that rank it high.
     """
     if findings.locus_count > len(findings.loci):
         return []  # any of them may lie in a locus that is not listed
@@ -70,14 +70,16 @@ def leads(findings: Findings, window: int) -> list[Row]:
         for snp in outcome.snps:
             near = any(start <= snp["pos"] <= end for start, end in spans[snp["chrom"]])
             if not near and (site := _site(snp)) not in listed and not _matches_lineage(snp, findings):
-                hits_by_site[site].append((outcome.chance(snp), outcome, snp))
+                hits_by_site[site].append((outcome.p_or_rank(snp), outcome, snp))
     ordered = [sorted(seen, key=lambda each: each[0]) for seen in hits_by_site.values()]
     rows = []
     for seen in sorted(ordered, key=lambda seen: (seen[0][0], -len(seen)))[:_MOST_LEADS]:
         (_, outcome, snp), tests = seen[0], [outcome.test for _, outcome, _ in seen]
         type_names = [
-            test_type.name for test_type in findings.by_kind if any(test.kind is test_type for test in tests)
+            test_type.name
+            for test_type in findings.by_test_type
+            if any(test.test_type is test_type for test in tests)
         ]
-        names = dict.fromkeys(test.covariate for test in tests if test.kind.per_covariate)
-        rows.append(snp | {"outcome": outcome, "kinds": type_names, "covariates": list(names)})
+        names = dict.fromkeys(test.covariate for test in tests if test.test_type.per_covariate)
+        rows.append(snp | {"outcome": outcome, "test_types": type_names, "covariates": list(names)})
     return rows

@@ -31,15 +31,15 @@ class Outcome:
     def significant(self) -> int:
         return int(self.summary.get("significant", 0))
 
-    def chance(self, snp: Row) -> float:
+    def p_or_rank(self, snp: Row) -> float:
         """Return the SNP's p-value in this test or, in a run without p-values, its rank."""
-        prefix = self.test.kind.prefix
+        prefix = self.test.test_type.prefix
         return float(snp.get(f"{prefix}_p", snp[f"{prefix}_rank"]) or 1)
 
     @cached_property
     def snps(self) -> list[Row]:
         """The top candidates and the strong SNPs that are not candidates, most significant first."""
-        return sorted([*self.summary["listed"], *self.summary["not_robust"]], key=self.chance)
+        return sorted([*self.summary["listed"], *self.summary["not_robust"]], key=self.p_or_rank)
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,10 @@ class Findings:
         return bool(self.genome.has_positions and regions["tested"] and informative)
 
     @cached_property
-    def by_kind(self) -> dict[TestType, list[Outcome]]:
-        test_types = dict.fromkeys(outcome.test.kind for outcome in self.outcomes)
+    def by_test_type(self) -> dict[TestType, list[Outcome]]:
+        test_types = dict.fromkeys(outcome.test.test_type for outcome in self.outcomes)
         return {
-            test_type: [outcome for outcome in self.outcomes if outcome.test.kind is test_type]
+            test_type: [outcome for outcome in self.outcomes if outcome.test.test_type is test_type]
             for test_type in test_types
         }
 

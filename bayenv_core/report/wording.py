@@ -23,6 +23,8 @@ def small(value: float | None) -> str:
     """Format a small positive number, such as a p-value or a rank, to two significant digits."""
     if value is None:
         return "NA"
+    if value == 0:
+        return "0"
     if value >= 0.001:
         return f"{value:#.2g}"
     digits, exponent = f"{value:.1e}".split("e-")

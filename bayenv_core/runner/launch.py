@@ -5,7 +5,6 @@ import gc
 import itertools
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
 from typing import Any
@@ -16,7 +15,12 @@ from bayenv_core.jobs import runs
 from bayenv_core.jobs.wrapper import explain, keep_freed_memory, use_one_thread
 from bayenv_core.runner.execution import Execution
 from bayenv_core.runner.plan import Plan, checked_plan
-from bayenv_core.runner.quoting import literal
+from bayenv_core.runner.snakemake_internals import (
+    keep_braces_literal,
+    mark_targets_incomplete,
+    require_internals,
+    wrap_execution,
+)
 from bayenv_core.study.design import Design, Study
 
 # A workflow may use ours as a module more than once.
@@ -24,17 +28,8 @@ _study_numbers = itertools.count()
 _register = cache(runs.register)
 
 
-def _leave_incomplete(workflow: Any) -> None:
-    """A cluster job marks its output complete, but only the run records the settings that made it.
-
-    Were the run killed in between, the output would pass for up to date under any config.
-    """
-    with suppress(OSError):
-        for job in workflow.dag.targetjobs if workflow.dag is not None else []:
-            workflow.persistence.started(job)
-
-
 def _plan(workflow: Any, given: Mapping[str, Any]) -> Plan:
+    """The run checks the study and saves the result, which its cluster jobs then load."""
     name = f"plan{next(_study_numbers)}.json"
     if workflow.is_main_process:
         run = _register()
@@ -46,7 +41,7 @@ def _plan(workflow: Any, given: Mapping[str, Any]) -> Plan:
         return checked_plan(workflow, given)
     if runs.lock_is_held(started_by) is False:
         raise InputError("The run that submitted this job has ended.")
-    atexit.register(_leave_incomplete, workflow)
+    atexit.register(mark_targets_incomplete, workflow)
     saved = read_json(started_by / name)
     study = Study(**{**saved["study"], "design": Design(**saved["study"]["design"])})
     return Plan(**{**saved, "study": study})
@@ -57,12 +52,13 @@ def plan_run(workflow: Any, given: Mapping[str, Any]) -> Plan:
     use_one_thread()
     keep_freed_memory()
     try:
+        require_internals(workflow)
         plan = _plan(workflow, given)
     except (InputError, OSError, MemoryError) as error:
         sys.exit(f"Error: {explain(error)}")
     except KeyboardInterrupt:
         sys.exit(130)
-    literal(asdict(plan))
-    gc.freeze()  # spares Snakemake's own searches for garbage the libraries that the check loaded
-    workflow.execute = Execution(workflow, plan).execute
+    keep_braces_literal(asdict(plan))
+    gc.freeze()  # so that the garbage collector need not walk the libraries that the check has loaded
+    wrap_execution(workflow, Execution(workflow, plan).run)
     return plan

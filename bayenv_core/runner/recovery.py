@@ -7,8 +7,7 @@ from typing import Any
 
 from bayenv_core.errors import InputError
 from bayenv_core.jobs import runs
-from bayenv_core.runner.ownership import Ownership
-from bayenv_core.runner.traces import find_traces
+from bayenv_core.runner.snakemake_internals import Ownership, left_by_other_runs
 
 
 def remove(path: Path) -> None:
@@ -27,8 +26,8 @@ def _is_alive(run: Path, own: Path) -> bool:
 
 
 def recover(workflow: Any, ours: Ownership, own_run: Path, dry_run: bool) -> None:
-    """Before Snakemake plans its jobs. Refuses to go on beside a live run."""
-    (locks, unfinished), others = find_traces(workflow, ours), runs.other_runs(own_run)
+    """Clear the locks and unfinished files of runs that have ended. Refuse to go on beside a live one."""
+    (locks, unfinished), others = left_by_other_runs(workflow, ours), runs.other_runs(own_run)
     if alive := [run for run in others if _is_alive(run, own_run)]:
         if locks and not dry_run:
             raise InputError(
@@ -43,7 +42,7 @@ def recover(workflow: Any, ours: Ownership, own_run: Path, dry_run: bool) -> Non
             workflow.dag_settings.force_incomplete = True
         return
     if others:  # one may have ended while it was checked
-        locks, unfinished = find_traces(workflow, ours)
+        locks, unfinished = left_by_other_runs(workflow, ours)
     for output, unmark in unfinished:
         remove(output)
         unmark()

@@ -11,7 +11,7 @@ from bayenv_core.files import PathArg, write_json
 from bayenv_core.jit import cpu_name, lane_count
 from bayenv_core.jobs.progress import note_progress
 from bayenv_core.model.fast.scan import scan
-from bayenv_core.model.float_width import needs_float64
+from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.spec import Diagnostic, Sampling
 from bayenv_core.omega.model_file import load_model
 from bayenv_core.scans.chunks import chunk_rows

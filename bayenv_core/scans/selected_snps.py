@@ -30,7 +30,7 @@ class SelectedSnps(NamedTuple):
 
 def _shifts(rng: np.random.Generator, test: Test, model: Model, ancestral: np.ndarray) -> np.ndarray:
     """Draw the (snps, J) shifts that the alternative adds to the mean of θ."""
-    alternative = test.kind.alternative(model, test.values)
+    alternative = test.test_type.alternative(model, test.values)
     assert alternative is not None, "only a Bayes factor has an alternative"
     (variants,), snps = alternative.directions, len(ancestral)
     shape, chosen = (snps, variants.shape[1]), rng.integers(len(variants), size=snps)
@@ -69,10 +69,10 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
     frequencies = draw_frequencies(rng, ancestral[rows], neutral.drift, shifts[rows])
     drawn = draw_observed(rng, frequencies, like[templates[rows]], neutral.pool_chromosomes)
     varies, sampling = drawn.varies(), Sampling(seed, tolerance=_TOLERANCE)
-    log10_bf = rescan(drawn[varies], neutral, sampling, test.kind, test.values)["log10_bf"][:, 0].astype(
+    log10_bf = rescan(drawn[varies], neutral, sampling, test.test_type, test.values)["log10_bf"][:, 0].astype(
         np.float64
     )
     if np.array_equal(neutral.omega, model.omega):
         return SelectedSnps(log10_bf, log10_bf, weights[varies])
-    scanned = rescan(drawn[varies], model, sampling, test.kind, test.values)["log10_bf"][:, 0]
+    scanned = rescan(drawn[varies], model, sampling, test.test_type, test.values)["log10_bf"][:, 0]
     return SelectedSnps(log10_bf, scanned.astype(np.float64), weights[varies])

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bayenv_core.errors import InputError
-from bayenv_core.rasters.bands import list_bands
+from bayenv_core.rasters.bands import band_listing, list_bands
 from bayenv_core.study.covariates.adjustment import check_adjustment
 from bayenv_core.study.covariates.columns import GroupedTable, Values, read_covariates
 from bayenv_core.study.covariates.from_rasters import read_with_rasters
@@ -16,11 +16,11 @@ from bayenv_core.study.scenarios.reading import read_scenarios
 from bayenv_core.study.scenarios.today import Today
 from bayenv_core.study.tables.coordinates import known_coordinates, read_sites
 from bayenv_core.study.tables.environment import read_if_environment
-from bayenv_core.study.tables.held_samples import absent_populations, named_as_held
 from bayenv_core.study.tables.populations import Populations, pool_chromosomes, read_populations
 from bayenv_core.study.tables.samples import Samples, mentioned_names, read_samples
 from bayenv_core.study.tables.sexes import read_sexes
 from bayenv_core.study.tables.sheet import lone_samples, read_if_sheet, read_sheet
+from bayenv_core.study.tables.variant_samples import absent_populations, renamed_to_match_variants
 from bayenv_core.user_tables.names import listing, suggestion
 from bayenv_core.user_tables.rows import Row
 
@@ -149,7 +149,7 @@ def load_study(config: Mapping[str, Any], variant_samples: Collection[str] = ())
     populations, samples = _read_tables(config, notes)
     warnings = list(populations.warnings)
     if samples and variant_samples:
-        samples = named_as_held(samples, variant_samples, notes)
+        samples = renamed_to_match_variants(samples, variant_samples, notes)
     excluded = config["filters"]["exclude_populations"]
     kept = _kept_populations(populations, samples, excluded)
     if excluded:
@@ -177,9 +177,11 @@ def load_study(config: Mapping[str, Any], variant_samples: Collection[str] = ())
     adjust_for, adjusted_for = config["adjust_for"], dict[str, Values]()
     if config["rasters"]:
         if adjust_for:
-            adjusted_for = read_with_rasters(adjust_for, bands, tables, sites(), notes, [])[0]
+            adjusted_for = read_with_rasters(adjust_for, bands, tables, sites(), notes, warnings)[0]
             names = names or [band.names[0] for band in bands if set(adjust_for).isdisjoint(band.names)]
         covariates, file_names, chosen = read_with_rasters(names, bands, tables, sites(), notes, warnings)
+        if not chosen:
+            warnings.append(f"No covariate comes from `rasters`. {band_listing(bands)}")
         coordinates = sites().centres(kept)
     else:
         (covariates, file_names), chosen = read_covariates(names, tables, notes), {}

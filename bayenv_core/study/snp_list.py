@@ -6,7 +6,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.user_tables.encodings import readable
 from bayenv_core.user_tables.names import plain
-from bayenv_core.user_tables.rows import SHEET, SPACES, Grid, Row, read_grids, usual_width
+from bayenv_core.user_tables.rows import SHEET, SPACES, Grid, Row, read_grids, usual_cell_count
 from bayenv_core.user_tables.table import Table, find_table
 
 ID_COLUMNS = (
@@ -56,7 +56,7 @@ def _from_rows(grid: Grid, path: PathArg) -> list[str]:
     rows = [row for row in grid.rows if not row.is_comment]
     if not rows:
         raise InputError("The list has no SNP.", _CURE, path)
-    columns = usual_width(rows)
+    columns = usual_cell_count(rows)
     # Ids hold no spaces, so a first line that does is a title.
     while len(rows) > 1 and _is_title(rows[0], columns):
         rows.pop(0)
@@ -84,7 +84,7 @@ def read_snp_list(path: PathArg) -> list[str]:
     try:
         table = find_table(grids, path, _header_score)
     except InputError:
-        if usual_width(grids[0].rows) > 2:
+        if usual_cell_count(grids[0].rows) > 2:
             raise
         table = None  # a title such as "Control SNPs"
     # An id may hold a comma or a semicolon: they separate only where every line has one.

@@ -8,7 +8,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.user_tables.names import plain
 from bayenv_core.user_tables.numbers import is_fraction, is_number
-from bayenv_core.user_tables.rows import Grid, Row, usual_width
+from bayenv_core.user_tables.rows import Grid, Row, usual_cell_count
 
 
 def are_numbered(rows: list[Row]) -> bool:
@@ -21,7 +21,7 @@ def _names_a_key(header: list[str]) -> bool:
     return any(re.match(r"pop|sample|ind|site|name|id$", plain(name)) for name in header)
 
 
-def typed_widths(rows: list[Row]) -> set[int]:
+def raw_cell_counts(rows: list[Row]) -> set[int]:
     """Return the distinct numbers of cells in the rows, counting empty cells at their ends."""
     return {len(row.cells) + row.trailing for row in rows}
 
@@ -57,16 +57,16 @@ def _may_start_with_row_names(header: list[str], rows: list[Row]) -> bool:
 def aligned(grid: Grid, top: Row, rows: list[Row], path: PathArg) -> tuple[list[str], list[Row]]:
     """Return the header and the rows with their columns lined up. R's row names get the heading ""."""
     header = top.cells
-    if max(typed_widths(rows)) < len(header) + top.trailing and all(row.cells[0] for row in rows):
+    if max(raw_cell_counts(rows)) < len(header) + top.trailing and all(row.cells[0] for row in rows):
         header = list(dropwhile(operator.not_, header))  # only the header is indented
-    longer = typed_widths(rows) == {len(header) + top.trailing + 1} and _may_start_with_row_names(
+    longer = raw_cell_counts(rows) == {len(header) + top.trailing + 1} and _may_start_with_row_names(
         header, rows
     )
     if (
         grid.separator == "\t"
         and header[0]
         and not longer
-        and len(typed_widths([top, *rows])) > 1
+        and len(raw_cell_counts([top, *rows])) > 1
         and all(len(row.filled) == len(top.filled) for row in rows)
     ):
         # Columns lined up by eye have runs of tabs.
@@ -79,6 +79,6 @@ def aligned(grid: Grid, top: Row, rows: list[Row], path: PathArg) -> tuple[list[
             path,
             rows[0].line,
         )
-    if (longer or usual_width(rows) == len(header) + 1) and _has_row_names(grid, header, rows):
+    if (longer or usual_cell_count(rows) == len(header) + 1) and _has_row_names(grid, header, rows):
         header = ["", *header]
     return header, rows

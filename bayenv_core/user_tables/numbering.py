@@ -20,7 +20,7 @@ def angsd_numbers(names: Collection[str]) -> dict[int, str]:
     return numbers if len(numbers) == len(names) else {}
 
 
-def are_angsds(names: Collection[str]) -> bool:
+def are_angsd_names(names: Collection[str]) -> bool:
     """Whether the names are Ind0, Ind1, … in order, as ANGSD calls the samples in its list of BAM files."""
     return bool(names) and list(angsd_numbers(names)) == list(range(len(names)))
 

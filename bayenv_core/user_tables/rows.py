@@ -51,7 +51,7 @@ class Grid:
     sheet: str = ""  # its name, in a workbook
 
 
-def usual_width(rows: list[Row]) -> int:
+def usual_cell_count(rows: list[Row]) -> int:
     """Return the commonest number of cells in a row. In a tie, the rows lower in the file win."""
     return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
-from bayenv_core.user_tables.alignment import aligned, are_numbered, typed_widths
+from bayenv_core.user_tables.alignment import aligned, are_numbered, raw_cell_counts
 from bayenv_core.user_tables.encodings import readable
 from bayenv_core.user_tables.margins import refuse_data_above, without_summary
 from bayenv_core.user_tables.names import listing, plain
 from bayenv_core.user_tables.numbers import is_missing, is_number, read_numbers
-from bayenv_core.user_tables.rows import NONE, SHEET, SPACES, Grid, Row, usual_width
+from bayenv_core.user_tables.rows import NONE, SHEET, SPACES, Grid, Row, usual_cell_count
 
 _MOST_TITLE_ROWS = 50  # the header is looked for in this many rows at the top (rule of thumb)
 
@@ -117,7 +117,7 @@ def table_below(grid: Grid, header_index: int, path: PathArg) -> Table:
         raise InputError("There are no rows below the header.", "Add them.", path, top.line)
     rows = without_summary(without_comments(rows, path, notes), path, notes)
     refuse_data_above(grid.rows[:header_index], rows, top, path)
-    if header[0] == "#" and usual_width(rows) < len(header):
+    if header[0] == "#" and usual_cell_count(rows) < len(header):
         header = header[1:]
     header, rows = aligned(grid, top._replace(cells=header), rows, path)
     # A row may omit trailing text cells. If it ends before a numeric column, any cell may be the missing one.
@@ -144,7 +144,7 @@ def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], in
                 continue
             below = grid.rows[index + 1 :] or [row]
             # A title may hold a column's name too, but it is rarely as wide as the rows below.
-            spans_table = len(row.cells) >= usual_width(below) - (len(row.cells) > 1 or grid.quoted)
+            spans_table = len(row.cells) >= usual_cell_count(below) - (len(row.cells) > 1 or grid.quoted)
             if grid.separator == NONE and len(grids) > 2:
                 spans_table = False
             delimited = grid.separator not in (SPACES, NONE)  # a title's words are split by spaces only
@@ -162,7 +162,9 @@ def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], in
     except InputError:
         # Tabs and spaces may be mixed, as long as they give the same header.
         below = best_grid.rows[best_index + 1 :]
-        if len(typed_widths(below)) == 1 and min(typed_widths(below)) > len(best_grid.rows[best_index].cells):
+        if len(raw_cell_counts(below)) == 1 and min(raw_cell_counts(below)) > len(
+            best_grid.rows[best_index].cells
+        ):
             raise  # splitting at spaces would hide the empty cells
         for _, grid, index in candidates[1:]:
             if grid.separator == SPACES and grid.rows[index].cells == best_grid.rows[best_index].filled:
@@ -172,8 +174,8 @@ def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], in
 
 def first_full_row(grid: Grid) -> int:
     """Guess the header's index when no column name is known: the first row with about enough cells."""
-    least = max(min(2, usual_width(grid.rows)), usual_width(grid.rows) - 1)
+    least = max(min(2, usual_cell_count(grid.rows)), usual_cell_count(grid.rows) - 1)
     widths = [len(row.cells) for row in grid.rows]
     rows = [i for i, row in enumerate(grid.rows) if widths[i] >= least and not row.cells[0].startswith("# ")]
-    fitting = [i for i in rows if grid.separator != SPACES or widths[i] <= usual_width(grid.rows)]
+    fitting = [i for i in rows if grid.separator != SPACES or widths[i] <= usual_cell_count(grid.rows)]
     return (fitting or [0])[0]

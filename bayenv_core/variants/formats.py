@@ -113,7 +113,7 @@ def family_of(path: str) -> str | None:
     for magic, cure in _UNREAD_MAGIC.items():
         if start.startswith(magic):
             raise InputError("The file cannot be read as variants.", cure, path)
-    head = read_head(path, typed=True)
+    head = read_head(path, allow_missing_newline=True)
     if not head.lines:
         raise InputError("The file is empty.", "Write it again, or remove it from `variants`.", path)
     return _text_family(head)
@@ -125,7 +125,7 @@ def family_of_format(name: str) -> str:
 
 def _bare_format(path: str, design: Design) -> str:
     """Choose `bayenv` or `baypass`, by whether the file has one or two columns for each population."""
-    grid = read_grid(path, read_head(path, typed=True))
+    grid = read_grid(path, read_head(path, allow_missing_newline=True))
     populations = len(design.listed)
     if grid.columns not in (populations, 2 * populations):
         raise InputError(
@@ -146,7 +146,7 @@ def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -
     """Raise InputError, with advice, if the file is in a known format that has no reader."""
     if family not in (None, "bare", "counts"):
         return
-    head = read_head(path, typed=True)
+    head = read_head(path, allow_missing_newline=True)
     if family == "counts" and find_header(head):
         return
     grid = find_grid(head) if family == "bare" else None
@@ -164,7 +164,7 @@ def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -
 def _auto_format(path: str, family: str | None, design: Design) -> str:
     """Choose the format within `family`, for `format: auto`."""
     if family is None:
-        number, line = read_head(path, typed=True).lines[0]
+        number, line = read_head(path, allow_missing_newline=True).lines[0]
         cure = (
             "Is it meant to be vcf, pooled-vcf, beagle, pileup, sync, counts, bayenv, baypass, plink or bam? "
             "Set `format` to that, to learn what is amiss. Convert any other format to VCF."

@@ -31,7 +31,7 @@ def companions(path: str) -> tuple[str, str]:
 
 def _rows(path: str) -> Iterator[list[tuple[int, list[str]]]]:
     """Yield a .bim or .fam file in chunks, each a list of (line number, six cells)."""
-    for lines in TextFile(path, typed=True).chunks(2**18):
+    for lines in TextFile(path, allow_missing_newline=True).chunks(2**18):
         rows = [(number, decode(line).split(None, 6)) for number, line in lines.numbered() if line.strip()]
         for number, cells in rows:
             if len(cells) != 6:

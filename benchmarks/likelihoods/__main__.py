@@ -11,7 +11,7 @@ import pandas as pd
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.omega.estimation.control_counts import ControlCounts
-from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_both
+from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_omega_and_shape
 from bayenv_core.scans.measuring import measure
 from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types
 from benchmarks.likelihoods.sequencing import Survey
@@ -38,7 +38,9 @@ def gain() -> None:
         for name in ("calls", "likelihoods", "genotypes")[: 3 if depth == 4 else 2]:
             rows = np.flatnonzero(np.abs(views[name].frequency() - 0.5) <= 0.49)
             snps, selected = views[name][rows], betas[rows] != 0
-            found = estimate_both(ControlCounts.of(snps[:_CONTROLS], None), None, "auto", ChainPlan())
+            found = estimate_omega_and_shape(
+                ControlCounts.of(snps[:_CONTROLS], None), None, "auto", ChainPlan()
+            )
             records = _scan(snps, Model(found.omega, found.ancestral_shape), survey.y, 0.25)
             scores = (records[test]["log10_bf"][:, 0] for test in ("association", "selection"))
             power = [(bf[selected] > np.quantile(bf[~selected], 0.99)).sum() / _SELECTED for bf in scores]

@@ -100,6 +100,10 @@ def test_a_monomorphic_snp_is_counted_and_the_others_keep_their_numbers(exported
 
 
 def test_matrix_mode_prints_a_run_that_ends_near_the_truth(exported):
+    # The last matrix is a single draw, which only comes this close to the truth with a few thousand SNPs.
+    cells = pd.read_csv(write_study(exported / "large", snps=2400) / "counts.tsv", sep="\t")[POPULATIONS]
+    alleles = np.array([[cell.split(",") for cell in row] for row in cells.to_numpy()], int)
+    np.savetxt(exported / "counts.txt", alleles.transpose(0, 2, 1).reshape(-1, 8), "%d", "\t")
     printed = bayenv2(exported, "-i counts.txt -p 8 -k 2000 -r -5").stdout
     assert re.findall(r"VAR-COVAR MATRIX: ITER = (\d+)\n", printed) == ["500", "1000", "1500", "2000"]
     assert printed.endswith("\t\n\n")

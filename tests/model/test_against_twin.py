@@ -9,7 +9,7 @@ from bayenv_core.model.chains.sampler import FITTED, FITTED_XTX, GROUPS, XTX, XT
 from bayenv_core.model.fast.block import Block, blocks
 from bayenv_core.model.fast.scan import for_each_block, scan
 from bayenv_core.model.fit.evidence import QUICK
-from bayenv_core.model.float_width import needs_float64
+from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Diagnostic, Sampling
 

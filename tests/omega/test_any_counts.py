@@ -8,7 +8,7 @@ from support import SHARED, needs_shared
 
 from bayenv_core import api
 from bayenv_core.omega.estimation.control_counts import ControlCounts
-from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_both, estimate_omega
+from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_omega, estimate_omega_and_shape
 from bayenv_core.omega.matrix_file import read_omega, write_omega
 from bayenv_core.study.design import Design
 
@@ -48,7 +48,7 @@ def control_counts(draw):
 @given(control_counts(), st.sampled_from(["auto", "chain", "moments"]))
 def test_omega_is_a_covariance_that_a_run_can_read_back(tmp_path_factory, counts, estimator):
     snps, populations = counts.total.shape
-    found = estimate_both(counts, None, estimator, ChainPlan(sweeps=150))
+    found = estimate_omega_and_shape(counts, None, estimator, ChainPlan(sweeps=150))
     names, path = [f"p{n}" for n in range(populations)], tmp_path_factory.getbasetemp() / "omega.tsv"
     write_omega(path, names, found.omega)
     assert np.linalg.eigvalsh(read_omega(path, Design(names, names))).min() > 0

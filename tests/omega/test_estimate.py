@@ -7,7 +7,12 @@ from model_studies import clades, simulated
 from bayenv_core.errors import InputError
 from bayenv_core.omega.estimation.control_counts import ControlCounts
 from bayenv_core.omega.estimation.convergence import matrix_distance
-from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_both, estimate_omega, estimate_shape
+from bayenv_core.omega.estimation.estimate import (
+    ChainPlan,
+    estimate_omega,
+    estimate_omega_and_shape,
+    estimate_shape,
+)
 from bayenv_core.omega.estimation.prior import sampling_variances, without_prior
 
 
@@ -108,6 +113,7 @@ def test_chains_end_once_precise_unless_told_otherwise():
 def test_threads_do_not_change_the_result():
     counts = ControlCounts(*simulated(clades(4), 300)[:2])
     one, three = (
-        estimate_both(counts, None, "auto", ChainPlan(chains=3, sweeps=120, threads=n)) for n in (1, 3)
+        estimate_omega_and_shape(counts, None, "auto", ChainPlan(chains=3, sweeps=120, threads=n))
+        for n in (1, 3)
     )
     assert (one.omega == three.omega).all() and one.ancestral_shape == three.ancestral_shape

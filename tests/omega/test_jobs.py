@@ -7,7 +7,7 @@ from bayenv_core.files import read_json
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.omega.controls import choose_controls
 from bayenv_core.omega.estimation.estimate import ChainPlan
-from bayenv_core.omega.jobs import conclude_omega, estimate_structure, fix_model, neutral_model
+from bayenv_core.omega.jobs import conclude_omega, estimate_structure, neutral_model, write_model
 from bayenv_core.omega.model_file import load_model
 from bayenv_core.structure.background import write_background
 from bayenv_core.study.design import Design
@@ -45,7 +45,7 @@ def run_jobs(tmp_path, monkeypatch):
         )
         estimate_structure("controls", None, design, "estimate", "moments", ChainPlan(), "estimate.npz")
         conclude_omega("estimate.npz", "controls.json", None, design, "estimate", "omega.tsv", "omega.json")
-        fix_model("omega.tsv", "omega.json", design, 0.2, "symmetric", "model.json")
+        write_model("omega.tsv", "omega.json", design, 0.2, "symmetric", "model.json")
         return read_json("omega.json"), np.loadtxt("controls.tsv", int, skiprows=1, usecols=1) - 1
 
     return run

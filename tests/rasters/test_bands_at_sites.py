@@ -115,6 +115,15 @@ def test_a_site_on_no_data_takes_the_nearest_cell(folder, code, declared):
         study_at(folder, rasters="coast.tif")
 
 
+def test_a_band_that_is_adjusted_for_gets_the_same_warning(folder):
+    cells = climate_cells()
+    cells["bio_12"][:, :11] = -9999
+    write_raster(folder / "coast.tif", {"heat": cells["bio_1"], "rain": cells["bio_12"]})
+    settings = {"rasters": "coast.tif", "covariates": ["heat"], "adjust_for": ["rain"]}
+    study = study_at(folder, {name: SITES[name] for name in "abcd"}, **settings)
+    assert any("at 'a', so the nearest cell with data was used" in text for text in study.warnings)
+
+
 def test_an_inner_mask_is_no_data(folder):
     with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True), rasterio.open(folder / "bio.tif", "r+") as file:
         file.write_mask(np.indices(SHAPE)[1] > 20)

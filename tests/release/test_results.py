@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 from release.stored import (
     AS_AT_THE_RELEASE,
-    FILES,
     INDIVIDUALS,
     LONG_AGO,
     POOLS,
     left_folder,
     override,
+    result_files,
     table,
     text,
 )
@@ -79,7 +79,7 @@ def both(study, name, order=None, **options):
 
 
 def test_every_file_is_made_anew_with_the_same_leading_columns(study):
-    for name in FILES:
+    for name in result_files(INDIVIDUALS):
         made = (study / "results" / name).stat()
         assert made.st_mtime > LONG_AGO and made.st_size, name
         if name.endswith((".tsv", ".tsv.gz")):

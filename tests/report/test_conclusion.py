@@ -47,7 +47,9 @@ def conclude(
         "diagnostics": {},
         "barred": False,
     }
-    outcomes = [Outcome(test, usual | {"regions": REGIONS} | own.get(test.kind.name, {})) for test in tests]
+    outcomes = [
+        Outcome(test, usual | {"regions": REGIONS} | own.get(test.test_type.name, {})) for test in tests
+    ]
     clean, flagged = ([each for each in loci if bool(each["flagged"]) == wanted] for wanted in (False, True))
 
     def by_family(some):

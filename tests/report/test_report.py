@@ -231,7 +231,7 @@ def test_the_axis_of_one_contig_puts_snps_at_their_positions(tmp_path):
     genome, axes = Genome(CountStore(tmp_path / "counts")), new_figure(2).add_subplot()
     label_genome(axes, Axis(["c"], genome.edges, genome.origin, True, 3, np.empty((0, 2))))
     ticks = {label.get_text(): label.get_position()[0] for label in axes.get_xticklabels()}
-    assert [ticks[kb] for kb in "359"] == pytest.approx(genome.places(np.zeros(3, int), positions))
+    assert [ticks[kb] for kb in "359"] == pytest.approx(genome.plot_x(np.zeros(3, int), positions))
 
 
 def test_long_names_that_differ_at_their_ends_stay_apart():

@@ -86,6 +86,11 @@ def test_the_commented_config_has_every_key_at_its_default():
     assert {**written, "variants": [written["variants"]]} == load_config({**LEAST, "samples": "samples.tsv"})
 
 
+def test_adjust_for_is_spelt_as_the_tables_are_read():
+    given = {"variants": "a.vcf", "populations": "b.tsv", "adjust_for": ["anne\u0301e  de tri"]}
+    assert load_config(given)["adjust_for"] == ["ann\u00e9e de tri"]
+
+
 def test_the_readme_lists_every_key_with_its_default():
     listed = dict(re.findall(r"^\| `([\w.]+)` \| (.*?) \|", (ROOT / "config/README.md").read_text(), re.M))
     defaults = {

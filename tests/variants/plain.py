@@ -1,4 +1,4 @@
-"""Slow parsers that follow docs/variants.md word for word, and share nothing with the readers."""
+"""Slow parsers that follow docs/reference/variants.md word for word, and share nothing with the readers."""
 
 import re
 from collections import Counter

@@ -95,6 +95,11 @@ def test_an_excluded_pool_keeps_its_column(tmp_path):
     assert "order of the populations table: north, east, south" in counted.remarks
 
 
+def test_every_line_of_a_sync_file_with_mostly_empty_cells_is_read(tmp_path):
+    lines = "".join(f"1\t{pos}\tA\t-\t1:2:0:0:0:0\n" for pos in range(1, 1000))
+    assert count(write(tmp_path / "s", lines), TWO).counts == [[[0, 0], [1, 2]]] * 999
+
+
 def test_a_sync_header_joins_by_name_where_it_can(tmp_path):
     def counted(names):
         return count(write(tmp_path / "s", f"#chr pos ref {names}\n1 1 A 1:2:0:0:0:0 3:4:0:0:0:0"), TWO)

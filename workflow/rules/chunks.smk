@@ -3,15 +3,15 @@ from bayenv_core.scans.chunks import chunk_count
 from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost
 from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types, plan_tests
 
-TEST_KINDS = chosen_types(config["scan"]["tests"], len(STUDY.covariates))
-TEST_PLAN = {"kinds": TEST_KINDS, "covariates": STUDY.covariates, "file_names": STUDY.file_names}
+CHOSEN_TEST_TYPES = chosen_types(config["scan"]["tests"], len(STUDY.covariates))
+TEST_PLAN = {"test_types": CHOSEN_TEST_TYPES, "covariates": STUDY.covariates, "file_names": STUDY.file_names}
 TESTS = plan_tests(**TEST_PLAN)
 # Random covariates get one kind of test: the paper's, unless it is off.
-RANDOM_KINDS = [name for name in TEST_KINDS if TEST_TYPES[name].per_covariate][-1:]
+RANDOM_TEST_TYPES = [name for name in CHOSEN_TEST_TYPES if TEST_TYPES[name].per_covariate][-1:]
 
 DATA_COST = data_cost(STUDY.design.are_pools, PLAN.genotyped)
 SCAN_COST = ScanCost(len(DESIGN["populations"]), config["scan"], DATA_COST, factors=PLAN.factors)
-WEIGHED_TESTS = bayes_factor_tests(TEST_KINDS, len(STUDY.covariates))
+WEIGHED_TESTS = bayes_factor_tests(CHOSEN_TEST_TYPES, len(STUDY.covariates))
 # A SNP on the long grid has many more nodes than most.
 SCAN_MB = 1180 + SCAN_COST.megabytes(nodes=70)
 MINUTES_PER_SECOND = 5 / 60  # asked of a cluster, per second forecast: a node may be slow, or need float64
@@ -51,8 +51,8 @@ def covariates_of(wildcards):
     return [] if wildcards.scan == "random" else list(STUDY.covariates.values())
 
 
-def kinds_of(wildcards):
-    return RANDOM_KINDS if wildcards.scan == "random" else TEST_KINDS
+def test_types_of(wildcards):
+    return RANDOM_TEST_TYPES if wildcards.scan == "random" else CHOSEN_TEST_TYPES
 
 
 def findings_minutes(snps):

@@ -1,5 +1,5 @@
 RANDOM_COVARIATES = config["calibration"]["null_covariates"]
-CHANCE_HITS = "results/null_covariates.tsv" if RANDOM_COVARIATES and RANDOM_KINDS else []
+CHANCE_HITS = "results/null_covariates.tsv" if RANDOM_COVARIATES and RANDOM_TEST_TYPES else []
 GENES = "work/genes.json" if config["regions"]["annotation"] else []
 SNPS_PER_GB = 1e9 / (40 + 8 * SCAN_COST.populations + 12 * WEIGHED_TESTS)  # of the counts and the scan
 
@@ -98,7 +98,7 @@ rule random_null_scan:
             mem_mb=SCAN_MB, runtime=20 + MINUTES_PER_SECOND * SCAN_COST.null_scan(20_000, RANDOM_COVARIATES)
         ),
     params:
-        kinds=RANDOM_KINDS,
+        test_types=RANDOM_TEST_TYPES,
         seed=config["seed"],
         version=VERSION,
     script:
@@ -131,7 +131,7 @@ rule chance_hits:
         ),
     params:
         calibration=CALIBRATION,
-        tests=TEST_PLAN | {"kinds": RANDOM_KINDS},
+        tests=TEST_PLAN | {"test_types": RANDOM_TEST_TYPES},
         cutoffs={"tail": config["candidates"]["tail"], "fdr": config["candidates"]["fdr"]},
         version=VERSION,
     script:

@@ -42,7 +42,7 @@ rule scan_chunk:
         mem_mb=job_resources(mem_mb=SCAN_MB, runtime=0)["mem_mb"],
         runtime=chunk_minutes,
     params:
-        kinds=kinds_of,
+        test_types=test_types_of,
         covariates=covariates_of,
         sampler=sampler_of,
         settings=SAMPLING,
@@ -67,7 +67,7 @@ rule merge:
         **job_resources(mem_mb=500, runtime=10, runtime_per_gb=2),
     params:
         # Snakemake would not see a change to the chunks' settings once they are deleted.
-        kinds=kinds_of,
+        test_types=test_types_of,
         covariates=covariates_of,
         sampler=sampler_of,
         settings=SAMPLING,

@@ -154,7 +154,7 @@ properties:
         type: boolean
         default: true
       estimator:
-        description: How Ω is estimated. `auto` runs chains, and takes moments for single individuals, strong drift, more than 150 populations, or chains that run off.
+        description: How Ω is estimated. `auto` runs chains, and takes moments for single individuals, strong drift, more than 150 populations, or chains that diverge. Past 60 populations Ω is reduced to a few factors, unless this is `chain`.
         enum: [auto, chain, moments]
         default: auto
       chains:

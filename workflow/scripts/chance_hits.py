@@ -14,7 +14,7 @@ with job(snakemake.log[0]):
     with open_scans(inputs.store, inputs.scan, "work/hits.tmp") as scans:
         rankings = (Ranking.load(inputs.rankings, test) for test in tests)
         rows = list(count_hits(scans, tests, rankings, "study", cutoffs))
-    tests = random_tests(*params.tests["kinds"], inputs.covariates)
+    tests = random_tests(*params.tests["test_types"], inputs.covariates)
     with (
         open_scans(inputs.store, inputs.random_scan, "work/hits.tmp") as scans,
         open_null(*null_files, **params.calibration) as null,

@@ -1,9 +1,9 @@
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.omega.jobs import fix_model
+from bayenv_core.omega.jobs import write_model
 from bayenv_core.study.design import Design
 
 with job(snakemake.log[0]):
-    fix_model(
+    write_model(
         snakemake.input.omega,
         snakemake.input.account,
         Design(**snakemake.params.design),

@@ -7,7 +7,7 @@ with job(snakemake.log[0]):
     scan_null_snps(
         inputs.store,
         load_model(inputs.model),
-        *snakemake.params.kinds,
+        *snakemake.params.test_types,
         inputs.covariates,
         seed,
         snakemake.output.scan,

@@ -9,7 +9,7 @@ with job(snakemake.log[0]):
     scan_chunk(
         snakemake.input.store,
         snakemake.input.model,
-        snakemake.params.kinds,
+        snakemake.params.test_types,
         np.load(snakemake.input.covariates)
         if snakemake.input.covariates
         else np.array(snakemake.params.covariates),

@@ -57,7 +57,7 @@ def check_leads(
     locus gets every check, whichever test found it.
     """
     covariates, selection, count = covariates_of(tests), TEST_TYPES["selection"], len(leads)
-    associated = np.array([test.kind.family == ENVIRONMENT for test in finders], bool)
+    associated = np.array([test.test_type.family == ENVIRONMENT for test in finders], bool)
     columns = {"covariates": np.full(count, "NA", object), "lead_covariate": np.full(count, None, object)}
     columns |= {name: np.full(count, np.nan) for name in ("log10_bf", "frequency_change", "covariate_p")}
     columns["by_covariate"], leave_out_tests = np.full((count, len(covariates)), np.nan), list(finders)
@@ -87,7 +87,9 @@ def check_leads(
     for test in {id(test): test for test in leave_out_tests}.values():
         rows = np.flatnonzero([other is test for other in leave_out_tests])
         top[rows], without = leave_one_out(leads[rows], model, test, sampling, most_tried(model))
-        whole = rescan(leads[rows], model, sampling, test.kind, test.values)[test.kind.statistic][:, 0]
+        whole = rescan(leads[rows], model, sampling, test.test_type, test.values)[test.test_type.statistic][
+            :, 0
+        ]
         rests_on_one[rows] = rests_on_one_population(whole, without, medians.get(test.stem, 0))
     columns["one_population"] = np.where(rests_on_one, "yes", "no").astype(object)
     return columns | {"top_population": np.array(populations, object)[top]}

@@ -59,8 +59,8 @@ class Evidence:
     @cached_property
     def test_weights(self) -> np.ndarray:
         """Each test's prior weight. They sum to 1, and a test type's is split among its covariates."""
-        counts = Counter(test.kind for test in self.tests)
-        weights = np.array([test.kind.weight / counts[test.kind] for test in self.tests])
+        counts = Counter(test.test_type for test in self.tests)
+        weights = np.array([test.test_type.weight / counts[test.test_type] for test in self.tests])
         return weights / weights.sum() if self.tests else weights
 
     @cached_property

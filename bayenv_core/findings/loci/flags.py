@@ -77,10 +77,12 @@ FLAGS = {
 
 def _leading_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
     """Return the store's rows of the SNPs that the locus is judged on, strongest first."""
-    totals = evidence.totals[locus.places]
+    totals = evidence.totals[locus.evidence_indices]
     best = np.argsort(-totals, kind="stable")[:_MOST_LEADING]
     return np.asarray(
-        evidence.rows[locus.places[best[totals[best] >= min(totals.max() ** _LEADING_SHARE, totals.max())]]]
+        evidence.rows[
+            locus.evidence_indices[best[totals[best] >= min(totals.max() ** _LEADING_SHARE, totals.max())]]
+        ]
     )
 
 

@@ -25,7 +25,7 @@ _NEAR_END = 15  # a locus within this many SNPs of a contig's end may continue o
 @dataclass(frozen=True)
 class Locus:
     clumps: list[Clump]  # the strongest first
-    places: np.ndarray  # the indices of its SNPs in `Evidence.rows`
+    evidence_indices: np.ndarray  # the indices of its SNPs in `Evidence.rows`
     support: np.ndarray  # the rows of the SNPs that make its extent
     by_test: np.ndarray  # (tests,): its evidence in each test, summed over its SNPs
 

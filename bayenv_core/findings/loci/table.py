@@ -29,26 +29,26 @@ def finders_of(locus: Locus, evidence: Evidence, enough: float) -> tuple[Test, l
             chosen.any() and weighted[chosen].sum() >= min(enough * weights[chosen].sum(), weighted.sum() / 2)
         )
 
-    environment = np.array([test.kind.family == ENVIRONMENT for test in tests])
+    environment = np.array([test.test_type.family == ENVIRONMENT for test in tests])
     best = tests[int((weighted * (environment if suffices(environment) else ~environment)).argmax())]
     test_types = [
         test_type
-        for test_type in dict.fromkeys(test.kind for test in tests)
-        if test_type.family in (best.kind.family, test_type.name)
+        for test_type in dict.fromkeys(test.test_type for test in tests)
+        if test_type.family in (best.test_type.family, test_type.name)
     ]
     return best, [
         test_type.name
         for test_type in test_types
-        if test_type is best.kind or suffices(np.array([t.kind is test_type for t in tests]))
+        if test_type is best.test_type or suffices(np.array([t.test_type is test_type for t in tests]))
     ]
 
 
 def likely_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
     """Return the rows of the fewest SNPs that hold 90% of the locus's evidence, best first, with ties."""
-    totals = evidence.totals[locus.places]
+    totals = evidence.totals[locus.evidence_indices]
     order = np.argsort(-totals, kind="stable")
     last = order[np.searchsorted(totals[order].cumsum(), LIKELY_SHARE * totals.sum())]
-    return np.asarray(evidence.rows[locus.places[order[totals[order] >= totals[last]]]])
+    return np.asarray(evidence.rows[locus.evidence_indices[order[totals[order] >= totals[last]]]])
 
 
 def _row(locus: Locus, evidence: Evidence, store: CountStore) -> dict[str, Any]:

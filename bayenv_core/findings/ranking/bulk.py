@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.findings.ranking.search import search
-
 LEAST_SNPS = 400  # the fewest SNPs that a location and a scale are fitted to (a rule of thumb)
 _SNPS_PER_CLASS, _MOST_CLASSES = 1000, 4  # each frequency class gets its own fit (rules of thumb)
 # The p-values at which quantiles are matched. Nearer the median they say little of the tail: taking them
@@ -60,13 +58,13 @@ class BulkScale(NamedTuple):
             cut = int(np.searchsorted(spectrum, edge))
             if min(cut - below, len(maf) - cut) >= LEAST_SNPS:  # many SNPs may have one frequency
                 edges, below = [*edges, edge], cut
-        members = search(np.array(edges), maf, "right")
+        members = np.searchsorted(np.array(edges), maf, "right")
         knots = [_knots(np.sort(values[members == number]), null) for number in range(len(edges) + 1)]
         return cls(np.array(edges), np.array(knots))
 
     def scores(self, values: np.ndarray, maf: np.ndarray) -> np.ndarray:
         """Return the statistics mapped onto the scale of the simulated null."""
-        scores, members = np.array(values, np.float64), search(self.edges, maf, "right")
+        scores, members = np.array(values, np.float64), np.searchsorted(self.edges, maf, "right")
         for number, knots in enumerate(self.knots):
             rows = np.flatnonzero(members == number)
             scores[rows] = np.interp(scores[rows], *knots)

@@ -40,7 +40,7 @@ class Calibration:
         p[small] = np.clip(self.null.p_values(values[small]) / MOST_LOWERING, p[small], TAIL_P)
         return p
 
-    def tempered(self, log10_bf: np.ndarray, maf: np.ndarray) -> np.ndarray:
+    def deflated(self, log10_bf: np.ndarray, maf: np.ndarray) -> np.ndarray:
         """Return the log10 BFs, lowered where the background's are higher than the model expects."""
         return np.asarray(np.minimum(log10_bf, self.scale.scores(log10_bf, maf)))
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bayenv_core.findings.ranking.search import search
 from bayenv_core.printing.precision import FREQUENCY, Precision
 
 MIN_BIN_SNPS = 200  # the fewest SNPs in a frequency bin, so that ranks within it are no coarser than 0.5%
@@ -60,14 +59,14 @@ class Histogram:
         keys = (_key(values, bins, unit)[np.isfinite(values)] for values, bins in batches)
         return cls(np.array(tally(keys), np.int64), precision)
 
-    def places(self, values: np.ndarray) -> np.ndarray:
+    def indices_of(self, values: np.ndarray) -> np.ndarray:
         """Return the index of each value in `self.values`, or one past the end for NaN."""
-        return search(self.values, values - 0.5 / self._unit)
+        return np.searchsorted(self.values, values - 0.5 / self._unit)
 
     def _in_bin(self, values: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Count, in each value's bin, the greater SNPs, the equal SNPs and all SNPs."""
         keys = _key(values, bins, self._unit)
-        at = search(self._keys, keys)
+        at = np.searchsorted(self._keys, keys)
         below, through = self._below_key[at], self._below_key[at + (np.append(self._keys, -1)[at] == keys)]
         first, last = self._below_bin[bins], self._below_bin[bins + 1]
         return last - through, through - below, np.where(np.isnan(values), np.nan, last - first)
@@ -85,7 +84,7 @@ class Histogram:
         """
         greater, equal, size = self._in_bin(values, bins)
         middle = greater + equal / 2
-        overall = np.append(self.ranks - self.counts / 2 / self.snps, np.nan)[self.places(values)]
+        overall = np.append(self.ranks - self.counts / 2 / self.snps, np.nan)[self.indices_of(values)]
         return np.asarray(np.clip(overall, (middle - 0.5) / size, (middle + 0.5) / size))
 
     def quantile(self, share: float) -> float:
@@ -115,4 +114,4 @@ def frequency_bin_edges(frequencies: Iterable[np.ndarray], most: int) -> np.ndar
 
 def frequency_bins(edges: np.ndarray, maf: np.ndarray) -> np.ndarray:
     """Each SNP's bin, from 0."""
-    return search(edges, FREQUENCY.round(maf), "right")
+    return np.searchsorted(edges, FREQUENCY.round(maf), "right")

@@ -34,7 +34,7 @@ class NullSnps:
         store, snps = self.scans.store, self.scans.records.snps
         simulated = Sample(self.scans.values(test, 0, snps), self.scans.maf(0, snps))
         simulated, selected = simulated.take(np.isfinite(simulated.values)), None
-        if test.kind.is_bayes_factor and len(simulated.values) >= MIN_SNPS_FOR_TAIL:
+        if test.test_type.is_bayes_factor and len(simulated.values) >= MIN_SNPS_FOR_TAIL:
             templates = store.observed(0, min(snps, _TEMPLATE_CELLS // store.cells_per_snp))
             selected = scan_selected_snps(test, templates, self.neutral, self.model, self.seed)
         return calibrate(

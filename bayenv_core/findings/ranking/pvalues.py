@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayenv_core.findings.ranking.search import search
 from bayenv_core.findings.ranking.tails import Tail, bayes_factor_tail, gamma_tail
 from bayenv_core.scans.selected_snps import SelectedSnps
 
@@ -34,7 +33,7 @@ class NullDistribution:
     def p_values(self, values: np.ndarray) -> np.ndarray:
         """The chance that a neutral SNP is at least as great. NaN stays NaN."""
         snps, start = len(self.simulated), self.tail.values[0]
-        p = (1 + snps - search(self.simulated, np.minimum(values, start))) / (1 + snps)
+        p = (1 + snps - np.searchsorted(self.simulated, np.minimum(values, start))) / (1 + snps)
         beyond = np.flatnonzero(values > start)
         p[beyond] *= np.exp(np.interp(values[beyond], *self.tail))
         return np.where(np.isnan(values), np.nan, np.maximum(p, SMALLEST_P))

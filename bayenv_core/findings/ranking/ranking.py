@@ -49,7 +49,7 @@ class Ranking:
     def load(cls, folder: PathArg, test: Test) -> "Ranking":
         about, calibrated = read_json(Path(folder, f"{test.stem}.json")), None
         with np.load(Path(folder, f"{test.stem}.npz")) as arrays:
-            prefixes = test.kind.prefix, *test.kind.also_ranked
+            prefixes = test.test_type.prefix, *test.test_type.also_ranked
             histograms = {prefix: Histogram(arrays[f"{prefix}_tally"], STATISTIC) for prefix in prefixes}
             if "verdicts" in about:
                 null = NullDistribution(arrays["simulated"], Tail(*arrays["tail"]))
@@ -85,15 +85,15 @@ def rank_tests(
         return STATISTIC.round(np.abs(scans.records.read(test, start, stop)[name]))
 
     for test in tests:
-        histograms = {test.kind.prefix: histogram(partial(scans.values, test))}
-        histograms |= {name: histogram(partial(sizes, test, name)) for name in test.kind.also_ranked}
+        histograms = {test.test_type.prefix: histogram(partial(scans.values, test))}
+        histograms |= {name: histogram(partial(sizes, test, name)) for name in test.test_type.also_ranked}
         background = Sample(store.at(rows, partial(scans.values, test)), maf)
         background = background.take(np.isfinite(background.values))
         calibrated = null.calibrate(test, background) if null else None
         levels = _levels(scans, test, calibrated.calibration) if calibrated else np.empty((3, 0))
-        tempered = calibrated.calibration.tempered(*background) if calibrated else background.values
+        deflated = calibrated.calibration.deflated(*background) if calibrated else background.values
         yield Ranking(
-            edges, histograms, prior_log_odds(tempered) if test.kind.has_pip else 0, calibrated, levels
+            edges, histograms, prior_log_odds(deflated) if test.test_type.has_pip else 0, calibrated, levels
         )
 
 

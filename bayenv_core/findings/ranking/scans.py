@@ -22,7 +22,7 @@ class Scans:
 
     def values(self, test: Test, start: int, stop: int) -> np.ndarray:
         """The test's statistic, as the tables print it."""
-        return STATISTIC.round(self.records.read(test, start, stop)[test.kind.statistic])
+        return STATISTIC.round(self.records.read(test, start, stop)[test.test_type.statistic])
 
     def maf(self, start: int, stop: int) -> np.ndarray:
         return self.store.index(start, stop)["maf"]

@@ -26,5 +26,5 @@ class SplitScan:
                         file.write(test_records.tobytes())
 
     def read(self, test: Test, start: int, stop: int) -> np.ndarray:
-        record, file = test.kind.record, self._folder / f"{test.kind.name}{test.number}"
+        record, file = test.test_type.record, self._folder / f"{test.test_type.name}{test.number}"
         return np.fromfile(file, record, stop - start, offset=start * record.itemsize)

@@ -61,7 +61,7 @@ class Span(NamedTuple):
 class Ancestor(NamedTuple):
     """ε, and all that its conditional distribution needs to know of θ."""
 
-    place: Lanes  # ε's position t on the grid
+    position: Lanes  # ε's position t on the grid
     epsilon: Lanes
     scale: Lanes
     square: Lanes  # (θ − ε)ᵀΩ⁻¹(θ − ε)
@@ -146,14 +146,14 @@ def with_new_drift(prior: Prior, omega: Drift, span: Span, chain: Chain, old: An
     for j in range(prior.populations):
         linear += chain.weighted_ones[j] * chain.drift[j]
     square = prior_square(omega, chain.drift, chain.projected)
-    measured = Ancestor(old.place, old.epsilon, old.scale, square, linear, old.log_density)
-    return relocated(prior, span, measured, old.place)
+    measured = Ancestor(old.position, old.epsilon, old.scale, square, linear, old.log_density)
+    return relocated(prior, span, measured, old.position)
 
 
 @inlined
 def _choose(mask: Mask, new: Ancestor, old: Ancestor) -> Ancestor:
     return Ancestor(
-        where(mask, new.place, old.place),
+        where(mask, new.position, old.position),
         where(mask, new.epsilon, old.epsilon),
         where(mask, new.scale, old.scale),
         where(mask, new.square, old.square),
@@ -166,7 +166,7 @@ def _choose(mask: Mask, new: Ancestor, old: Ancestor) -> Ancestor:
 def move_ancestor(prior: Prior, span: Span, ancestor: Ancestor, random: Rows) -> Ancestor:
     """Update ε given θ by two random-walk Metropolis steps, one long and one short."""
     for window in (3.0, 1.0):
-        position = ancestor.place + window * (uniform(random, ancestor.place) - 0.5)
+        position = ancestor.position + window * (uniform(random, ancestor.position) - 0.5)
         moved = relocated(prior, span, ancestor, position)
         ancestor = _choose(metropolis(moved.log_density - ancestor.log_density, random), moved, ancestor)
     return ancestor
@@ -183,7 +183,7 @@ def _take_sites(mixture: Mixture, node: int, chain: Chain, lanes: Mask, populati
 @step
 def _log_importance(prior: Prior, mixture: Mixture, span: Span, chain: Chain, ancestor: Ancestor) -> Lanes:
     """Return log(posterior/proposal density) at the chain's state, and load the nearest node's sites."""
-    nearest = floor(ancestor.place + (span.layout.middle + 0.5))
+    nearest = floor(ancestor.position + (span.layout.middle + 0.5))
     node = where(nearest == nearest, clip(nearest, span.first, span.last), span.layout.middle)
     log_constant = epsilon = scale = zero(chain.theta)
     # The lanes are at a few nodes, and blending those costs less than gathering lane by lane.
@@ -231,7 +231,7 @@ def move_jointly(
         log_sites += gap * (mixture.pull[node][j] - 0.5 * mixture.tau[node][j] * gap)
         linear += chain.weighted_ones[j] * (theta - epsilon)
     square = prior_square(omega, chain.drift, chain.projected)
-    at_node = Ancestor(old.place, epsilon, scale, square, linear, old.log_density)
+    at_node = Ancestor(old.position, epsilon, scale, square, linear, old.log_density)
     new = relocated(prior, span, at_node, uniform(random, scale) + (node - span.layout.middle - 0.5))
     proposed = new.log_density + log_data + 0.5 * square / scale - log_sites - mixture.log_constant[node]
     accepted = metropolis(proposed - current, random) & (span.first <= node) & (span.last >= node)

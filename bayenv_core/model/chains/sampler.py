@@ -247,7 +247,7 @@ class Draws(NamedTuple):
 
 def _node_chances(layout: Layout) -> np.ndarray:
     """Return the probability of proposing from each node. It is fixed, as all lanes use the same node."""
-    distance = np.abs(layout.places())
+    distance = np.abs(layout.positions())
     if layout == SHORT:
         chances = np.exp(-(distance**2) / 1.5) + 0.03 * np.exp(-distance / 1.5)
     else:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayenv_core.model.algebra import cholesky, remembered, whitener
+from bayenv_core.model.algebra import cached_by_matrix, cholesky, whitener
 from bayenv_core.model.factors import factors_of
 from bayenv_core.model.lanes.shared import Shared, low_rank, whole
 
@@ -12,7 +12,7 @@ from bayenv_core.model.lanes.shared import Shared, low_rank, whole
 _TOLERANCE = 0.003
 
 
-@remembered
+@cached_by_matrix
 def shared_whitener(omega: np.ndarray, whitening: str, dtype: Any) -> Shared:
     """Return W. For a factored Ω it is approximated by a diagonal plus a low rank, if that is cheaper."""
     matrix = whitener(omega, whitening)

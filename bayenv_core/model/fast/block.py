@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.model.chains.sampler import Draws, run_chains
-from bayenv_core.model.fit.evidence import CAREFUL, Care, Fit, Start, cold_start
+from bayenv_core.model.fit.evidence import CAREFUL, Fit, FitSettings, Start, cold_start
 from bayenv_core.model.fit.propagation import make_problem
-from bayenv_core.model.float_width import needs_float64
+from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.lanes.special import snp_keys
 from bayenv_core.model.likelihood.packed import pack_counts, take_snps
 from bayenv_core.model.observed import Observed, effective_share
@@ -37,16 +37,20 @@ class Block:
         share = effective_share(self.observed.total, self.model.pool_chromosomes)
         return cold_start(self.observed.alt * share, self.observed.total * share)
 
-    def fit(self, start: Start, care: Care, shifts: np.ndarray | None = None, bound: float = 0.0) -> Fit:
+    def fit(
+        self, start: Start, settings: FitSettings, shifts: np.ndarray | None = None, bound: float = 0.0
+    ) -> Fit:
         """Fit the null or, given each SNP's `Effect` rows in `shifts`, an alternative. `bound` is β's."""
         problem = make_problem(self.model.omega, self.model.ancestral_shape, self.dtype, shifts, bound)
-        return Fit(self.counts, problem, start, care)
+        return Fit(self.counts, problem, start, settings)
 
-    def refit(self, start: Start, care: Care, shifts: np.ndarray | None = None, bound: float = 0.0) -> Fit:
+    def refit(
+        self, start: Start, settings: FitSettings, shifts: np.ndarray | None = None, bound: float = 0.0
+    ) -> Fit:
         """As `fit`, but a CAREFUL fit runs twice: the first run only finds where ε's posterior lies."""
-        if care == CAREFUL:
-            start = self.fit(start, care, shifts, bound).as_start(start)
-        return self.fit(start, care, shifts, bound)
+        if settings == CAREFUL:
+            start = self.fit(start, settings, shifts, bound).as_start(start)
+        return self.fit(start, settings, shifts, bound)
 
     def sample(self, null: Fit, draws: int, keep_every: int = 0) -> Draws:
         return run_chains(self.counts, null, self.model, self.keys, self.seed, draws, keep_every)

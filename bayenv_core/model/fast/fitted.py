@@ -10,7 +10,7 @@ from bayenv_core.model.chains.agreement import summarize
 from bayenv_core.model.chains.sampler import FITTED_XTX
 from bayenv_core.model.fast.block import Block
 from bayenv_core.model.fast.weighing import NullFit, weigh
-from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Care, Fit
+from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Fit, FitSettings
 from bayenv_core.model.posterior import Posterior, Values
 from bayenv_core.model.spec import Diagnostic, Sampling, default_draws
 
@@ -31,9 +31,9 @@ class FittedPosterior(Posterior):
         self._check(all_rows, block, fit, draws)
 
         # A poor grid needs only a better one; a sound fit that the draws contradict needs a long chain.
-        for care in (FINE, CAREFUL):
+        for settings in (FINE, CAREFUL):
             if not self._sound.all():
-                self._redo(np.flatnonzero(~self._sound), care, draws)
+                self._redo(np.flatnonzero(~self._sound), settings, draws)
         self.unfinished = self._sound & ~self._trusted & defer
         self._trusted |= self.unfinished
         if len(rows := np.flatnonzero(~self._trusted)):
@@ -57,10 +57,10 @@ class FittedPosterior(Posterior):
         self.ranks[rows], self.direction[rows] = found.ranks, found.direction
         return found.precise
 
-    def _redo(self, rows: np.ndarray, care: Care, draws: int) -> np.ndarray:
-        """Fit these rows again with more care, and `_check` the new fit."""
+    def _redo(self, rows: np.ndarray, settings: FitSettings, draws: int) -> np.ndarray:
+        """Fit these rows again with finer `settings`, and `_check` the new fit."""
         part = self._block[rows]
-        better = part.refit(self._start[rows], care)
+        better = part.refit(self._start[rows], settings)
         self._sound[rows], self._log_evidence[rows] = better.sound(), better.log_evidence
         self._fits.append((rows, part, better))
         return self._check(rows, part, better, draws)

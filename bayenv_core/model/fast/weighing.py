@@ -75,12 +75,12 @@ def _fit_pairs(null: NullFit, snps: np.ndarray, shifts: np.ndarray, bound: float
     Returns (5, snps): log BF, β's mean and SD, P(β > 0), and whether the fit is sound.
     """
     found, rows, start = np.zeros((5, len(snps))), np.arange(len(snps)), null.start[snps]
-    for care in (QUICK, FINE, CAREFUL):
-        fit = null.block[snps[rows]].refit(start[rows], care, shifts[rows], bound)
+    for settings in (QUICK, FINE, CAREFUL):
+        fit = null.block[snps[rows]].refit(start[rows], settings, shifts[rows], bound)
         found[:, rows] = fit.log_evidence - null.log_evidence[snps[rows]], *fit.effect(), fit.sound()
         if not len(rows := np.flatnonzero(found[4] == 0)):
             break
-        start = fit.as_start(start) if care == QUICK else start
+        start = fit.as_start(start) if settings == QUICK else start
     return found
 
 

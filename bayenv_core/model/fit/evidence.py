@@ -63,7 +63,7 @@ _MOST_ROUGHNESS = 0.03  # the greatest estimated relative error of the trapezoid
 _TWO_SIDED_WEIGHT, _TWO_SIDED_ROUGHNESS, _TWO_SIDED_STEP = 0.02, 0.003, 1.1
 
 
-class Care(NamedTuple):
+class FitSettings(NamedTuple):
     """Settings that trade a fit's speed against its accuracy."""
 
     layout: Layout
@@ -75,22 +75,22 @@ class Care(NamedTuple):
 
 
 # Every SNP gets the first. A fit that is not `sound` is repeated with the second, and then the third.
-QUICK = Care(SHORT, searches=25, spacing=1.4, tolerance=0.01, iterations=15, damping=1.0)
-FINE = Care(LONG, searches=0, spacing=0.8, tolerance=0.01, iterations=15, damping=1.0)
-CAREFUL = Care(LONG, searches=0, spacing=0.7, tolerance=0.002, iterations=200, damping=0.7)
+QUICK = FitSettings(SHORT, searches=25, spacing=1.4, tolerance=0.01, iterations=15, damping=1.0)
+FINE = FitSettings(LONG, searches=0, spacing=0.8, tolerance=0.01, iterations=15, damping=1.0)
+CAREFUL = FitSettings(LONG, searches=0, spacing=0.7, tolerance=0.002, iterations=200, damping=0.7)
 
 
 @step
 def _find_mode(
-    counts: Counts, problem: Problem, work: Workspace, care: Care, logit: Lanes, spread: Lanes
+    counts: Counts, problem: Problem, work: Workspace, settings: FitSettings, logit: Lanes, spread: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Find the mode of logit ε by Newton's method, updating the sites at each step.
 
     Returns the mode, its SD, and the approximate log density at 1 − ε relative to that at the mode.
     """
     searching, mirror = logit == logit, zero(work.mean)
-    damping, limit, last_move = zero(work.mean) + care.damping, zero(work.mean) + 1, zero(work.mean)
-    for _ in range(care.searches):
+    damping, limit, last_move = zero(work.mean) + settings.damping, zero(work.mean) + 1, zero(work.mean)
+    for _ in range(settings.searches):
         epsilon, scale = ancestral_frequency(logit)
         gaussian = combine(problem, work, epsilon, scale)
         mismatch = match_moments(counts, work)[1]
@@ -113,7 +113,7 @@ def _settle(
     counts: Counts,
     problem: Problem,
     work: Workspace,
-    care: Care,
+    settings: FitSettings,
     logit: Lanes,
     log_step: Lanes,
     heaviest: Lanes,
@@ -127,8 +127,8 @@ def _settle(
     """
     epsilon, scale = ancestral_frequency(clip(logit, -LOGIT_RANGE, LOGIT_RANGE))
     log_prior = log_step - problem.prior.shape * (abs(logit) + 2 * log(1 + exp(-abs(logit))))
-    moving, damping, previous = wanted, zero(nodes) + care.damping, zero(nodes) - IMPOSSIBLE
-    for _ in range(care.iterations):
+    moving, damping, previous = wanted, zero(nodes) + settings.damping, zero(nodes) - IMPOSSIBLE
+    for _ in range(settings.iterations):
         gaussian = combine(problem, work, epsilon, scale)
         correction, mismatch = match_moments(counts, work)
         log_weight = gaussian.log_mass + correction + log_prior
@@ -136,7 +136,9 @@ def _settle(
         nodes[BETA][node] = where(wanted, gaussian.beta, 0.0)
         nodes[BETA_VARIANCE][node] = where(wanted, gaussian.beta_variance, 0.0)
         nodes[BETA_POSITIVE][node] = where(wanted, gaussian.beta_positive, 0.0)
-        moving = moving & (mismatch > clip(care.tolerance * exp(heaviest - log_weight), care.tolerance, 2.0))
+        moving = moving & (
+            mismatch > clip(settings.tolerance * exp(heaviest - log_weight), settings.tolerance, 2.0)
+        )
         if not any_lane(moving):
             break
         # Strongly correlated populations' sites overshoot when all move at once, so damp slow progress.
@@ -149,7 +151,7 @@ def _settle(
 
 @kernel
 def _fit_batches(
-    counts: Counts, problems: Problem, work: Workspace, care: Care, grid: Grid, batches: int
+    counts: Counts, problems: Problem, work: Workspace, settings: FitSettings, grid: Grid, batches: int
 ) -> None:
     """For each batch, centre the grid on ε's mode and run EP outward from it in both directions."""
     layout, middle, prior = grid.layout, grid.layout.middle, problems.prior
@@ -159,9 +161,9 @@ def _fit_batches(
         copy(taus[middle], work.tau, prior.size)
         copy(nus[middle], work.nu, prior.size)
         centre, spread, mirror = _find_mode(
-            snps, problem, work, care, grid.centre[batch], grid.spacing[batch]
+            snps, problem, work, settings, grid.centre[batch], grid.spacing[batch]
         )
-        spacing = care.spacing * clip(spread, 1e-4, _WIDEST_SPREAD)
+        spacing = settings.spacing * clip(spread, 1e-4, _WIDEST_SPREAD)
         grid.centre[batch], grid.spacing[batch] = centre, spacing
         heaviest, peak = zero(work.mean) + IMPOSSIBLE, centre
         for node in range(2 * middle + 1):
@@ -171,7 +173,7 @@ def _fit_batches(
             for node in range(first, stop, direction):
                 logit = logit_at(layout, centre, spacing, node - middle)
                 log_step = log(spacing) + math.log(step_at(layout, node - middle))
-                _settle(snps, problem, work, care, logit, log_step, heaviest, wanted, nodes, node)
+                _settle(snps, problem, work, settings, logit, log_step, heaviest, wanted, nodes, node)
                 copy(work.tau, taus[node], prior.size)
                 copy(work.nu, nus[node], prior.size)
                 log_weight = nodes[LOG_WEIGHT][node]
@@ -216,20 +218,20 @@ def cold_start(alt: np.ndarray, total: np.ndarray) -> Start:
 class Fit:
     """One model fitted to a block of SNPs. Arrays are (snps,) unless they say otherwise."""
 
-    def __init__(self, counts: Counts, problem: Problem, start: Start, care: Care) -> None:
+    def __init__(self, counts: Counts, problem: Problem, start: Start, settings: FitSettings) -> None:
         self.snps, self.problem, self.dtype = len(start.logit), problem, counts.alt.values.dtype
         prior, dtype = problem.prior, self.dtype
         centre = LaneArray.from_snps(start.logit, dtype)
-        batches, self._places = len(centre.values), care.layout.places()
-        sites = [LaneArray((batches, len(self._places), prior.size), dtype) for _ in range(2)]
+        batches, self._positions = len(centre.values), settings.layout.positions()
+        sites = [LaneArray((batches, len(self._positions), prior.size), dtype) for _ in range(2)]
         for rows, values in zip(sites, (start.tau, start.nu), strict=True):
-            rows.values[:, care.layout.middle, : prior.populations] = LaneArray.from_snps(
+            rows.values[:, settings.layout.middle, : prior.populations] = LaneArray.from_snps(
                 values, dtype
             ).values
         spacing = LaneArray.from_snps(start.detail, dtype)
-        nodes = LaneArray((batches, 5, len(self._places)), dtype)
-        self.grid = Grid(care.layout, centre, spacing, nodes, *sites)
-        _fit_batches(counts, problem, make_workspace(prior.size, dtype), care, self.grid, batches)
+        nodes = LaneArray((batches, 5, len(self._positions)), dtype)
+        self.grid = Grid(settings.layout, centre, spacing, nodes, *sites)
+        _fit_batches(counts, problem, make_workspace(prior.size, dtype), settings, self.grid, batches)
 
         self._centre, self._spacing, self._nodes = (
             rows.to_snps(self.snps) for rows in (centre, spacing, nodes)
@@ -246,8 +248,8 @@ class Fit:
         bends = -np.diff(log_weights, 2)
         self._bends[:, 1:-1] = np.where((bends > 0) & (bends < -0.1 * IMPOSSIBLE), bends, 0)
         # Where on the grid the weight lies, and how widely.
-        self._offset = self._average(self._places)
-        self._spread = np.sqrt(np.maximum(self._average(self._places**2) - self._offset**2, 0))
+        self._offset = self._average(self._positions)
+        self._spread = np.sqrt(np.maximum(self._average(self._positions**2) - self._offset**2, 0))
 
     def _average(self, by_node: np.ndarray) -> np.ndarray:
         return np.einsum("...n,...n->...", self.weights, by_node)
@@ -259,7 +261,7 @@ class Fit:
     def _resolved(self) -> np.ndarray:
         """Whether the grid is fine enough, by the trapezoid rule's relative error for a normal curve."""
         roughness = self._average(2 * np.exp(-2 * np.pi**2 / np.maximum(self._bends, 0.5)))
-        above_half = self._average(self._logit_at(self._places) > 0)
+        above_half = self._average(self._logit_at(self._positions) > 0)
         # Both modes can hide between two nodes. The long layout's steps are never so wide.
         close = (np.hypot(self._spacing, self._centre / SHORT.stretch) < _TWO_SIDED_STEP) | (
             self.grid.layout == LONG
@@ -292,7 +294,7 @@ class Fit:
         layout, populations = self.grid.layout, self.problem.prior.populations
         logit, spacing = self._logit_at(self._offset[:, None])[:, 0], self._spacing
         spread = spacing * step_at(layout, self._offset) * np.maximum(self._spread, 0.3)
-        sharpness = np.where(self.weights > 0.01, self._bends / step_at(layout, self._places) ** 2, 0)
+        sharpness = np.where(self.weights > 0.01, self._bends / step_at(layout, self._positions) ** 2, 0)
         detail = np.minimum(spread, spacing / np.sqrt(np.clip(sharpness.max(axis=1), 1e-6, 25)))
         tau, nu = (
             np.moveaxis(rows.values[:, layout.middle, :populations], -1, 1).reshape(-1, populations)[

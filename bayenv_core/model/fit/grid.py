@@ -22,7 +22,7 @@ class Layout(NamedTuple):
     middle: int  # the node at t = 0, and the number of nodes on each side of it
     stretch: float  # the |t| beyond which the steps grow exponentially
 
-    def places(self) -> np.ndarray:
+    def positions(self) -> np.ndarray:
         """The t of each node."""
         return np.arange(-self.middle, self.middle + 1.0)
 
@@ -43,18 +43,18 @@ class Grid(NamedTuple):
 
 
 @register_jitable(forceinline=True, error_model="numpy")
-def logit_at(layout: Layout, centre: Any, spacing: Any, place: Any) -> Any:
-    """Return logit ε at the grid position t = `place`, for numbers, arrays or lanes."""
-    return centre + spacing * (layout.stretch * np.sinh(place * (1 / layout.stretch)))
+def logit_at(layout: Layout, centre: Any, spacing: Any, position: Any) -> Any:
+    """Return logit ε at the grid position t = `position`, for numbers, arrays or lanes."""
+    return centre + spacing * (layout.stretch * np.sinh(position * (1 / layout.stretch)))
 
 
 @register_jitable(forceinline=True, error_model="numpy")
-def step_at(layout: Layout, place: Any) -> Any:
+def step_at(layout: Layout, position: Any) -> Any:
     """Return the derivative of `logit_at` in t, in units of the spacing."""
-    return np.cosh(place * (1 / layout.stretch))
+    return np.cosh(position * (1 / layout.stretch))
 
 
-def place_of(layout: Layout, centre: np.ndarray, spacing: np.ndarray, logit: np.ndarray) -> np.ndarray:
+def position_of(layout: Layout, centre: np.ndarray, spacing: np.ndarray, logit: np.ndarray) -> np.ndarray:
     """Return the grid position t of a logit ε: the inverse of `logit_at`."""
     return np.asarray(layout.stretch * np.arcsinh((logit - centre) / spacing / layout.stretch))
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayenv_core.model.algebra import inverse, remembered
+from bayenv_core.model.algebra import cached_by_matrix, inverse
 from bayenv_core.model.factors import factors_of
 from bayenv_core.model.lanes.matrices import padded
 from bayenv_core.model.lanes.shared import Shared, low_rank, pad, whole
@@ -48,7 +48,7 @@ def _diagonal_blocks(matrix: np.ndarray) -> SharedArray:
     return SharedArray(matrix[rows, rows // 4 * 4 + np.arange(4)])
 
 
-def whole_drift(precision: np.ndarray, half_log_determinant: float, dtype: Any) -> Drift:
+def dense_drift(precision: np.ndarray, half_log_determinant: float, dtype: Any) -> Drift:
     """Build the `Drift` of a dense Ω from its inverse."""
     shared = whole(precision, dtype)
     spare = np.arange(len(precision), shared.size)
@@ -57,10 +57,10 @@ def whole_drift(precision: np.ndarray, half_log_determinant: float, dtype: Any) 
     return Drift(shared, blocks, shared.diagonal, shared.right, 0, half_log_determinant)
 
 
-@remembered
+@cached_by_matrix
 def make_drift(omega: np.ndarray, dtype: Any) -> Drift:
     if (factors := factors_of(omega)) is None:
-        return whole_drift(inverse(omega), float(-0.5 * np.linalg.slogdet(omega)[1]), dtype)
+        return dense_drift(inverse(omega), float(-0.5 * np.linalg.slogdet(omega)[1]), dtype)
     own, loadings = factors
     # Woodbury's identity: Ω⁻¹ = diag(1/own) − BᵀB.
     weighted = loadings.T / own

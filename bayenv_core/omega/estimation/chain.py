@@ -7,13 +7,13 @@ import numpy as np
 
 from bayenv_core.model.fast.block import Block
 from bayenv_core.model.fit.evidence import Start
-from bayenv_core.model.float_width import needs_float64
+from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.estimation.conditionals import PRIOR_DEGREES, SHAPE_RANGE, next_omega, next_shape
 from bayenv_core.omega.estimation.control_counts import ControlCounts
 from bayenv_core.omega.estimation.latent import Latents, fitted
 from bayenv_core.omega.estimation.moments import moment_omega
-from bayenv_core.omega.estimation.record import OmegaChain, RanOff, burn_in
+from bayenv_core.omega.estimation.record import ChainDiverged, OmegaChain, burn_in
 
 _TRACE_POINTS = 150  # about how many points are traced in the shortest run, for R-hat and the report
 _KEPT_DRAWS, _KEPT_NUMBERS = 150, 4_000_000  # limits on the stored draws of Ω and on their total entries
@@ -68,9 +68,9 @@ class OmegaSampler:
             try:
                 self.omega = next_omega(self._rng, self.omega, scatter, degrees)
             except np.linalg.LinAlgError:  # rounding has swamped the least variance
-                raise RanOff from None
+                raise ChainDiverged from None
             if not self.omega.diagonal().max() < _RUNAWAY_VARIANCE:
-                raise RanOff
+                raise ChainDiverged
             expected = scatter / (degrees - len(products) - 1)
         if self._free_shape:
             self.shape = next_shape(self._rng, self.shape, mean_log_scale, snps)

@@ -17,7 +17,7 @@ def mostly_small(sizes: np.ndarray) -> bool:
     return bool(np.mean(np.asarray(sizes) < SMALL_SAMPLE) > _MOST_SMALL_SHARE)
 
 
-def against_chains(frequencies: Frequencies) -> str | None:
+def reason_for_moments(frequencies: Frequencies) -> str | None:
     """Return the reason to use moments instead of chains, or None if chains will do."""
     sizes, drift = frequencies.sizes, frequencies.drift()
     if mostly_small(sizes):

@@ -40,7 +40,7 @@ _POPULATION_RELAXATION, _ANCESTOR_RELAXATION = 0.5, 0.7  # rules of thumb: 0 is 
 
 
 class Controls(NamedTuple):
-    """The chain's state, by batch of SNPs. ε is stored as its position t (`place`) on the SNP's grid."""
+    """The chain's state, by batch of SNPs. ε is stored as its position t on the SNP's grid."""
 
     theta: Rows
     log_likelihood: Rows
@@ -48,7 +48,7 @@ class Controls(NamedTuple):
     pull: Rows  # the slopes of those Gaussians' logs at θ = 0
     centre: Rows
     spacing: Rows
-    place: Rows
+    position: Rows
     random: Rows
     drift: Rows  # out: (θ − ε)/√(ε(1−ε)), with the population as the first axis
     log_scale: Rows  # out: log ε(1−ε)
@@ -90,7 +90,7 @@ def _move_with_drift_held(
 @inlined
 def _scoring_step(prior: Prior, span: Span, ancestor: Ancestor) -> tuple[Lanes, Lanes]:
     """Return the Fisher scoring step toward the mode of ε's position given θ, and the information."""
-    growth = exp(ancestor.place * (1 / span.layout.stretch))
+    growth = exp(ancestor.position * (1 / span.layout.stretch))
     jacobian, scale, skew = (
         0.5 * span.spacing * (growth + 1 / growth),
         ancestor.scale,
@@ -106,12 +106,12 @@ def _overrelax_ancestor(prior: Prior, span: Span, old: Ancestor, normal: Lanes, 
     """Take a Metropolis–Hastings step for ε given θ, proposing on the far side of its mode."""
     reach, fresh = 1 + _ANCESTOR_RELAXATION, 1 - _ANCESTOR_RELAXATION**2
     to_mode, information = _scoring_step(prior, span, old)
-    new = relocated(prior, span, old, old.place + reach * to_mode + sqrt(fresh / information) * normal)
+    new = relocated(prior, span, old, old.position + reach * to_mode + sqrt(fresh / information) * normal)
     new_to_mode, new_information = _scoring_step(prior, span, new)
-    back = old.place - new.place - reach * new_to_mode
+    back = old.position - new.position - reach * new_to_mode
     proposals = log(new_information / information) + normal * normal - back * back * new_information / fresh
     moved = metropolis(new.log_density - old.log_density + 0.5 * proposals, random)
-    return relocated(prior, span, old, where(moved, new.place, old.place))
+    return relocated(prior, span, old, where(moved, new.position, old.position))
 
 
 @inlined
@@ -119,7 +119,7 @@ def _stretched(old: Ancestor, gained: Lanes, square: Lanes, cross: Lanes, linear
     """Update `old` for θ + `gained`·v. `square`, `cross` and `linear` are vᵀΩ⁻¹ times v, θ − ε and 1."""
     new_square = old.square + gained * (2 * cross + gained * square)
     return Ancestor(
-        old.place, old.epsilon, old.scale, new_square, old.linear + gained * linear, old.log_density
+        old.position, old.epsilon, old.scale, new_square, old.linear + gained * linear, old.log_density
     )
 
 
@@ -139,7 +139,7 @@ def _move_with_losses(
             square += lost[j] * weighted_lost[j]
             cross += (chain.theta[j] - old.epsilon) * weighted_lost[j]
             linear += weighted_lost[j]
-    position, gained, log_density = old.place, zeros, old.log_density
+    position, gained, log_density = old.position, zeros, old.log_density
     for _ in range(3):
         new_position = position + 3 * (uniform(random, position) - 0.5)
         stretch = sqrt(ancestral_prior(prior, span, new_position)[1] / old.scale)
@@ -166,7 +166,7 @@ def sweep(counts: Counts, prior: Prior, omega: Drift, controls: Controls, chain:
         copy(controls.pull[batch], chain.pull, populations)
 
         position, epsilon, scale = _move_with_drift_held(
-            snps, prior, span, chain, controls.place[batch], random
+            snps, prior, span, chain, controls.position[batch], random
         )
         move_each_population(snps, omega, chain, epsilon, scale, _POPULATION_RELAXATION, random)
         ancestor = with_new_drift(
@@ -178,7 +178,7 @@ def sweep(counts: Counts, prior: Prior, omega: Drift, controls: Controls, chain:
 
         copy(chain.theta, controls.theta[batch], populations)
         copy(chain.log_likelihood, controls.log_likelihood[batch], populations)
-        controls.place[batch], controls.log_scale[batch] = new.place, log(new.scale)
+        controls.position[batch], controls.log_scale[batch] = new.position, log(new.scale)
         inverse = 1 / sqrt(new.scale)
         for j in range(populations):
             controls.drift[j][batch] = (chain.theta[j] - new.epsilon) * inverse

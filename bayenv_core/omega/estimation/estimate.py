@@ -8,13 +8,13 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.model.factors import MOST_UNFACTORED_POPULATIONS
-from bayenv_core.omega.estimation.choice import against_chains
+from bayenv_core.omega.estimation.choice import reason_for_moments
 from bayenv_core.omega.estimation.control_counts import ControlCounts
 from bayenv_core.omega.estimation.convergence import Convergence
 from bayenv_core.omega.estimation.factoring import in_final_form
 from bayenv_core.omega.estimation.moments import matching_scale, matching_shape, moment_omega
 from bayenv_core.omega.estimation.prior import prior_shares
-from bayenv_core.omega.estimation.record import SHAPE_ALONE, OmegaChain, RanOff, stages
+from bayenv_core.omega.estimation.record import SHAPE_ALONE, ChainDiverged, OmegaChain, stages
 
 _PRIOR_SHARE_LIMIT = 0.25  # the report notes it if more of a typical variance is due to the prior
 # Rules of thumb for divergence, as drift gives a variance of at most about 1. Past the first, `auto` falls
@@ -125,7 +125,7 @@ def _by_chains_unless_diverged(
 ) -> OmegaEstimate | None:
     try:
         return _by_chains(counts, shape, None, sampling, give_up_at, to_be_factored)
-    except RanOff:
+    except ChainDiverged:
         return None
 
 
@@ -171,7 +171,7 @@ def _insisting_on_chains(counts: ControlCounts, shape: float | None, sampling: C
     found = replace(found, notes=_prior_notes(found.omega, counts))
     if (greatest := found.omega.diagonal().max()) > _AUTO_VARIANCE_LIMIT:
         warnings.append(
-            f"Ω has a variance of {greatest:.3g}, and drift gives at most about 1. Chains run off where most "
+            f"Ω has a variance of {greatest:.3g}, and drift gives at most about 1. Chains diverge where most "
             "samples are fixed for one allele, or the control SNPs are ruled by rare alleles, and the scan "
             "will be slow and cautious. More sweeps do not help: set omega.estimator to auto."
         )
@@ -179,7 +179,7 @@ def _insisting_on_chains(counts: ControlCounts, shape: float | None, sampling: C
     return replace(found, warnings=[*_disagreement(found, found.sweeps), *warnings])
 
 
-def estimate_both(
+def estimate_omega_and_shape(
     counts: ControlCounts, ancestral_shape: float | None, estimator: str, sampling: ChainPlan
 ) -> OmegaEstimate:
     """Estimate Ω, and the shape if it is None. Too few SNPs only give a warning, as the run is under way."""
@@ -195,7 +195,7 @@ def estimate_both(
         return _insisting_on_chains(counts, ancestral_shape, sampling)
     if estimator == "moments":
         return _by_moments(counts, ancestral_shape, None)
-    if reason := against_chains(counts.frequencies):
+    if reason := reason_for_moments(counts.frequencies):
         return _by_moments(counts, ancestral_shape, reason)
     many = populations > MOST_UNFACTORED_POPULATIONS
     if (
@@ -217,7 +217,7 @@ def estimate_shape(
     counts: ControlCounts, omega: np.ndarray, estimator: str, sampling: ChainPlan
 ) -> OmegaEstimate:
     """Estimate the ancestral shape alone, under a given Ω."""
-    if estimator == "moments" or (estimator == "auto" and against_chains(counts.frequencies)):
+    if estimator == "moments" or (estimator == "auto" and reason_for_moments(counts.frequencies)):
         shape = matching_shape(counts, omega)
         return OmegaEstimate(omega, shape, "moments", shape_estimated=True)
     found = _by_chains(counts, None, omega, sampling, np.inf)
@@ -237,4 +237,4 @@ def estimate_omega(
     """Estimate Ω from the (snps, J) counts of unlinked control SNPs, all of which are used."""
     require_enough_controls(*total.shape)
     counts = ControlCounts(alt, total, pool_chromosomes)
-    return estimate_both(counts, ancestral_shape, estimator, ChainPlan(seed, chains, sweeps))
+    return estimate_omega_and_shape(counts, ancestral_shape, estimator, ChainPlan(seed, chains, sweeps))

@@ -10,8 +10,8 @@ import numpy as np
 from bayenv_core.model.chains.moves import FLATTENING, make_chain
 from bayenv_core.model.fast.block import Block
 from bayenv_core.model.fit.evidence import QUICK, Fit, Start
-from bayenv_core.model.fit.grid import SHORT, logit_at, place_of
-from bayenv_core.model.fit.prior import make_prior, whole_drift
+from bayenv_core.model.fit.grid import SHORT, logit_at, position_of
+from bayenv_core.model.fit.prior import dense_drift, make_prior
 from bayenv_core.model.fit.propagation import make_problem
 from bayenv_core.model.lanes.special import random_states
 from bayenv_core.model.lanes.vectors import LaneArray
@@ -49,7 +49,7 @@ class Latents:
             pull=zeros(self._batches, self._populations),
             centre=LaneArray.from_snps(fit.logit, block.dtype),
             spacing=zeros(self._batches),
-            place=zeros(self._batches),
+            position=zeros(self._batches),
             random=random_states(rng.integers(0, 2**64, self.snps, np.uint64)),
             drift=zeros(self._populations, self._batches),
             log_scale=zeros(self._batches),
@@ -62,16 +62,16 @@ class Latents:
     def propose_from(self, fit: Start) -> None:
         """Tune the proposals and ε's grid to a new fit, leaving the values of ε and θ unchanged."""
         state, self.fit = self._state, fit
-        logit = logit_at(SHORT, state.centre.values, state.spacing.values, state.place.values)
+        logit = logit_at(SHORT, state.centre.values, state.spacing.values, state.position.values)
         tuned = (fit.logit, 1.4 * fit.spread, fit.tau, FLATTENING * fit.nu)
         for rows, values in zip((state.centre, state.spacing, state.tau, state.pull), tuned, strict=True):
             rows.values[...] = LaneArray.from_snps(values, self.block.dtype).values
-        state.place.values[...] = place_of(SHORT, state.centre.values, state.spacing.values, logit)
+        state.position.values[...] = position_of(SHORT, state.centre.values, state.spacing.values, logit)
 
     def advance(self, omega: np.ndarray, shape: float) -> tuple[np.ndarray, float]:
         """Update θ and ε once. Return Σuuᵀ for u = (θ − ε)/√(ε(1−ε)), and the mean of log ε(1−ε)."""
         precision = np.linalg.inv(omega)
-        prior, drift = make_prior(precision, shape), whole_drift(precision, 0.0, self.block.dtype)
+        prior, drift = make_prior(precision, shape), dense_drift(precision, 0.0, self.block.dtype)
         self._scratch.weighted_ones.values[: self._populations] = precision.sum(axis=1)[:, None]
         arguments = self.block.counts, prior, drift, self._state, self._scratch, self._batches
         # Numba takes as long to find these arguments' types as a small sweep takes, so it is done once.

@@ -8,7 +8,7 @@ _LEAST_SWEEPS = 300  # when convergence is first checked with `sweeps: auto`; a 
 SHAPE_ALONE = 5  # chains are this many times shorter if Ω is given; a rule of thumb
 
 
-class RanOff(ArithmeticError):
+class ChainDiverged(ArithmeticError):
     """A chain has diverged: its Ω will not come back, and its sums would soon lose all precision."""
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bayenv_core.omega.estimation.choice import against_chains, mostly_small
+from bayenv_core.omega.estimation.choice import mostly_small, reason_for_moments
 from bayenv_core.omega.estimation.control_counts import Frequencies, sample_sizes
 from bayenv_core.study.covariates.similarity import Covariates, alike_groups, alike_warning, correlations
 from bayenv_core.study.design import FEW_POPULATIONS, Design
@@ -75,11 +75,11 @@ def estimator_remarks(snps: SnpBlock, design: Design, estimator: str) -> tuple[s
     if (
         estimator == "moments"
         or len(snps) < LEAST_PREVIEW_SNPS
-        or not (reason := against_chains(frequencies))
+        or not (reason := reason_for_moments(frequencies))
     ):
         return estimator, [], []
     if estimator == "chain":
-        warning = f"Chains for Ω will be slow or run off, because {reason}. Set `omega.estimator` to `auto`."
+        warning = f"Chains for Ω will be slow or diverge, because {reason}. Set `omega.estimator` to `auto`."
         return estimator, [], [warning]
     note = f"Ω will be estimated by moments and not by MCMC, because {reason}."
     if mostly_small(frequencies.sizes):

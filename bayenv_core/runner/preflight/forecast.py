@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.counts.preview import Inspection
-from bayenv_core.model.float_width import needs_float64
+from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.cost import omega_megabytes, omega_seconds
 from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost

@@ -51,7 +51,7 @@ def _populations(checked: Checked) -> Iterator[str]:
     if missing and missing["likelihoods"]:
         pools = np.array(design.pool_chromosomes) if design.pool_chromosomes else None
         sizes = sample_sizes(np.array(missing["mean_depths"]), pools)
-        shown.append(("worth, in chromosomes", [f"{size:.1f}" for size in sizes]))
+        shown.append(("effective chromosomes", [f"{size:.1f}" for size in sizes]))
     description = "pools" if all(design.are_pools) else "populations of individuals"
     if 0 < sum(design.are_pools) < len(design.populations):
         description = f"populations, {sum(design.are_pools)} of them pools"

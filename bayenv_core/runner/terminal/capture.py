@@ -12,7 +12,7 @@ _STREAMS = (1, 2)
 
 
 class Capture:
-    """It passes through this process, so the last lines are known even when the disk is full."""
+    """Output is piped through this process, so its last lines are known even when the disk is full."""
 
     def __init__(self, log: Path, echo: bool) -> None:
         self._log, self._echo = log, echo

@@ -1,4 +1,4 @@
-"""What a run says as it starts, goes on and ends: beside Snakemake's log, or in place of it."""
+"""What a run prints as it starts, goes on and ends, either beside Snakemake's log or in place of it."""
 
 import os
 import signal
@@ -10,12 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from snakemake.logging import logger as snakemake_log
-
 from bayenv_core.jobs import runs
 from bayenv_core.jobs.progress import Progress
 from bayenv_core.jobs.wrapper import job_messages
 from bayenv_core.runner.plan import Plan
+from bayenv_core.runner.snakemake_internals import drop_log_message, listening_to_log
 from bayenv_core.runner.terminal import VIEW_VARIABLE
 from bayenv_core.runner.terminal.capture import Capture
 from bayenv_core.runner.terminal.screens import LiveScreen, PlainScreen, open_screen
@@ -113,7 +112,7 @@ class BriefReporter(Reporter):
         self._interrupted = False
         self._saying = threading.Lock()
         # Snakemake says this before the execution begins.
-        snakemake_log.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted shared"))
+        drop_log_message("Assuming unrestricted shared")
 
     def start(self) -> None:
         study = self._plan.study
@@ -135,7 +134,7 @@ class BriefReporter(Reporter):
 
     @contextmanager
     def _listening(self) -> Iterator[None]:
-        """To Snakemake's log, and for Ctrl-C, which Snakemake reports as a failed job."""
+        """Follow Snakemake's log, and note Ctrl-C, which Snakemake would report as a failed job."""
 
         def interrupt(*_: Any) -> None:
             self._interrupted = True
@@ -143,16 +142,8 @@ class BriefReporter(Reporter):
 
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, interrupt)
-        coloured = [handler for handler in snakemake_log.handlers if not vars(handler).get("nocolor", True)]
-        for handler in coloured:
-            vars(handler)["nocolor"] = True
-        snakemake_log.addHandler(self._stages)
-        try:
+        with listening_to_log(self._stages):
             yield
-        finally:
-            snakemake_log.removeHandler(self._stages)
-            for handler in coloured:
-                vars(handler)["nocolor"] = False
 
     @contextmanager
     def watching(self, made: Made) -> Iterator[None]:

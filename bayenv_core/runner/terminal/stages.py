@@ -26,7 +26,7 @@ class Stage:
     busy_since: float | None  # None while none of its jobs runs
 
     def seconds(self, now: float) -> float:
-        """For which any of its jobs has run."""
+        """The time during which at least one of its jobs was running."""
         return self.earlier_seconds + (0 if self.busy_since is None else max(0, now - self.busy_since))
 
 

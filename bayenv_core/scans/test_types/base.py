@@ -94,14 +94,14 @@ class Test:
 
     __test__ = False  # so that pytest does not collect it
 
-    kind: TestType
+    test_type: TestType
     number: int  # its index among the tests of its type
     covariates: dict[str, np.ndarray]  # those that it uses
     file_name: str | None
 
     @property
     def covariate(self) -> str | None:
-        return next(iter(self.covariates)) if self.kind.per_covariate else None
+        return next(iter(self.covariates)) if self.test_type.per_covariate else None
 
     @property
     def values(self) -> np.ndarray:
@@ -109,20 +109,20 @@ class Test:
 
     def taking_part(self, populations: int) -> np.ndarray:
         """A mask of the populations: a test of one covariate leaves out any that lack it."""
-        return np.isfinite(self.values[0]) if self.kind.per_covariate else np.ones(populations, bool)
+        return np.isfinite(self.values[0]) if self.test_type.per_covariate else np.ones(populations, bool)
 
     def of_populations(self, kept: np.ndarray) -> "Test":
         return replace(self, covariates={name: values[kept] for name, values in self.covariates.items()})
 
     @property
     def title(self) -> str:
-        return self.kind.title.format(self.covariate)
+        return self.test_type.title.format(self.covariate)
 
     @property
     def stem(self) -> str:
         """The stem of the file names of its candidates, regions, tracks and figure."""
-        return "-".join(filter(None, (self.kind.name, self.file_name)))
+        return "-".join(filter(None, (self.test_type.name, self.file_name)))
 
     @property
     def table(self) -> str:
-        return "/".join(filter(None, ("results", self.kind.name, self.file_name))) + ".tsv.gz"
+        return "/".join(filter(None, ("results", self.test_type.name, self.file_name))) + ".tsv.gz"

@@ -10,8 +10,8 @@ from bayenv_core.scans.test_types.base import Test, TestType
 from bayenv_core.user_tables.names import listing
 
 TEST_TYPES: dict[str, TestType] = {
-    kind.name: kind
-    for kind in (joint.Joint(), selection.Selection(), association.Association(), xtx.Differentiation())
+    test_type.name: test_type
+    for test_type in (joint.Joint(), selection.Selection(), association.Association(), xtx.Differentiation())
 }
 
 
@@ -33,15 +33,15 @@ def chosen_types(setting: Sequence[str], covariates: int) -> list[str]:
 
 
 def plan_tests(
-    kinds: Sequence[str], covariates: Mapping[str, Sequence[float | None]], file_names: Mapping[str, str]
+    test_types: Sequence[str], covariates: Mapping[str, Sequence[float | None]], file_names: Mapping[str, str]
 ) -> list[Test]:
-    """List the tests of the types named in `kinds`: one per covariate, or one in all, by type."""
+    """List the tests of the types named in `test_types`: one per covariate, or one in all, by type."""
     values = {name: np.array(column, np.float64) for name, column in covariates.items()}
     tests = []
     for test_type in (
         test_type
         for name, test_type in TEST_TYPES.items()
-        if name in kinds and test_type.test_count(len(values))
+        if name in test_types and test_type.test_count(len(values))
     ):
         if test_type.per_covariate:
             tests += [

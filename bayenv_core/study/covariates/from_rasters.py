@@ -87,8 +87,6 @@ def read_with_rasters(
     both = [name for name in chosen if is_column(name, plain_tables)]
     if differing := [name for name in both if not _agrees(name, from_bands[name], tables)]:
         warnings.append(f"The band {listing(differing)} is used. The column of that name differs.")
-    if not chosen:
-        warnings.append(f"No covariate comes from `rasters`. {band_listing(bands)}")
     from_columns, column_stems = read_covariates(columns, tables, notes)
 
     def config_order(covariate: str) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.rasters.bands import Band, by_file
 from bayenv_core.rasters.geotiff import Raster, open_cells
-from bayenv_core.rasters.sampling import position, read_place
+from bayenv_core.rasters.sampling import position, read_point
 from bayenv_core.study.tables.coordinates import Site, Sites
 from bayenv_core.user_tables.names import listing
 from bayenv_core.user_tables.table import Table
@@ -39,7 +39,7 @@ def _advice(raster: Raster, dataset: Any, bands: list[int], sites: list[Site]) -
 
     def has_data(longitude: float, latitude: float) -> bool:
         at = position(raster, longitude, latitude)
-        return at is not None and not np.isnan(read_place(raster, dataset, bands, at).values).any()
+        return at is not None and not np.isnan(read_point(raster, dataset, bands, at).values).any()
 
     for cure, undo in _COORDINATE_MISTAKES.items():
         if all(has_data(*undo(site.longitude, site.latitude)) for site in sites[:_MOST_SITES_TRIED]):
@@ -55,7 +55,7 @@ def _read_file(raster: Raster, indexes: dict[str, int], sites: Sites, warnings: 
     with open_cells(raster) as dataset:
         # Row by row, so that a tile is decoded once.
         in_order = sorted(positions, key=lambda point: positions[point][::-1])
-        readings = {point: read_place(raster, dataset, bands, positions[point]) for point in in_order}
+        readings = {point: read_point(raster, dataset, bands, positions[point]) for point in in_order}
         found = [readings.get((site.longitude, site.latitude)) for site in sites.sites]
         failed = [
             (s, r) for s, r in zip(sites.sites, found, strict=True) if not r or np.isnan(r.values).any()

@@ -10,7 +10,7 @@ from bayenv_core.files import PathArg
 from bayenv_core.study.tables.populations import PLACE_COLUMNS, POPULATION_COLUMNS, column_names
 from bayenv_core.user_tables.alignment import are_numbered
 from bayenv_core.user_tables.names import listing, plain, suggestion
-from bayenv_core.user_tables.rows import SPACES, Grid, Row, read_grids, usual_width
+from bayenv_core.user_tables.rows import SPACES, Grid, Row, read_grids, usual_cell_count
 from bayenv_core.user_tables.table import Table, find_table, without_comments
 
 SAMPLE_COLUMNS = (
@@ -73,7 +73,7 @@ def _headerless(grids: list[Grid], path: PathArg, populations: Collection[str]) 
         grid, column = max([(grid, column), *((grid, 2) for grid in grids)], key=joined)
     notes: list[str] = []
     rows = without_comments([Row(row.line, row.filled) for row in grid.rows], path, notes)
-    width = usual_width(rows)
+    width = usual_cell_count(rows)
     if width not in (2, 3):
         return None
     while len(rows[0].cells) != width and not set(rows[0].cells[column : column + 1]) & set(populations):
@@ -155,7 +155,7 @@ def keyed_table(grids: list[Grid], path: PathArg, populations: Collection[str]) 
         if table := _headerless(grids, path, populations):
             sample, population = _key_columns(table, populations)
             joins = all(row.cells[population] in populations for row in table.rows)
-            row_names = are_numbered(table.rows) and usual_width(table.rows) > 2
+            row_names = are_numbered(table.rows) and usual_cell_count(table.rows) > 2
             if not refusals or (joins and not row_names):
                 return table, sample, population
     except InputError as error:

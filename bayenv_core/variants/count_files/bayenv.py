@@ -121,7 +121,9 @@ def read_snpsfile(path: PathArg, populations: int) -> Iterator[np.ndarray]:
     """Yield every SNP of a SNPSFILE, unfiltered, in blocks of (snps, populations, 2): REF, then ALT."""
     name = os.fspath(path)
     for counts in _line_pairs(
-        TextFile(name, typed=True), read_grid(name, read_head(name, typed=True)), populations
+        TextFile(name, allow_missing_newline=True),
+        read_grid(name, read_head(name, allow_missing_newline=True)),
+        populations,
     ):
         if counts.sum(axis=2).max() > MAX_DEPTH:
             problem = f"A population's counts at one SNP add up to more than the limit of {MAX_DEPTH:,}."
@@ -140,7 +142,7 @@ class BareCounts(Source):
     ) -> None:
         super().__init__(path, design)
         self.by_lines, self.contig = by_lines, contig
-        head = read_head(path, typed=True)
+        head = read_head(path, allow_missing_newline=True)
         grid = self.grid = read_grid(path, head)
         if not by_lines and grid.columns % 2:
             problem = f"The line has {grid.columns} counts, and BayPass's file has two for each population."
@@ -198,7 +200,7 @@ class BareCounts(Source):
             remarks.append(f"{self.path}: the text above line {self.grid.first_line} is ignored.")
 
     def read(self) -> RecordStream:
-        file = TextFile(self.path, typed=True)
+        file = TextFile(self.path, allow_missing_newline=True)
         if self.by_lines:
             blocks = _line_pairs(file, self.grid, self.grid.columns)
         else:

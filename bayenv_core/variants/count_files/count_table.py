@@ -71,7 +71,7 @@ def position_digits(cell: str) -> str:
 class CountTable(Source):
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
-        head = read_head(path, typed=True)
+        head = read_head(path, allow_missing_newline=True)
         if not (header := find_header(head)):
             cure = f"Begin it with the columns {', '.join(KEYS)}, then one for each population."
             raise InputError("The count table has no full header.", cure, path, head.lines[0][0])
@@ -149,7 +149,7 @@ class CountTable(Source):
         return self._parse(self._tidied(lines))
 
     def read(self) -> RecordStream:
-        file = TextFile(self.path, typed=True)
+        file = TextFile(self.path, allow_missing_newline=True)
         for lines in file.chunks(from_line=self.first_line):
             yield counted_records(self._block(lines))
         self.warnings += file.warnings()

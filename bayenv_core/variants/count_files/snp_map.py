@@ -77,7 +77,7 @@ def _table(lines: list[str]) -> tuple[str, Rows]:
 
 class SnpMap:
     def __init__(self, path: str) -> None:
-        self.path, head = path, read_head(path, typed=True)
+        self.path, head = path, read_head(path, allow_missing_newline=True)
         lines = head.lines[:_ROWS_TO_JUDGE]
         self.separator, rows = _table([decode(line) for _, line in lines])
         if not any(rows):
@@ -138,7 +138,7 @@ class SnpMap:
     def entries(self) -> Iterator[tuple[str, str, int]]:
         """Yield each SNP's name, contig and position, with "", "" or 0 for what the map does not give."""
         columns = self.columns
-        for lines in TextFile(self.path, typed=True).chunks(from_line=self.first_line):
+        for lines in TextFile(self.path, allow_missing_newline=True).chunks(from_line=self.first_line):
             for number, line in lines.numbered():
                 cells = [cell.replace("\t", " ") for cell in split_cells(decode(line), self.separator)]
                 if not cells or (cells[0].startswith("#") and not is_missing(cells[0])):

@@ -45,7 +45,7 @@ class Beagle(Source):
                 "If the header had names, restore it."
             )
         self.names = table_names(self, header.names, header.line or None, of_angsd=True)
-        self.places, self.sizes = arrange(
+        self.individual_indices, self.sizes = arrange(
             join_samples(self, self.names, design.samples or {}), self.names, design
         )
         has_position = [
@@ -136,10 +136,10 @@ class Beagle(Source):
 
         max_rows = parsed.most_rows(lines, 3 * len(self.names)) + 1
         spans, values = np.empty((3, 2, max_rows), np.int64), np.empty((max_rows, self.sizes.sum(), 3))
-        rows, problem, offset = parse_beagle(lines.array, self.places, spans, values)
+        rows, problem, offset = parse_beagle(lines.array, self.individual_indices, spans, values)
         if problem:
             lines = self._without_headers(lines)
-            rows, problem, offset = parse_beagle(lines.array, self.places, spans, values)
+            rows, problem, offset = parse_beagle(lines.array, self.individual_indices, spans, values)
         if problem:
             raise self._refuse(lines, problem, offset)
         markers, *alleles = (parsed.cells(lines, *span[:, :rows]) for span in spans)
@@ -163,7 +163,7 @@ class Beagle(Source):
         return likelihood_records(sites, logs, self.sizes, self.design, fates)
 
     def read(self) -> RecordStream:
-        file = TextFile(self.path, typed=True)
+        file = TextFile(self.path, allow_missing_newline=True)
         for lines in file.chunks(from_line=self.first_line):
             yield self._records(replace(lines, text=with_tabs(lines.text, self.separator)))
         self.warnings += file.warnings()

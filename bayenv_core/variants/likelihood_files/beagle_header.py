@@ -82,7 +82,7 @@ def is_beagle(head: Head) -> bool:
 
 
 def read_header(path: str) -> Header:
-    head = read_head(path, typed=True)
+    head = read_head(path, allow_missing_newline=True)
     number, line = head.lines[0]
     if _lacks_header(head):
         return Header([f"Ind{sample}" for sample in range(len(line.split()) // 3 - 1)], 0, head)

@@ -32,7 +32,7 @@ def is_likelihood_table(head: Head) -> bool:
 
 def table_layout(path: str) -> tuple[Head, dict[str, int]]:
     """Return the file's head, and each population's number of individuals (0 for a pool) in column order."""
-    head = read_head(path, typed=True)
+    head = read_head(path, allow_missing_newline=True)
     if not is_likelihood_table(head):
         cure = "Give the `results/counts.tsv.gz` of a study of likelihoods."
         raise InputError("This is not a table of genotype likelihoods.", cure, path, 1)
@@ -85,7 +85,7 @@ class LikelihoodTable(Source):
         return likelihood_records(columns, values[:rows] / -10, self.sizes, self.design, fates, reads[:rows])
 
     def read(self) -> RecordStream:
-        file = TextFile(self.path, typed=True)
+        file = TextFile(self.path, allow_missing_newline=True)
         for lines in file.chunks(from_line=self.first_line):
             yield self._records(lines)
         self.warnings += file.warnings()

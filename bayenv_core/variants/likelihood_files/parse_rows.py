@@ -12,9 +12,9 @@ from bayenv_core.variants.text.cells import (
     Problem,
     cell_stop,
     ends_cell,
+    read_chrom_pos,
     read_decimal,
     read_number,
-    read_place,
 )
 
 SLASH, SEMICOLON = b"/;"
@@ -118,7 +118,7 @@ def parse_likelihood_table(
         if text[at] == NEWLINE:
             at += 1
             continue
-        problem, at = read_place(text, at, sites, row)
+        problem, at = read_chrom_pos(text, at, sites, row)
         if problem != Problem.NONE:
             return row, problem, at
         for key in range(ID, FIRST_POPULATION):

@@ -31,7 +31,7 @@ class Sync(Source):
         n_columns = 3 + len(self.columns)
         expected = {Problem.CELL: "six counts, A:T:C:G:N:del"}
         for lines in TextFile(self.path).chunks(from_line=self.first_line):
-            max_rows = parsed.most_rows(lines, 12 * len(self.columns))
+            max_rows = parsed.most_rows(lines, 2 * len(self.columns))  # a cell may be just `-`
             sites = np.empty((max_rows, 4), np.int64)
             tallies = parsed.empty_tallies(max_rows, len(self.design.populations))
             rows, problem, offset = parse_sync(lines.array, self.columns, sites, tallies)

@@ -14,8 +14,8 @@ from bayenv_core.variants.text.cells import (
     Problem,
     cell_stop,
     ends_cell,
+    read_chrom_pos,
     read_number,
-    read_place,
     skip_tabs,
 )
 
@@ -49,7 +49,7 @@ def _skip_newlines(text: np.ndarray, at: int) -> int:
 @kernel
 def _read_site(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[Problem, int]:
     """Store a line's contig, position and reference base. Return any problem and the offset reached."""
-    problem, at = read_place(text, at, sites, row)
+    problem, at = read_chrom_pos(text, at, sites, row)
     if problem != Problem.NONE:
         return problem, at
     if ends_cell(text[at]) or not ends_cell(text[at + 1]):

@@ -90,7 +90,7 @@ def read_decimal(text: np.ndarray, start: int) -> tuple[float, int]:
 
 
 @kernel
-def read_place(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[Problem, int]:
+def read_chrom_pos(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[Problem, int]:
     """Store a line's contig and position in `sites[row]`. Return any problem and the offset reached."""
     stop = cell_stop(text, at)
     if text[stop] != TAB:

@@ -1,6 +1,6 @@
 """Streaming a text file in chunks of whole lines, whatever its compression, encoding and line ends.
 
-`typed=True` means that a person may have edited the file, so its last line need not end in a newline.
+`allow_missing_newline` is for files that a person may have edited, whose last line need not end in one.
 Otherwise a missing newline is taken as a sign of truncation.
 """
 
@@ -237,8 +237,8 @@ def _with_newlines(pieces: Iterable[bytes]) -> Iterator[bytes]:
 class LineReader:
     """Cuts a stream of bytes into chunks of whole lines, and counts the lines."""
 
-    def __init__(self, name: str, typed: bool = False) -> None:
-        self.name, self.typed = name, typed
+    def __init__(self, name: str, allow_missing_newline: bool = False) -> None:
+        self.name, self.allow_missing_newline = name, allow_missing_newline
         self.line = 1
         self.unended = False  # the last line has no line end
         self.unfinished = False  # it also ends in a digit, so its last number may be cut short
@@ -265,7 +265,7 @@ class LineReader:
             held.append(piece[stop:])
             held_bytes += len(piece) - stop
         if last := b"".join(held).rstrip(b"\x1a"):  # old Windows programs end a file with Ctrl-Z
-            if not self.typed:
+            if not self.allow_missing_newline:
                 raise cut_short(self.name, self.line)
             self.unended, self.unfinished = True, last[-1:].isdigit()
             yield self._lines(last + b"\n")
@@ -312,9 +312,9 @@ class Head:
     whole: bool  # the file was read to its end
 
 
-def read_head(path: str, typed: bool = False) -> Head:
+def read_head(path: str, allow_missing_newline: bool = False) -> Head:
     """Read a file's first lines and estimate its length. Refuse it if its end shows that it is cut short."""
-    file = TextFile(path, typed)
+    file = TextFile(path, allow_missing_newline)
     found: list[tuple[int, bytes]] = []
     size, preamble = 0, 0.0
     for lines in file.chunks(HEAD_BYTES):

@@ -99,7 +99,7 @@ class TextBatch(Batch):
 class TextVcf:
     def __init__(self, path: str) -> None:
         self.path = path
-        head = read_head(path, typed=True)
+        head = read_head(path, allow_missing_newline=True)
         if not head.lines:
             raise InputError("The VCF ends before its #CHROM line.", FETCH_AGAIN, path)
         self.header_line, line = head.lines[0]
@@ -119,7 +119,7 @@ class TextVcf:
             raise cut_short(self.path, number)
 
     def header_lines(self) -> Iterator[str]:
-        for lines in TextFile(self.path, typed=True).chunks():
+        for lines in TextFile(self.path, allow_missing_newline=True).chunks():
             for number, line in lines.numbered():
                 if number == self.header_line:
                     return
@@ -129,7 +129,7 @@ class TextVcf:
         return map(decode, self._head)
 
     def _chunks(self) -> Iterator[Lines]:
-        file, before = TextFile(self.path, typed=True), b""
+        file, before = TextFile(self.path, allow_missing_newline=True), b""
         for lines in file.chunks(from_line=self.header_line + 1):
             if file.unended:  # a last line with no line end is a chunk of its own
                 if not lines.text.strip():

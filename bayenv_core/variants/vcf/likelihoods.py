@@ -91,7 +91,7 @@ class LikelihoodVcf(SampledVcf):
                 f"Its records have no likelihoods (PL or GL). Their fields are {some(sorted(fields), 20)}."
             )
             raise InputError(problem, cure, path)
-        self.places, self.sizes = arrange(self.columns, self.names, design)
+        self.individual_indices, self.sizes = arrange(self.columns, self.names, design)
         self.given = np.zeros(3, np.int64)  # the `counters` of likelihood_fields.py
         if fields:
             keys = " or else ".join(key for key in ("GL", "PL") if key in fields)
@@ -105,9 +105,9 @@ class LikelihoodVcf(SampledVcf):
         from bayenv_core.variants.vcf.likelihood_fields import take_record
 
         for site, variant, slots in candidates(batch, sites):
-            samples = len(self.places)
+            samples = len(self.individual_indices)
             given = *_likelihoods(variant, samples, len(slots)), _calls(variant, samples)
-            sample, fault = take_record(*given, self.places, slots, site, *outputs)
+            sample, fault = take_record(*given, self.individual_indices, slots, site, *outputs)
             if sample != FINE:
                 return site, sample, fault
         return FINE, FINE, FINE
@@ -123,7 +123,7 @@ class LikelihoodVcf(SampledVcf):
         outputs = tallies, alleles, logs, sites.fates, self.given
         if isinstance(batch, TextBatch):
             lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
-            site, sample, fault = take_lines(*lines, self.places, *outputs)
+            site, sample, fault = take_lines(*lines, self.individual_indices, *outputs)
         else:
             site, sample, fault = self._take_binary(batch, sites, *outputs)
         if site != FINE:

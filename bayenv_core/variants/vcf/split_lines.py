@@ -8,7 +8,7 @@ from bayenv_core.variants.text.cells import (
     TAB,
     Problem,
     cell_stop,
-    read_place,
+    read_chrom_pos,
 )
 
 # Columns of `sites` after the contig and the position: where these cells start.
@@ -23,7 +23,7 @@ def split_vcf(
     row = at = 0
     for line_stop in line_stops:
         if line_stop > at:
-            problem, at = read_place(text, at, sites, row)
+            problem, at = read_chrom_pos(text, at, sites, row)
             if problem != Problem.NONE:
                 return row, problem, at
             for cell in range(ID, FORMAT + 1):

@@ -58,7 +58,7 @@ def test_selected_snps_weighted_by_their_bayes_factors_are_neutral_ones(kind):
     neutral = Observed(
         draw_counts(rng, draw_frequencies(rng, rng.uniform(0.2, 0.8, len(total)), model.omega), total), total
     )
-    simulated = rescan(neutral, model, Sampling(1), test.kind, test.values)["log10_bf"][:, 0]
+    simulated = rescan(neutral, model, Sampling(1), test.test_type, test.values)["log10_bf"][:, 0]
     drawn = scan_selected_snps(test, neutral, model, model, seed=1)
     for least in np.quantile(simulated, [0.95, 0.99]):
         weighted = np.average((drawn.log10_bf > least) * 10**-drawn.log10_bf, weights=drawn.weights)

@@ -9,7 +9,7 @@ from bayenv_core.model.observed import Observed
 from bayenv_core.model.reads.likelihoods import HAPLOID
 from bayenv_core.model.reads.sequencing import draw_from_reads, draw_likelihoods, error_rate, read_depths
 from bayenv_core.omega.estimation.control_counts import ControlCounts
-from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_both
+from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_omega_and_shape
 from bayenv_core.scans.null_snps import draw_like
 
 
@@ -49,7 +49,9 @@ def test_low_depth_is_not_taken_for_drift(estimator):
     omega = clades(6, 0.02, 0.03)
     # With 3,000 SNPs, noise and the chain's prior each reach this limit at half a read per individual.
     observed, _, _ = sequenced(omega, 12_000, individuals=12, depth=[0.5, 4, 1, 4, 0.5, 2], shape=2.0)
-    found = estimate_both(ControlCounts.of(observed, None), 2.0, estimator, ChainPlan(sweeps=300)).omega
+    found = estimate_omega_and_shape(
+        ControlCounts.of(observed, None), 2.0, estimator, ChainPlan(sweeps=300)
+    ).omega
     centring = np.eye(6) - 1 / 6
     np.testing.assert_allclose(centring @ found @ centring, centring @ omega @ centring, atol=0.015)
 

@@ -22,7 +22,7 @@ def annotated(kind, covariates, cause):
         "c", draw_counts(rng, draw_frequencies(rng, np.full(20, 0.5), MODEL.omega, shift), total), total
     )
     (test,) = plan_tests([kind], covariates, dict(zip(covariates, covariates, strict=True)))
-    return test.kind.annotate(test, MODEL, 1, partial(rescan, snps.observed, MODEL, Sampling(1)))
+    return test.test_type.annotate(test, MODEL, 1, partial(rescan, snps.observed, MODEL, Sampling(1)))
 
 
 def test_covariate_p_tells_the_cause_from_a_variable_that_shares_its_geography():
