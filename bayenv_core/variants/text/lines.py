@@ -331,7 +331,7 @@ def read_head(path: str, allow_missing_newline: bool = False) -> Head:
     else:
         return Head(found, len(found), whole=True)
     check_bgzf_end(path)
-    if not typed and last_lines(path):
+    if not allow_missing_newline and last_lines(path):
         raise cut_short(path, None)
     scale = (1 - preamble) / (file.share_read - preamble) if file.share_read > preamble else 1
     return Head(found, round(len(found) * scale), whole=False)
