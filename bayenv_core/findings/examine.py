@@ -1,6 +1,5 @@
 """The job that writes each test's findings, the list of loci across tests, and the audit."""
 
-import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -29,6 +28,7 @@ from bayenv_core.findings.ranking.scans import Scans
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.findings.regions.intervals import gene_regions, window_regions
 from bayenv_core.findings.table_pass import Context, Examined, Settings, examine
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.model.spec import Model
 from bayenv_core.printing.columns import records_of, select
 from bayenv_core.printing.sheets import write_sheet
@@ -36,8 +36,6 @@ from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
 from bayenv_core.scans.test_types.registry import covariates_of
 from bayenv_core.structure.background import Background
 from bayenv_core.structure.stretches import contig_stretches
-
-logger = logging.getLogger(__name__)
 
 LISTED_LOCI = 100  # loci shown in the report
 
@@ -150,8 +148,7 @@ def write_findings(
         )
         audited = audit(scans, tests, model, settings.sampling)
         faults = fit_warnings([(test, examined[test.stem].summary) for test in tests], store.snps)
-        for warning in [*(fault.warning for fault in faults), *audited["warnings"]]:
-            logger.warning("%s", warning)
+        log_messages(warnings=[*(fault.warning for fault in faults), *audited["warnings"]])
         write_json(summaries / "audit.json", audited)
         ends = [
             store.at(rows, store.index) for rows in (background.blocks.starts, background.blocks.stops - 1)

@@ -1,6 +1,5 @@
 """A closer look at chosen SNPs: their standardised frequencies, and statistics from long chains."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 
@@ -9,6 +8,7 @@ import numpy as np
 from bayenv_core.counts.snp_lookup import find_snps
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.model.fast.draws import draw_standardized
 from bayenv_core.model.spec import ASSOCIATION_STATISTICS, Diagnostic, Sampling, standardize
 from bayenv_core.omega.model_file import load_model
@@ -17,8 +17,6 @@ from bayenv_core.scans.measuring import measure
 from bayenv_core.scans.test_types.registry import TEST_TYPES
 from bayenv_core.user_tables.spreadsheet import as_text
 from bayenv_core.variants.blocks.snps import SnpBlock
-
-logger = logging.getLogger(__name__)
 
 _SITE = ("chrom", "pos", "id", "ref", "alt")
 _DRAWS_FOR_MEAN = 1000  # the fewest posterior draws that a mean is taken over
@@ -51,8 +49,7 @@ def export_frequencies(
     """Write the listed SNPs' mean standardised frequencies and, with `draws_table`, `draws` draws of each."""
     store, model = CountStore(store_folder), load_model(model_file)
     rows, warnings = find_snps(store, snp_list)
-    for warning in warnings:
-        logger.warning(warning)
+    log_messages(warnings=warnings)
     populations, drawn = [as_text(name) for name in store.populations], max(draws, _DRAWS_FOR_MEAN)
     step = max(1, _NUMBERS_AT_ONCE // (drawn * len(populations)))
     with ExitStack() as tables:

@@ -8,6 +8,7 @@ import numpy as np
 from bayenv_core.counts.snp_lookup import find_snps
 from bayenv_core.counts.store import CountStore, write_store
 from bayenv_core.files import PathArg, atomic, write_json
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.omega.outliers import MOST_SHARE, find_outliers
 from bayenv_core.structure.background import Background
 from bayenv_core.structure.stretches import NO_STRETCHES, Stretches
@@ -97,10 +98,7 @@ def choose_controls(
     if background_file:
         rows, more_notes, more_warnings = without_outliers(store, rows)
         notes, warnings = notes + more_notes, warnings + more_warnings
-    for note in (f"{len(rows):,} control SNPs.", *notes):
-        logger.info(note)
-    for warning in warnings:
-        logger.warning(warning)
+    log_messages(notes=(f"{len(rows):,} control SNPs.", *notes), warnings=warnings)
     block = store.take(rows)
     write_store(controls_folder, store.populations, [block])
     lines = (

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic, read_json, write_json
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.jobs.progress import note_progress
 from bayenv_core.model.factors import factors_of
 from bayenv_core.model.spec import Model
@@ -61,10 +62,7 @@ def _log(found: OmegaEstimate) -> None:
             found.sweeps,
             *found.convergence,
         )
-    for note in found.notes:
-        logger.info(note)
-    for warning in found.warnings:
-        logger.warning(warning)
+    log_messages(notes=found.notes, warnings=found.warnings)
 
 
 def estimate_structure(

@@ -194,7 +194,7 @@ class Conclusion:
         if doubts := list(self._doubts()):
             return f"Take care{f', and {read}' * bool(read)}: {'; '.join(doubts)}."
         passed = [
-            "The null fits SNPs that it was not fitted to"
+            "The p-values passed the check of their calibration"
             if self.findings.has_p_values
             else "The checks passed"
         ]

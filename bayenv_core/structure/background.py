@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic, write_json
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.model.robust import robust_sd
 from bayenv_core.printing.sheets import write_sheet
 from bayenv_core.quality.snps import sexes_of
@@ -172,8 +173,7 @@ def write_background(
     logger.info(
         "%d blocks. %d SNPs in %d stretches are not background.", len(blocks), left_out.snps, len(left_out)
     )
-    for warning in warnings:
-        logger.warning("%s", warning)
+    log_messages(warnings=warnings)
     background.save(target)
     write_json(account, {"warnings": warnings})
     first, last, tags = (store.take(rows) for rows in (blocks.starts, blocks.stops - 1, background.tags))

@@ -1,16 +1,13 @@
 """The job that checks the samples, on SNPs of the background."""
 
-import logging
-
 import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, write_json
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.quality.samples import LEAST_SNPS, sample_warnings
 from bayenv_core.quality.snps import Snps
 from bayenv_core.structure.background import Background
-
-logger = logging.getLogger(__name__)
 
 _SNPS = 5000  # the most SNPs that samples are compared on, which trades precision against time
 _MOST_INDIVIDUALS = 4000  # the matrices of all pairs then take about a gigabyte
@@ -28,6 +25,5 @@ def check_samples(store_folder: PathArg, background_file: PathArg, account: Path
         unchecked = f"there are more than {_MOST_INDIVIDUALS:,}"
     elif calls := Snps.at(store, rows).calls:
         warnings = sample_warnings(calls, store.populations)
-    for warning in warnings:
-        logger.warning("%s", warning)
+    log_messages(warnings=warnings)
     write_json(account, {"snps": len(rows), "unchecked": unchecked, "warnings": warnings})

@@ -44,6 +44,7 @@ def sex_linked_warning(store: CountStore, stretches: Stretches) -> str:
     more = f" and {len(stretches) - _MOST_NAMED:,} more places" * (len(stretches) > _MOST_NAMED)
     return (
         f"Genotypes follow sex at {'; '.join(ranges)}{more} ({stretches.snps:,} SNPs). These are "
-        "sex-linked: they are not chosen as controls for Ω, and any locus there is flagged. If the samples' "
-        "sex ratios differ, add `sex` to `adjust_for`. To leave them out, use `filters.exclude_regions`."
+        "sex-linked: they are not chosen as controls for Ω, and any locus there is flagged. To leave them "
+        "out, list these stretches in `filters.exclude_regions`. `adjust_for: [sex]` lessens the effect of "
+        "unequal sex ratios, but may not remove it."
     )

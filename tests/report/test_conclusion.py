@@ -137,16 +137,16 @@ def conclude(
             ["no locus follows pH."],
             ["XᵀX", "allowing"],
         ),
-        ({"null_snps": 0}, ["no p- or q-values"], ["false discovery", "null fits"]),
+        ({"null_snps": 0}, ["no p- or q-values"], ["false discovery", "p-values passed"]),
         (
             {"null_snps": 200, "populations": 5},
             ["too few null SNPs", "5 populations are too few"],
-            ["null fits"],
+            ["p-values passed"],
         ),
         (
             {"selection": LIBERAL},
             ["No locus follows", "p-values of 3 tests are too small, so they add no loci"],
-            ["null fits", "Nothing is", "leads"],
+            ["p-values passed", "Nothing is", "leads"],
         ),
         (
             dict.fromkeys(TEST_TYPES, LIBERAL),

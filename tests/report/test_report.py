@@ -24,7 +24,7 @@ POPULATIONS = ["<script>", MARKUP, r"$\nosuchcommand$", "_x", "{{ 7 * 7 }}", "æ¹
 COVARIATES = {"<script>": [1, 2, 3, 4, 5, 9], "<img src=x onerror=window.ran=1> $x^$": [0, 1, None, 1, 1, 0]}
 OMEGA_RUN = {
     **{"estimated": True, "shape_estimated": True, "control_snps": 100, "chains": 2, "sweeps": 60},
-    **{"estimator": "chain", "trimmed_snps": 0, "linked_snps": 0},
+    **{"estimator": "chain", "trimmed_snps": 0, "linked_snps": 0, "factors": None},
     **{
         "chain_distance": 0.1,
         "posterior_spread": 0.5,
@@ -282,6 +282,7 @@ def test_many_like_covariates_give_one_group_one_warning_and_every_figure(tmp_pa
             "by moments from 100 control SNPs, after leaving out 37",
         ),
         ({"estimator": "chain"}, "the posterior mean from 100 control SNPs (2 MCMC chains"),
+        ({"estimator": "chain", "factors": 3}, "the form of 3 factors plus a diagonal"),
         ({"estimator": "given", "estimated": False, "trace_sweeps": []}, "was supplied"),
     ],
 )

@@ -1,6 +1,5 @@
 """Gene sets from a GMT file, a table of gene and set, or an annotation's GO terms, joined to the genes."""
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -13,12 +12,11 @@ from bayenv_core.files import PathArg, write_json
 from bayenv_core.findings.regions.annotation import Gene, is_gff
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.findings.regions.labels import genes_by_label, read_labels
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.user_tables.encodings import readable
 from bayenv_core.user_tables.names import listing, plain
 from bayenv_core.user_tables.numbers import is_missing
 from bayenv_core.user_tables.rows import Grid, Row, read_grids
-
-logger = logging.getLogger(__name__)
 
 # Shares of the gene names found in the annotation: too few are an error, few a warning (rules of thumb).
 _LEAST_JOINED, _FEW_JOINED = 0.05, 0.5
@@ -193,8 +191,6 @@ def read_gene_sets(
 
 def write_gene_sets(path: PathArg, annotation: PathArg, genes_file: PathArg, target: PathArg) -> None:
     sets, notes, warnings = read_gene_sets(path, annotation, GeneIndex.load(genes_file).genes)
-    logger.info("%s", *notes)
-    for warning in warnings:
-        logger.warning("%s", warning)
+    log_messages(notes=notes, warnings=warnings)
     stored = {name: [own.description, len(own.names), sorted(own.genes)] for name, own in sets.items()}
     write_json(target, {"notes": notes, "warnings": warnings, "sets": stored})

@@ -60,7 +60,7 @@ FLAGS = {
     "sex": Meaning(
         "Genotypes differ between the sexes, here or in the stretch around.",
         "The locus is sex-linked, so its frequency follows each sample's sex ratio.",
-        "Add sex to adjust_for, or scan one sex alone.",
+        "Do not report it. Leave its stretch out with filters.exclude_regions, or scan one sex alone.",
     ),
     "one_population": Meaning(
         "Most of the evidence is gone without one population.",

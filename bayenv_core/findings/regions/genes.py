@@ -1,6 +1,5 @@
 """An annotation joined to the study's contigs, and the genes nearest to a position."""
 
-import logging
 import re
 from bisect import bisect_right
 from collections import Counter
@@ -13,10 +12,9 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, read_json, write_json
 from bayenv_core.findings.regions.annotation import Gene, read_genes
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.printing.columns import Columns
 from bayenv_core.user_tables.names import listing
-
-logger = logging.getLogger(__name__)
 
 NO_GENE = "none on this contig"
 _MOST_NAMES = 10  # genes named in one cell of a table
@@ -66,10 +64,7 @@ def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
             f"{share:.0%} of the SNPs are on contigs with no gene in {annotation} "
             f"({listing(store.contigs[unannotated], 3)}). Check that it names the contigs as the variants do."
         )
-    for note in notes:
-        logger.info("%s", note)
-    for warning in warnings:
-        logger.warning("%s", warning)
+    log_messages(notes=notes, warnings=warnings)
     write_json(target, {"notes": notes, "warnings": warnings, "genes": genes})
 
 
