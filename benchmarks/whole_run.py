@@ -37,7 +37,7 @@ def against_lfmm2(source: Path, recipe: Recipe) -> None:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "study")
         ours = run_workflow(folder, write_study(folder, recipe), 1).cpu
-        alt, total = read_counts(folder / "counts.tsv.gz")
+        alt, total = (frame.to_numpy() for frame in read_counts(folder / "counts.tsv.gz"))
         # It takes no missing value, so each gets its SNP's mean.
         means = alt.sum(axis=1, keepdims=True) / total.sum(axis=1, keepdims=True)
         np.savetxt(folder / "frequencies.txt", np.where(total > 0, alt / np.maximum(total, 1), means), "%.6g")

@@ -83,11 +83,12 @@ def test_thresholds_and_an_annotation_redo_no_scan(individuals):
         "candidates": {"tail": 0.02, "fdr": 0.1},
         "regions": {"annotation": "genes.bed", "window": 9000},
     }
-    assert run(individuals, "--dry-run", **changes) == {"genes", "findings", "report", "all"}
+    assert run(individuals, "--dry-run", **changes) == {"genes", "findings", "partition", "report", "all"}
     assert run(individuals, "--dry-run", candidates={"frequency_bins": 3}) == {
         "calibrate",
         "rank",
         "findings",
+        "partition",
         "report",
         "all",
     }

@@ -60,7 +60,8 @@ def test_a_new_covariate_keeps_the_counts_omega_and_the_other_values(finished, s
     configure(study, **BASE, covariates=["rain (mm)/{day}", "temp"])
     assert not (COUNTS | OMEGA) & set(rules_run(run_workflow(study, cores=2)))
     before, after = tables(finished), tables(study)
-    assert {name: after[name] for name in before} == before
+    changed = {name for name in before if after[name] != before[name]}
+    assert changed == {"partition.tsv", "partition_predictors.tsv"}  # these are of all covariates together
     added = pd.read_csv(study / "results/association/rain_mm_day.tsv.gz", sep="\t")
     assert len(added) == 600 and added.log10_bf.notna().all()
 
