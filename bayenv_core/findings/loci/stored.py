@@ -25,4 +25,4 @@ class StoredLoci(NamedTuple):
     @classmethod
     def load(cls, folder: PathArg) -> "StoredLoci":
         with np.load(Path(folder, _FILE)) as stored:
-            return cls(**stored)
+            return cls(*(stored[name] for name in cls._fields))
