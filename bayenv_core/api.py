@@ -480,7 +480,7 @@ def posterior_mean(
     for start in range(0, len(counts.alt), step):
         rows = slice(start, start + step)
         for snp in draw_standardized(counts.observed[rows], model, draws, seed):
-            means.append(np.mean([function(x, whitened) for x in snp], axis=0))
+            means.append(np.array([function(x, whitened) for x in snp]).mean(axis=0))
     table = np.array(means)
     return pd.Series(table, counts.snps) if table.ndim == 1 else pd.DataFrame(table, counts.snps)
 
