@@ -100,6 +100,7 @@ def test_a_job_that_a_killed_run_never_recorded_is_not_trusted(cluster, tmp_path
     finally:
         run.kill()
         run.wait()
-    assert len(jobs(cluster, "completed")) == len(earlier) + 1
+    # SLURM forgets a job after five minutes, so some of the earlier ones may have gone.
+    assert len(set(jobs(cluster, "completed")) - set(earlier)) == 1
     configure(tmp_path, filters={"min_maf": 0.3})
     assert "convert" in rules_run(run_command("bayenv", "run", "--dry-run", cwd=tmp_path))
