@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.files import PathArg, atomic, write_json
+from bayenv_core.files import PathArg, write_json
 from bayenv_core.findings.loci.stored import StoredLoci
 from bayenv_core.model.components import main_components
 from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.model.simulate import draw_covariates
 from bayenv_core.model.spec import Model, standardize
+from bayenv_core.printing.small_tables import write_small_table
 from bayenv_core.structure.background import Background, sample_rows
-from bayenv_core.user_tables.spreadsheet import as_text
 
 logger = logging.getLogger(__name__)
 
@@ -128,20 +128,6 @@ def _rows(
     return rows
 
 
-def _write_rows(path: PathArg, rows: Sequence[Sequence[Any]], digits: int) -> None:
-    def cell(value: Any) -> str:
-        return (
-            "NA"
-            if value is None
-            else f"{value:.{digits}g}"
-            if isinstance(value, float)
-            else as_text(str(value))
-        )
-
-    with atomic(path) as scratch:
-        scratch.write_text("".join("\t".join(map(cell, row)) + "\n" for row in rows), encoding="utf-8")
-
-
 def write_partition(
     store_folder: PathArg,
     background_file: PathArg,
@@ -177,10 +163,11 @@ def write_partition(
     ]
     logger.info("Predictors: %s.", "; ".join(f"{len(own)} of {name}" for name, own in predictors.items()))
 
-    _write_rows(targets["table"], [_COLUMNS, *rows], 4)
+    in_full = ([name, str(snps), *values] for name, snps, *values in rows)  # the count is not to be rounded
+    write_small_table(targets["table"], [_COLUMNS, *in_full], 4)
     columns = {name: values.tolist() for own in predictors.values() for name, values in own.items()}
     by_population = zip(store.populations, *columns.values(), strict=True)
-    _write_rows(targets["predictors"], [["population", *columns], *by_population], 15)
+    write_small_table(targets["predictors"], [["population", *columns], *by_population], 15)
     account = {
         "predictors": {name: list(own) for name, own in predictors.items()},
         "as_components": list(predictors["covariates"]) != list(covariates),
