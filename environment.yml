@@ -18,6 +18,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2.3
   - pillow>=10
+  - platformdirs>=4.2
   - pysam>=0.23
   - pyyaml>=6.0
   - rich>=13.7

@@ -166,7 +166,7 @@ def read_likelihoods(path: PathArg) -> tuple[pd.DataFrame, list[str]]:
     table = LikelihoodTable(os.fspath(path), Design(list(sizes), list(sizes)))
     snps = concatenate([records.snps for records in table.read()])
     assert snps.likelihoods
-    values, codes = snps.likelihoods.chances(), snps.likelihoods.codes
+    values, codes = snps.likelihoods.unpacked(), snps.likelihoods.codes
     values[codes == HAPLOID] = np.nan
     individuals = [(name, number + 1) for name, size in sizes.items() for number in range(size)]
     columns = pd.MultiIndex.from_tuples(

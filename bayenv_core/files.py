@@ -11,8 +11,9 @@ from typing import Any
 PathArg = str | os.PathLike[str]
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir():
+def remove(path: Path) -> None:
+    """Delete a file or a folder, if it exists. Of a symbolic link, only the link is deleted."""
+    if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
@@ -25,19 +26,23 @@ def atomic(target: PathArg) -> Iterator[Path]:
     target.parent.mkdir(parents=True, exist_ok=True)
     # A fixed name, so that a rerun clears what a killed job left.
     scratch = target.with_name(f".partial.{target.name}")
-    _remove(scratch)
+    remove(scratch)
     try:
         yield scratch
         if scratch.is_dir():
-            _remove(target)
+            remove(target)
         scratch.replace(target)
     finally:
-        _remove(scratch)
+        remove(scratch)
+
+
+def write_text(target: PathArg, text: str) -> None:
+    with atomic(target) as scratch:
+        scratch.write_text(text, encoding="utf-8")
 
 
 def write_json(target: PathArg, content: Any) -> None:
-    with atomic(target) as scratch:
-        scratch.write_text(json.dumps(content, ensure_ascii=False) + "\n", encoding="utf-8")
+    write_text(target, json.dumps(content, ensure_ascii=False) + "\n")
 
 
 def read_json(path: PathArg) -> Any:

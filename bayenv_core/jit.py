@@ -1,9 +1,13 @@
-"""Numba's options, and where its compiled code is kept."""
+"""Numba's options, and where its compiled code is kept.
+
+Every name of numba's that it does not document is taken here, and checked as this module is loaded.
+"""
 
 import hashlib
 import inspect
 import os
 import pickle
+import pkgutil
 import re
 import sys
 import tempfile
@@ -18,11 +22,33 @@ from typing import Any
 
 import llvmlite.binding
 import numba
-from numba.core.caching import NullCache
-from numba.core.codegen import JITCodeLibrary, get_host_cpu_features
-from numba.core.compiler import Compiler, CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
+
+from bayenv_core.errors import InputError
+
+NEWEST_TESTED = "0.68.1"
+
+
+def _private(name: str) -> Any:
+    try:
+        return pkgutil.resolve_name(f"numba.core.{name}")
+    except (ImportError, AttributeError):
+        raise InputError(
+            f"This version of numba no longer has `{name}`, which the workflow needs.",
+            f"Install one that is known to work: pip install numba=={NEWEST_TESTED}",
+        ) from None
+
+
+# For `_KernelCache`.
+_NullCache: Any = _private("caching:NullCache")
+_runtime = _private("runtime:rtsys")
+_dumps, _host_features = _private("serialize:dumps"), _private("codegen:get_host_cpu_features")
+_reduce, _rebuild = (_private(f"compiler:CompileResult.{name}") for name in ("_reduce", "_rebuild"))
+# For `_OnlyLinked`. If the methods that it overrides had gone, a first compilation would only be slower.
+_CodeLibrary: Any = _private("codegen:JITCodeLibrary")
+_Compiler: Any = _private("compiler:Compiler")
+# For `model/lanes/vectors.py`, which gives types to operations with any number of arguments.
+AbstractTemplate: Any = _private("typing.templates:AbstractTemplate")
+infer_global = _private("typing.templates:infer_global")
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from (bayenv_core[\w.]*) import ([\w, ]*)", re.MULTILINE)
@@ -31,7 +57,7 @@ _IMPORT = re.compile(r"^from (bayenv_core[\w.]*) import ([\w, ]*)", re.MULTILINE
 def cpu_features() -> str:
     """The instruction sets that numba compiles for; NUMBA_CPU_FEATURES overrides the host's."""
     chosen = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
-    return str(get_host_cpu_features() if chosen is None else chosen)
+    return str(_host_features() if chosen is None else chosen)
 
 
 def cpu_name() -> str:
@@ -78,7 +104,7 @@ def _version(file: str) -> bytes:
     return hashlib.sha256(b"".join([machine.encode(), *sources])).digest()
 
 
-class _KernelCache(NullCache):
+class _KernelCache(_NullCache):
     """A checksummed file for each signature. There is no index for jobs that start together to race for."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -92,12 +118,12 @@ class _KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba's own cache first loads the whole compiler, which would double a short job's start.
-        rtsys.initialize(context)
+        _runtime.initialize(context)
         try:
             stored = zlib.decompress(self._file(signature).read_bytes())
         except (OSError, zlib.error):
             return None  # absent or damaged: it is compiled again
-        return CompileResult._rebuild(context, *pickle.loads(stored))
+        return _rebuild(context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         # Such code holds addresses in this process, as of a large global array, and would crash another.
@@ -107,7 +133,7 @@ class _KernelCache(NullCache):
         scratch = target.with_name(f".{uuid.uuid4().hex}")
         with suppress(OSError):  # a full disk costs the next job a compilation, no more
             target.parent.mkdir(exist_ok=True)
-            scratch.write_bytes(zlib.compress(dumps(compiled._reduce()), 1))
+            scratch.write_bytes(zlib.compress(_dumps(_reduce(compiled)), 1))
             scratch.replace(target)
         scratch.unlink(missing_ok=True)
 
@@ -119,7 +145,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-class _OnlyLinked(JITCodeLibrary):
+class _OnlyLinked(_CodeLibrary):
     """The code of a part of a kernel, which is optimised and made into machine code with that kernel.
 
     Numba would do both for each part as well, and again in every part that calls it.
@@ -137,7 +163,7 @@ class _OnlyLinked(JITCodeLibrary):
         return 0
 
 
-class _PartCompiler(Compiler):
+class _PartCompiler(_Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _OnlyLinked(self.state.targetctx.codegen(), "part")
         return super().define_pipelines()

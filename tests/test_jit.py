@@ -1,4 +1,5 @@
 import os
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -7,6 +8,9 @@ import numba
 import pytest
 from packaging.requirements import Requirement
 from support import ROOT
+
+from bayenv_core import jit
+from bayenv_core.errors import InputError
 
 KERNEL = "from bayenv_core.jit import kernel\n\n@kernel\ndef double(x):\n    return 2 * x\n"
 CALL = "from doubling import double; print(double(21), len(double.stats.cache_hits))"
@@ -46,3 +50,9 @@ def test_numba_is_bounded_since_its_private_names_are_used():
     )
     (allowed,) = (requirement.specifier for requirement in required if requirement.name == "numba")
     assert numba.__version__ in allowed and "0.99" not in allowed
+
+
+def test_a_name_that_has_gone_from_numba_is_reported_with_the_cure(monkeypatch):
+    monkeypatch.delattr("numba.core.serialize.dumps")
+    with pytest.raises(InputError, match=r"no longer has `serialize:dumps`.*pip install numba==0"):
+        runpy.run_path(jit.__file__)

@@ -12,7 +12,7 @@ from bayenv_core.model.simulate import draw_counts, draw_frequencies
 POPULATIONS = [f"pop{number}" for number in range(1, 9)]
 COVARIATES = {
     "temp": [3, 9, 5, 12, 4, 10, 7, 14],
-    "rain (mm)/{day}": [5, 4, 9, 8, 1, 7, 2, 3],
+    "=rain (mm)/{day}": [5, 4, 9, 8, 1, 7, 2, 3],
     "lineage": [0, 0.1, 0, 0.1, 1, 0.9, 1, 0.9],
 }
 OMEGA = 0.03 * np.eye(8) + 0.05 * np.kron(np.eye(2), np.ones((4, 4)))

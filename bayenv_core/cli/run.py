@@ -19,10 +19,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from platformdirs import site_config_path, user_config_path
+
 from bayenv_core import shipped
 from bayenv_core.cli.common import find_config, locate_study
 from bayenv_core.errors import InputError
-from bayenv_core.files import atomic
+from bayenv_core.files import write_text
 from bayenv_core.runner.terminal import VIEW_VARIABLE
 from bayenv_core.study.config import CONFIG_PLACES, read_config_file
 from bayenv_core.user_tables.encodings import read_lines
@@ -72,8 +74,7 @@ def _in_utf8(config: str, folder: Path) -> str:
             return config
     name = hashlib.sha256(content).hexdigest()[:16] + Path(config).suffix
     copy = (folder / ".snakemake" / "bayenv-configs" / name).absolute()
-    with atomic(copy) as scratch:
-        scratch.write_text("\n".join(read_lines(config)), encoding="utf-8")
+    write_text(copy, "\n".join(read_lines(config)))
     return str(copy)
 
 
@@ -99,10 +100,7 @@ def _slurm_keeps_accounts() -> bool:
 
 def _own_slurm_profile(folder: Path) -> Path | None:
     """Find the user's or site's `slurm` profile, where Snakemake looks or in the study's folder."""
-    from snakemake.common import get_appdirs
-
-    app_dirs = get_appdirs()
-    settings = [Path(app_dirs.user_config_dir, "slurm"), Path(app_dirs.site_config_dir, "slurm")]
+    settings = [user_config_path("snakemake") / "slurm", site_config_path("snakemake") / "slurm"]
     for profile in (Path("slurm"), *settings, folder / "slurm", folder / "profiles" / "slurm"):
         if profile.is_dir() and any(_PROFILE_FILE.fullmatch(file.name) for file in profile.iterdir()):
             return profile.absolute()

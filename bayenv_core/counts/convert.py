@@ -6,15 +6,15 @@ from typing import Any
 
 from bayenv_core.counts.filters import Filters, unapplied_filter_warnings
 from bayenv_core.counts.ledger import Ledger
+from bayenv_core.counts.regions import is_bed_file
 from bayenv_core.counts.sorting import sorted_runs
 from bayenv_core.counts.store import write_store
-from bayenv_core.counts.stretches import is_bed_file
 from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.study.design import Design
 from bayenv_core.variants.blocks.snps import SnpBlock
 from bayenv_core.variants.formats import open_sources
 from bayenv_core.variants.plink import companions
-from bayenv_core.variants.pools.bam import can_share
+from bayenv_core.variants.pools.bam import can_split
 from bayenv_core.variants.source import Config
 
 # Rules of thumb for splitting the reading: the most jobs, and the bytes of BAM or CRAM that justify one.
@@ -28,7 +28,7 @@ def count_parts(config: Config, format_name: str) -> int:
     if format_name != "bam":
         return min(len(paths), MOST_JOBS)
     wanted = min(sum(Path(path).stat().st_size for path in paths) // _ALIGNMENT_BYTES_PER_JOB, MOST_JOBS)
-    return wanted if wanted > 1 and can_share(paths) else 1
+    return wanted if wanted > 1 and can_split(paths) else 1
 
 
 def part_inputs(config: Config, format_name: str, part: int, parts: int) -> list[str]:

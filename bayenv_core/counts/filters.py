@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayenv_core.counts.stretches import Regions
+from bayenv_core.counts.regions import Regions
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_DEPTH
 from bayenv_core.model.observed import Observed
@@ -84,9 +84,9 @@ class Filters:
         if self.regions or self.excluded:
             self.contigs.update(snps.chrom)
         if self.regions:
-            fates[~self.regions.holds(snps.chrom, snps.pos)] = Fate.OUTSIDE_REGIONS
+            fates[~self.regions.contains(snps.chrom, snps.pos)] = Fate.OUTSIDE_REGIONS
         if self.excluded:
-            fates[self.excluded.holds(snps.chrom, snps.pos)] = Fate.OUTSIDE_REGIONS
+            fates[self.excluded.contains(snps.chrom, snps.pos)] = Fate.OUTSIDE_REGIONS
         rows = np.flatnonzero(fates == Fate.KEPT)
         counts = snps.counts if len(rows) == len(snps) else snps.counts[rows]
         totals = counts[:, :, 0] + counts[:, :, 1]

@@ -14,13 +14,13 @@ from bayenv_core.counts.repeats import Repeats
 from bayenv_core.counts.sorting import Run, merge_runs, share_contig_names
 from bayenv_core.counts.store import CountStore, write_store
 from bayenv_core.errors import InputError
-from bayenv_core.files import PathArg, read_json, write_json
+from bayenv_core.files import PathArg, read_json
+from bayenv_core.jobs.messages import write_account
 from bayenv_core.study.design import Design
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.codes import Fate
 from bayenv_core.variants.blocks.records import FATE_WORDS, REPEATED_ROWS
-from bayenv_core.variants.columns.labels import some
-from bayenv_core.variants.remarks import in_words
-from bayenv_core.variants.source import Config
+from bayenv_core.variants.source import Config, in_words
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +56,9 @@ class _Parts:
         self.runs.sort(key=lambda run: run.file)
         self.names = dict(sorted(self.names.items()))
         self.missing = ledger.missing_data(samples)
-        self.notes += in_words(remarks, warnings=False)
-        self.warnings += filters.warnings() + in_words(remarks, warnings=True)
+        notes, warnings = in_words(remarks)
+        self.notes += notes
+        self.warnings += filters.warnings() + warnings
         self.warnings += loss_warnings(ledger, self.missing, filters.settings, filters.design, format_name)
 
     @property
@@ -70,13 +71,13 @@ def _require_snps(parts: _Parts) -> None:
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in fates_in_words(parts.totals).items())
         problem = f"No SNP is left of its {parts.totals.sum():,} records{reasons and f' ({reasons})'}."
         cure = " ".join([*dict.fromkeys(parts.warnings), "Check `variants` and `filters`."])
-        raise InputError(problem, cure, some(list(parts.names.values()), 3))
+        raise InputError(problem, cure, abridged(list(parts.names.values()), 3))
 
 
 def _remark_on(parts: _Parts, repeats: Repeats) -> None:
     """Add notes and warnings to `parts` on repeated SNPs, and on files that gave no SNP."""
     if across := repeats.dropped - repeats.repeated_rows:
-        copies = some([parts.names[number] for number in sorted(across)])
+        copies = abridged([parts.names[number] for number in sorted(across)])
         parts.warnings.append(f"{across.total():,} SNPs of {copies} repeat earlier files, and count once.")
     if repeats.repeated_rows:
         parts.warnings.append(REPEATED_ROWS.format(f"{repeats.repeated_rows.total():,}"))
@@ -85,7 +86,7 @@ def _remark_on(parts: _Parts, repeats: Repeats) -> None:
             f"{repeats.shared_positions:,} SNPs share a position with another. All are scanned."
         )
     if barren := [name for number, name in parts.names.items() if not parts.fates[number][Fate.KEPT]]:
-        parts.notes.append(f"No SNP is kept from {some(barren)}.")
+        parts.notes.append(f"No SNP is kept from {abridged(barren)}.")
 
 
 def gather_parts(
@@ -123,13 +124,9 @@ def gather_parts(
         "warnings": list(dict.fromkeys(parts.warnings)),
         "by_file": {name: fates_in_words(parts.fates[number]) for number, name in parts.names.items()},
     }
-    write_json(account, summary)
     log.info("Kept %d of %d records, read as %s.", kept, summary["records"], format_name)
     for reason, count in dropped.items():
         log.info("Dropped, %s: %d", reason, count)
     if parts.missing:
         log.info("Missing data at the kept SNPs: %.1f%%", 100 * parts.missing["overall"])
-    for note in summary["notes"]:
-        log.info("%s", note)
-    for warning in summary["warnings"]:
-        log.warning("%s", warning)
+    write_account(account, summary)

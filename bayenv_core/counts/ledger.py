@@ -50,7 +50,7 @@ class Ledger:
 
     def filtered(self, records: Records, filters: Filters, path: str) -> SnpBlock:
         """Apply the filters, tally every record, and return the SNPs that pass."""
-        from bayenv_core.variants.blocks.sums import depths_and_gaps
+        from bayenv_core.variants.blocks.kernels import depths_and_gaps
 
         fates = filters.fates(records, path)
         kept, counted = np.flatnonzero(fates == Fate.KEPT), np.bincount(fates, minlength=len(Fate))

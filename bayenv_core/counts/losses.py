@@ -6,9 +6,9 @@ import numpy as np
 
 from bayenv_core.counts.ledger import Ledger, Missing
 from bayenv_core.study.design import Design
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.codes import Fate
 from bayenv_core.variants.blocks.records import FATE_WORDS
-from bayenv_core.variants.columns.labels import some
 from bayenv_core.variants.source import Config
 
 MOSTLY_MISSING = 0.5  # a population with a greater share of missing data gets a warning
@@ -58,20 +58,20 @@ def _population_warnings(missing: Missing, design: Design) -> Iterator[str]:
     unit = design.unit
     cure = "Their frequencies say little: consider leaving them out with `filters.exclude_populations`."
     if unseen := [names[at] for at in np.flatnonzero(depths == 0)]:
-        yield f"No kept SNP has a call or a read in {some(unseen)}. Leave out such populations."
+        yield f"No kept SNP has a call or a read in {abridged(unseen)}. Leave out such populations."
     # At low depth most individuals have no read, as planned. What counts is the information in the rest.
     gappy = (shares > MOSTLY_MISSING) & (depths > 0) & (not missing["likelihoods"])
     if listed := [
         f"{names[at]} ({shares[at]:.0%})" for at in np.argsort(-shares, kind="stable") if gappy[at]
     ]:
         what = "Most calls are missing" if missing["of_calls"] else f"Most SNPs are missing (no {unit})"
-        yield f"{what} in these populations: {some(listed, 10)}. {cure}"
+        yield f"{what} in these populations: {abridged(listed, 10)}. {cure}"
     usual = np.median(depths)
     thin = (depths > 0) & (depths < min(THIN_SHARE * usual, THIN_DEPTH)) & ~gappy
     if thin.any() and (missing["likelihoods"] or not missing["of_calls"]):  # with calls, a small sample
         listed = [f"{names[at]} ({depths[at]:.1f})" for at in np.flatnonzero(thin)]
         problem = f"These populations have few {unit} per SNP, where {usual:.0f} is usual"
-        yield f"{problem}: {some(listed, 10)}. {cure}"
+        yield f"{problem}: {abridged(listed, 10)}. {cure}"
 
 
 def loss_warnings(

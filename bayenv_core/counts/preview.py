@@ -16,8 +16,7 @@ from bayenv_core.variants.blocks.codes import Fate
 from bayenv_core.variants.blocks.records import REPEATED_ROWS
 from bayenv_core.variants.blocks.snps import SnpBlock, concatenate, empty_block
 from bayenv_core.variants.formats import LIKELIHOODS, decide_format, open_sources
-from bayenv_core.variants.remarks import Remark, in_words
-from bayenv_core.variants.source import Config
+from bayenv_core.variants.source import Config, Remark, in_words
 
 # Rules of thumb that keep the preview quick: the most files opened, and the chunks read from them in all.
 _PREVIEW_FILES = 20
@@ -106,6 +105,6 @@ def preview_variants(config: Config, design: Design, most: int) -> Preview:
         ledger.fates[[Fate.KEPT, Fate.REPEATED_ROW]] += (-repeated, repeated)
         remarks.append(Remark(REPEATED_ROWS, [repeated]))
     missing = ledger.missing_data(sources[0].samples_per_population)
-    notes, warnings = in_words(remarks, warnings=False), in_words(remarks, warnings=True)
+    notes, warnings = in_words(remarks)
     warnings += loss_warnings(ledger, missing, config["filters"], design, name)
     return Preview(concatenate(blocks), whole, fates_in_words(ledger.fates), missing, notes, warnings)

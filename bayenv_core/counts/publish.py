@@ -1,14 +1,14 @@
 """Writing the user's tables: the allele counts, and how many records of each file were kept or dropped."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.files import PathArg, atomic, read_json
+from bayenv_core.files import PathArg, read_json, write_text
 from bayenv_core.jit import kernel
 from bayenv_core.model.reads.likelihoods import HAPLOID, RULED_OUT, Likelihoods
+from bayenv_core.printing.sheets import all_as_text
 from bayenv_core.printing.tabix import indexed_table
 from bayenv_core.user_tables.spreadsheet import as_text
 from bayenv_core.variants.blocks.snps import SnpBlock
@@ -16,7 +16,6 @@ from bayenv_core.variants.count_files.count_table import KEYS
 
 _TAB, _NEWLINE, _COMMA, _ZERO, _DOT, _SLASH, _SEMICOLON = b"\t\n,0./;"
 _INFINITE = np.frombuffer(b"inf", np.uint8)
-_MAY_BE_FORMULA = re.compile(r"""\n[-=+@"']""")  # a name that a spreadsheet might not read as plain text
 
 
 @kernel
@@ -77,13 +76,8 @@ def _put_individuals(text: np.ndarray, at: int, codes: np.ndarray) -> int:
     return at
 
 
-def _as_text(column: np.ndarray) -> Sequence[str]:
-    names: list[str] = column.tolist()
-    return list(map(as_text, names)) if _MAY_BE_FORMULA.search("\n" + "\n".join(names)) else names
-
-
 def _lines(block: SnpBlock) -> bytes:
-    chrom, *names = map(_as_text, (block.chrom, block.id, block.ref, block.alt))
+    chrom, *names = (all_as_text(column).tolist() for column in (block.chrom, block.id, block.ref, block.alt))
     rows = zip(chrom, map(str, block.pos.tolist()), *names, strict=True)
     keys = ("\n".join(map("\t".join, rows)) + "\n").encode()
     counts = block.counts.astype(np.int32, copy=False)
@@ -110,5 +104,4 @@ def write_record_table(account: PathArg, path: PathArg) -> None:
     for file, fates in read_json(account)["by_file"].items():
         name = as_text(re.sub(r"[\t\r\n]", " ", file))
         lines += [f"{name}\t{fate}\t{count}\n" for fate, count in {"kept": 0, **fates}.items()]
-    with atomic(path) as scratch:
-        scratch.write_text("".join(lines), encoding="utf-8")
+    write_text(path, "".join(lines))

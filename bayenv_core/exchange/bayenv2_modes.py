@@ -13,6 +13,7 @@ from bayenv_core import __version__
 from bayenv_core.errors import InputError
 from bayenv_core.exchange.bayenv2_outputs import append_lines, ensure_content, from_log10, matrix_text
 from bayenv_core.files import atomic
+from bayenv_core.jobs.messages import log_messages
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Diagnostic, Model
 from bayenv_core.omega.matrix_file import PRINTED_HEADING
@@ -78,8 +79,7 @@ def printed_matrices(
         totals.append(total[chosen[seen : seen + len(alt)]])
         seen += len(alt)
     estimate = estimate_omega(np.concatenate(alts), np.concatenate(totals), pool_chromosomes, shape, seed)
-    for warning in estimate.warnings:
-        logger.warning("%s", warning)
+    log_messages(warnings=estimate.warnings)
     origin = (
         "The last matrix is the posterior mean; the others are draws"
         if estimate.chains

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.files import atomic
+from bayenv_core.files import atomic, write_text
 from bayenv_core.model.spec import standardize
 from bayenv_core.omega.matrix_file import read_omega
 from bayenv_core.study.design import Study
@@ -98,8 +98,7 @@ def export_study(study: Study, results: Path, program: str, folder: Path) -> dic
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("The file is damaged.", "Delete it and run the study again.", table) from None
     for name, text in texts.items():
-        with atomic(folder / name) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+        write_text(folder / name, text)
     written = {"counts.txt", "snps.tsv", *texts}
     return {
         name: f"{content} ({flags[program]})" if flags else content

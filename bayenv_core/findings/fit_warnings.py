@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 from bayenv_core.findings.ranking.null_fit import TAIL_P
 from bayenv_core.scans.test_types.base import Test
+from bayenv_core.user_tables.names import in_prose
 
 Summary = Mapping[str, Any]
 _DOUBTFUL_SHARE = 0.01  # warn if more of the SNPs than this have doubtful values (a rule of thumb)
@@ -20,12 +21,6 @@ class Fault(StrEnum):
     DOUBTFUL = "doubtful"
 
 
-class FitWarning(NamedTuple):
-    fault: Fault
-    tests: list[Test]
-    warning: str
-
-
 def _faults(summary: Summary, snps: int) -> list[Fault]:
     faults, fit = [], summary["fit"]
     if fit and fit["verdict"] != "good":
@@ -33,12 +28,6 @@ def _faults(summary: Summary, snps: int) -> list[Fault]:
     elif fit and summary["model_fit"]["below_5_percent"] > _FAR_OFF:
         faults.append(Fault.BEYOND_OMEGA)
     return faults + [Fault.DOUBTFUL] * (summary["diagnostics"].get("doubtful", 0) > _DOUBTFUL_SHARE * snps)
-
-
-def _subject(tests: Sequence[Test]) -> str:
-    titles = [f"“{test.title}”" for test in tests[:_NAMED]]
-    *first, last = titles + [f"{len(tests) - _NAMED} more"] * (len(tests) > _NAMED)
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int) -> str:
@@ -63,20 +52,27 @@ def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int
     misfit = f"The null does not fit {subject}: {share} of the background has p < 0.05, where 5% is expected"
     if fault is Fault.CONSERVATIVE:
         return f"{misfit}. Most p-values are too large, and real signals may be missed. Ranks still hold."
-    barred = "so they add no loci" if summaries[0]["barred"] else "unless many SNPs are selected"
+    caveat = "so they add no loci" if summaries[0]["adds_no_loci"] else "unless many SNPs are selected"
     return (
         f"{misfit}, and {spread('fit', 'peaks', ',')} peaks reach p < {TAIL_P}, where "
-        f"{spread('fit', 'expected_peaks', ',.0f')} are expected. The p-values are too small, {barred}. "
+        f"{spread('fit', 'expected_peaks', ',.0f')} are expected. The p-values are too small, {caveat}. "
         "Rely on the ranks, and check that Ω belongs to these populations and that most SNPs are neutral."
     )
 
 
-def fit_warnings(summaries: Sequence[tuple[Test, Summary]], snps: int) -> list[FitWarning]:
-    found = []
-    for fault in Fault:
-        if affected := [(test, summary) for test, summary in summaries if fault in _faults(summary, snps)]:
-            tests, their_summaries = zip(*affected, strict=True)
-            found.append(
-                FitWarning(fault, list(tests), _warning(fault, _subject(tests), their_summaries, snps))
-            )
-    return found
+def tests_by_fault(
+    tests: Sequence[Test], summaries: Mapping[str, Summary], snps: int
+) -> dict[Fault, list[Test]]:
+    """Return each fault that was found, with the tests that have it. `summaries` are by the tests' stems."""
+    found = {
+        fault: [test for test in tests if fault in _faults(summaries[test.stem], snps)] for fault in Fault
+    }
+    return {fault: affected for fault, affected in found.items() if affected}
+
+
+def fit_warnings(tests: Sequence[Test], summaries: Mapping[str, Summary], snps: int) -> list[str]:
+    warnings = []
+    for fault, affected in tests_by_fault(tests, summaries, snps).items():
+        subject = in_prose([f"“{test.title}”" for test in affected], _NAMED)
+        warnings.append(_warning(fault, subject, [summaries[test.stem] for test in affected], snps))
+    return warnings

@@ -7,11 +7,10 @@ import numpy as np
 
 from bayenv_core.counts.snp_lookup import find_snps
 from bayenv_core.counts.store import CountStore
-from bayenv_core.files import PathArg, atomic
+from bayenv_core.files import PathArg, write_text
 from bayenv_core.jobs.messages import log_messages
 from bayenv_core.model.fast.draws import draw_standardized
-from bayenv_core.model.spec import ASSOCIATION_STATISTICS, Diagnostic, Sampling, standardize
-from bayenv_core.omega.model_file import load_model
+from bayenv_core.model.spec import ASSOCIATION_STATISTICS, Diagnostic, Model, Sampling, standardize
 from bayenv_core.printing.tabix import indexed_table
 from bayenv_core.scans.measuring import measure
 from bayenv_core.scans.test_types.registry import TEST_TYPES
@@ -33,8 +32,7 @@ def _line(start: str, values: Iterable[float]) -> str:
 
 
 def _write_text(path: PathArg, header: Sequence[str], lines: Iterable[str]) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text("\t".join(header) + "\n" + "".join(lines), encoding="utf-8")
+    write_text(path, "\t".join(header) + "\n" + "".join(lines))
 
 
 def export_frequencies(
@@ -47,7 +45,7 @@ def export_frequencies(
     draws_table: PathArg | None,
 ) -> None:
     """Write the listed SNPs' mean standardised frequencies and, with `draws_table`, `draws` draws of each."""
-    store, model = CountStore(store_folder), load_model(model_file)
+    store, model = CountStore(store_folder), Model.load(model_file)
     rows, warnings = find_snps(store, snp_list)
     log_messages(warnings=warnings)
     populations, drawn = [as_text(name) for name in store.populations], max(draws, _DRAWS_FOR_MEAN)
@@ -73,7 +71,7 @@ def export_covariates(
 ) -> None:
     """Write each covariate's standardised value Y and whitened value Y′ in each population."""
     values = np.array(list(covariates.values()), float).reshape(-1, len(populations))
-    versions = zip(covariates, standardize(values), load_model(model_file).whitened(values), strict=True)
+    versions = zip(covariates, standardize(values), Model.load(model_file).whitened(values), strict=True)
     lines = (
         _line(f"{as_text(name)}\t{as_text(population)}", (y[j], whitened[j]))
         for name, y, whitened in versions
@@ -98,7 +96,7 @@ def export_long_chains(
         TEST_TYPES[name] for name in (("xtx", "association", "selection") if covariates else ("xtx",))
     ]
     sampling = Sampling(seed, effort, "plain")
-    records = measure(block.observed, load_model(model_file), test_types, values, sampling)
+    records = measure(block.observed, Model.load(model_file), test_types, values, sampling)
     lines = []
     for site, record in zip(_sites(block), records, strict=True):
         (null,) = record["xtx"]

@@ -151,7 +151,7 @@ def write_partition(
 
     sampled = sample_rows(store)
     chosen = {
-        "background": sampled[~Background.load(background_file).left_out.hold(sampled)],
+        "background": sampled[~Background.load(background_file).left_out.contains(sampled)],
         "loci": np.sort(loci.leads),
     }
     summed = {name: products(store.at(rows, frequencies)) for name, rows in chosen.items() if len(rows)}

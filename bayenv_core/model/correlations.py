@@ -14,7 +14,7 @@ def _tied_ranks(values: np.ndarray) -> np.ndarray:
     return np.where(np.abs(gaps) > 1e-9 * np.abs(values).max(), np.sign(gaps), 0).sum(axis=1) / 2
 
 
-def mean_shape(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def mean_ranks_and_direction(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Average X's centred ranks, and X centred and scaled to unit length, over draws: (draws, J) → (J,)."""
     ranks = draws.argsort(axis=-1).argsort(axis=-1) - (draws.shape[-1] - 1) / 2
     return ranks.mean(axis=-2), _unit_rows(draws).mean(axis=-2)
@@ -23,7 +23,7 @@ def mean_shape(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def correlations(
     ranks: np.ndarray, direction: np.ndarray, whitened: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the posterior means of ρ and r, (...), from the results of `mean_shape`, (..., J), and Y′."""
+    """Return the posterior means of ρ and r, (...), from `mean_ranks_and_direction`, (..., J), and Y′."""
     populations = len(whitened)
     rank_length = np.sqrt(populations * (populations**2 - 1) / 12)
     rho = (ranks * _unit_rows(_tied_ranks(whitened))).sum(axis=-1) / rank_length

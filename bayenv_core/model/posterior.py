@@ -27,15 +27,15 @@ class Posterior(ABC):
         self.ranks, self.direction = np.zeros(minor.total.shape), np.zeros(minor.total.shape)
 
     @abstractmethod
-    def _weigh(self, alternatives: Sequence[Alternative]) -> list[Values]:
-        """Do the work of `weigh`, with β signed for the minor allele."""
+    def _bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:
+        """Do the work of `bayes_factors`, with β signed for the minor allele."""
 
-    def weigh(self, alternatives: Sequence[Alternative]) -> list[Values]:
+    def bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:
         """Return each alternative's `log10_bf`, and for the paper's also `beta`, `beta_sd` and `z`.
 
         Alternatives passed in one call share work, and so cost less.
         """
-        found = self._weigh(alternatives) if alternatives else []
+        found = self._bayes_factors(alternatives) if alternatives else []
         for values in found:
             values["diagnostic"] = np.maximum(values["diagnostic"], self.diagnostic[:, None])
             if "beta" in values:

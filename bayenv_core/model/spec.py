@@ -1,11 +1,13 @@
 """What is held fixed during a scan, and what a scan returns for each SNP."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from enum import IntEnum
 
 import numpy as np
 
-from bayenv_core.model.algebra import whitener
+from bayenv_core.files import PathArg, read_json, write_json
+from bayenv_core.model.algebra import condition_number, whitener
+from bayenv_core.model.observed import effective_share
 
 ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
 # The variance that Ω gains along a nuisance variable with an SD of 1. It lets a batch shift a frequency
@@ -13,6 +15,8 @@ ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
 _NUISANCE_VARIANCE = 1.0
 # Simulated null SNPs get this multiple of the tolerance. It lowers the top 2% of their log10 BF by ≤ 0.004.
 NULL_TOLERANCES = 4
+# Past this condition number of Ω, or this many chromosomes in a sample, float32's rounding shows in results.
+_MAX_FLOAT32_CONDITION, _MAX_FLOAT32_SAMPLE = 2e4, 4000
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,20 @@ class Model:
             whitener = self.of_populations(known).whitener()
             whitened[np.ix_(rows, known)] = [whitener @ y[known] for y in whitened[rows]]
         return whitened
+
+    def needs_float64(self, total: np.ndarray) -> np.ndarray:
+        """Mark the SNPs, of (snps, J) totals, that need float64, which costs twice as much as float32."""
+        sample = (total * effective_share(total, self.pool_chromosomes)).max(axis=1)
+        return (sample > _MAX_FLOAT32_SAMPLE) | (condition_number(self.omega) > _MAX_FLOAT32_CONDITION)
+
+    def save(self, path: PathArg) -> None:
+        write_json(path, {name: np.asarray(value).tolist() for name, value in asdict(self).items()})
+
+    @classmethod
+    def load(cls, path: PathArg) -> "Model":
+        stored = read_json(path)
+        arrays = {name: np.array(value) for name, value in stored.items() if isinstance(value, list)}
+        return cls(**(stored | arrays))
 
 
 @dataclass(frozen=True)

@@ -142,11 +142,11 @@ class _GroupSums:
         self.squares, self.totals, self._sure = np.zeros((3, groups))
 
     def add(self, snps: _Usable) -> None:
-        chances, narrow_group = self._mixture.responding(snps.standardised), len(self._single)
+        probabilities, narrow_group = self._mixture.responding(snps.standardised), len(self._single)
         groups = narrow_group + 1 + snps.rows * self._blocks // self._snps
         groups[is_narrow(departures(snps.frequencies))] = narrow_group
-        groups = np.where((stretch := self._single.number_of(snps.rows)) < 0, groups, stretch)
-        weights, whitened = chances + _EVEN_WEIGHT / self._snps, snps.deviations @ self._whitener
+        groups = np.where((stretch := self._single.index_of(snps.rows)) < 0, groups, stretch)
+        weights, whitened = probabilities + _EVEN_WEIGHT / self._snps, snps.deviations @ self._whitener
         along = whitened @ self._axes
         for group in np.unique(groups):
             own = groups == group
@@ -154,11 +154,11 @@ class _GroupSums:
         summed = (
             (self.squares, weights * (whitened**2).sum(axis=1)),
             (self.totals, weights),
-            (self._sure, chances**2),
+            (self._sure, probabilities**2),
         )
         for sums, values in summed:
             sums += np.bincount(groups, values, len(sums))
-        self.used += len(chances)
+        self.used += len(probabilities)
 
     def shares(self, most: float) -> np.ndarray:
         """Return a factor for each group's sums, so that no single locus weighs more than `most` SNPs."""
@@ -201,12 +201,12 @@ def fit_effects(
 
     stretches = shared_patterns(sample.frequencies, sample.standardised, sample.rows)
     covariates = scaled - ignored.T @ (ignored @ scaled)
-    mixture = fit_mixture(sample.standardised, covariates, ~stretches.hold(sample.rows))
-    chances, residuals = mixture.responding(sample.standardised), mixture.residuals(sample.standardised)
-    single = single_loci(stretches, sample.rows, chances, residuals)
+    mixture = fit_mixture(sample.standardised, covariates, ~stretches.contains(sample.rows))
+    probabilities, residuals = mixture.responding(sample.standardised), mixture.residuals(sample.standardised)
+    single = single_loci(stretches, sample.rows, probabilities, residuals)
     sums, locus_snps = (
         _GroupSums(mixture, single, snps),
-        snps_per_locus(chances[~single.hold(sample.rows)], stride),
+        snps_per_locus(probabilities[~single.contains(sample.rows)], stride),
     )
     for start, stop in _spans(0, snps, step):
         sums.add(_usable(read(start, stop)[:, fitted], np.arange(start, stop), ignored))

@@ -27,32 +27,32 @@ def shared_patterns(frequencies: np.ndarray, standardised: np.ndarray, rows: np.
     return Stretches.where(left_out, rows[common])
 
 
-def _linkage(residuals: np.ndarray, chances: np.ndarray) -> float:
-    """Return the mean r² between SNPs' residuals, weighted by `chances`, over that of unlinked SNPs."""
-    weighted = unit(residuals) * np.sqrt(chances)[:, None]
-    own = chances @ chances
-    pairs = max(chances.sum() ** 2 - own, 1e-12)
+def _linkage(residuals: np.ndarray, probabilities: np.ndarray) -> float:
+    """Return the mean r² between SNPs' residuals, weighted by `probabilities`, over that of unlinked SNPs."""
+    weighted = unit(residuals) * np.sqrt(probabilities)[:, None]
+    own = probabilities @ probabilities
+    pairs = max(probabilities.sum() ** 2 - own, 1e-12)
     return float((np.square(weighted.T @ weighted).sum() - own) / pairs * max(residuals.shape[1] - 2, 1))
 
 
 def single_loci(
-    stretches: Stretches, rows: np.ndarray, chances: np.ndarray, residuals: np.ndarray
+    stretches: Stretches, rows: np.ndarray, probabilities: np.ndarray, residuals: np.ndarray
 ) -> Stretches:
     """Those of `stretches` whose SNPs drift together, apart from following a covariate.
 
-    The sample's SNPs have these `chances` of following one, and these `residuals` once it is allowed for.
+    Each sampled SNP has a probability of following one, and `residuals` once that is allowed for.
     """
-    numbers = stretches.number_of(rows)
-    weights = np.bincount(numbers + 1, chances, len(stretches) + 1)[1:]
+    numbers = stretches.index_of(rows)
+    weights = np.bincount(numbers + 1, probabilities, len(stretches) + 1)[1:]
     heaviest = np.sort(np.argsort(-weights, kind="stable")[:_MOST_STRETCHES])
     linked = [
-        n for n in heaviest if _linkage(residuals[numbers == n], chances[numbers == n]) > _LEAST_LINKAGE
+        n for n in heaviest if _linkage(residuals[numbers == n], probabilities[numbers == n]) > _LEAST_LINKAGE
     ]
     return Stretches(stretches.starts[linked], stretches.stops[linked])
 
 
-def snps_per_locus(chances: np.ndarray, stride: int) -> float:
+def snps_per_locus(probabilities: np.ndarray, stride: int) -> float:
     """Estimate the SNPs in a typical locus from the autocorrelation of every `stride`th SNP's probability."""
-    centred = chances - chances.mean()
+    centred = probabilities - probabilities.mean()
     shared = sum(centred[lag:] @ centred[:-lag] for lag in range(1, min(_NEIGHBOURS, len(centred))))
     return float(1 + 2 * stride * max(shared, 0) / max(centred @ centred, 1e-12))

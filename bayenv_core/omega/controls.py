@@ -7,8 +7,8 @@ import numpy as np
 
 from bayenv_core.counts.snp_lookup import find_snps
 from bayenv_core.counts.store import CountStore, write_store
-from bayenv_core.files import PathArg, atomic, write_json
-from bayenv_core.jobs.messages import log_messages
+from bayenv_core.files import PathArg, write_text
+from bayenv_core.jobs.messages import write_account
 from bayenv_core.omega.outliers import MOST_SHARE, find_outliers
 from bayenv_core.structure.background import Background
 from bayenv_core.structure.stretches import NO_STRETCHES, Stretches
@@ -24,7 +24,7 @@ def _thinned(store: CountStore, distance: int, left_out: Stretches) -> Iterator[
     last_contig, last_position = -1, 0
     for start, stop in store.spans():
         rows = np.arange(start, stop)
-        rows = rows[~left_out.hold(rows)]
+        rows = rows[~left_out.contains(rows)]
         sites = store.index(start, stop)[["contig", "pos"]][rows - start]
         for row, (contig, position) in zip(rows.tolist(), sites.tolist(), strict=True):
             if contig != last_contig or position - last_position >= distance:
@@ -98,14 +98,13 @@ def choose_controls(
     if background_file:
         rows, more_notes, more_warnings = without_outliers(store, rows)
         notes, warnings = notes + more_notes, warnings + more_warnings
-    log_messages(notes=(f"{len(rows):,} control SNPs.", *notes), warnings=warnings)
+    logger.info("%d control SNPs.", len(rows))
     block = store.take(rows)
     write_store(controls_folder, store.populations, [block])
     lines = (
         f"{as_text(chrom)}\t{pos}\t{as_text(name)}\n"
         for chrom, pos, name in zip(block.chrom, block.pos, block.id, strict=True)
     )
-    with atomic(table) as scratch:
-        scratch.write_text("chrom\tpos\tid\n" + "".join(lines), encoding="utf-8")
+    write_text(table, "chrom\tpos\tid\n" + "".join(lines))
     counts = {"control_snps": len(rows), "trimmed_snps": chosen - len(rows), "linked_snps": left_out.snps}
-    write_json(account, counts | {"notes": notes, "warnings": warnings})
+    write_account(account, counts | {"notes": notes, "warnings": warnings})

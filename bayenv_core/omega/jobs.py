@@ -25,7 +25,6 @@ from bayenv_core.omega.estimation.estimate import (
 )
 from bayenv_core.omega.estimation.prior import without_prior
 from bayenv_core.omega.matrix_file import read_omega, write_omega
-from bayenv_core.omega.model_file import load_model, save_model
 from bayenv_core.study.design import Design
 
 logger = logging.getLogger(__name__)
@@ -136,7 +135,7 @@ def write_model(
     """
     shape = float(read_json(account_file)["ancestral_shape"])
     model = Model(read_omega(omega_table, design), shape, beta_bound, whitening, _pools(design))
-    save_model(target, model.adjusted_for(np.array(adjusted_for, np.float64)))
+    model.adjusted_for(np.array(adjusted_for, np.float64)).save(target)
 
 
 def neutral_model(model_file: PathArg, account_file: PathArg) -> Model:
@@ -144,7 +143,7 @@ def neutral_model(model_file: PathArg, account_file: PathArg) -> Model:
 
     A chain's Ω is inflated by its prior. A moment estimate misses the drift that clipping θ to [0, 1] hides.
     """
-    model, account = load_model(model_file), read_json(account_file)
+    model, account = Model.load(model_file), read_json(account_file)
     if not account["estimated"]:
         return model
     if account.get("estimator") == "moments":

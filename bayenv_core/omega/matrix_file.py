@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.files import PathArg, atomic
+from bayenv_core.files import PathArg, write_text
 from bayenv_core.omega.matrix_names import NamedMatrix, find_named, without_row_numbers
 from bayenv_core.study.design import Design
 from bayenv_core.user_tables.bare_matrix import number_rows, numeric_grid
@@ -23,8 +23,7 @@ def write_omega(path: PathArg, populations: Sequence[str], omega: np.ndarray) ->
     names = [as_text(name) for name in populations]
     rows = [["population", *names]]
     rows += [[name, *map(repr, row)] for name, row in zip(names, np.asarray(omega).tolist(), strict=True)]
-    with atomic(path) as scratch:
-        scratch.write_text("".join("\t".join(row) + "\n" for row in rows), encoding="utf-8")
+    write_text(path, "".join("\t".join(row) + "\n" for row in rows))
 
 
 def _validated(omega: np.ndarray, lines: list[int], path: PathArg) -> np.ndarray:
@@ -127,12 +126,12 @@ def _mean_of_printed_draws(
 def _read_bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str]) -> np.ndarray:
     """Read a matrix with no names, taking its rows in the order of the populations table."""
     grids = list(map(without_row_numbers, grids))
-    grid = numeric_grid(grids, len(design.listed))
+    grid = numeric_grid(grids, len(design.all_populations))
     _refuse_row_names(grids[0], path)
     # A matrix estimated without the excluded populations is as good as one with them.
     fitting = numeric_grid(grids, len(design.populations))
     widths = [len(row.filled) for row in fitting.rows if all(map(is_number, row.filled))]
-    order = design.listed
+    order = design.all_populations
     if widths[-1:] == [len(design.populations)]:
         grid, order = fitting, design.populations
     starts = [i for i, row in enumerate(grid.rows) if " ".join(row.cells).startswith(PRINTED_HEADING)]
@@ -149,8 +148,8 @@ def _read_bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str
 def read_omega(path: PathArg, design: Design, notes: list[str] | None = None) -> np.ndarray:
     """Read the (J, J) Ω of `design.populations`. Any assumption made is appended to `notes`."""
     notes = [] if notes is None else notes
-    grids = read_grids(path, notes, names=design.listed)
-    if matrix := find_named(grids, design.listed):
+    grids = read_grids(path, notes, names=design.all_populations)
+    if matrix := find_named(grids, design.all_populations):
         return _read_named(matrix, design.populations, path)
     return _read_bare(grids, design, path, notes)
 
@@ -161,8 +160,8 @@ def order_warnings(path: PathArg, design: Design) -> list[str]:
     This is for variants that name no populations. Ω was probably estimated from them, so it shows their
     order.
     """
-    matrix = find_named(read_grids(path, names=design.listed), design.listed)
-    ours = [name for name in design.listed if matrix and name in matrix.rows]
+    matrix = find_named(read_grids(path, names=design.all_populations), design.all_populations)
+    ours = [name for name in design.all_populations if matrix and name in matrix.rows]
     theirs = [name for name in matrix.rows if name in ours] if matrix else []
     if theirs == ours:
         return []

@@ -13,7 +13,8 @@ from bayenv_core.user_tables.spreadsheet import as_text
 _BATCH_ROWS = 50_000  # rows formatted at a time, to bound memory (rule of thumb)
 
 
-def _as_text(names: np.ndarray) -> np.ndarray:
+def all_as_text(names: np.ndarray) -> np.ndarray:
+    """Apply `as_text` to an array of names."""
     joined = "".join(names.tolist())
     if any(sign in joined for sign in '=+-@"'):
         return np.array(list(map(as_text, names)), dtype=object)
@@ -22,7 +23,7 @@ def _as_text(names: np.ndarray) -> np.ndarray:
 
 def escape_formulas(columns: Columns) -> Columns:
     """Escape the text cells that a spreadsheet would run as formulas."""
-    return {name: values if is_numeric(values) else _as_text(values) for name, values in columns.items()}
+    return {name: values if is_numeric(values) else all_as_text(values) for name, values in columns.items()}
 
 
 def _header(columns: Columns) -> bytes:
@@ -58,6 +59,6 @@ def strongest_first(path: Path, statistic: str) -> Iterator[Callable[[Columns], 
         yield write
         file.write(header)
         starts = np.concatenate([[0], *lengths]).cumsum()
-        for row in np.argsort(-np.concatenate(strengths), kind="stable"):
+        for row in np.argsort(-np.concatenate([[], *strengths]), kind="stable"):
             waiting.seek(starts[row])
             file.write(waiting.readline())

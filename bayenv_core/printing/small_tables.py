@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from bayenv_core.files import PathArg, atomic
+from bayenv_core.files import PathArg, write_text
 from bayenv_core.user_tables.spreadsheet import as_text
 
 if TYPE_CHECKING:  # so that jobs with plain rows need not load pandas
@@ -21,8 +21,7 @@ def write_small_table(path: PathArg, rows: Iterable[Iterable[Any]], digits: int 
             return as_text(value)
         return "NA" if value is None or math.isnan(value) else f"{value + 0:.{digits}g}"
 
-    with atomic(path) as scratch:
-        scratch.write_text("".join("\t".join(map(cell, row)) + "\n" for row in rows), encoding="utf-8")
+    write_text(path, "".join("\t".join(map(cell, row)) + "\n" for row in rows))
 
 
 def write_frame(path: PathArg, frame: "pd.DataFrame", digits: int = DIGITS) -> None:

@@ -1,14 +1,21 @@
-"""The interface that every check of genotyping quality implements, and the data for its plot."""
+"""What all checks of genotyping quality share: their interface, their yardstick and the data for a plot."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayenv_core.quality.snps import Snps
 
 FAR = 4.0  # SDs from the controls that count as a fault. A sound SNP exceeds this once in 16,000
+QUARTILE_IN_SDS = NormalDist().inv_cdf(0.75)  # from a normal distribution's median to its quartile
+
+
+def robust_sd(values: np.ndarray) -> Any:
+    """Estimate the SD along the first axis from the median absolute deviation."""
+    return np.median(np.abs(values - np.median(values, axis=0)), axis=0) / QUARTILE_IN_SDS
 
 
 class Series(NamedTuple):

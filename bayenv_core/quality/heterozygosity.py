@@ -6,8 +6,7 @@ genotypes. Two copies of a gene that were mapped as one do not, and nor does an 
 
 import numpy as np
 
-from bayenv_core.model.robust import robust_sd
-from bayenv_core.quality.check import FAR, Check, Picture, Setting, series
+from bayenv_core.quality.check import FAR, Check, Picture, Setting, robust_sd, series
 from bayenv_core.quality.snps import Snps
 
 _LEAST_SIZE = 3  # the fewest individuals for a population's genotype proportions to count
@@ -42,7 +41,10 @@ class Heterozygosity(Check):
 
     def _terms(self, snps: Snps) -> np.ndarray:
         """Return t, (snps, individuals), where the likelihood of inbreeding F is proportional to 1 + Ft."""
-        p, (ref, het, alt) = self._frequencies(snps).astype(np.float32), np.moveaxis(snps.chances, 2, 0)
+        p, (ref, het, alt) = (
+            self._frequencies(snps).astype(np.float32),
+            np.moveaxis(snps.genotype_likelihoods, 2, 0),
+        )
         outbred = ref * (1 - p) ** 2 + het * 2 * p * (1 - p) + alt * p**2
         return np.asarray(
             (self._counted | self._as_one) * p * (1 - p) * (ref - 2 * het + alt) / np.maximum(outbred, 1e-6)
@@ -67,27 +69,28 @@ class Heterozygosity(Check):
 
     def faults(self, snps: Snps, covariate: np.ndarray | None) -> dict[str, np.ndarray]:
         terms = self._terms(snps)
-        scores = self._scores(terms, self._inbreeding(terms)) / self._spread
+        inbreeding = self._inbreeding(terms)
+        scores = self._scores(terms, inbreeding) / self._spread
         # One rare homozygote keeps the ML F_IS from going far below 0, so the shift uses 1 − Ho/He instead.
-        observed, expected = (each.sum(axis=1) for each in self._heterozygotes(snps))
+        observed, expected = (each.sum(axis=1) for each in self._heterozygotes(snps, inbreeding))
         shift = 1 - observed / np.maximum(expected, 1e-9) - self._usual
         return {
             "excess_heterozygotes": (scores < -FAR) & (shift < -_LEAST_SHIFT),
             "few_heterozygotes": (scores > FAR) & (shift > _LEAST_SHIFT) & (not self._as_one),
         }
 
-    def _heterozygotes(self, snps: Snps) -> tuple[np.ndarray, np.ndarray]:
+    def _heterozygotes(self, snps: Snps, inbreeding: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return P(heterozygous) given the data, and under Hardy–Weinberg: each (snps, individuals)."""
-        p, terms = self._frequencies(snps), self._terms(snps)
-        inbreeding, counted = self._inbreeding(terms)[:, None], snps.typed & (self._counted | self._as_one)
-        shared = inbreeding * p * (1 - p)
+        p, counted = self._frequencies(snps), snps.typed & (self._counted | self._as_one)
+        shared = inbreeding[:, None] * p * (1 - p)
         priors = np.stack([(1 - p) ** 2 + shared, 2 * p * (1 - p) - 2 * shared, p**2 + shared], axis=2)
-        weights = np.maximum(priors, 1e-9) * snps.chances
+        weights = np.maximum(priors, 1e-9) * snps.genotype_likelihoods
         return counted * weights[:, :, 1] / weights.sum(axis=2), counted * 2 * p * (1 - p)
 
     def picture(self, snp: Snps, covariate: tuple[str, np.ndarray] | None) -> Picture:
         sizes = snp.by_population(snp.typed & (self._counted | self._as_one))[0]
-        observed = snp.by_population(self._heterozygotes(snp)[0])[0] / np.where(sizes > 0, sizes, np.nan)
+        heterozygous, _ = self._heterozygotes(snp, self._inbreeding(self._terms(snp)))
+        observed = snp.by_population(heterozygous)[0] / np.where(sizes > 0, sizes, np.nan)
         p = np.linspace(0, 1, 41)
         usual = series("usual", p, 2 * p * (1 - p) * (1 - self._usual))
         return Picture(

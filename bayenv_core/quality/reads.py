@@ -4,8 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from bayenv_core.model.robust import robust_sd
-from bayenv_core.quality.check import FAR, Check, Picture, Setting, series
+from bayenv_core.quality.check import FAR, Check, Picture, Setting, robust_sd, series
 from bayenv_core.quality.snps import Snps
 
 _LEAST_CONTROLS = 30  # the fewest control SNPs to take a median and an SD from (a rule of thumb)

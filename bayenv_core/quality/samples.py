@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.model.robust import robust_sd
+from bayenv_core.quality.check import robust_sd
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.calls import Calls
 from bayenv_core.variants.blocks.codes import NO_CALL
 
@@ -113,20 +114,18 @@ def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str]:
     def named(individual: int) -> str:
         return f"{names[individual]} ({populations[homes[individual]]})"
 
-    def some(items: list[str]) -> str:
-        return "; ".join(items[:_MOST_NAMED]) + f"; and {len(items) - _MOST_NAMED:,} more" * (
-            len(items) > _MOST_NAMED
-        )
+    def listed(items: list[str]) -> str:
+        return abridged(items, _MOST_NAMED, "; ")
 
     same, related = ([f"{named(a)} and {named(b)}" for a, b in each] for each in related_pairs(pairs))
     if same:
         warnings.append(
-            f"These samples seem to be one individual, or clones: {some(same)}. None was dropped. "
+            f"These samples seem to be one individual, or clones: {listed(same)}. None was dropped. "
             "Remove one of each pair from the samples table."
         )
     if related:
         warnings.append(
-            f"These samples seem to be full siblings, or a parent and its child: {some(related)}. None was "
+            f"These samples seem to be full siblings, or a parent and its child: {listed(related)}. None was "
             "dropped. A few do little harm, but a family makes its population look drifted: keep one of each."
         )
     if strays := [
@@ -134,7 +133,7 @@ def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str]:
         for individual, other in misassigned_individuals(genotypes, pairs, homes)
     ]:
         warnings.append(
-            f"These samples fit another population far better than their own: {some(strays)}. They may be "
+            f"These samples fit another population far better than their own: {listed(strays)}. They may be "
             "migrants, or their labels swapped. None was dropped: check the samples table."
         )
     return warnings

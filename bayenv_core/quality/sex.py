@@ -11,9 +11,9 @@ _STRATA = 8  # classes of the covariate to compare the sexes in, if populations 
 def _genotype_probabilities(snps: Snps) -> np.ndarray:
     """Return the (snps, individuals, 3) posterior probabilities of the genotypes, or 0 with no data."""
     if not snps.likelihoods:
-        return np.asarray(snps.chances * snps.typed[:, :, None])
+        return np.asarray(snps.genotype_likelihoods * snps.typed[:, :, None])
     p = np.nan_to_num(snps.frequencies[:, snps.population_numbers]).clip(1e-3, 1 - 1e-3)
-    weights = snps.chances * np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2], axis=2)
+    weights = snps.genotype_likelihoods * np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2], axis=2)
     return np.asarray(weights / weights.sum(axis=2, keepdims=True) * snps.typed[:, :, None])
 
 
@@ -39,8 +39,8 @@ def sex_scores(snps: Snps, sexes: np.ndarray, strata: np.ndarray) -> np.ndarray:
         variance = (spread * female * (1 - female / size) / np.maximum(size - 1, 1)).sum(axis=1)
         return np.asarray(excess**2 / np.maximum(variance, 0.25))
 
-    chances, typed = _genotype_probabilities(snps).astype(np.float32), snps.typed.astype(np.float32)
-    copies, heterozygous = chances[:, :, 1] + 2 * chances[:, :, 2], chances[:, :, 1]
+    probabilities, typed = _genotype_probabilities(snps).astype(np.float32), snps.typed.astype(np.float32)
+    copies, heterozygous = probabilities[:, :, 1] + 2 * probabilities[:, :, 2], probabilities[:, :, 1]
     return np.max(
         [score(copies, typed), score(heterozygous, typed), score(typed, np.ones_like(typed))], axis=0
     )

@@ -55,10 +55,10 @@ class Snps:
         return np.array(self.calls.individuals.populations if self.calls else [], np.int64)
 
     @cached_property
-    def chances(self) -> np.ndarray:
+    def genotype_likelihoods(self) -> np.ndarray:
         """(snps, individuals, 3): each genotype's likelihood. They are equal where there is no data."""
         if self.likelihoods:
-            return self.likelihoods.chances().astype(np.float32)
+            return self.likelihoods.unpacked().astype(np.float32)
         assert self.calls, "there are no individuals"
         return np.vstack([np.eye(NO_CALL), np.ones(3)]).astype(np.float32)[self.calls.genotypes()]
 
@@ -66,7 +66,7 @@ class Snps:
     def typed(self) -> np.ndarray:
         """(snps, individuals): whether there is a call or a read."""
         held = self.likelihoods
-        return np.asarray(held.codes.any(axis=2) if held else self.chances.sum(axis=2) < 3)
+        return np.asarray(held.codes.any(axis=2) if held else self.genotype_likelihoods.sum(axis=2) < 3)
 
     def by_population(self, values: np.ndarray) -> np.ndarray:
         """(snps, individuals) → the sums over each population, (snps, J)."""

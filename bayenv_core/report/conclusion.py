@@ -9,9 +9,10 @@ from typing import Any
 from bayenv_core.findings.fit_warnings import Fault
 from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
 from bayenv_core.report.summaries import Findings, Outcome, Row
-from bayenv_core.report.wording import bases, counted, percent, short_list, some
-from bayenv_core.scans.test_types.base import ENVIRONMENT
+from bayenv_core.report.wording import bases, counted, percent, short_list
+from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
 from bayenv_core.study.design import FEW_POPULATIONS
+from bayenv_core.user_tables.names import in_prose
 
 # How many covariates the first sentence names, how many loci the terminal lists, and its line length.
 _NAMED_COVARIATES, _PRINTED_LOCI, _LINE_LENGTH = 3, 5, 100
@@ -26,6 +27,10 @@ _EFFECTS = {
 def _loci_with_verb(count: int, singular: str, plural: str, noun: str) -> str:
     """Return a count of loci with the verb that agrees with it, as in "3 loci follow"."""
     return f"{counted(count, noun, noun.replace('locus', 'loci'))} {plural if count > 1 else singular}"
+
+
+def _named(tests: list[Test]) -> str:
+    return f"“{tests[0].title}”" if len(tests) == 1 else f"{len(tests)} tests"
 
 
 def group_name(group: list[str]) -> str:
@@ -48,13 +53,13 @@ class Conclusion:
     @property
     def _excluded_tests(self) -> list[Outcome]:
         """The tests that add no loci, because their p-values are too small or absent."""
-        return [outcome for outcome in self.findings.outcomes if outcome.summary["barred"]]
+        return [outcome for outcome in self.findings.outcomes if outcome.summary["adds_no_loci"]]
 
     def _all_excluded(self) -> bool:
         """Return whether every test of the environment (or, with none, every test) is excluded."""
         outcomes = self.findings.outcomes
         asked = [outcome for outcome in outcomes if outcome.test.test_type.family == ENVIRONMENT] or outcomes
-        return all(outcome.summary["barred"] for outcome in asked)
+        return all(outcome.summary["adds_no_loci"] for outcome in asked)
 
     def _what_they_follow(self) -> str:
         """Return the words after "N loci follow": the covariates that fit the most loci best."""
@@ -71,7 +76,7 @@ class Conclusion:
             return f"the environment, most closely {named[0][0]}"
         rest = self._associated - sum(count for _, count in named)
         parts = [f"{name} ({count:,})" for name, count in [*named, ("others", rest)] if count]
-        return f"the environment, most closely {some(parts)}"
+        return f"the environment, most closely {in_prose(parts)}"
 
     def _flagged_clause(self) -> str:
         """Return the clause on flagged loci that ends the first sentence, if there are any."""
@@ -91,7 +96,7 @@ class Conclusion:
     def _found(self) -> str:
         """Return the first sentence: how many loci were found, and what they follow."""
         findings, flagged = self.findings, self._flagged_clause()
-        others = some(
+        others = in_prose(
             [f"“{test_type.title}”" for test_type in findings.by_test_type if test_type.family != ENVIRONMENT]
             or [""]
         )
@@ -127,7 +132,7 @@ class Conclusion:
         """Return a clause on SNPs or regions that are significant in single tests but gave no locus."""
         findings = self.findings
         if findings.tallies["lineages"]:
-            return ""  # a lineage's SNPs pass single tests, but must not be offered as leads
+            return ""  # a lineage's SNPs pass single tests, but must not be offered as suggestive
         associated = self._associated or findings.tallies["flagged_by_family"].get(ENVIRONMENT)
         # If there are loci, consider only tests of the environment: a locus that another test
         # found may have been counted as the environment's.
@@ -138,15 +143,15 @@ class Conclusion:
             if outcome not in self._excluded_tests
         ]
         passing = f"q < {self.config['candidates']['fdr']:g}"
-        if tests := sum(outcome.significant > 0 for outcome in without_loci):
+        if tests := [outcome.test for outcome in without_loci if outcome.significant]:
             return (
-                f"some SNPs have {passing} in {counted(tests, 'test')} taken alone, but they fall short once "
-                "the whole study is allowed for, and are only leads"
+                f"some SNPs have {passing} in {_named(tests)} taken alone, but they fall short once "
+                "the whole study is allowed for, and are only suggestive"
             )
-        regions = sum(outcome.summary["regions"]["significant"] > 0 for outcome in without_loci)
+        regions = [outcome.test for outcome in without_loci if outcome.summary["regions"]["significant"]]
         if regions and findings.shows_regions:
             return (
-                f"some regions have {passing} in {counted(regions, 'test')} taken alone, but not once the "
+                f"some regions have {passing} in {_named(regions)} taken alone, but not once the "
                 "linkage of their SNPs is allowed for"
             )
         return ""
@@ -166,7 +171,7 @@ class Conclusion:
         """Yield a clause for each reason to distrust the results."""
         findings, tallies = self.findings, self.findings.tallies
         if by_flag := Counter(tallies["by_flag"]).most_common():
-            flags = some([f"{flag} ({count:,})" for flag, count in by_flag])
+            flags = in_prose([f"{flag} ({count:,})" for flag, count in by_flag])
             yield f"the report explains the {'flags' if len(by_flag) > 1 else 'flag'} {flags}"
         if self.populations < FEW_POPULATIONS:
             yield f"{self.populations} populations are too few to tell selection from drift well"
@@ -176,10 +181,8 @@ class Conclusion:
             yield "calibration.fit_to_bulk is off, so p-values rest on the model alone"
         elif findings.has_p_values and not findings.outcomes[0].summary["fitted_to_bulk"]:
             yield "the SNPs are too few to fit the null to, so p-values rest on the model alone"
-        for fault, tests, _ in findings.fit_warnings:
-            effect = _EFFECTS[fault].format(
-                f"“{tests[0].title}”" if len(tests) == 1 else f"{len(tests)} tests"
-            )
+        for fault, tests in findings.faults.items():
+            effect = _EFFECTS[fault].format(_named(tests))
             yield effect + ", so they add no loci" * (fault is Fault.LIBERAL and bool(self._excluded_tests))
         if self.omega_is_doubtful:
             yield "the estimate of Ω is in doubt"
@@ -201,12 +204,12 @@ class Conclusion:
         if self.findings.locus_count:
             lacking = any(self.findings.tallies["checks_lack"].values())
             passed.append(f"every locus passed the checks for artefacts{' that this input allows' * lacking}")
-        return f"{some(passed)}{f', but {read}' * bool(read)}."
+        return f"{in_prose(passed)}{f', but {read}' * bool(read)}."
 
     def _lineage_sentences(self) -> list[str]:
         if not (lineages := self.findings.tallies["lineages"]):
             return []
-        snps, first = sum(lineage["snps"] for lineage in lineages), some(lineages[0]["populations"], 6)
+        snps, first = sum(lineage["snps"] for lineage in lineages), in_prose(lineages[0]["populations"], 6)
         more = " or a few other populations" * (len(lineages) > 1)
         return [
             f"Many unlinked SNPs set {first}{more} apart from the rest. That is more likely history than "
@@ -246,6 +249,6 @@ def _cells(locus: Row) -> list[str]:
         bases(locus["end"] - locus["start"] + 1, 2) if locus["end"] > locus["start"] else "",
         "" if distance is None else f"{bases(distance)} from {gene}" if distance else gene,
         f"q = {locus['locus_q']:.2g}",
-        some(locus["covariates"], 3, "or") if locus["covariates"] else f"{locus['tests']} only",
+        in_prose(locus["covariates"], 3, "or") if locus["covariates"] else f"{locus['tests']} only",
         f"({', '.join(locus['flagged'])})" * bool(locus["flagged"]),
     ]

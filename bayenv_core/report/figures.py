@@ -17,11 +17,16 @@ from bayenv_core.study.design import Study
 
 
 def draw_study(
-    folder: Path, findings: Findings, study: Study, model: Model, omega: Mapping[str, Any], telling: list[str]
+    folder: Path,
+    findings: Findings,
+    study: Study,
+    model: Model,
+    omega: Mapping[str, Any],
+    main_covariates: list[str],
 ) -> dict[str, str]:
     """Save the figures that belong to no single test, and return them as data URLs by file stem.
 
-    `telling` lists the main covariates, best first.
+    `main_covariates` lists the main covariates, best first.
     """
     populations, covariates = study.design.populations, findings.covariates
     pictures = {"omega": save(omega_figure(model.drift, populations), folder, "omega")}
@@ -33,7 +38,7 @@ def draw_study(
         figures["loci_sites"] = sites_figure(findings.loci, study, coordinates)
     if flagged := pictured_flags(findings.loci):
         figures["flags"] = flags_figure(flagged)
-    if names := (telling or list(study.covariates))[:3]:
+    if names := (main_covariates or list(study.covariates))[:3]:
         figures["covariates"] = whitening_figure(model, {n: study.covariates[n] for n in names}, populations)
     if len(covariates) > 1:
         groups = alike_together(covariates, findings.groups)

@@ -1,7 +1,7 @@
 """Write results/report.html, its figure files and the text of its conclusion."""
 
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata, resources
 from pathlib import Path
@@ -11,7 +11,7 @@ import jinja2
 import numpy as np
 
 from bayenv_core import __version__
-from bayenv_core.files import PathArg, atomic, read_json
+from bayenv_core.files import PathArg, atomic, read_json, write_text
 from bayenv_core.findings.loci.flags import FLAGS, GEOGRAPHY_P
 from bayenv_core.findings.loci.history import LEAST_TWINS
 from bayenv_core.findings.ranking import null_fit
@@ -100,13 +100,11 @@ def _left_out(findings: Findings, populations: list[str]) -> dict[tuple[str, ...
     return lacking
 
 
-def _warnings(findings: Findings, config: Mapping[str, Any], earlier: list[str]) -> list[str]:
-    """Collect the report's warnings, each once. `earlier` has those of the checks and earlier jobs."""
-    warnings = [
-        *(misfit.warning for misfit in findings.fit_warnings),
-        *findings.audit["warnings"],
-        *earlier,
-    ]
+def _warnings(
+    findings: Findings, config: Mapping[str, Any], accounts: Iterable[Mapping[str, Any]]
+) -> list[str]:
+    """Collect the warnings of the earlier jobs' `accounts`, each once."""
+    warnings = [warning for account in accounts for warning in account.get("warnings", ())]
     if 0 < config["calibration"]["null_snps"] < MIN_SNPS_FOR_TAIL:
         warnings.append(
             f"With fewer than {MIN_SNPS_FOR_TAIL:,} null SNPs the null's tail is not extended, so no p-value "
@@ -154,13 +152,13 @@ def write_report(
     findings, populations = read_findings(Path(sources.findings), tests, study), study.design.populations
     records, omega = read_json(sources.records), read_json(sources.omega)
     genes = read_json(sources.genes) if sources.genes else {"notes": [], "warnings": []}
-    telling = shortlists.top_covariates(findings)
-    shown = shortlists.shown_outcomes(findings, telling)
+    main_covariates = shortlists.top_covariates(findings)
+    shown = shortlists.shown_outcomes(findings, main_covariates)
 
     with atomic(figures) as folder, figure_style():
         folder.mkdir()
         pictures, letters = draw_tests(folder, findings, Path(sources.findings), config, shown)
-        pictures |= draw_study(folder, findings, study, model, omega, telling)
+        pictures |= draw_study(folder, findings, study, model, omega, main_covariates)
         meaning, meaning_pictures = _meaning_section(sources, study, config["candidates"]["fdr"], folder)
         offset, offset_pictures = dict[str, Any](), dict[str, str]()
         if sources.offset:
@@ -169,14 +167,9 @@ def write_report(
             offset, offset_pictures = offset_section(sources.offset, study, folder)
 
     samples = read_json(sources.samples)
-    summaries = samples, read_json(sources.background), omega, records, {"warnings": check_warnings}, genes
-    earlier = [
-        warning
-        for summary in (*summaries, meaning["gene_sets"])
-        if summary
-        for warning in summary["warnings"]
-    ]
-    warnings = _warnings(findings, config, earlier)
+    of_findings, background = read_json(Path(sources.findings, "account.json")), read_json(sources.background)
+    accounts = of_findings, samples, background, omega, records, {"warnings": check_warnings}, genes
+    warnings = _warnings(findings, config, [*accounts, meaning["gene_sets"] or {}])
     conclusion = Conclusion(findings, config, len(populations), bool(omega["warnings"]), len(warnings))
     notes = [note for note in study.notes if LEFT_OUT not in note]  # the covariates' section names them all
     template = _environment().get_template("report.html")
@@ -192,9 +185,9 @@ def write_report(
         flags=FLAGS,
         geography_p=GEOGRAPHY_P,
         conclusion=conclusion.sentences(),
-        leads=shortlists.leads(findings, config["regions"]["window"]),
+        suggestive=shortlists.suggestive_snps(findings, config["regions"]["window"]),
         shown=shown,
-        telling=telling,
+        main_covariates=main_covariates,
         most_rows=int(np.clip(_MOST_COUNTS // (len(shown) * len(populations)), 3, _MOST_ROWS)),
         left_out=_left_out(findings, populations),
         pictures=pictures | meaning_pictures | offset_pictures,
@@ -218,5 +211,4 @@ def write_report(
     )
     for target, text in ((page, html), (conclusion_file, conclusion.text())):
         if target:
-            with atomic(target) as scratch:
-                scratch.write_text(text, encoding="utf-8")
+            write_text(target, text)

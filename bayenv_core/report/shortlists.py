@@ -8,7 +8,7 @@ from bayenv_core.findings.loci.history import are_alike, counted_departures
 from bayenv_core.report.summaries import Findings, Outcome, Row
 
 _MOST_COVARIATES = 6  # that get their own figures and tables on the page
-_MOST_LEADS = 100  # rows in the table of top SNPs outside the loci
+_MOST_SUGGESTIVE = 100  # rows in the table of top SNPs outside the loci
 
 
 def top_covariates(findings: Findings) -> list[str]:
@@ -52,7 +52,7 @@ def _matches_lineage(snp: Row, findings: Findings) -> bool:
     )
 
 
-def leads(findings: Findings, window: int) -> list[Row]:
+def suggestive_snps(findings: Findings, window: int) -> list[Row]:
     """Return the top-ranked SNPs that lie more than `window` bases from every locus, best first.
 
     Each appears once. `outcome` is its best test, and `test_types` and `covariates` all that rank it high.
@@ -73,7 +73,7 @@ def leads(findings: Findings, window: int) -> list[Row]:
                 hits_by_site[site].append((outcome.p_or_rank(snp), outcome, snp))
     ordered = [sorted(seen, key=lambda each: each[0]) for seen in hits_by_site.values()]
     rows = []
-    for seen in sorted(ordered, key=lambda seen: (seen[0][0], -len(seen)))[:_MOST_LEADS]:
+    for seen in sorted(ordered, key=lambda seen: (seen[0][0], -len(seen)))[:_MOST_SUGGESTIVE]:
         (_, outcome, snp), tests = seen[0], [outcome.test for _, outcome, _ in seen]
         type_names = [
             test_type.name

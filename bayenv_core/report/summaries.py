@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayenv_core.files import PathArg, read_json
-from bayenv_core.findings.fit_warnings import FitWarning, fit_warnings
+from bayenv_core.findings.fit_warnings import Fault, tests_by_fault
 from bayenv_core.report.genome_axis import Axis
 from bayenv_core.scans.test_types.base import ENVIRONMENT, Test, TestType
 from bayenv_core.scans.test_types.registry import covariates_of
@@ -87,8 +87,9 @@ class Findings:
         return alike_groups(self.covariates)
 
     @cached_property
-    def fit_warnings(self) -> list[FitWarning]:
-        return fit_warnings([(outcome.test, outcome.summary) for outcome in self.outcomes], self.genome.snps)
+    def faults(self) -> dict[Fault, list[Test]]:
+        summaries = {outcome.test.stem: outcome.summary for outcome in self.outcomes}
+        return tests_by_fault([outcome.test for outcome in self.outcomes], summaries, self.genome.snps)
 
 
 def named_in(cell: str, names: Sequence[str]) -> list[str]:

@@ -7,6 +7,8 @@ from typing import Any
 
 from markupsafe import Markup
 
+from bayenv_core.user_tables.names import in_prose
+
 
 def number(value: float | None, decimals: int = 0) -> str:
     if value is None:
@@ -41,8 +43,8 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def short_list(genes: str) -> str:
     """Return a list of up to two genes as it is, or else only their number: naming a few would mislead."""
-    more = re.search(r" and (\d+) more$", genes)
-    count = genes.count(", ") + 1 + int(more[1] if more else 0)
+    more = re.search(r" and ([\d,]+) more$", genes)
+    count = genes.count(", ") + 1 + (int(more[1].replace(",", "")) if more else 0)
     return genes if count <= 2 else f"{count:,} genes"
 
 
@@ -71,16 +73,10 @@ def settings(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
         if isinstance(value, Mapping):
             yield from settings(value, f"{prefix}{key}.")
         elif value is not None and value != []:
-            yield prefix + key, some(value) if isinstance(value, list) else str(value)
-
-
-def some(names: list[str], most: int = 12, word: str = "and") -> str:
-    """Join names as in "a, b and c", ending in "N more" if there are over `most`."""
-    *first, last = names[:most] + ([f"{len(names) - most:,} more"] if len(names) > most else [])
-    return f"{', '.join(first)} {word} {last}" if first else last
+            yield prefix + key, in_prose(value) if isinstance(value, list) else str(value)
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (number, measured, small, percent, counted, bases, file_name, settings, some)
+    for function in (number, measured, small, percent, counted, bases, file_name, settings, in_prose)
 }

@@ -16,6 +16,7 @@ from bayenv_core.jobs.wrapper import explain, keep_freed_memory, use_one_thread
 from bayenv_core.runner.execution import Execution
 from bayenv_core.runner.plan import Plan, checked_plan
 from bayenv_core.runner.snakemake_internals import (
+    is_main_process,
     keep_braces_literal,
     mark_targets_incomplete,
     require_internals,
@@ -31,7 +32,7 @@ _register = cache(runs.register)
 def _plan(workflow: Any, given: Mapping[str, Any]) -> Plan:
     """The run checks the study and saves the result, which its cluster jobs then load."""
     name = f"plan{next(_study_numbers)}.json"
-    if workflow.is_main_process:
+    if is_main_process(workflow):
         run = _register()
         plan = checked_plan(workflow, given)
         write_json(run / name, asdict(plan))

@@ -3,10 +3,10 @@
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from bayenv_core import shipped
+from bayenv_core.runner.snakemake_internals import config_files
 from bayenv_core.study.config import CONFIG_PLACES, load_config, read_config_file
 from bayenv_core.study.design import Study
 
@@ -29,10 +29,11 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 def _config(workflow: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """The config given; with none, the folder's own; with neither, the example's."""
-    for path in workflow.configfiles:
-        if Path(path).suffix in (".yaml", ".yml") and Path(path).exists():
+    files = config_files(workflow)
+    for path in files:
+        if path.suffix in (".yaml", ".yml") and path.exists():
             read_config_file(path)  # refuses a repeated key, which Snakemake has let pass
-    if workflow.configfiles or "variants" in given:
+    if files or "variants" in given:
         return load_config(given)
     for path in CONFIG_PLACES:
         if path.exists():

@@ -6,15 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from bayenv_core.errors import InputError
+from bayenv_core.files import remove
 from bayenv_core.jobs import runs
-from bayenv_core.runner.snakemake_internals import Ownership, left_by_other_runs
-
-
-def remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+from bayenv_core.runner.snakemake_internals import Ownership, left_by_other_runs, plan_as_if_cleared
 
 
 def _is_alive(run: Path, own: Path) -> bool:
@@ -35,11 +29,8 @@ def recover(workflow: Any, ours: Ownership, own_run: Path, dry_run: bool) -> Non
                 "Wait for it, or stop it.",
             )
         return
-    if dry_run:  # plan as if they were cleared
-        if locks:
-            workflow.execution_settings.lock = False
-        if unfinished:
-            workflow.dag_settings.force_incomplete = True
+    if dry_run:
+        plan_as_if_cleared(workflow, bool(locks), bool(unfinished))
         return
     if others:  # one may have ended while it was checked
         locks, unfinished = left_by_other_runs(workflow, ours)

@@ -37,7 +37,13 @@ _NAMES_IN_WORKFLOW = (
     "current_basedir",
     "modifier.globals",
     "modifier.modify_path",
+    "configfiles",
+    "dag",
+    "dag_settings",
+    "execution_settings",
     "output_settings",
+    "rules",
+    "workflow_settings",
     "_onstart",
     "_onsuccess",
     "_onerror",
@@ -172,6 +178,51 @@ def listening_to_log(listener: logging.Handler) -> Iterator[None]:
             vars(handler)["nocolor"] = False
 
 
+def is_main_process(workflow: Any) -> bool:
+    """False in a cluster job, which reads the Snakefile again."""
+    return bool(workflow.is_main_process)
+
+
+def config_files(workflow: Any) -> list[Path]:
+    return list(map(Path, workflow.configfiles))
+
+
+class LogFlags(NamedTuple):
+    """What the user's flags to Snakemake ask of its log."""
+
+    untouched: bool  # a dry run or a logger plugin prints in its own way
+    shown: bool  # a flag such as --verbose would do nothing if the log were hidden
+    no_colour: bool
+
+    @classmethod
+    def of(cls, workflow: Any) -> "LogFlags":
+        flags = workflow.output_settings
+        return cls(
+            bool(flags.dryrun or flags.debug_dag or flags.log_handler_settings),
+            bool(flags.verbose or flags.printshellcmds or flags.quiet or flags.show_failed_logs),
+            bool(flags.nocolor),
+        )
+
+
+def rule_files(workflow: Any) -> list[str]:
+    """The file of each rule, in the rules' order."""
+    return [str(rule.snakefile) for rule in workflow.rules]
+
+
+def rule_files_of_jobs(workflow: Any) -> dict[int, str]:
+    """The file of the rule of each job that is still to run, by the job's number in the log."""
+    dag = workflow.dag
+    return {dag.jobid(job): str(job.rule.snakefile) for job in dag.needrun_jobs() if job.output}
+
+
+def plan_as_if_cleared(workflow: Any, locks: bool, unfinished: bool) -> None:
+    """Make a dry run ignore stale `locks` and redo `unfinished` files, which a real run would clear."""
+    if locks:
+        workflow.execution_settings.lock = False
+    if unfinished:
+        workflow.dag_settings.force_incomplete = True
+
+
 class Ownership:
     """Tells our rules, jobs and files from those of a workflow that uses ours as a module."""
 
@@ -185,8 +236,10 @@ class Ownership:
     def has_rule(self, rule: Any) -> bool:
         return rule.module_globals is self._namespace and rule.basedir == self._folder
 
-    def jobs(self, jobs: Iterable[Any]) -> list[Any]:
-        return [job for job in jobs if self.has_rule(job.rule)]
+    def outputs(self, only_to_be_made: bool = False) -> list[Path]:
+        """The outputs of our jobs in this run, whether or not they are up to date."""
+        jobs = self._workflow.dag.needrun_jobs() if only_to_be_made else self._workflow.dag.jobs
+        return [Path(path) for job in jobs if self.has_rule(job.rule) for path in job.output]
 
     def has_file(self, path: str) -> bool:
         """True if our rules make it, and no other rule could."""

@@ -1,8 +1,10 @@
-"""What scanning costs, to within a factor of about two; `benchmarks/forecast.py` checks it.
+"""What scanning costs, to within a factor of about two, and so how it is cut into jobs.
 
 Times are CPU seconds on one core. They ignore the machine's speed, because they set the number of chunks.
+`benchmarks/forecast.py` checks them.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +24,20 @@ _RESCANNED_SHARE = 0.01  # of the SNPs, which are scanned again as candidates
 _TAIL_FITS = 6000  # per test, for the null's far tail: about 800 SNPs, scanned twice
 _USUAL_FACTORS = 12  # a rule of thumb for an Ω that is yet to be estimated
 _BYTES_PER_PAIR = 120  # per pair of populations, for Ω and the matrices derived from it
+MOST_CHUNKS = 256  # limits the number of jobs that `auto` makes
+_SECONDS_PER_CHUNK = 60  # a rule of thumb: shorter chunks spread better over cores, but each has to start up
+
+
+def chunk_count(setting: int | str, snps: int, seconds: float) -> int:
+    """Choose the number of chunks. It ignores the cores, so a rerun elsewhere keeps finished chunks."""
+    if setting == "auto":
+        count = max(math.ceil(seconds / _SECONDS_PER_CHUNK), min(4, int(seconds / 8)))
+        setting = min(count + count % 2, MOST_CHUNKS) if count > 1 else 1
+    return max(1, min(int(setting), snps))
+
+
+def chunk_rows(snps: int, chunk: int, chunks: int) -> tuple[int, int]:
+    return snps * chunk // chunks, snps * (chunk + 1) // chunks
 
 
 def data_cost(pools: Sequence[bool], individuals: int = 0) -> float:

@@ -41,7 +41,7 @@ def _measure_into(
     }
 
     def store(block: np.ndarray, snps: Posterior) -> None:
-        evidence = dict(zip(alternatives, snps.weigh(list(alternatives.values())), strict=True))
+        evidence = dict(zip(alternatives, snps.bayes_factors(list(alternatives.values())), strict=True))
         for test_type, tests in test_indices.items():
             for name, values in test_type.measure(snps, used[test_type], evidence.get(test_type, {})).items():
                 records[test_type.name][name][np.ix_(rows[block], tests)] = values

@@ -11,10 +11,8 @@ from bayenv_core.files import PathArg, write_json
 from bayenv_core.jit import cpu_name, lane_count
 from bayenv_core.jobs.progress import note_progress
 from bayenv_core.model.fast.scan import scan
-from bayenv_core.model.float_precision import needs_float64
-from bayenv_core.model.spec import Diagnostic, Sampling
-from bayenv_core.omega.model_file import load_model
-from bayenv_core.scans.chunks import chunk_rows
+from bayenv_core.model.spec import Diagnostic, Model, Sampling
+from bayenv_core.scans.cost import chunk_rows
 from bayenv_core.scans.measuring import measure, snp_record
 from bayenv_core.scans.scan_file import chunk_record, writing_records
 from bayenv_core.scans.test_types.registry import TEST_TYPES
@@ -26,13 +24,11 @@ _SPAN_SNPS, _SPAN_BYTES = 50_000, 40_000_000  # limits on what is scanned at onc
 
 def compile_scan(store_folder: PathArg, model_file: PathArg, sampler: str, target: PathArg) -> None:
     """Scan one SNP in each precision that the study needs, so that no chunk has to compile."""
-    store, model = CountStore(store_folder), load_model(model_file)
+    store, model = CountStore(store_folder), Model.load(model_file)
     examples: dict[bool, int] = {}
     for start, stop in store.spans():
         counts = store.counts(start, stop)
-        is_double, rows = np.unique(
-            needs_float64(counts[:, :, 0] + counts[:, :, 1], model), return_index=True
-        )
+        is_double, rows = np.unique(model.needs_float64(counts[:, :, 0] + counts[:, :, 1]), return_index=True)
         examples = dict(zip(is_double.tolist(), (start + rows).tolist(), strict=True)) | examples
     block = store.take(examples.values())
     covariate = np.arange(len(store.populations))
@@ -69,7 +65,7 @@ def scan_chunk(
     target: PathArg,
     task: str = "Scanning",
 ) -> None:
-    store, model = CountStore(store_folder), load_model(model_file)
+    store, model = CountStore(store_folder), Model.load(model_file)
     first, last = chunk_rows(store.snps, chunk, chunks)
     _note_finished_chunks(task, Path(target).parent, store.snps, chunks)
     test_types = [TEST_TYPES[name] for name in type_names]

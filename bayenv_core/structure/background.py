@@ -12,10 +12,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.files import PathArg, atomic, write_json
-from bayenv_core.jobs.messages import log_messages
-from bayenv_core.model.robust import robust_sd
+from bayenv_core.files import PathArg, atomic
+from bayenv_core.jobs.messages import write_account
 from bayenv_core.printing.sheets import write_sheet
+from bayenv_core.quality.check import robust_sd
 from bayenv_core.quality.snps import sexes_of
 from bayenv_core.structure.blocks import find_blocks
 from bayenv_core.structure.patterns import COMMON, deviations, whitener_of
@@ -50,7 +50,7 @@ class Background:
     def common_rows(self, store: CountStore, most: int) -> np.ndarray:
         """Return the rows of up to `most` common SNPs, evenly spaced through the background."""
         rows = sample_rows(store, COMMON)
-        return evenly_spaced(rows[~self.left_out.hold(rows)], most)
+        return evenly_spaced(rows[~self.left_out.contains(rows)], most)
 
     def save(self, path: PathArg) -> None:
         stretches = {"left_out": self.left_out, "blocks": self.blocks, "sex_linked": self.sex_linked}
@@ -131,7 +131,7 @@ def find_background(store: CountStore, sexes: np.ndarray | None = None) -> Backg
     """Find the blocks and other stretches to leave out. `sexes` is as `sexes_of` returns it."""
     rows = sample_rows(store, COMMON)
     sample = store.at(rows, lambda start, stop: deviations(store.counts(start, stop)))
-    contigs = contig_stretches(store).number_of(rows)
+    contigs = contig_stretches(store).index_of(rows)
     by_sex = np.zeros(len(rows), bool) if sexes is None else sex_linked(store, rows, contigs, sexes)
     blocks, left_out = find_shared_patterns(sample, contigs, by_sex)
     starts, stops, tags = blocks.T
@@ -169,13 +169,12 @@ def write_background(
     store = CountStore(store_folder)
     sexes = sexes_of(store, females or {}, samples)
     background = find_background(store, sexes)
-    blocks, left_out, warnings = background.blocks, background.left_out, _warnings(store, background)
+    blocks, left_out = background.blocks, background.left_out
     logger.info(
         "%d blocks. %d SNPs in %d stretches are not background.", len(blocks), left_out.snps, len(left_out)
     )
-    log_messages(warnings=warnings)
     background.save(target)
-    write_json(account, {"warnings": warnings})
+    write_account(account, {"warnings": _warnings(store, background)})
     first, last, tags = (store.take(rows) for rows in (blocks.starts, blocks.stops - 1, background.tags))
     columns = {
         "chrom": first.chrom,
@@ -183,7 +182,7 @@ def write_background(
         "end": last.pos,
         "snps": blocks.stops - blocks.starts,
     }
-    by_sex = np.where(background.sex_linked.hold(background.tags), "yes", "NA" if sexes is None else "no")
+    by_sex = np.where(background.sex_linked.contains(background.tags), "yes", "NA" if sexes is None else "no")
     with atomic(blocks_table) as scratch:
         write_sheet(
             scratch, columns | {"tag_pos": tags.pos, "tag_id": tags.id, "sex_linked": by_sex.astype(object)}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.model.robust import QUARTILE_IN_SDS
+from bayenv_core.quality.check import QUARTILE_IN_SDS
 from bayenv_core.structure.patterns import MOST_GAIN, Reach, core_of, gains, reach_of, unit
 
 _WINDOW, _LEAST_WINDOW = 24, 8  # SNPs per window, from which one seeds a search; fewest SNPs on a contig

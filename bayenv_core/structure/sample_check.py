@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.files import PathArg, write_json
-from bayenv_core.jobs.messages import log_messages
+from bayenv_core.files import PathArg
+from bayenv_core.jobs.messages import write_account
 from bayenv_core.quality.samples import LEAST_SNPS, sample_warnings
 from bayenv_core.quality.snps import Snps
 from bayenv_core.structure.background import Background
@@ -25,5 +25,4 @@ def check_samples(store_folder: PathArg, background_file: PathArg, account: Path
         unchecked = f"there are more than {_MOST_INDIVIDUALS:,}"
     elif calls := Snps.at(store, rows).calls:
         warnings = sample_warnings(calls, store.populations)
-    log_messages(warnings=warnings)
-    write_json(account, {"snps": len(rows), "unchecked": unchecked, "warnings": warnings})
+    write_account(account, {"snps": len(rows), "unchecked": unchecked, "warnings": warnings})

@@ -28,13 +28,13 @@ class Stretches:
     def snps(self) -> int:
         return int((self.stops - self.starts).sum())
 
-    def number_of(self, rows: np.ndarray) -> np.ndarray:
+    def index_of(self, rows: np.ndarray) -> np.ndarray:
         """Return the index of the stretch that each row lies in, or −1 if none."""
         numbers = np.searchsorted(self.starts, rows, "right") - 1
         return np.where(rows < np.append(self.stops, 0)[numbers], numbers, -1)
 
-    def hold(self, rows: np.ndarray) -> np.ndarray:
-        return self.number_of(rows) >= 0
+    def contains(self, rows: np.ndarray) -> np.ndarray:
+        return self.index_of(rows) >= 0
 
 
 NO_STRETCHES = Stretches(np.empty(0, np.int64), np.empty(0, np.int64))

@@ -15,7 +15,7 @@ class Design:
     """
 
     populations: list[str]  # those analysed, in the order of the populations table
-    listed: list[str]  # all populations, excluded ones too: the column order of formats without names
+    all_populations: list[str]  # with the excluded ones: the column order of formats without names
     pool_chromosomes: list[int] | None = None  # per population, 0 for individuals; None if no pools
     samples: dict[str, str] | None = None  # sample → population, excluded populations too
     ploidy: int | None = None  # of individuals, if the config states it

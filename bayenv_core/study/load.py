@@ -163,7 +163,7 @@ def load_study(config: Mapping[str, Any], variant_samples: Collection[str] = ())
         _require_samples(populations, samples, need_samples)
     design = Design(
         populations=kept,
-        listed=list(populations.rows),
+        all_populations=list(populations.rows),
         pool_chromosomes=pools,
         samples=_sample_map(populations, samples, pooled),
         ploidy=None if pooled else config["ploidy"],

@@ -16,7 +16,7 @@ _WORD = re.compile(
 _NUMBER_GOES_ON = re.compile(r"\d(?:[^\W\d_]|\.\d)")  # bio_1km and bio_2.5m are not bio1 and bio2
 
 
-class Fit(NamedTuple):
+class NameMatch(NamedTuple):
     """A name, split around the part of it that matches a covariate's name."""
 
     before: str
@@ -40,29 +40,29 @@ def words(name: str) -> tuple[str, ...]:
     return tuple(map(_word, _WORD.finditer(name)))
 
 
-def fit(wanted: str, name: str) -> Fit | None:
+def find_in_name(wanted: str, name: str) -> NameMatch | None:
     """Split `name` around the last occurrence of the words of `wanted`, or return None if there is none."""
     if wanted == name:
-        return Fit("", name, "")
+        return NameMatch("", name, "")
     sought, present = words(wanted), words(name)
     for first in range(len(present) - len(sought), -1, -1) if sought else ():
         if present[first : first + len(sought)] == sought:
             found = list(_WORD.finditer(name))
             start, stop = found[first].start(), found[first + len(sought) - 1].end()
             if not _NUMBER_GOES_ON.match(name, stop - 1):
-                return Fit(name[:start], name[start:stop], name[stop:])
+                return NameMatch(name[:start], name[start:stop], name[stop:])
     return None
 
 
-def _closeness(wanted: str, found: Fit) -> tuple[bool, bool]:
+def _closeness(wanted: str, found: NameMatch) -> tuple[bool, bool]:
     return found.spelling == wanted, found.spelling.casefold() == wanted.casefold()
 
 
-def _belongs_to_rival(wanted: str, name: str, found: Fit, rivals: Collection[str]) -> bool:
+def _belongs_to_rival(wanted: str, name: str, found: NameMatch, rivals: Collection[str]) -> bool:
     """Whether another variable, named like `wanted` or more fully, fits `name` at least as well."""
     return name != wanted and any(
-        (theirs := fit(rival, name))
-        and fit(wanted, rival)
+        (theirs := find_in_name(rival, name))
+        and find_in_name(wanted, rival)
         and (words(rival) != words(wanted) or _closeness(rival, theirs) >= _closeness(wanted, found))
         for rival in rivals
         if rival != wanted
@@ -77,25 +77,25 @@ def best_named(
     Each candidate has its own name first, and then any aliases. `rivals` name the study's other variables.
     With `in_part`, `wanted` may be only a part of a name.
     """
-    fits = [
+    matches = [
         (key, found)
         for key, own in names.items()
         for name in own
-        if (found := fit(wanted, name)) and not _belongs_to_rival(wanted, name, found, rivals)
+        if (found := find_in_name(wanted, name)) and not _belongs_to_rival(wanted, name, found, rivals)
     ]
     # From the strictest kind of match to the loosest. The first that finds anything is used.
     choices = [
         [key for key, own in names.items() if wanted in own[:1]],
         [key for key, own in names.items() if wanted in own],
-        [key for key, found in fits if found.whole and found.spelling.casefold() == wanted.casefold()],
-        [key for key, found in fits if found.whole],
+        [key for key, found in matches if found.whole and found.spelling.casefold() == wanted.casefold()],
+        [key for key, found in matches if found.whole],
     ]
     if in_part:
         # Among files of one series, such as x_T5, x_T_5 and x_T5_summer, the exact spelling decides.
-        if len({found.before for _, found in fits}) == 1:
-            spelt = [(key, found) for key, found in fits if found.spelling == wanted]
+        if len({found.before for _, found in matches}) == 1:
+            spelt = [(key, found) for key, found in matches if found.spelling == wanted]
             choices.append([key for key, found in spelt if not found.after])
-            if len({found.after for _, found in fits}) == 1:
+            if len({found.after for _, found in matches}) == 1:
                 choices.append([key for key, _ in spelt])
-        choices.append([key for key, _ in fits])
+        choices.append([key for key, _ in matches])
     return list(dict.fromkeys(next(filter(None, choices), [])))

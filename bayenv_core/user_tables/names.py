@@ -20,11 +20,21 @@ def natural_order(name: str) -> tuple[str, str]:
     return _DIGITS.sub(lambda digits: digits[0].zfill(20), name), name
 
 
+def abridged(items: Sequence[str], most: int = 5, separator: str = ", ") -> str:
+    """List up to `most` items and count the rest, as in "a, b and 3 more"."""
+    shown = separator.join(items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
 def listing(names: Iterable[str], most: int = 12) -> str:
-    """Quote up to `most` names for a message, as in "'a', 'b' and 3 more"."""
-    names = list(names)
-    shown = ", ".join(repr(name[:60]) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+    """As `abridged`, with each name in quotes."""
+    return abridged([repr(name[:60]) for name in names], most)
+
+
+def in_prose(names: Sequence[str], most: int = 12, word: str = "and") -> str:
+    """As `abridged`, with `word` before the last name, as in "a, b and c"."""
+    *first, last = [*names[:most], *([f"{len(names) - most:,} more"] if len(names) > most else [])]
+    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -52,7 +52,9 @@ class Table:
         same = [i for i, column in enumerate(self.header) if column.casefold() == name.casefold()]
         return self.only([i for i in same if self.header[i] == name] or same)
 
-    def joining(self, names: Collection[str], likely: Collection[str], columns: Iterable[int]) -> int | None:
+    def column_of_names(
+        self, names: Collection[str], likely: Collection[str], columns: Iterable[int]
+    ) -> int | None:
         """Return the one of `columns` whose cells are mostly in `names`, or None if there is not just one.
 
         Numbers can match by chance, so a column of them must have one of the `likely` headings.
@@ -61,8 +63,8 @@ class Table:
         for column in columns:
             cells = tuple(row.cells[column] for row in self.rows)
             joined = [cell for cell in cells if cell in names]
-            telling = plain(self.header[column]) in likely or not all(map(is_number, joined))
-            if 2 * len(joined) > len(cells) and telling:
+            convincing = plain(self.header[column]) in likely or not all(map(is_number, joined))
+            if 2 * len(joined) > len(cells) and convincing:
                 found.setdefault(cells, column)
         best = [i for i in found.values() if plain(self.header[i]) in likely] or list(found.values())
         return best[0] if len(best) == 1 else None

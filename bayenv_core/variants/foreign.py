@@ -41,7 +41,7 @@ _CURES = {
     "a table of allele frequencies or dosages": "The model needs the counts behind them: give the VCF, the "
     f"sync file or {_TABLE}.",
 }
-_MATRIX, _GENO, _RAW, _CALLS, _GENEPOP, _STRUCTURE, _HAPMAP, _DART, _BAYESCAN, _TREEMIX, SHARES = _CURES
+_MATRIX, _GENO, _RAW, _CALLS, _GENEPOP, _STRUCTURE, _HAPMAP, _DART, _BAYESCAN, _TREEMIX, FREQUENCIES = _CURES
 
 # Formats recognised by a header line: the format's name, a pattern for the line's start, and the advice.
 _HEADED = (
@@ -59,7 +59,7 @@ _LINE_PATTERNS = {
     _HAPMAP: r"\W*rs\W*\Walleles\W+chrom\W",
     _DART: r".{0,200}\b(allele|clone)id\b|(\*[,;\t]){3}",
     _RAW: r"\W*fid\W+iid\W+pat\W+mat\W|chr\s+snp\s+\(c\)m\s",
-    SHARES: r".{0,60}\s(maf\s+(mac\s+)?nchrobs|n_alleles\s+n_chr\s+\{(allele:)?freq|alt_freqs)",
+    FREQUENCIES: r".{0,60}\s(maf\s+(mac\s+)?nchrobs|n_alleles\s+n_chr\s+\{(allele:)?freq|alt_freqs)",
     _GENEPOP: r"pop\s*$|[^,\t]*[ \t]*,[ \t]+([0-9]{4}|[0-9]{6})([ \t]+[0-9]{4,6})+",
     _STRUCTURE: r"# stacks .*structure",
 }
@@ -163,7 +163,7 @@ def _is_fstat(head: Head) -> bool:
 _TESTS_OF_ROWS: dict[str, Callable[[Rows], bool]] = {
     _GENO: lambda rows: all(len(row) == 1 and re.fullmatch("[0129]{4,}", row[0]) for row in rows),
     _TREEMIX: _is_treemix,
-    SHARES: _are_frequencies,
+    FREQUENCIES: _are_frequencies,
     _STRUCTURE: _is_structure,
     _CALLS: lambda rows: (
         _share_matching(rows, r"[ACGTN012.-][/|:][ACGTN012.-]|[ACGTNB-]{2}|[ACGTNRYSWKM]") > 0.8

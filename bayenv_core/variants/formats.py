@@ -6,11 +6,11 @@ from pathlib import Path
 
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
-from bayenv_core.variants.columns.labels import some
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.count_files.bayenv import BareCounts, find_grid, other_layout, read_grid
 from bayenv_core.variants.count_files.count_table import CountTable, find_header
 from bayenv_core.variants.count_files.plausibility import pairs_the_other_way
-from bayenv_core.variants.foreign import SHARES, foreign_format, refusal
+from bayenv_core.variants.foreign import FREQUENCIES, foreign_format, refusal
 from bayenv_core.variants.likelihood_files.beagle import Beagle
 from bayenv_core.variants.likelihood_files.beagle_header import check_together, is_beagle, read_header
 from bayenv_core.variants.likelihood_files.likelihood_table import LikelihoodTable, is_likelihood_table
@@ -126,7 +126,7 @@ def family_of_format(name: str) -> str:
 def _bare_format(path: str, design: Design) -> str:
     """Choose `bayenv` or `baypass`, by whether the file has one or two columns for each population."""
     grid = read_grid(path, read_head(path, allow_missing_newline=True))
-    populations = len(design.listed)
+    populations = len(design.all_populations)
     if grid.columns not in (populations, 2 * populations):
         raise InputError(
             f"The line has {grid.columns:,} counts. For the {populations:,} populations of the "
@@ -150,13 +150,13 @@ def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -
     if family == "counts" and find_header(head):
         return
     grid = find_grid(head) if family == "bare" else None
-    populations = len(design.listed)
+    populations = len(design.all_populations)
     readable = bool(grid and len(grid.rows) and grid.columns in (populations, 2 * populations))
     # Bare counts differ from a genotype matrix only in their values, so trust a stated format or pool sizes.
     if readable and (given != "auto" or design.pool_chromosomes is not None):
         return
     if name := foreign_format(path, head, readable):
-        if given == "beagle" and name == SHARES:
+        if given == "beagle" and name == FREQUENCIES:
             read_header(path)  # raises a more useful error, which asks for the beagle header
         raise refusal(name, path)
 
@@ -191,9 +191,8 @@ def _check_fits_study(name: str, design: Design, path: str) -> None:
         raise InputError("It holds the reads of pools, whose sizes the model needs.", cure, path)
     if name in READS and not all(design.are_pools):
         lacking = [each for each, pool in zip(design.populations, design.are_pools, strict=True) if not pool]
-        problem = (
-            f"It holds the reads of pools, but the populations table has no pool size for {some(lacking)}."
-        )
+        problem = "It holds the reads of pools, but the populations table has no pool size for "
+        problem += f"{abridged(lacking)}."
         raise InputError(problem, "Fill it in. Only a VCF or a count table can hold individuals too.", path)
     if (name in GENOTYPES and any(design.are_pools)) or (name == "vcf" and all(design.are_pools)):
         cure = (

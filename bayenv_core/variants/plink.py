@@ -13,10 +13,9 @@ from bayenv_core.variants.blocks.codes import Fate
 from bayenv_core.variants.blocks.records import Records
 from bayenv_core.variants.blocks.snps import SnpBlock
 from bayenv_core.variants.columns.labels import join_samples, tidy
-from bayenv_core.variants.remarks import Remark
-from bayenv_core.variants.source import RecordStream, Source
+from bayenv_core.variants.source import RecordStream, Remark, Source
 from bayenv_core.variants.text.lines import TextFile, decode, excerpt, in_digits
-from bayenv_core.variants.vcf.signs import HAPLOID_NOTE, ploidy_remarks
+from bayenv_core.variants.vcf.calling_faults import HAPLOID_NOTE, ploidy_remarks
 
 MAGIC = b"\x6c\x1b\x01"
 _BLOCK_CELLS = 1_000_000  # limits a block's memory: SNPs × populations or .bed bytes; a rule of thumb
@@ -85,11 +84,11 @@ class Plink(Source):
             return both if by_both else individuals, samples
         if not set(self.design.populations) <= {family for family, _ in people}:
             if set(self.design.populations) <= set(individuals):
-                return individuals, {name: name for name in self.design.listed}
+                return individuals, {name: name for name in self.design.all_populations}
             problem = "The study has no samples table, and the family ids are not its populations."
             raise InputError(problem, "Set `samples` to a table of each sample's population.", self.fam)
         self.notes.append(f"With no samples table, a sample's population is its family id in {self.fam}.")
-        listed = set(self.design.listed)
+        listed = set(self.design.all_populations)
         families = {name: family for name, (family, _) in zip(both, people, strict=True) if family in listed}
         return both, families
 
@@ -108,7 +107,7 @@ class Plink(Source):
                 raise InputError(f"It holds more samples than {self.fam} lists.", _SAME_RUN, self.path)
 
     def _records(self, rows: list[tuple[int, list[str]]], packed: np.ndarray) -> Records:
-        from bayenv_core.variants.blocks.packing import pack_bed, tally_bed
+        from bayenv_core.variants.blocks.kernels import pack_bed, tally_bed
 
         self._check_padding(packed)
         codes = tally_bed(packed, self.columns, len(self.sizes))

@@ -1,16 +1,39 @@
 """The base class of all readers of variants."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping
-from typing import Any
+from collections.abc import Generator, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from bayenv_core.study.design import Design
 from bayenv_core.variants.blocks.calls import Individuals
 from bayenv_core.variants.blocks.records import Records
-from bayenv_core.variants.remarks import Remark
 
 Config = Mapping[str, Any]  # readers use `variants`, `format`, `reference` and `filters`
 RecordStream = Generator[Records, None, None]
+
+
+class Remark(NamedTuple):
+    """A note or warning that is not yet worded, since its numbers must first be summed over all files."""
+
+    text: str  # with a `{}` for each number
+    numbers: list[int]
+    is_warning: bool = True
+
+
+def in_words(remarks: Iterable[Remark]) -> tuple[list[str], list[str]]:
+    """Return the notes and the warnings. Remarks with the same text become one, with their numbers summed."""
+    notes: dict[str, np.ndarray] = {}
+    warnings: dict[str, np.ndarray] = {}
+    for text, numbers, is_warning in remarks:
+        sums = warnings if is_warning else notes
+        sums[text] = sums.get(text, 0) + np.array(numbers, np.int64)
+
+    def worded(sums: dict[str, np.ndarray]) -> list[str]:
+        return [text.format(*(f"{number:,}" for number in numbers)) for text, numbers in sums.items()]
+
+    return worded(notes), worded(warnings)
 
 
 class Source(ABC):

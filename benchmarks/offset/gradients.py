@@ -14,8 +14,8 @@ import yaml
 from bayenv_core.counts.store import CountStore
 from bayenv_core.findings.loci.stored import StoredLoci
 from bayenv_core.model.observed import observed_frequencies
+from bayenv_core.model.spec import Model
 from bayenv_core.offset.gradients import fit_gradients
-from bayenv_core.omega.model_file import load_model
 from bayenv_core.scans.planning import simulated_block
 from benchmarks.histories import write_counts
 from benchmarks.offset.worlds import WORLDS, World
@@ -67,7 +67,7 @@ def scores(world: World, folder: Path) -> dict[str, float]:
     }
     if len(leads):
         gradients = fit_gradients(
-            frequencies[leads], world.today, load_model(folder / "work/model.json").drift
+            frequencies[leads], world.today, Model.load(folder / "work/model.json").drift
         )
         axes["gradient"] = gradients.at(world.unsampled)[:, 0]
     traits = np.column_stack([np.ones(len(world.traits)), world.traits])

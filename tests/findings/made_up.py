@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayenv_core.counts.store import write_store
 from bayenv_core.files import write_json
-from bayenv_core.findings.examine import write_findings
+from bayenv_core.findings.job import write_findings
+from bayenv_core.findings.per_test import Settings
 from bayenv_core.findings.ranking.null_snps import NullSnps
 from bayenv_core.findings.ranking.ranking import rank_tests, write_rankings
 from bayenv_core.findings.ranking.scans import open_scans
 from bayenv_core.findings.snp_tables import write_tables
-from bayenv_core.findings.table_pass import Settings
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Sampling

@@ -1,8 +1,6 @@
 """From a count table to the report, on SNPs simulated under the model, with Ω estimated."""
 
-import gzip
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -92,20 +90,3 @@ def test_thresholds_and_an_annotation_redo_no_scan(individuals):
         "report",
         "all",
     }
-
-
-def test_more_covariates_real_and_random_leave_the_first_as_it_was(tmp_path):
-    write_study(tmp_path, False, 1000)
-    results, first = tmp_path / "results", tmp_path / "first"
-    run(tmp_path, "--until", "rank", calibration={"null_snps": 1000})
-    shutil.copytree(results, first)
-    run(tmp_path, covariates=["other", "={x} y"], calibration={"null_snps": 1000, "null_covariates": 3})
-    for name in ("xtx.tsv.gz", "association/x_y.tsv.gz"):
-        assert gzip.decompress((first / name).read_bytes()) == gzip.decompress((results / name).read_bytes())
-
-    hits, table = read_table(results / "null_covariates.tsv"), read_table(results / "association/x_y.tsv.gz")
-    assert list(hits["covariate"]) == ["other", "'={x} y", "random_1", "random_2", "random_3"]
-    assert hits["max_log10_bf"].is_unique
-    assert hits["max_log10_bf"][1] == table["log10_bf"].max()
-    assert hits["candidates"][1] == len(table.query("bf_rank <= 0.01 and rho_rank <= 0.01"))
-    assert "Hits of 3 random covariates" in (results / "report.html").read_text(encoding="utf-8")

@@ -9,7 +9,6 @@ from bayenv_core.model.chains.sampler import FITTED, FITTED_XTX, GROUPS, XTX, XT
 from bayenv_core.model.fast.block import Block, blocks
 from bayenv_core.model.fast.scan import for_each_block, scan
 from bayenv_core.model.fit.evidence import QUICK
-from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Diagnostic, Sampling
 
@@ -30,7 +29,7 @@ def test_fast_path_matches_long_chains(case):
     alt, total, model, y = simulated(snps=4, **CASES[case])
     fast = scan(alt, total, model, y, 1)
     assert (fast["bf_diagnostic"] == Diagnostic.OK).all()
-    assert needs_float64(total, model).all() == (case in ("samples of 10,000", "ill-conditioned in float64"))
+    assert model.needs_float64(total).all() == (case in ("samples of 10,000", "ill-conditioned in float64"))
     assert_close(fast, scan(alt, total, model, y, 1, effort=3, sampler="plain"))
 
 

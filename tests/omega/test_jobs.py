@@ -5,10 +5,10 @@ from model_studies import clades
 from bayenv_core.counts.store import write_store
 from bayenv_core.files import read_json
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
+from bayenv_core.model.spec import Model
 from bayenv_core.omega.controls import choose_controls
 from bayenv_core.omega.estimation.estimate import ChainPlan
 from bayenv_core.omega.jobs import conclude_omega, estimate_structure, neutral_model, write_model
-from bayenv_core.omega.model_file import load_model
 from bayenv_core.structure.background import write_background
 from bayenv_core.study.design import Design
 from bayenv_core.variants.blocks.snps import SnpBlock
@@ -64,5 +64,5 @@ def test_the_account_and_the_list_show_which_controls_went(run_jobs):
 def test_null_snps_get_the_drift_that_moments_miss(run_jobs):
     account, _ = run_jobs(trim=True)
     assert account["null_scale"] > 1.05
-    drawn_from, scanned_with = neutral_model("model.json", "omega.json"), load_model("model.json")
+    drawn_from, scanned_with = neutral_model("model.json", "omega.json"), Model.load("model.json")
     np.testing.assert_allclose(drawn_from.omega, account["null_scale"] * scanned_with.omega)

@@ -110,7 +110,7 @@ def test_a_sex_chromosome_is_one_stretch_and_no_background(read_in):
     judge = Judge(*read_in(study))
     stretches = judge.background.sex_linked
     assert len(stretches) == 1 and abs(stretches.starts[0] - 300) < 6 and abs(stretches.stops[0] - 400) < 6
-    assert judge.background.left_out.hold(np.arange(305, 395)).all()
+    assert judge.background.left_out.contains(np.arange(305, 395)).all()
     assert all("sex" in judge.flags([row]) for row in range(305, 395, 6))
 
 

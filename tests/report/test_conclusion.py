@@ -9,7 +9,7 @@ from bayenv_core.scans.test_types.registry import TEST_TYPES, plan_tests
 
 COVARIATES = {"heat": [1, 2, 3, 4, 5], "warmth": [1, 2, 3, 4, 6], "rain": [1, 0, 0, 1, 0]}
 FIT = {"verdict": "good", "below_half": 0.5, "below_5_percent": 0.05, "peaks": 5, "expected_peaks": 5}
-LIBERAL = {"fit": FIT | {"verdict": "liberal"}, "barred": True, "significant": 80}
+LIBERAL = {"fit": FIT | {"verdict": "liberal"}, "adds_no_loci": True, "significant": 80}
 REGIONS = {"by": "genes", "tested": True, "significant": 0}
 
 
@@ -45,7 +45,7 @@ def conclude(
         "model_fit": FIT,
         "fitted_to_bulk": fit_to_bulk,
         "diagnostics": {},
-        "barred": False,
+        "adds_no_loci": False,
     }
     outcomes = [
         Outcome(test, usual | {"regions": REGIONS} | own.get(test.test_type.name, {})) for test in tests
@@ -80,12 +80,12 @@ def conclude(
         ({}, ["Nothing is significant", "allowing for the 3 covariates", "do not report"], ["Take care"]),
         (
             {"selection": {"significant": 2}},
-            ["No locus follows", "in 3 tests taken alone", "only leads"],
+            ["No locus follows", "in 3 tests taken alone", "only suggestive"],
             ["Nothing is"],
         ),
         (
             {"xtx": {"regions": REGIONS | {"significant": 1}}},
-            ["some regions have q < 0.05 in 1 test"],
+            ["some regions have q < 0.05 in “Differentiation (XᵀX)” taken alone"],
             ["Nothing is"],
         ),
         (
@@ -95,11 +95,11 @@ def conclude(
                 "the heat group (2) and rain (1); 1 more stands out",
                 "passed the checks for artefacts that this input allows",
             ],
-            ["leads", "Take care"],
+            ["suggestive", "Take care"],
         ),
         (
             {"loci": [locus(None)], "joint": {"significant": 1}},
-            ["No locus follows any of the 3 covariates, but 1 locus stands out", "only leads"],
+            ["No locus follows any of the 3 covariates, but 1 locus stands out", "only suggestive"],
             ["Nothing is", "random covariates"],
         ),
         (
@@ -112,7 +112,7 @@ def conclude(
             },
             ["No clean locus follows", "2 loci that follow the environment are flagged", "2 warnings"]
             + ["Take care", "one_population (1) and geography (1)"],
-            ["passed", "leads"],
+            ["passed", "suggestive"],
         ),
         (
             {
@@ -146,12 +146,12 @@ def conclude(
         (
             {"selection": LIBERAL},
             ["No locus follows", "p-values of 3 tests are too small, so they add no loci"],
-            ["p-values passed", "Nothing is", "leads"],
+            ["p-values passed", "Nothing is", "suggestive"],
         ),
         (
             dict.fromkeys(TEST_TYPES, LIBERAL),
             ["No locus can be listed, because the null does not fit"],
-            ["leads"],
+            ["suggestive"],
         ),
     ],
 )
@@ -166,7 +166,7 @@ def test_three_sentences_say_what_holds_and_no_more(study, said, unsaid):
 def test_history_is_said_once_with_its_populations():
     lineages = [{"populations": ["Ayr", "Bute"], "snps": 700}, {"populations": ["Coll"], "snps": 5}]
     text = " ".join(conclude(lineages=lineages, selection={"significant": 705}).sentences())
-    assert text.startswith("No locus follows") and text.count("history") == 1 and "leads" not in text
+    assert text.startswith("No locus follows") and text.count("history") == 1 and "suggestive" not in text
     assert "Ayr and Bute or a few other populations" in text and "705 significant SNPs" in text
 
 

@@ -147,7 +147,7 @@ def test_the_page_and_the_terminal_open_with_one_conclusion(page, hostile_report
     assert (
         page.locator("#loci tbody tr").count() == 2
     )  # XᵀX's null does not fit, so its outlier is not listed
-    assert ":505,000" not in page.locator("#leads").text_content()
+    assert ":505,000" not in page.locator("#suggestive").text_content()
 
 
 def test_populations_without_a_value_are_named(page):
@@ -219,7 +219,7 @@ def test_the_greatest_bayes_factor_is_named_though_neither_robust_nor_significan
     text = page.read_text(encoding="utf-8")
     assert re.search(r'"passed-over"><li>c:30,000 \(.*\), in <i>', text)
     assert (
-        re.search(r'id="leads".*?<tbody>\s*<tr><td class="text" data-text="c 30000"', text, re.DOTALL)
+        re.search(r'id="suggestive".*?<tbody>\s*<tr><td class="text" data-text="c 30000"', text, re.DOTALL)
         or null_snps
     )
     assert read_json(tmp_path / "summaries" / "association-y.json").get("significant", 0) == 0

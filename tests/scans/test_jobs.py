@@ -12,8 +12,7 @@ from bayenv_core.counts.store import CountStore, write_store
 from bayenv_core.errors import InputError
 from bayenv_core.model.spec import Sampling
 from bayenv_core.omega.controls import spread_controls
-from bayenv_core.omega.model_file import save_model
-from bayenv_core.scans.chunks import MOST_CHUNKS, chunk_count, chunk_rows
+from bayenv_core.scans.cost import MOST_CHUNKS, chunk_count, chunk_rows
 from bayenv_core.scans.merge import merge_chunks
 from bayenv_core.scans.planning import simulated_block
 from bayenv_core.scans.scanning import scan_chunk
@@ -64,7 +63,7 @@ def test_chunks_are_bounded_and_cover_every_snp_once(snps, seconds, setting):
 def chunks(tmp_path):
     alt, total, model, y = simulated(clades(4), 50)
     write_store(tmp_path / "store", "abcd", [simulated_block("c", alt, total)])
-    save_model(tmp_path / "model.json", model)
+    model.save(tmp_path / "model.json")
     files = [tmp_path / f"{chunk}.npy" for chunk in range(3)]
     for chunk, file in enumerate(files):
         scan_chunk(

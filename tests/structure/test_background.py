@@ -83,7 +83,7 @@ def test_omega_does_not_learn_an_inversion(tmp_path):
 
 def test_without_positions_the_order_still_guards_omega_but_no_block_is_listed(tmp_path):
     found = find_background(stored(tmp_path, *with_inversions((300, 901)), has_positions=False))
-    assert not len(found.blocks) and found.left_out.hold(np.arange(300, 901)).mean() > 0.9
+    assert not len(found.blocks) and found.left_out.contains(np.arange(300, 901)).mean() > 0.9
 
 
 def test_a_genome_that_is_nearly_all_one_block_keeps_its_controls_and_is_warned_of(tmp_path, caplog):

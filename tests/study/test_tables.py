@@ -55,7 +55,7 @@ def test_names_stay_text_and_join_in_any_order(tmp_path):
 def test_excluded_populations_keep_their_column_and_need_no_values(tmp_path):
     table = "population\tpool_chromosomes\tx\na\t10\t1\nb\t\tNA\nc\t30\t3\n"
     study = study_of(tmp_path, table, covariates=["x"], filters={"exclude_populations": ["b"]})
-    assert (study.design.populations, study.design.listed) == (["a", "c"], ["a", "b", "c"])
+    assert (study.design.populations, study.design.all_populations) == (["a", "c"], ["a", "b", "c"])
     assert (study.design.pool_chromosomes, study.covariates) == ([10, 30], {"x": [1, 3]})
 
 

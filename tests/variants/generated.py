@@ -35,7 +35,7 @@ def pileup(rng, records, extra=False):
     lines = []
     for place in _places(rng, records):
         cells, alleles = [place, rng.choice("ACGTacgtN")], rng.choice([".,", ".,Aa", ".,,,g", "CcTt"])
-        for _ in POOLS.listed:
+        for _ in POOLS.all_populations:
             depth = rng.choice([0, 1, 2, 9, 20])
             bases = "".join(_read(rng, alleles) for _ in range(depth))
             pool = [bases, "".join(rng.choices(QUALITIES, k=depth))]
@@ -50,7 +50,7 @@ def sync(rng, records):
     lines = []
     for place in _places(rng, records):
         most = [rng.choice([0, 0, 1, 30, 2000]) for _ in range(6)]
-        cells = [":".join(str(rng.randint(0, top)) for top in most) for _ in POOLS.listed]
+        cells = [":".join(str(rng.randint(0, top)) for top in most) for _ in POOLS.all_populations]
         cells = [cell if rng.random() < 0.9 else ".:.:.:.:.:." for cell in cells]
         lines.append("\t".join([place, rng.choice("ACGTacgtN"), *cells]) + "\n")
     return "".join(lines)

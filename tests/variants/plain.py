@@ -95,7 +95,7 @@ def vcf(text, design):
             continue
         chrom, pos, _, ref, alts, _, verdict, _, keys = cells[:9]
         for offset, alleles in _sites(ref, alts) if verdict in ("PASS", ".") else ():
-            tallies = {population: Counter() for population in design.listed}
+            tallies = {population: Counter() for population in design.all_populations}
             for sample, cell in zip(samples, cells[9:], strict=True):
                 fields = dict(zip(keys.split(":"), cell.split(":"), strict=False))
                 if design.pool_chromosomes:

@@ -69,7 +69,8 @@ def reference(tmp_path):
 @pytest.fixture
 def bams(tmp_path):
     return [
-        write_alignments(tmp_path / f"{name}.sorted.bam", seed) for seed, name in enumerate(DESIGN.listed)
+        write_alignments(tmp_path / f"{name}.sorted.bam", seed)
+        for seed, name in enumerate(DESIGN.all_populations)
     ]
 
 
@@ -106,7 +107,8 @@ def test_counts_equal_samtools_mpileup(
 
 def test_cram_equals_bam_and_needs_the_right_reference(bams, reference, tmp_path):
     crams = [
-        write_alignments(tmp_path / f"{n}.cram", n, reference, name) for n, name in enumerate(DESIGN.listed)
+        write_alignments(tmp_path / f"{n}.cram", n, reference, name)
+        for n, name in enumerate(DESIGN.all_populations)
     ]
     assert (
         count(crams[::-1], DESIGN, reference=reference).rows == count(bams, DESIGN, reference=reference).rows
@@ -155,9 +157,9 @@ def test_unfit_files_are_refused(bams):
 
 
 def test_libraries_are_added_up_by_file_or_by_read_group(tmp_path):
-    whole = [write_alignments(tmp_path / f"{name}.bam", n) for n, name in enumerate(DESIGN.listed)]
+    whole = [write_alignments(tmp_path / f"{name}.bam", n) for n, name in enumerate(DESIGN.all_populations)]
     again = [write_alignments(tmp_path / f"lane{n}.bam", n, None, f"lib{n}") for n in range(len(whole))]
-    samples = {name: pool for n, pool in enumerate(DESIGN.listed) for name in (pool, f"lib{n}")}
+    samples = {name: pool for n, pool in enumerate(DESIGN.all_populations) for name in (pool, f"lib{n}")}
     once = {row[:2]: row[4] for row in count(whole, DESIGN).rows}
     twice = count(again[::-1] + whole, replace(DESIGN, samples=samples)).rows
     assert len(twice) > 20

@@ -24,7 +24,9 @@ def test_content_decides_and_a_wrong_format_is_refused(name, tmp_path):
     path.write_text(form.write(random.Random(1), 50))
     inspection = inspect_variants(config_for(path), form.design)
     assert (inspection.format, inspection.estimated_records) == (name, 50)
-    assert inspection.samples_per_population == (dict.fromkeys(POOLS.listed, 2) if name == "vcf" else None)
+    assert inspection.samples_per_population == (
+        dict.fromkeys(POOLS.all_populations, 2) if name == "vcf" else None
+    )
     for other in {*FORMS, "plink", "bam"} - {name}:
         with pytest.raises(InputError):
             read(path, form.design, format=other)

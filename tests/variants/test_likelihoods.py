@@ -44,7 +44,9 @@ def beagle(path, chances):
 def drawn_chances(snps, depth=2):
     rng = np.random.default_rng(0)
     frequencies = rng.uniform(0.2, 0.8, (snps, 2))
-    chances = draw_from_reads(rng, frequencies, np.full(2, 6), rng.poisson(depth, (snps, 12)), 0.01).chances()
+    chances = draw_from_reads(
+        rng, frequencies, np.full(2, 6), rng.poisson(depth, (snps, 12)), 0.01
+    ).unpacked()
     names = [f"s{number:02}" for number in range(12)]
     return chances / chances.sum(axis=2, keepdims=True), individuals(
         x=" ".join(names[:6]), y=" ".join(names[6:])
@@ -118,7 +120,7 @@ def test_beagle_pl_and_gl_agree_to_within_their_rounding(tmp_path):
         files[f"binary {key}"] = as_bcf(files[key])
     found = {name: count(path, replace(design, likelihoods=True)).snps for name, path in files.items()}
     xtx = {
-        name: api.scan(s.likelihoods.chances(), list("x" * 6 + "y" * 6), omega)["xtx"]
+        name: api.scan(s.likelihoods.unpacked(), list("x" * 6 + "y" * 6), omega)["xtx"]
         for name, s in found.items()
     }
     for key, rounding in (("PL", 50), ("GL", 5)):
@@ -240,7 +242,7 @@ def test_the_stored_table_is_never_taken_for_counts(tmp_path):
     first, table = stored(tmp_path, beagle(tmp_path / "in", chances), design)
     assert (count(table, populations("x", "y")).snps.likelihoods.codes == first.likelihoods.codes).all()
     values, labels = api.read_likelihoods(table)
-    np.testing.assert_allclose(values.to_numpy().reshape(30, 12, 3), first.likelihoods.chances())
+    np.testing.assert_allclose(values.to_numpy().reshape(30, 12, 3), first.likelihoods.unpacked())
     assert labels == ["x"] * 6 + ["y"] * 6 and api.scan(values, labels, np.eye(2)).index.equals(values.index)
     with pytest.raises(InputError, match="read_likelihoods"):
         api.read_counts(table)

@@ -215,7 +215,7 @@ def test_invariant_sites_need_no_depths(tmp_path):
 
 def test_reads_and_genotypes_are_never_taken_for_each_other(tmp_path):
     path = write_vcf(tmp_path / "v", "a b c d", "1 1 A C . GT:AD 0/1:9,1 0/0:5,0 1/1:0,7 0/1:2,2")
-    both = Design(TWO.populations, TWO.listed, [40, 40], TWO.samples)
+    both = Design(TWO.populations, TWO.all_populations, [40, 40], TWO.samples)
     assert count(path, TWO).counts == [[[3, 1], [1, 3]]]
     assert count(path, both, format="pooled-vcf").counts == [[[14, 1], [2, 9]]]
     for design, name, message in [

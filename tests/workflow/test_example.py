@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from support import ROOT, run_command, run_workflow
+from support import ROOT, run_command, run_snakemake, run_workflow
 from tiny_study import configure, rules_run, write_study
 
 
@@ -58,9 +58,9 @@ def test_a_study_is_run_from_outside_and_gives_each_warning_once(tmp_path, named
 @pytest.mark.parametrize("snakefile", ["Snakefile", "workflow/Snakefile"])
 def test_the_example_is_loaded_only_when_there_is_no_config(tmp_path, snakefile):
     snakemake = ["--snakefile", ROOT / snakefile, "--dry-run"]
-    example = run_command("snakemake", *snakemake, cwd=tmp_path)
+    example = run_snakemake(*snakemake, "--directory", tmp_path)
     assert {"convert", "report"} <= set(rules_run(example)) and "example/calls.vcf.gz" in example.stdout
-    own = run_command("snakemake", *snakemake, cwd=write_study(tmp_path))
+    own = run_snakemake(*snakemake, "--directory", write_study(tmp_path))
     assert "convert" in rules_run(own) and "config/example" not in own.stdout + own.stderr
 
 

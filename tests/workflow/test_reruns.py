@@ -56,14 +56,22 @@ def test_an_edited_value_redoes_the_scan(study):
     assert rules >= SCAN and not (COUNTS | OMEGA) & rules
 
 
-def test_a_new_covariate_keeps_the_counts_omega_and_the_other_values(finished, study):
-    configure(study, **BASE, covariates=["rain (mm)/{day}", "temp"])
+def test_new_covariates_real_and_random_keep_the_counts_omega_and_the_other_values(finished, study):
+    calibration = BASE["calibration"] | {"null_covariates": 3}
+    configure(study, calibration=calibration, covariates=["=rain (mm)/{day}", "temp"])
     assert not (COUNTS | OMEGA) & set(rules_run(run_workflow(study, cores=2)))
     before, after = tables(finished), tables(study)
     changed = {name for name in before if after[name] != before[name]}
     assert changed == {"partition.tsv", "partition_predictors.tsv"}  # these are of all covariates together
     added = pd.read_csv(study / "results/association/rain_mm_day.tsv.gz", sep="\t")
     assert len(added) == 600 and added.log10_bf.notna().all()
+
+    hits = pd.read_csv(study / "results/null_covariates.tsv", sep="\t")
+    assert list(hits["covariate"]) == ["'=rain (mm)/{day}", "temp", "random_1", "random_2", "random_3"]
+    assert hits["max_log10_bf"].is_unique
+    assert hits["max_log10_bf"][0] == added["log10_bf"].max()
+    assert hits["candidates"][0] == len(added.query("bf_rank <= 0.01 and rho_rank <= 0.01"))
+    assert "Hits of 3 random covariates" in (study / "results/report.html").read_text(encoding="utf-8")
 
 
 def test_one_seed_gives_the_same_tables_for_any_cores_and_chunks(finished, tmp_path):

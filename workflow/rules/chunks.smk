@@ -1,6 +1,5 @@
 from bayenv_core.counts.store import CountStore
-from bayenv_core.scans.chunks import chunk_count
-from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost
+from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, chunk_count, data_cost
 from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types, plan_tests
 
 CHOSEN_TEST_TYPES = chosen_types(config["scan"]["tests"], len(STUDY.covariates))
@@ -11,7 +10,7 @@ RANDOM_TEST_TYPES = [name for name in CHOSEN_TEST_TYPES if TEST_TYPES[name].per_
 
 DATA_COST = data_cost(STUDY.design.are_pools, PLAN.genotyped)
 SCAN_COST = ScanCost(len(DESIGN["populations"]), config["scan"], DATA_COST, factors=PLAN.factors)
-WEIGHED_TESTS = bayes_factor_tests(CHOSEN_TEST_TYPES, len(STUDY.covariates))
+BF_TESTS = bayes_factor_tests(CHOSEN_TEST_TYPES, len(STUDY.covariates))
 # A SNP on the long grid has many more nodes than most.
 SCAN_MB = 1180 + SCAN_COST.megabytes(nodes=70)
 MINUTES_PER_SECOND = 5 / 60  # asked of a cluster, per second forecast: a node may be slow, or need float64
@@ -29,10 +28,10 @@ def scan_size(wildcards):
     """The number of chunks, and the CPU seconds of each."""
     if wildcards.scan == "null":
         snps = config["calibration"]["null_snps"]
-        seconds = SCAN_COST.null_scan(snps, WEIGHED_TESTS)
+        seconds = SCAN_COST.null_scan(snps, BF_TESTS)
     else:
         snps = CountStore(checkpoints.counts.get().output.store).snps
-        tests = config["calibration"]["null_covariates"] if wildcards.scan == "random" else WEIGHED_TESTS
+        tests = config["calibration"]["null_covariates"] if wildcards.scan == "random" else BF_TESTS
         seconds = SCAN_COST.scan(snps, tests, sampler_of(wildcards))
     chunks = chunk_count(config["scan"]["chunks"], snps, seconds)
     return chunks, seconds / chunks
@@ -56,4 +55,4 @@ def test_types_of(wildcards):
 
 
 def findings_minutes(snps):
-    return MINUTES_PER_SECOND * SCAN_COST.findings(snps, WEIGHED_TESTS)
+    return MINUTES_PER_SECOND * SCAN_COST.findings(snps, BF_TESTS)

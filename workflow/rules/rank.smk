@@ -47,7 +47,7 @@ rule calibrate:
     resources:
         **job_resources(
             mem_mb=SCAN_MB,
-            runtime=20 + MINUTES_PER_SECOND * SCAN_COST.tails(WEIGHED_TESTS),
+            runtime=20 + MINUTES_PER_SECOND * SCAN_COST.tails(BF_TESTS),
             runtime_per_gb=10,
         ),
     params:

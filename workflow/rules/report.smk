@@ -1,7 +1,7 @@
 RANDOM_COVARIATES = config["calibration"]["null_covariates"]
 CHANCE_HITS = "results/null_covariates.tsv" if RANDOM_COVARIATES and RANDOM_TEST_TYPES else []
 GENES = "work/genes.json" if config["regions"]["annotation"] else []
-SNPS_PER_GB = 1e9 / (40 + 8 * SCAN_COST.populations + 12 * WEIGHED_TESTS)  # of the counts and the scan
+SNPS_PER_GB = 1e9 / (40 + 8 * SCAN_COST.populations + 12 * BF_TESTS)  # of the counts and the scan
 
 
 rule genes:

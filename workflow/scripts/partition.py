@@ -1,6 +1,6 @@
 from bayenv_core.findings.partition import write_partition
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.omega.model_file import load_model
+from bayenv_core.model.spec import Model
 
 inputs = snakemake.input
 with job(snakemake.log[0]):
@@ -8,7 +8,7 @@ with job(snakemake.log[0]):
         inputs.store,
         inputs.background,
         inputs.findings,
-        load_model(inputs.model),
+        Model.load(inputs.model),
         **snakemake.params.study,
         targets=dict(snakemake.output.items()),
     )

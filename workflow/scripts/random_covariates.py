@@ -1,11 +1,11 @@
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.omega.model_file import load_model
+from bayenv_core.model.spec import Model
 from bayenv_core.scans.null_covariates import write_covariates
 
 with job(snakemake.log[0]):
     params = snakemake.params
     write_covariates(
-        load_model(snakemake.input.model),
+        Model.load(snakemake.input.model),
         params.settings["number"],
         params.settings["seed"],
         snakemake.output.covariates,

@@ -1,5 +1,5 @@
 from bayenv_core.jobs.wrapper import job
-from bayenv_core.omega.model_file import load_model
+from bayenv_core.model.spec import Model
 from bayenv_core.report.page import Sources, write_report
 from bayenv_core.report.summaries import OffsetFiles
 from bayenv_core.scans.test_types.registry import plan_tests
@@ -24,7 +24,7 @@ with job(snakemake.log[0]):
         ),
         Study(**params.study | {"design": Design(**params.study["design"])}),
         plan_tests(**params.tests),
-        load_model(inputs.model),
+        Model.load(inputs.model),
         params.settings,
         params.warnings,
         snakemake.output.page,

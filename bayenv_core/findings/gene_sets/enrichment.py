@@ -61,15 +61,15 @@ def _tilted_draws(genes: np.ndarray, values: np.ndarray, drawn: np.ndarray) -> n
     for number, tilt in enumerate(_TILTS):
         shift, before = shift - (tilt - before) * centre, tilt
         for _ in range(_NEWTON_STEPS):  # for the odds at which the right number is drawn
-            chances = expit(shift + tilt * values)
-            weights = genes * chances * (1 - chances)
+            probabilities = expit(shift + tilt * values)
+            weights = genes * probabilities * (1 - probabilities)
             count_variance = np.maximum(weights.sum(axis=1, keepdims=True), 1e-12)
             shift += np.clip(
-                (drawn[:, None] - (genes * chances).sum(axis=1, keepdims=True)) / count_variance, -2, 2
+                (drawn[:, None] - (genes * probabilities).sum(axis=1, keepdims=True)) / count_variance, -2, 2
             )
         centre = (weights * values).sum(axis=1, keepdims=True) / count_variance
-        divergence = rel_entr(chances, share) + rel_entr(1 - chances, 1 - share)
-        sums = genes * divergence, genes * chances * values, weights * np.square(values - centre)
+        divergence = rel_entr(probabilities, share) + rel_entr(1 - probabilities, 1 - share)
+        sums = genes * divergence, genes * probabilities * values, weights * np.square(values - centre)
         found[:, :3, number] = np.sum(sums, axis=2).T
         found[:, 3, number] = np.log(count_variance / (drawn[:, None] * (1 - share)))[:, 0]
     return found
@@ -81,8 +81,8 @@ def _tail(tilted: np.ndarray, excess: np.ndarray) -> np.ndarray:
     w = np.sqrt(2 * np.maximum(divergence, 1e-300))
     log_u = np.log(_TILTS) + 0.5 * (np.log(np.maximum(variance, 1e-300)) + log_change)
     # Near the greatest sum possible the formula would rise again, so it is held to Chernoff's bound.
-    chances = np.minimum(ndtr(-(w + (log_u - np.log(w)) / w)), np.exp(-divergence))
-    logs = np.log(np.maximum(np.minimum.accumulate(chances, axis=1), 1e-300))
+    probabilities = np.minimum(ndtr(-(w + (log_u - np.log(w)) / w)), np.exp(-divergence))
+    logs = np.log(np.maximum(np.minimum.accumulate(probabilities, axis=1), 1e-300))
     return np.exp([np.interp(*each) for each in zip(excess, sums, logs, strict=True)])
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bayenv_core.errors import InputError
-from bayenv_core.files import PathArg, write_json
+from bayenv_core.files import PathArg
 from bayenv_core.findings.regions.annotation import Gene, is_gff
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.findings.regions.labels import genes_by_label, read_labels
-from bayenv_core.jobs.messages import log_messages
+from bayenv_core.jobs.messages import write_account
 from bayenv_core.user_tables.encodings import readable
 from bayenv_core.user_tables.names import listing, plain
 from bayenv_core.user_tables.numbers import is_missing
@@ -191,6 +191,5 @@ def read_gene_sets(
 
 def write_gene_sets(path: PathArg, annotation: PathArg, genes_file: PathArg, target: PathArg) -> None:
     sets, notes, warnings = read_gene_sets(path, annotation, GeneIndex.load(genes_file).genes)
-    log_messages(notes=notes, warnings=warnings)
     stored = {name: [own.description, len(own.names), sorted(own.genes)] for name, own in sets.items()}
-    write_json(target, {"notes": notes, "warnings": warnings, "sets": stored})
+    write_account(target, {"notes": notes, "warnings": warnings, "sets": stored})

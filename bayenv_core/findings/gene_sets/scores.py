@@ -30,13 +30,13 @@ def _peak_sums(
     rows: np.ndarray, values: np.ndarray, contigs: Stretches, peaks: list[Stretches]
 ) -> np.ndarray:
     """For each SNP, the sum over its neighbours or over a peak that it lies in, whichever is more."""
-    contig = contigs.number_of(rows)
+    contig = contigs.index_of(rows)
     first = np.searchsorted(rows, np.maximum(rows - _PEAK_REACH, contigs.starts[contig]))
     stop = np.searchsorted(rows, np.minimum(rows + _PEAK_REACH + 1, contigs.stops[contig]))
     # Evidence spans hundreds of powers of ten, so differences of running sums would lose it.
     sums = np.add.reduceat(np.append(values, 0), np.column_stack([first, stop]).ravel())[::2]
     for stretches in peaks:
-        numbers = stretches.number_of(rows) + 1
+        numbers = stretches.index_of(rows) + 1
         sums = np.maximum(sums, np.where(numbers > 0, np.bincount(numbers, values)[numbers], 0))
     return np.asarray(sums)
 

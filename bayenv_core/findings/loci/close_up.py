@@ -26,8 +26,8 @@ def close_up(
     genes: GeneIndex | None,
 ) -> dict[str, Any] | None:
     """Return the data for a locus's regional plot, or None for a SNP that has no neighbours."""
-    store, contig = scans.store, int(contigs.number_of(np.array(locus.lead)))
-    support = locus.support[contigs.number_of(locus.support) == contig]
+    store, contig = scans.store, int(contigs.index_of(np.array(locus.lead)))
+    support = locus.support[contigs.index_of(locus.support) == contig]
     flank = max(_LEAST_FLANK, (support[-1] - support[0]) // 2)
     start, stop = (
         max(support[0] - flank, contigs.starts[contig]),

@@ -46,12 +46,12 @@ def _clump_around(
         informative = store.index(start, stop)["maf"] >= least_maf
         return np.where(informative[:, None], background.patterns(store.counts(start, stop)), np.nan)
 
-    contig, (pattern,) = int(contigs.number_of(np.array(lead))), patterns(lead, lead + 1)
+    contig, (pattern,) = int(contigs.index_of(np.array(lead))), patterns(lead, lead + 1)
     reach = reach_of(patterns, lead, int(contigs.starts[contig]), int(contigs.stops[contig]))
     reach = reach if reach.gain >= _LEAST_GAIN else Reach(lead, lead + 1, 0)
     start, stop = core_of(patterns, lead, reach)
     # Blocks were found in a thinned genome, where gaps are shorter. A SNP that tags one takes all of it.
-    if (block := int(background.blocks.number_of(np.array(lead)))) >= 0:
+    if (block := int(background.blocks.index_of(np.array(lead)))) >= 0:
         (tag,) = patterns(background.tags[block], background.tags[block] + 1)
         if (unit(tag) @ unit(pattern)) ** 2 > _TAGGING_R2:
             start, stop = (

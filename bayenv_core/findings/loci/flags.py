@@ -113,7 +113,7 @@ class GenotypeChecks:
                 if earned.mean() >= 0.5:
                     shown = leading[np.isin(leading, rows[earned])][:1]
                     found[flag] = check.picture(Snps.at(self._store, shown), covariate)._asdict()
-        if self._sex_linked.hold(rows).mean() >= 0.5:
+        if self._sex_linked.contains(rows).mean() >= 0.5:
             found.setdefault("sex", None)
         return found
 

@@ -45,7 +45,7 @@ def are_alike(patterns: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 def _parts(rows: np.ndarray, store: CountStore, background: Background) -> np.ndarray:
     """Return the part of the genome that each row is in. A linked stretch is one part, however long."""
-    stretch = background.left_out.number_of(rows)
+    stretch = background.left_out.index_of(rows)
     return np.where(stretch < 0, rows * _PARTS // store.snps, _PARTS + stretch)
 
 

@@ -78,7 +78,7 @@ def _near_each_other(
     last_contig, last_position = -1, 0
     for locus in sorted(loci, key=lambda locus: locus.lead):
         first, last = (int(store.index(row, row + 1)["pos"][0]) for row in locus.support[[0, -1]])
-        contig = int(contigs.number_of(np.array(locus.lead)))
+        contig = int(contigs.index_of(np.array(locus.lead)))
         if contig != last_contig or first - last_position > window:
             groups.append([])
         groups[-1] += locus.clumps
@@ -99,7 +99,7 @@ def _across_contigs(groups: list[list[Clump]], store: CountStore, contigs: Stret
     host_patterns, residual_limit = np.zeros((len(groups), axes)), chdtri(max(axes - 1, 1), 1 - _SAME_P)
     for group in groups:
         lead, pattern = group[0].lead, group[0].pattern
-        contig = int(contigs.number_of(np.array(lead)))
+        contig = int(contigs.index_of(np.array(lead)))
         to_end = min(min(c.start - contigs.starts[contig], contigs.stops[contig] - c.stop) for c in group)
         if to_end <= _NEAR_END and store.index(lead, lead + 1)["pos"][0] > 0:
             along = unit(host_patterns[: len(hosts) + 1]) @ pattern

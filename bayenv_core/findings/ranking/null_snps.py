@@ -12,7 +12,6 @@ from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL, NullDistribu
 from bayenv_core.findings.ranking.scans import Scans, open_scans
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.jobs import neutral_model
-from bayenv_core.omega.model_file import load_model
 from bayenv_core.scans.selected_snps import scan_selected_snps
 from bayenv_core.scans.test_types.base import Test
 
@@ -58,4 +57,4 @@ def open_null(
         return
     # Random covariates scan only some of the null SNPs.
     with open_scans(store, scan, scratch, whole=False) as scans:
-        yield NullSnps(scans, neutral_model(model, account), load_model(model), fit_to_bulk, seed)
+        yield NullSnps(scans, neutral_model(model, account), Model.load(model), fit_to_bulk, seed)

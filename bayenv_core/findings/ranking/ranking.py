@@ -74,7 +74,7 @@ def rank_tests(
     store, spans = scans.store, list(scans.store.spans())
     edges = frequency_bin_edges((scans.maf(*span) for span in spans), most_bins)
     bins = [frequency_bins(edges, scans.maf(*span)).astype(np.uint8) for span in spans]
-    rows = evenly_spaced(np.flatnonzero(~left_out.hold(np.arange(store.snps))), _BACKGROUND_SNPS)
+    rows = evenly_spaced(np.flatnonzero(~left_out.contains(np.arange(store.snps))), _BACKGROUND_SNPS)
     maf = store.at(rows, scans.maf)
 
     def histogram(read: Callable[[int, int], np.ndarray]) -> Histogram:

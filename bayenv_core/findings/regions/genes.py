@@ -10,11 +10,11 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.errors import InputError
-from bayenv_core.files import PathArg, read_json, write_json
+from bayenv_core.files import PathArg, read_json
 from bayenv_core.findings.regions.annotation import Gene, read_genes
-from bayenv_core.jobs.messages import log_messages
+from bayenv_core.jobs.messages import write_account
 from bayenv_core.printing.columns import Columns
-from bayenv_core.user_tables.names import listing
+from bayenv_core.user_tables.names import abridged, listing
 
 NO_GENE = "none on this contig"
 _MOST_NAMES = 10  # genes named in one cell of a table
@@ -64,8 +64,7 @@ def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
             f"{share:.0%} of the SNPs are on contigs with no gene in {annotation} "
             f"({listing(store.contigs[unannotated], 3)}). Check that it names the contigs as the variants do."
         )
-    log_messages(notes=notes, warnings=warnings)
-    write_json(target, {"notes": notes, "warnings": warnings, "genes": genes})
+    write_account(target, {"notes": notes, "warnings": warnings, "genes": genes})
 
 
 class GeneIndex:
@@ -91,8 +90,7 @@ class GeneIndex:
         distance = min(gaps + [next_start - end for next_start in starts[after : after + 1]])
         first, stop = bisect_right(furthest_end, start - distance - 1), bisect_right(starts, end + distance)
         names = list(dict.fromkeys(gene.name for gene in genes[first:stop] if gene.end >= start - distance))
-        more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-        return ", ".join(names[:_MOST_NAMES]) + more, distance
+        return abridged(names, _MOST_NAMES), distance
 
     def nearest(self, contigs: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Columns:
         """For each range, the genes that overlap it, or else the nearest, and their distance in bases."""

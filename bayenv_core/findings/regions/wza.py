@@ -7,9 +7,9 @@ from scipy import special
 
 from bayenv_core.findings.ranking.pvalues import SMALLEST_P, q_values
 from bayenv_core.findings.regions.intervals import Regions, site_keys
-from bayenv_core.model.robust import robust_sd
 from bayenv_core.printing.columns import Columns
 from bayenv_core.printing.precision import PROBABILITY, STATISTIC
+from bayenv_core.quality.check import robust_sd
 
 MIN_REGIONS = 20  # the fewest regions that a mean, an SD or p-values are estimated from (a rule of thumb)
 _GROUP_REGIONS, _MOST_GROUPS = 200, 20  # for grouping regions by their number of SNPs (rules of thumb)

@@ -58,7 +58,7 @@ class Plan(NamedTuple):
     """The schedule of a chain, which all SNPs share."""
 
     nodes: np.ndarray  # the node to propose from at each iteration
-    chances: np.ndarray  # with which each node was chosen
+    probabilities: np.ndarray  # with which each node was chosen
     sweeps: int  # of the populations, each giving a draw, in one iteration
     burn_in: int  # in sweeps
     per_group: int  # draws in each of the GROUPS
@@ -98,7 +98,13 @@ def _centre(values: Rows, populations: int) -> Lanes:
 
 @step
 def _build_mixture(
-    null: Problem, work: Workspace, grid: Grid, batch: int, chances: np.ndarray, mixture: Mixture, drift: Rows
+    null: Problem,
+    work: Workspace,
+    grid: Grid,
+    batch: int,
+    probabilities: np.ndarray,
+    mixture: Mixture,
+    drift: Rows,
 ) -> tuple[Span, Lanes]:
     """Fill `mixture` with the fit's Gaussian at each node, and `drift` with its mean of (θ − ε)/√(ε(1−ε)).
 
@@ -108,12 +114,12 @@ def _build_mixture(
     nodes, prior = grid.nodes[batch], null.prior
     first = last = nothing + grid.layout.middle
     heaviest = nothing + IMPOSSIBLE
-    for node in range(len(chances)):
+    for node in range(len(probabilities)):
         heaviest = maximum(heaviest, nodes[LOG_WEIGHT][node])
     total = xtx = nothing
     for j in range(prior.populations):
         drift[j] = nothing
-    for node in range(len(chances)):
+    for node in range(len(probabilities)):
         fitted = nodes[LOG_WEIGHT][node] > 0.5 * IMPOSSIBLE
         if not any_lane(fitted):
             continue
@@ -132,7 +138,7 @@ def _build_mixture(
         total, xtx = total + weight, xtx + where(weight > 0, weight * gaussian.xtx, 0.0)
         mixture.epsilon[node], mixture.scale[node] = epsilon, scale
         log_normalizer = gaussian.log_mass + 0.5 * prior.populations * log(scale)
-        mixture.log_constant[node] = math.log(chances[node]) - log_normalizer
+        mixture.log_constant[node] = math.log(probabilities[node]) - log_normalizer
     for j in range(prior.populations):
         drift[j] /= total
     return Span(grid.layout, centre, spacing, first, last), xtx / total
@@ -198,7 +204,9 @@ def _sample_batches(
         snps, random = batch_of(counts, batch), randoms[batch]
         sums = Sums(all_sums.vectors[batch], all_sums.scalars[batch], all_sums.kept[batch])
         problem = problem_of(null, batch)
-        span, fitted_xtx = _build_mixture(problem, work, grid, batch, plan.chances, mixture, chain.drift)
+        span, fitted_xtx = _build_mixture(
+            problem, work, grid, batch, plan.probabilities, mixture, chain.drift
+        )
         sums.scalars[FITTED_XTX], fitted = fitted_xtx, sums.vectors[FITTED]
         multiply(white.matrix, chain.drift, fitted, chain.projected)
         _centre(fitted, populations)
@@ -245,24 +253,26 @@ class Draws(NamedTuple):
     kept: np.ndarray
 
 
-def _node_chances(layout: Layout) -> np.ndarray:
+def _node_probabilities(layout: Layout) -> np.ndarray:
     """Return the probability of proposing from each node. It is fixed, as all lanes use the same node."""
     distance = np.abs(layout.positions())
     if layout == SHORT:
-        chances = np.exp(-(distance**2) / 1.5) + 0.03 * np.exp(-distance / 1.5)
+        probabilities = np.exp(-(distance**2) / 1.5) + 0.03 * np.exp(-distance / 1.5)
     else:
-        chances = np.exp(-(distance**2) / 6) + 0.2 * np.exp(-distance / 8)
-    return np.asarray(chances / chances.sum())
+        probabilities = np.exp(-(distance**2) / 6) + 0.2 * np.exp(-distance / 8)
+    return np.asarray(probabilities / probabilities.sum())
 
 
 def _plan(fit: Fit, seed: int, draws: int, keep_every: int) -> Plan:
     layout, per_group = fit.grid.layout, -(-draws // GROUPS)
     sweeps = min(1 + fit.problem.prior.populations // _POPULATIONS_PER_SWEEP, _MOST_SWEEPS)
-    burn_in, chances = min(max(6, draws // 20), 500) if draws else 0, _node_chances(layout)
+    burn_in, probabilities = min(max(6, draws // 20), 500) if draws else 0, _node_probabilities(layout)
     iterations = -(-(burn_in + per_group * GROUPS) // sweeps)
-    nodes = np.random.default_rng([seed, per_group * GROUPS]).choice(len(chances), iterations, p=chances)
+    nodes = np.random.default_rng([seed, per_group * GROUPS]).choice(
+        len(probabilities), iterations, p=probabilities
+    )
     nodes[:1] = layout.middle
-    return Plan(nodes, chances, sweeps, burn_in, per_group, keep_every)
+    return Plan(nodes, probabilities, sweeps, burn_in, per_group, keep_every)
 
 
 def run_chains(
@@ -271,7 +281,7 @@ def run_chains(
     """Run each SNP's chain, seeded by its key, for at least `draws` draws. 0 gives only the fit's means."""
     null, plan, batches = fit.problem, _plan(fit, seed, draws, keep_every), len(fit.grid.centre.values)
     populations, size = null.prior.populations, null.prior.size
-    draws, nodes = plan.per_group * GROUPS, len(plan.chances)
+    draws, nodes = plan.per_group * GROUPS, len(plan.probabilities)
 
     def arrays(*shapes: tuple[int, ...]) -> list[LaneArray]:
         return [LaneArray(shape, fit.dtype) for shape in shapes]

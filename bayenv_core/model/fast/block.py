@@ -9,7 +9,6 @@ import numpy as np
 from bayenv_core.model.chains.sampler import Draws, run_chains
 from bayenv_core.model.fit.evidence import CAREFUL, Fit, FitSettings, Start, cold_start
 from bayenv_core.model.fit.propagation import make_problem
-from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.lanes.special import snp_keys
 from bayenv_core.model.likelihood.packed import pack_counts, take_snps
 from bayenv_core.model.observed import Observed, effective_share
@@ -69,7 +68,7 @@ def blocks(
 ) -> Iterator[tuple[np.ndarray, Block]]:
     """Yield row numbers and their block. SNPs are sorted by frequency, so that lanes converge together."""
     order = np.argsort(observed.frequency(), kind="stable")
-    double = needs_float64(observed.total, model)[order]
+    double = model.needs_float64(observed.total)[order]
     step = block_size(observed, most)
     for dtype, rows in ((np.float32, order[~double]), (np.float64, order[double])):
         for first in range(0, len(rows), step):

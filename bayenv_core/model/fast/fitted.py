@@ -8,8 +8,8 @@ import numpy as np
 from bayenv_core.model.alternatives import Alternative
 from bayenv_core.model.chains.agreement import summarize
 from bayenv_core.model.chains.sampler import FITTED_XTX
+from bayenv_core.model.fast.bayes_factors import NullFit, bayes_factors
 from bayenv_core.model.fast.block import Block
-from bayenv_core.model.fast.weighing import NullFit, weigh
 from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Fit, FitSettings
 from bayenv_core.model.posterior import Posterior, Values
 from bayenv_core.model.spec import Diagnostic, Sampling, default_draws
@@ -65,6 +65,6 @@ class FittedPosterior(Posterior):
         self._fits.append((rows, part, better))
         return self._check(rows, part, better, draws)
 
-    def _weigh(self, alternatives: Sequence[Alternative]) -> list[Values]:
+    def _bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:
         null = NullFit(self._block, self._fits, self._start, self._log_evidence, self._trusted)
-        return weigh(null, alternatives, self._sampling)
+        return bayes_factors(null, alternatives, self._sampling)

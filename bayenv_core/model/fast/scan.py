@@ -77,7 +77,7 @@ def scan(
         records["xtx"][rows], records["diagnostic"][rows] = posterior.xtx, posterior.diagnostic
         if not len(covariates):
             return
-        (evidence,) = posterior.weigh([linear_effect(covariates)])
+        (evidence,) = posterior.bayes_factors([linear_effect(covariates)])
         for name, values in (evidence | posterior.correlations(covariates)).items():
             records["bf_diagnostic" if name == "diagnostic" else name][rows] = values
 

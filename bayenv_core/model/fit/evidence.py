@@ -195,12 +195,14 @@ class Start:
 
     logit: np.ndarray
     spread: np.ndarray
-    detail: np.ndarray  # the SD of logit ε's narrowest mode, which sets the grid's spacing
+    narrowest_sd: np.ndarray  # the SD of logit ε's narrowest mode, which sets the grid's spacing
     tau: np.ndarray
     nu: np.ndarray
 
     def __getitem__(self, rows: np.ndarray) -> "Start":
-        return Start(self.logit[rows], self.spread[rows], self.detail[rows], self.tau[rows], self.nu[rows])
+        return Start(
+            self.logit[rows], self.spread[rows], self.narrowest_sd[rows], self.tau[rows], self.nu[rows]
+        )
 
 
 def cold_start(alt: np.ndarray, total: np.ndarray) -> Start:
@@ -228,7 +230,7 @@ class Fit:
             rows.values[:, settings.layout.middle, : prior.populations] = LaneArray.from_snps(
                 values, dtype
             ).values
-        spacing = LaneArray.from_snps(start.detail, dtype)
+        spacing = LaneArray.from_snps(start.narrowest_sd, dtype)
         nodes = LaneArray((batches, 5, len(self._positions)), dtype)
         self.grid = Grid(settings.layout, centre, spacing, nodes, *sites)
         _fit_batches(counts, problem, make_workspace(prior.size, dtype), settings, self.grid, batches)
@@ -295,7 +297,7 @@ class Fit:
         logit, spacing = self._logit_at(self._offset[:, None])[:, 0], self._spacing
         spread = spacing * step_at(layout, self._offset) * np.maximum(self._spread, 0.3)
         sharpness = np.where(self.weights > 0.01, self._bends / step_at(layout, self._positions) ** 2, 0)
-        detail = np.minimum(spread, spacing / np.sqrt(np.clip(sharpness.max(axis=1), 1e-6, 25)))
+        narrowest_sd = np.minimum(spread, spacing / np.sqrt(np.clip(sharpness.max(axis=1), 1e-6, 25)))
         tau, nu = (
             np.moveaxis(rows.values[:, layout.middle, :populations], -1, 1).reshape(-1, populations)[
                 : self.snps
@@ -306,7 +308,7 @@ class Fit:
         return Start(
             np.where(good, np.clip(logit, -LOGIT_RANGE, LOGIT_RANGE), otherwise.logit),
             np.where(good, spread, otherwise.spread),
-            np.where(good, detail, otherwise.detail),
+            np.where(good, narrowest_sd, otherwise.narrowest_sd),
             np.where(good[:, None], tau, otherwise.tau),
             np.where(good[:, None], nu, otherwise.nu),
         )

@@ -7,7 +7,7 @@ import numpy as np
 from bayenv_core.model.algebra import cached_by_matrix, inverse
 from bayenv_core.model.factors import factors_of
 from bayenv_core.model.lanes.matrices import padded
-from bayenv_core.model.lanes.shared import Shared, low_rank, pad, whole
+from bayenv_core.model.lanes.shared import Shared, dense, low_rank, pad
 from bayenv_core.model.lanes.vectors import LaneArray, Rows, SharedArray
 
 
@@ -50,7 +50,7 @@ def _diagonal_blocks(matrix: np.ndarray) -> SharedArray:
 
 def dense_drift(precision: np.ndarray, half_log_determinant: float, dtype: Any) -> Drift:
     """Build the `Drift` of a dense Ω from its inverse."""
-    shared = whole(precision, dtype)
+    shared = dense(precision, dtype)
     spare = np.arange(len(precision), shared.size)
     shared.left.values[spare, spare] = 1
     blocks = _diagonal_blocks(shared.left.values)

@@ -38,7 +38,7 @@ def low_rank(diagonal: np.ndarray, left: np.ndarray, right: np.ndarray, dtype: A
     return Shared._make([*arrays, padded(len(diagonal)), padded(max(len(right), 1))])
 
 
-def whole(matrix: np.ndarray, dtype: Any) -> Shared:
+def dense(matrix: np.ndarray, dtype: Any) -> Shared:
     """Wrap a dense matrix as a `Shared`."""
     return low_rank(np.zeros(len(matrix)), matrix, np.zeros((0, 0)), dtype)._replace(rank=0)
 

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba import types
+from numba.core import cgutils
 from numba.extending import NativeValue, lower_builtin, models, register_model, typeof_impl, unbox
 
-from bayenv_core.jit import lane_count
+from bayenv_core.jit import AbstractTemplate, infer_global, lane_count
 
 LANES = lane_count()
 
@@ -137,7 +137,7 @@ def _define(function: Any, arity: int, result_type: Callable[..., Any], emit: Ca
         def generic(self, args: Any, _: Any) -> Any:
             ours = any(isinstance(arg, _LanesType | _RowsType) for arg in args)
             result = result_type(*args) if ours and len(args) == arity else None
-            return None if result is None else signature(result, *args)
+            return None if result is None else result(*args)
 
     infer_global(function, types.Function(Typing))
 
@@ -221,8 +221,8 @@ class _GetTyping(AbstractTemplate):
         if not isinstance(rows, _RowsType):
             return None
         if rows.ndim == 1:
-            return signature(_LanesType(rows.element), rows, types.int64)
-        return signature(_RowsType(rows.element, rows.ndim - 1, rows.shared), rows, types.int64)
+            return _LanesType(rows.element)(rows, types.int64)
+        return _RowsType(rows.element, rows.ndim - 1, rows.shared)(rows, types.int64)
 
 
 @infer_global(operator.setitem)
@@ -230,7 +230,7 @@ class _SetTyping(AbstractTemplate):
     def generic(self, args: Any, _: Any) -> Any:
         rows = args[0]
         if isinstance(rows, _RowsType) and rows.ndim == 1 and not rows.shared:
-            return signature(types.none, rows, types.int64, _LanesType(rows.element))
+            return types.none(rows, types.int64, _LanesType(rows.element))
         return None
 
 

@@ -24,7 +24,7 @@ from bayenv_core.model.lanes.vectors import (
     maximum,
     where,
 )
-from bayenv_core.model.reads.likelihoods import CHANCE_OF_CODE, HAPLOID, Likelihoods
+from bayenv_core.model.reads.likelihoods import HAPLOID, LIKELIHOOD_OF_CODE, Likelihoods
 
 # Individuals in a group, and the closest that p may come to 0 or 1. A group's polynomial over (p(1−p))⁴ is
 # bounded by the fourth power of the odds or of their inverse, so these two keep it within float32's range.
@@ -111,7 +111,7 @@ def pack_genotypes(
     marks, peaks = np.empty((*frequencies.shape, _MARKS)), np.empty(frequencies.shape)
     codes, starts = np.ascontiguousarray(likelihoods.codes), LaneArray((len(offsets),), dtype)
     frequencies = np.ascontiguousarray(frequencies)
-    _pack(codes, likelihoods.starts, offsets, CHANCE_OF_CODE, frequencies, factors.values, marks, peaks)
+    _pack(codes, likelihoods.starts, offsets, LIKELIHOOD_OF_CODE, frequencies, factors.values, marks, peaks)
     starts.values[...] = offsets[:, None]
     return Genotypes(factors, LaneArray.from_snps(marks.reshape(len(marks), -1), dtype), starts), peaks
 

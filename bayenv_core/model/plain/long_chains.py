@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, gammaln, log_ndtr, logsumexp, xlogy
 
 from bayenv_core.model.alternatives import Alternative, size_factor
-from bayenv_core.model.correlations import mean_shape
+from bayenv_core.model.correlations import mean_ranks_and_direction
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.plain.metropolis import Snp, sample
 from bayenv_core.model.spec import Diagnostic, Model
@@ -67,7 +67,7 @@ class LongChain:
             np.rint(total).astype(np.int64),
             pools,
             _read_terms(alt, total, pools),
-            snp.likelihoods.chances() if snp.likelihoods else np.empty((0, 3)),
+            snp.likelihoods.unpacked() if snp.likelihoods else np.empty((0, 3)),
             snp.likelihoods.starts if snp.likelihoods else np.zeros(len(alt) + 1, np.int64),
             np.ascontiguousarray(np.linalg.inv(model.omega)),
             np.ascontiguousarray((axes * np.sqrt(variances)).T[::-1]),
@@ -154,7 +154,11 @@ def plain_null(
     draws = null_chain(snp, model, key, effort).standardized(model.whitener(), 2 * _DRAWS)
     xtx = (draws**2).sum(axis=1)
     sure = _mixed(draws) and _standard_error(xtx) < _XTX_ERROR * xtx.mean()
-    return xtx.mean(), *mean_shape(draws), Diagnostic.LONG_CHAIN if sure else Diagnostic.DOUBTFUL
+    return (
+        xtx.mean(),
+        *mean_ranks_and_direction(draws),
+        Diagnostic.LONG_CHAIN if sure else Diagnostic.DOUBTFUL,
+    )
 
 
 def _shrink_to_null(

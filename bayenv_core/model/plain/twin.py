@@ -22,7 +22,7 @@ class PlainPosterior(Posterior):
                 snp, model, key, effort
             )
 
-    def _weigh_one(self, alternative: Alternative) -> Values:
+    def _bayes_factor(self, alternative: Alternative) -> Values:
         tests = range(len(alternative.directions))
         found = [
             [plain_evidence(snp, self.model, alternative, test, key, self._effort) for test in tests]
@@ -30,5 +30,5 @@ class PlainPosterior(Posterior):
         ]
         return {name: np.array([[test[name] for test in snp] for snp in found]) for name in found[0][0]}
 
-    def _weigh(self, alternatives: Sequence[Alternative]) -> list[Values]:
-        return list(map(self._weigh_one, alternatives))
+    def _bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:
+        return list(map(self._bayes_factor, alternatives))

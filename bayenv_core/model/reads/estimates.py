@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayenv_core.jit import inlined, kernel, step
-from bayenv_core.model.reads.likelihoods import CHANCE_OF_CODE, HAPLOID, Likelihoods
+from bayenv_core.model.reads.likelihoods import HAPLOID, LIKELIHOOD_OF_CODE, Likelihoods
 
 # With an assumed error rate e, each read multiplies g₀g₂/g₁² by 4e(1−e). So for a heterozygote with n reads,
 # g₀g₂ to the power _HALVINGS_PER_NAT is 2⁻ⁿ.
@@ -30,12 +30,12 @@ def _copies(miss: float, p: float) -> float:
 
 
 @step
-def _local_peak(chances: np.ndarray, first: int, last: int) -> float:
+def _local_peak(likelihood: np.ndarray, first: int, last: int) -> float:
     """Find a local maximum of the likelihood in p, by Newton's method within a bracket of the root."""
     slope_at_0 = slope_at_1 = 0.0
     for i in range(first, last):
-        slope_at_0 += chances[i, 1] / chances[i, 0] - 1 if chances[i, 0] else np.inf
-        slope_at_1 -= chances[i, 1] / chances[i, 2] - 1 if chances[i, 2] else np.inf
+        slope_at_0 += likelihood[i, 1] / likelihood[i, 0] - 1 if likelihood[i, 0] else np.inf
+        slope_at_1 -= likelihood[i, 1] / likelihood[i, 2] - 1 if likelihood[i, 2] else np.inf
     if slope_at_0 <= 0 and slope_at_1 < 0:
         return 0.0
     if slope_at_0 > 0 and slope_at_1 >= 0:
@@ -45,8 +45,8 @@ def _local_peak(chances: np.ndarray, first: int, last: int) -> float:
         # In terms of the expected ALT copies, whose excess is nearly linear in p.
         q, excess, spread = 1 - p, 0.0, 0.0
         for i in range(first, last):
-            one, two = 2 * chances[i, 1] * p * q, chances[i, 2] * p * p
-            inverse = 1 / (chances[i, 0] * q * q + one + two)
+            one, two = 2 * likelihood[i, 1] * p * q, likelihood[i, 2] * p * p
+            inverse = 1 / (likelihood[i, 0] * q * q + one + two)
             mean = (one + 2 * two) * inverse
             excess, spread = excess + mean - 2 * p, spread + 2 * p * q - (one + 4 * two) * inverse + mean**2
         low, high = (p, high) if excess > 0 else (low, p)
@@ -58,22 +58,24 @@ def _local_peak(chances: np.ndarray, first: int, last: int) -> float:
 
 
 @step
-def _log_likelihood(chances: np.ndarray, first: int, last: int, p: float) -> float:
+def _log_likelihood(likelihood: np.ndarray, first: int, last: int, p: float) -> float:
     total, q = 0.0, 1 - p
     for i in range(first, last):
-        total += np.log(chances[i, 0] * q * q + 2 * chances[i, 1] * p * q + chances[i, 2] * p * p)
+        total += np.log(likelihood[i, 0] * q * q + 2 * likelihood[i, 1] * p * q + likelihood[i, 2] * p * p)
     return total
 
 
 @step
-def _likeliest(chances: np.ndarray, first: int, last: int) -> float:
+def _likeliest(likelihood: np.ndarray, first: int, last: int) -> float:
     """Return the maximum-likelihood p. If L is not log-concave, 0 and 1 are compared with the local peak."""
-    best, concave = _local_peak(chances, first, last), True
+    best, concave = _local_peak(likelihood, first, last), True
     for i in range(first, last):
-        concave &= chances[i, 1] ** 2 >= chances[i, 0] * chances[i, 2]
+        concave &= likelihood[i, 1] ** 2 >= likelihood[i, 0] * likelihood[i, 2]
     if not concave:
         for edge in (0.0, 1.0):
-            if _log_likelihood(chances, first, last, edge) > _log_likelihood(chances, first, last, best):
+            if _log_likelihood(likelihood, first, last, edge) > _log_likelihood(
+                likelihood, first, last, best
+            ):
                 best = edge
     return best
 
@@ -81,7 +83,7 @@ def _likeliest(chances: np.ndarray, first: int, last: int) -> float:
 @kernel
 def _estimate(codes: np.ndarray, starts: np.ndarray, chance_of: np.ndarray, counts: np.ndarray) -> None:
     """Write the effective counts of each population that has individuals into `counts`."""
-    chances, misses = np.empty((codes.shape[1], 3)), np.empty(codes.shape[1])
+    likelihood, misses = np.empty((codes.shape[1], 3)), np.empty(codes.shape[1])
     read_starts, frequencies = np.zeros_like(starts), np.empty(len(starts) - 1)
     for row in range(len(codes)):
         read, alt = 0, 0.0
@@ -94,12 +96,12 @@ def _estimate(codes: np.ndarray, starts: np.ndarray, chance_of: np.ndarray, coun
                         chance_of[codes[row, i, 2]],
                     )
                     g1 = (g0 + g2) / 2 if codes[row, i, 1] == HAPLOID else g1
-                    chances[read, 0], chances[read, 1], chances[read, 2] = g0, g1, g2
+                    likelihood[read, 0], likelihood[read, 1], likelihood[read, 2] = g0, g1, g2
                     # Reads of both alleles show their number in the homozygotes' likelihoods.
                     misses[read] = g1 if g1 < _ONE_READ else min(g1, (g0 * g2) ** _HALVINGS_PER_NAT)
                     read += 1
             read_starts[j + 1] = read
-            frequencies[j] = _likeliest(chances, read_starts[j], read) if read > read_starts[j] else 0.0
+            frequencies[j] = _likeliest(likelihood, read_starts[j], read) if read > read_starts[j] else 0.0
             alt += frequencies[j] * (read - read_starts[j])
         overall = min(max(alt / max(read, 1), 0.01), 0.99)
         for j in range(len(frequencies)):
@@ -117,5 +119,5 @@ def effective_counts(likelihoods: Likelihoods, reads: np.ndarray | None = None) 
     """
     counts = np.zeros((len(likelihoods.codes), len(likelihoods.sizes), 2))
     counts += 0 if reads is None else reads
-    _estimate(np.ascontiguousarray(likelihoods.codes), likelihoods.starts, CHANCE_OF_CODE, counts)
+    _estimate(np.ascontiguousarray(likelihoods.codes), likelihoods.starts, LIKELIHOOD_OF_CODE, counts)
     return counts.round(_DECIMALS)

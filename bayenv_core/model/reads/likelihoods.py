@@ -13,8 +13,8 @@ GREATEST_CODE = 25_500  # bcftools stops there too. A lesser likelihood counts a
 RULED_OUT = 65_535
 HAPLOID = 65_534  # in place of the heterozygote's code
 
-CHANCE_OF_CODE = np.zeros(RULED_OUT + 1)
-CHANCE_OF_CODE[: GREATEST_CODE + 1] = np.exp(-NATS_PER_CODE * np.arange(GREATEST_CODE + 1))
+LIKELIHOOD_OF_CODE = np.zeros(RULED_OUT + 1)
+LIKELIHOOD_OF_CODE[: GREATEST_CODE + 1] = np.exp(-NATS_PER_CODE * np.arange(GREATEST_CODE + 1))
 
 
 def encode(log10_likelihoods: np.ndarray) -> np.ndarray:
@@ -56,15 +56,15 @@ class Likelihoods:
         codes[snps] = codes[snps, :, ::-1]
         return replace(self, codes=codes)
 
-    def chances(self) -> np.ndarray:
+    def unpacked(self) -> np.ndarray:
         """Decode the likelihoods, (snps, individuals, 3). Each individual's greatest is 1.
 
         A haploid's g₀(1−p) + g₁p is a diploid's likelihood whose heterozygote lies halfway.
         """
-        chances = CHANCE_OF_CODE[self.codes]
-        halfway = (chances[..., 0] + chances[..., 2]) / 2
-        chances[..., 1] = np.where(self.codes[..., 1] == HAPLOID, halfway, chances[..., 1])
-        return np.asarray(chances)
+        likelihood = LIKELIHOOD_OF_CODE[self.codes]
+        halfway = (likelihood[..., 0] + likelihood[..., 2]) / 2
+        likelihood[..., 1] = np.where(self.codes[..., 1] == HAPLOID, halfway, likelihood[..., 1])
+        return np.asarray(likelihood)
 
     def in_doubt(self) -> np.ndarray:
         """(snps,): whether some individual has data, and yet a second genotype within a PL of 30."""

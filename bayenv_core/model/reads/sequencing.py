@@ -28,12 +28,12 @@ def error_rate(likelihoods: Likelihoods) -> float:
     step = max(1, likelihoods.codes[..., 0].size // _SAMPLED_CELLS)
     codes = likelihoods.codes[::step].reshape(-1, 3).astype(np.float64)
     het, other = codes[:, 1], np.maximum(codes[:, 0], codes[:, 2])
-    telling = (np.minimum(codes[:, 0], codes[:, 2]) == 0) & (het > 0) & (other > het) & (other < HAPLOID)
-    if not telling.any():
+    informative = (np.minimum(codes[:, 0], codes[:, 2]) == 0) & (het > 0) & (other > het) & (other < HAPLOID)
+    if not informative.any():
         return _USUAL_ERROR
     errors = np.geomspace(_MOST_ERROR, _LEAST_ERROR, 50)
     ratios = np.log((1 - errors) / errors) / np.log(2 * (1 - errors))
-    return float(np.interp(np.median(other[telling] / het[telling]), ratios, errors))
+    return float(np.interp(np.median(other[informative] / het[informative]), ratios, errors))
 
 
 @inlined

@@ -7,7 +7,6 @@ import numpy as np
 
 from bayenv_core.model.fast.block import Block
 from bayenv_core.model.fit.evidence import Start
-from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.estimation.conditionals import PRIOR_DEGREES, SHAPE_RANGE, next_omega, next_shape
 from bayenv_core.omega.estimation.control_counts import ControlCounts
@@ -137,7 +136,7 @@ def start_chains(
         return side * (omega + shared) if fixed_omega is None else fixed_omega, fixed_shape or moved_shape
 
     model = Model(*start(1.0), pool_chromosomes=counts.pool_chromosomes)
-    block = Block(minor, model, seed, np.float64 if needs_float64(minor.total, model).any() else np.float32)
+    block = Block(minor, model, seed, np.float64 if model.needs_float64(minor.total).any() else np.float32)
     fit = fitted(block, block.cold_start(), model.omega, model.ancestral_shape)
     free = fixed_omega is None, fixed_shape is None
     return [

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.counts.preview import Inspection
-from bayenv_core.model.float_precision import needs_float64
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.cost import omega_megabytes, omega_seconds
 from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, data_cost
@@ -43,7 +42,7 @@ def share_in_float64(totals: np.ndarray, study: Study, omega: np.ndarray | None)
     """
     pools = np.array(study.design.pool_chromosomes) if study.design.pool_chromosomes else None
     model = Model(np.eye(1) if omega is None else omega, pool_chromosomes=pools)
-    return float(needs_float64(totals, model).sum() / max(len(totals), 1))
+    return float(model.needs_float64(totals).sum() / max(len(totals), 1))
 
 
 def forecast(

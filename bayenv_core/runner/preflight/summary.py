@@ -35,7 +35,7 @@ def _duration(seconds: float) -> str:
 
 def _populations(checked: Checked) -> Iterator[str]:
     design, covariates = checked.study.design, checked.study.covariates
-    columns = {"no.": [str(design.listed.index(name) + 1) for name in design.populations]}
+    columns = {"no.": [str(design.all_populations.index(name) + 1) for name in design.populations]}
     columns["population"] = design.populations
     if (samples := checked.variants.samples_per_population) is not None:
         columns["samples"] = [str(samples.get(name, 0)) for name in design.populations]
@@ -48,6 +48,8 @@ def _populations(checked: Checked) -> Iterator[str]:
     if (missing := checked.preview.missing) and missing["overall"]:
         shares = [f"{share:.1%}" for share in missing["shares"]]
         shown.append(("no reads" if missing["likelihoods"] else "missing", shares))
+    if missing and all(design.are_pools):
+        shown.append(("mean reads", [f"{depth:.0f}" for depth in missing["mean_depths"]]))
     if missing and missing["likelihoods"]:
         pools = np.array(design.pool_chromosomes) if design.pool_chromosomes else None
         sizes = sample_sizes(np.array(missing["mean_depths"]), pools)

@@ -14,7 +14,7 @@ from bayenv_core.jobs import runs
 from bayenv_core.jobs.progress import Progress
 from bayenv_core.jobs.wrapper import job_messages
 from bayenv_core.runner.plan import Plan
-from bayenv_core.runner.snakemake_internals import drop_log_message, listening_to_log
+from bayenv_core.runner.snakemake_internals import LogFlags, drop_log_message, listening_to_log
 from bayenv_core.runner.terminal import VIEW_VARIABLE
 from bayenv_core.runner.terminal.capture import Capture
 from bayenv_core.runner.terminal.screens import LiveScreen, PlainScreen, open_screen
@@ -150,7 +150,7 @@ class BriefReporter(Reporter):
         capture = Capture(self._log, echo=False)
         try:
             with capture, self._listening():
-                plain = self._workflow.output_settings.nocolor
+                plain = LogFlags.of(self._workflow).no_colour
                 self._screen = open_screen(capture.screen, time.monotonic(), plain)
                 with self._ticking():
                     yield
@@ -179,8 +179,7 @@ class BriefReporter(Reporter):
 
 
 def choose_reporter(workflow: Any, plan: Plan, logs: Path) -> Reporter:
-    view, output = os.environ.pop(VIEW_VARIABLE, None), workflow.output_settings
-    if not view or output.dryrun or output.debug_dag or output.log_handler_settings:
+    view, flags = os.environ.pop(VIEW_VARIABLE, None), LogFlags.of(workflow)
+    if not view or flags.untouched:
         return Reporter(workflow, plan, logs)
-    asks_for_log = output.verbose or output.printshellcmds or output.quiet or output.show_failed_logs
-    return (FullReporter if view == "full" or asks_for_log else BriefReporter)(workflow, plan, logs)
+    return (FullReporter if view == "full" or flags.shown else BriefReporter)(workflow, plan, logs)

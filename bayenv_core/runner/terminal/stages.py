@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
+from bayenv_core.runner.snakemake_internals import rule_files, rule_files_of_jobs
+
 # Any other file's stage is called by the file's name.
 _TITLES = {
     "counts": "Allele counts",
@@ -30,8 +32,8 @@ class Stage:
         return self.earlier_seconds + (0 if self.busy_since is None else max(0, now - self.busy_since))
 
 
-def _title(rule: Any) -> str:
-    stem = PurePath(str(rule.snakefile)).stem
+def _title(rule_file: str) -> str:
+    stem = PurePath(rule_file).stem
     return _TITLES.get(stem, stem.replace("_", " ").capitalize())
 
 
@@ -64,9 +66,8 @@ class Stages(logging.Handler):
             self._publish(now)
 
     def _count_jobs(self) -> None:
-        dag = self._workflow.dag
         self._titles = {number: title for number, title in self._titles.items() if number in self._finished}
-        self._titles |= {dag.jobid(job): _title(job.rule) for job in dag.needrun_jobs() if job.output}
+        self._titles |= {number: _title(file) for number, file in rule_files_of_jobs(self._workflow).items()}
 
     def _publish(self, now: float) -> None:
         totals = Counter(self._titles.values())
@@ -75,6 +76,6 @@ class Stages(logging.Handler):
         seconds = {stage.title: stage.seconds(now) for stage in self.stages}
         self.stages = [
             Stage(title, done[title], totals[title], seconds.get(title, 0.0), now if title in busy else None)
-            for title in dict.fromkeys(map(_title, self._workflow.rules))
+            for title in dict.fromkeys(map(_title, rule_files(self._workflow)))
             if title in totals
         ]

@@ -52,7 +52,10 @@ class TestType:
         return None
 
     def measure(self, snps: Posterior, covariates: np.ndarray, evidence: Values) -> Values:
-        """Return the statistic, `columns` and `diagnostic`, each (snps, tests). `weigh` gave `evidence`."""
+        """Return the statistic, `columns` and `diagnostic`, each (snps, tests).
+
+        `evidence` holds the Bayes factors of `alternative`, if there is one.
+        """
         return evidence
 
     def in_tails(self, columns: Columns, tail: float) -> np.ndarray:

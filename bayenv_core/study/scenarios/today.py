@@ -8,7 +8,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.rasters.bands import Band, find_band, naming_cure, unknown_order
 from bayenv_core.rasters.bioclim import looks_bioclimatic, published_variable
 from bayenv_core.study.covariates.columns import GroupedTable
-from bayenv_core.user_tables.matching import best_named, fit, words
+from bayenv_core.user_tables.matching import best_named, find_in_name, words
 from bayenv_core.user_tables.table import Table
 
 
@@ -35,7 +35,7 @@ class Today:
         headings = {heading for grouped in self.tables for heading in grouped.table.header}
         if band := self.chosen.get(name):
             # If this band is x_T5 and goes by T5, then its sibling x_T6 also goes by T6.
-            prefixes = {found.before for own in band.names if (found := fit(name, own))} | {""}
+            prefixes = {found.before for own in band.names if (found := find_in_name(name, own))} | {""}
             others = (other for each in self.bands if each != band for other in each.names)
             known = {other.removeprefix(prefix) for other in others for prefix in prefixes}
             # A similarly named column is taken for a copy of this band, unless one has the exact name.

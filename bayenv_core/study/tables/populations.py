@@ -55,7 +55,7 @@ def _key_column(table: Table, covariates: Collection[str], mentioned: Collection
     others = _OTHER_KEYS - {plain(name) for name in covariates}
     if len(table.header) > 1 and not any(map(is_number, table.header)):  # a row with numbers may be data
         columns = (i for i, name in enumerate(table.header) if name not in covariates and table.distinct(i))
-        key = table.joining(mentioned, others, columns)
+        key = table.column_of_names(mentioned, others, columns)
     if key is not None:
         return key
     # Prefer a column of mostly distinct cells: a `code` or `location` with few levels is a grouping.

@@ -101,7 +101,7 @@ def _population_column(table: Table, populations: Collection[str], sample: int |
     column = table.find(*POPULATION_COLUMNS)
     if column is None:
         others = (column for column in range(len(table.header)) if column != sample)
-        column = table.joining(populations, set().union(*OTHER_GROUPS), others)
+        column = table.column_of_names(populations, set().union(*OTHER_GROUPS), others)
     return table.find(*OTHER_GROUPS) if column is None else column
 
 

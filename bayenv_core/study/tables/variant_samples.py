@@ -18,8 +18,8 @@ def _other_id_columns(samples: Samples, held: Collection[str]) -> dict[str, dict
         found = {sample: cell for sample, cell in cells.items() if cell in held and not is_missing(cell)}
         is_key = all(cell == sample for sample, cell in cells.items()) or cells == samples.population
         # Numbers can match by chance, so a column of them counts only if its heading says that it is an id.
-        telling = id_rank(heading) or not all(map(is_number, found.values()))
-        if found and telling and not is_key and len(set(found.values())) == len(found):
+        convincing = id_rank(heading) or not all(map(is_number, found.values()))
+        if found and convincing and not is_key and len(set(found.values())) == len(found):
             renamings[heading] = found
     return renamings
 

@@ -14,7 +14,7 @@ DEPTH, READ_SUMS = 0, 3
 
 
 class Fate(IntEnum):
-    """Whether a record is kept, or why not. It gets the first reason that applies; see docs/variants.md."""
+    """Whether a record is kept, or else the first reason why not. See docs/reference/variants.md."""
 
     KEPT = 0
     OUTSIDE_REGIONS = 1
@@ -32,7 +32,7 @@ class Fate(IntEnum):
     REPEATED_ROW = 13
 
 
-class Sign(IntEnum):
+class CellKind(IntEnum):
     """Properties of a VCF's sample cells, which are counted to detect problems in how the file was made."""
 
     FILLED = 0  # with a call, or for pools with reads

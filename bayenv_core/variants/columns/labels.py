@@ -11,6 +11,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from bayenv_core.errors import InputError
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.user_tables.numbering import are_angsd_names, first_numbers
 from bayenv_core.variants.blocks.calls import Individuals
 from bayenv_core.variants.source import Source
@@ -20,18 +21,12 @@ _MOST_ABSENT = 200  # samples named in a message
 NAME_COLUMN = "Add a column to the samples table that has each sample's name in the variants."
 
 
-def some(names: Sequence[str], most: int = 5) -> str:
-    """List the first `most` names for a message, and say how many more there are."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
 def tidy(name: str) -> str:
     """Normalise a name's whitespace and Unicode, as is done to the cells of the study's tables."""
     return unicodedata.normalize("NFC", " ".join(name.split()))
 
 
-def disguises(name: str) -> set[str]:
+def original_spellings(name: str) -> set[str]:
     """Return what `name` may have been before a program changed its case, doubled it or made it a path."""
     lower = name.casefold().strip()
     file = lower.rpartition("/")[2]
@@ -42,13 +37,15 @@ def disguises(name: str) -> set[str]:
 
 def with_nearest(missing: Sequence[str], present: Collection[str], most: int = 5) -> str:
     """List the missing names for a message, each with the most similar name that is present."""
-    by_spelling = {spelling: name for name in present for spelling in disguises(name)}
+    by_spelling = {spelling: name for name in present for spelling in original_spellings(name)}
     described = []
     for name in missing[:most]:
-        near = [by_spelling[spelling] for spelling in sorted(disguises(name)) if spelling in by_spelling]
+        near = [
+            by_spelling[spelling] for spelling in sorted(original_spellings(name)) if spelling in by_spelling
+        ]
         near = near or difflib.get_close_matches(name, list(present)[:20_000], 1)
         described.append(f"{name!r} (nearest: {near[0]!r})" if near else repr(name))
-    return some([*described, *missing[most:]], most)
+    return abridged([*described, *missing[most:]], most)
 
 
 def _join(source: Source, names: Sequence[str], wanted: dict[str, int], noun: str, table: str) -> np.ndarray:
@@ -58,7 +55,7 @@ def _join(source: Source, names: Sequence[str], wanted: dict[str, int], noun: st
     if missing := [name for name in wanted if name not in times]:
         raise InputError(
             f"It lacks {len(missing):,} of the {noun}s in the {table} table: "
-            f"{with_nearest(missing, unused)}. Its {noun}s are {some(names) or 'none'}.",
+            f"{with_nearest(missing, unused)}. Its {noun}s are {abridged(names) or 'none'}.",
             f"Correct the {table} table. Every file of variants must hold every {noun}: "
             f"merge files that hold different {noun}s.",
             source.path,
@@ -75,7 +72,7 @@ def _note_unknown(
     if unknown := [name for name in names if name not in known]:
         source.notes.append(
             f"Left out, because the {table} table does not list them: "
-            f"{len(unknown):,} of {len(names):,} {noun}s ({some(unknown)})."
+            f"{len(unknown):,} of {len(names):,} {noun}s ({abridged(unknown)})."
         )
 
 
@@ -88,8 +85,8 @@ def _refuse_shifted(source: Source, names: Sequence[str], samples: Collection[st
         if not are_angsd_names(names):
             cure += " If the names are right as they are, remove the rows of the samples that the file lacks."
         raise InputError(
-            f"Its samples ({some(names, 3)}) count from {starts[0]}, and those of the samples table seem to "
-            f"count from {starts[1]}. Joined by name, each would get the row of another.",
+            f"Its samples ({abridged(names, 3)}) count from {starts[0]}, and those of the samples table "
+            f"seem to count from {starts[1]}. Joined by name, each would get the row of another.",
             cure,
             source.path,
         )
@@ -102,8 +99,8 @@ def _present_samples(source: Source, names: Sequence[str], wanted: dict[str, int
     if len(absent) in (0, len(wanted)):  # with none in common, `_join` reports the mismatch
         return wanted
     unused = [name for name in names if name not in wanted]
-    listed = ", ".join([with_nearest(absent[:5], unused), *map(repr, absent[5:_MOST_ABSENT])])
-    listed += f" and {len(absent) - _MOST_ABSENT:,} more" if len(absent) > _MOST_ABSENT else ""
+    described = [with_nearest([name], unused) for name in absent[:5]]
+    listed = abridged([*described, *map(repr, absent[5:])], _MOST_ABSENT)
     if not source.design.skip_absent_samples:
         raise InputError(
             f"It lacks {len(absent):,} of the samples in the samples table: {listed}.",
@@ -136,7 +133,7 @@ def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) 
             "Every file must hold every population: merge files of different samples, or list these "
             "populations in `filters.exclude_populations`."
         )
-        raise InputError(f"No sample belongs to {some(empty)}.", cure, source.path)
+        raise InputError(f"No sample belongs to {abridged(empty)}.", cure, source.path)
     source.samples_per_population = dict(zip(populations, sizes.tolist(), strict=True))
     pooled = source.design.are_pools
     ordered = sorted((index, sample) for sample, index in wanted.items() if not pooled[index])
@@ -147,19 +144,21 @@ def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) 
 def join_populations(source: Source, names: Sequence[str]) -> np.ndarray:
     wanted = {population: index for index, population in enumerate(source.design.populations)}
     columns = _join(source, names, wanted, "population", "populations")
-    _note_unknown(source, names, set(source.design.listed), "population", "populations")
+    _note_unknown(source, names, set(source.design.all_populations), "population", "populations")
     return columns
 
 
 def listed_order(source: Source) -> np.ndarray:
     """Join columns that are in the order of the populations table, excluded populations included."""
     index_of = {population: index for index, population in enumerate(source.design.populations)}
-    return np.array([index_of.get(population, LEFT_OUT) for population in source.design.listed], np.int32)
+    return np.array(
+        [index_of.get(population, LEFT_OUT) for population in source.design.all_populations], np.int32
+    )
 
 
 def join_by_order(source: Source, count: int, line: int | None = None) -> np.ndarray:
     """Join `count` unnamed columns to the rows of the populations table, which must be as many."""
-    listed = source.design.listed
+    listed = source.design.all_populations
     if count != len(listed):
         raise InputError(
             f"It has columns for {count:,} population(s), and the populations table lists {len(listed):,}.",
@@ -171,6 +170,6 @@ def join_by_order(source: Source, count: int, line: int | None = None) -> np.nda
     source.by_order = True
     source.notes.append(
         "The variants name no populations, so their columns are taken in the order of the populations "
-        f"table: {some(listed, 60)}."
+        f"table: {abridged(listed, 60)}."
     )
     return listed_order(source)

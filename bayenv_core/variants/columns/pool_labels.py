@@ -9,14 +9,13 @@ from functools import cache
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.user_tables.names import plain
+from bayenv_core.user_tables.names import abridged, plain
 from bayenv_core.variants.columns.labels import (
-    disguises,
     join_by_order,
     join_populations,
     join_samples,
     listed_order,
-    some,
+    original_spellings,
 )
 from bayenv_core.variants.source import Source
 
@@ -67,13 +66,13 @@ def _names(source: Source, labels: Sequence[str], known: Collection[str], cure: 
         if len(matches) == 1:
             renamed[matches[0]] = name
         elif matches.count(name) == 1:
-            others = some([label for label in matches if label != name])
+            others = abridged([label for label in matches if label != name])
             source.warnings.append(f"Only {name} is counted, and not {others}. {cure}")
-        elif name in source.design.populations or name not in source.design.listed:
-            raise InputError(f"{some(matches)} each stand for {name!r}.", cure, source.path)
+        elif name in source.design.populations or name not in source.design.all_populations:
+            raise InputError(f"{abridged(matches)} each stand for {name!r}.", cure, source.path)
     if renamed:
         pairs = [f"{label} is {name}" for label, name in renamed.items()]
-        source.notes.append(f"Labels were matched to the nearest names: {some(pairs, 60)}.")
+        source.notes.append(f"Labels were matched to the nearest names: {abridged(pairs, 60)}.")
     return [renamed.get(label, label) for label in labels]
 
 
@@ -96,17 +95,17 @@ def join_pools(source: Source, labels: Sequence[str]) -> np.ndarray:
     if _are_libraries(source, labels):
         cure = "Give each its own row in the samples table."
         return _join_libraries(source, _names(source, labels, source.design.samples or {}, cure))
-    return join_populations(source, _names(source, labels, set(source.design.listed), _LIBRARIES))
+    return join_populations(source, _names(source, labels, set(source.design.all_populations), _LIBRARIES))
 
 
 def join_unnamed(source: Source, count: int, line: int | None = None) -> np.ndarray:
     """Join unnamed columns by order: to the populations, or to the libraries if only their number fits."""
     libraries = list(source.design.samples or {})
-    if count != len(libraries) or count == len(source.design.listed):
+    if count != len(libraries) or count == len(source.design.all_populations):
         return join_by_order(source, count, line)
     source.notes.append(
         f"The variants name no libraries, so their columns are taken in the order of the samples table: "
-        f"{some(libraries, 60)}."
+        f"{abridged(libraries, 60)}."
     )
     return _join_libraries(source, libraries)
 
@@ -117,7 +116,7 @@ def _numbers(name: str) -> tuple[str, ...]:
 
 def _refuse_swapped(source: Source, labels: Sequence[str]) -> None:
     """Refuse to join by order if a label is more like another pool's name than the one it would get."""
-    listed = source.design.listed
+    listed = source.design.all_populations
     stems = [label.rpartition("/")[2] for label in labels]
     stems = [re.sub(r"(\.[A-Za-z]\w*)+$", "", stem) for stem in stems]
     by_numbers = {_numbers(pool): pool for pool in listed}
@@ -146,8 +145,8 @@ def _refuse_swapped(source: Source, labels: Sequence[str]) -> None:
 
 def join_labels(source: Source, labels: Sequence[str]) -> np.ndarray:
     """Join as `join_pools` does, or by order, with a warning, if no label resembles a pool's name."""
-    listed = source.design.listed
-    spellings = set().union(*map(disguises, labels))
+    listed = source.design.all_populations
+    spellings = set().union(*map(original_spellings, labels))
     files = " ".join(label.rpartition("/")[2] for label in labels).casefold()
     if (
         len(labels) != len(listed)
@@ -160,7 +159,7 @@ def join_labels(source: Source, labels: Sequence[str]) -> np.ndarray:
     pairs = [f"{label} is {pool}" for label, pool in zip(labels, listed, strict=True)]
     source.warnings.append(
         "The variants' labels match no population, so they are taken in the order of the populations "
-        f"table: {some(pairs, 60)}. To join by name, use the same names in both."
+        f"table: {abridged(pairs, 60)}. To join by name, use the same names in both."
     )
     source.labels_in_order, source.by_order = list(labels), True
     return listed_order(source)

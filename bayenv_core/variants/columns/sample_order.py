@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from bayenv_core.errors import InputError
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.user_tables.numbering import angsd_numbers, are_angsd_names
-from bayenv_core.variants.columns.labels import NAME_COLUMN, disguises, some
+from bayenv_core.variants.columns.labels import NAME_COLUMN, original_spellings
 from bayenv_core.variants.source import Source
 
 
@@ -14,7 +15,7 @@ def are_placeholders(names: Sequence[str]) -> bool:
 
 
 def _pairs(names: Sequence[str], samples: Sequence[str]) -> str:
-    return some([f"{name} is {sample}" for name, sample in zip(names, samples, strict=True)])
+    return abridged([f"{name} is {sample}" for name, sample in zip(names, samples, strict=True)])
 
 
 def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: bool) -> list[str] | None:
@@ -40,13 +41,15 @@ def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: 
             f"The variants count their samples from 0, and the samples table has no {names[0]}, which is "
             "left out. If the table counts from 1, every sample has the row of another: renumber it from 0."
         )
-    analysed = source.design.listed if source.design.skip_absent_samples else source.design.populations
+    analysed = (
+        source.design.all_populations if source.design.skip_absent_samples else source.design.populations
+    )
     beyond = [name for number, name in listed.items() if number >= len(names) and samples[name] in analysed]
     if beyond and 0 in listed and (of_angsd or not source.design.skip_absent_samples):
         raise InputError(
-            f"It has {len(names):,} samples, and so lacks {some(beyond)} of the samples table. Its names are "
-            "only places in ANGSD's list of BAM files, so any sample that was taken out has moved all "
-            "later ones.",
+            f"It has {len(names):,} samples, and so lacks {abridged(beyond)} of the samples table. "
+            "Its names are only places in ANGSD's list of BAM files, so any sample that was taken out has "
+            "moved all later ones.",
             "List exactly the samples of that list, numbered from 0 in its order.",
             source.path,
         )
@@ -68,7 +71,7 @@ def table_names(source: Source, names: Sequence[str], line: int | None, of_angsd
     if are_angsd_names(names) and (numbered := _by_number(source, names, rows, of_angsd)):
         return numbered
     if (
-        not set().union(*map(disguises, names)).isdisjoint(map(str.casefold, samples))
+        not set().union(*map(original_spellings, names)).isdisjoint(map(str.casefold, samples))
         or samples.keys() & names
     ):
         return list(names)
@@ -76,9 +79,9 @@ def table_names(source: Source, names: Sequence[str], line: int | None, of_angsd
     if len(names) not in (len(distinct), len(rows)):
         raise InputError(
             f"It has {len(names):,} samples, and the samples table lists {len(rows):,}.",
-            f"Its names ({some(names, 3)}) are not the table's, so the table must list all of its samples in "
-            "its order, which is that of the list of BAM files, and every file must hold them all: call all "
-            f"individuals together. To leave some out: {NAME_COLUMN}",
+            f"Its names ({abridged(names, 3)}) are not the table's, so the table must list all of its "
+            "samples in its order, which is that of the list of BAM files, and every file must hold them "
+            f"all: call all individuals together. To leave some out: {NAME_COLUMN}",
             source.path,
             line,
         )

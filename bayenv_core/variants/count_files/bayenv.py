@@ -15,9 +15,10 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.limits import MAX_COLUMNS, MAX_DEPTH
 from bayenv_core.study.design import Design
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.records import counted_records, repeated
 from bayenv_core.variants.blocks.snps import SnpBlock
-from bayenv_core.variants.columns.labels import join_by_order, some
+from bayenv_core.variants.columns.labels import join_by_order
 from bayenv_core.variants.columns.pool_labels import pool_name
 from bayenv_core.variants.count_files.plausibility import pairs_the_other_way, reads_or_copies_warnings
 from bayenv_core.variants.count_files.snp_map import SnpMap
@@ -182,14 +183,14 @@ class BareCounts(Source):
 
     def _check_title(self) -> None:
         """Refuse a title that names most populations, unless it names all of them in the table's order."""
-        listed, title = self.design.listed, self.grid.title
+        listed, title = self.design.all_populations, self.grid.title
         named = list(
             dict.fromkeys(name for word in title[:5000] if (name := pool_name(word, listed)) in listed)
         )
         if len(named) > len(listed) / 2 and named != listed:
             raise InputError(
-                f"The lines above the counts name the populations {some(named, 12)}, but counts are "
-                f"taken in the order of the populations table: {some(listed, 12)}.",
+                f"The lines above the counts name the populations {abridged(named, 12)}, but counts are "
+                f"taken in the order of the populations table: {abridged(listed, 12)}.",
                 "Put the table's rows in the file's order.",
                 self.path,
             )

@@ -14,8 +14,7 @@ from bayenv_core.variants.columns.individuals import HAPLOID_NOTE, arrange, like
 from bayenv_core.variants.columns.labels import join_samples
 from bayenv_core.variants.columns.sample_order import table_names
 from bayenv_core.variants.likelihood_files.beagle_header import HEADER, read_header, sample_columns, with_tabs
-from bayenv_core.variants.remarks import Remark
-from bayenv_core.variants.source import RecordStream, Source
+from bayenv_core.variants.source import RecordStream, Remark, Source
 from bayenv_core.variants.text.lines import Lines, TextFile, decode, excerpt, in_digits
 
 _CONTIG_AND_POSITION = re.compile(r"(.+)[_:]([0-9]{1,10})")

@@ -9,7 +9,8 @@ from pathlib import Path
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_DEPTH
 from bayenv_core.study.design import Design
-from bayenv_core.variants.columns.labels import some, tidy
+from bayenv_core.user_tables.names import abridged
+from bayenv_core.variants.columns.labels import tidy
 from bayenv_core.variants.columns.pool_labels import join_labels, pool_name
 from bayenv_core.variants.pools.mpileup import stream_mpileup
 from bayenv_core.variants.pools.pileup import tally_pileup
@@ -60,7 +61,7 @@ def _read_header(path: str) -> _Header:
     return header
 
 
-def can_share(paths: Sequence[str]) -> bool:
+def can_split(paths: Sequence[str]) -> bool:
     """Return whether the genome can be split between jobs, which needs indexes and not too many contigs."""
     headers = map(_read_header, paths)
     return all(header.indexed and len(header.contigs) <= _MOST_CONTIGS_TO_SHARE for header in headers)
@@ -82,7 +83,7 @@ class Alignments(Source):
 
     def __init__(self, config: Config, design: Design, part: int = 0, parts: int = 1) -> None:
         paths: list[str] = config["variants"]
-        super().__init__(some(paths, 3), design)
+        super().__init__(abridged(paths, 3), design)
         self.reference, self.filters, self.part, self.parts = (
             config["reference"],
             config["filters"],
@@ -109,7 +110,7 @@ class Alignments(Source):
     def _label(self, path: str, header: _Header) -> str:
         """Return the file's path as its label, or its read groups' sample if only that is a known name."""
         by_group = header.samples[0] if len(header.samples) == 1 else ""
-        for known in (self.design.samples or {}, self.design.listed):
+        for known in (self.design.samples or {}, self.design.all_populations):
             by_file, by_reads = pool_name(tidy(path), known), pool_name(by_group, known)
             if by_file in known:
                 if by_reads in known and by_reads != by_file:
@@ -125,7 +126,9 @@ class Alignments(Source):
         rows = (line.split("\t") for line in Path(index).read_text(errors="replace").splitlines())
         lengths = {cells[0]: cells[1] for cells in rows if len(cells) > 1}
         if wrong := [contig for contig, length in self.contigs.items() if lengths.get(contig) != str(length)]:
-            problem = f"It lacks contigs of {self.paths[0]}, or has them at another length: {some(wrong)}."
+            problem = (
+                f"It lacks contigs of {self.paths[0]}, or has them at another length: {abridged(wrong)}."
+            )
             raise InputError(problem, "Give the FASTA file that the reads were aligned to.", self.reference)
 
     @contextmanager

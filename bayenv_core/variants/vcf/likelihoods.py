@@ -6,11 +6,11 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.codes import BASES
 from bayenv_core.variants.blocks.records import Records
 from bayenv_core.variants.columns.individuals import HAPLOID_NOTE, arrange, likelihood_records
-from bayenv_core.variants.columns.labels import some
-from bayenv_core.variants.remarks import Remark
+from bayenv_core.variants.source import Remark
 from bayenv_core.variants.vcf.file import BinaryBatch, TextBatch
 from bayenv_core.variants.vcf.reader import SampledVcf, called_alleles, candidates
 from bayenv_core.variants.vcf.sites import Sites
@@ -87,9 +87,8 @@ class LikelihoodVcf(SampledVcf):
         if fields and not fields & {"PL", "GL"}:
             cure = "Set `genotypes: calls`, or give the caller's own VCF."
             cure += " GP holds posterior probabilities, which are not read." if "GP" in fields else ""
-            problem = (
-                f"Its records have no likelihoods (PL or GL). Their fields are {some(sorted(fields), 20)}."
-            )
+            present = abridged(sorted(fields), 20)
+            problem = f"Its records have no likelihoods (PL or GL). Their fields are {present}."
             raise InputError(problem, cure, path)
         self.individual_indices, self.sizes = arrange(self.columns, self.names, design)
         self.given = np.zeros(3, np.int64)  # the `counters` of likelihood_fields.py

@@ -13,16 +13,16 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.calls import Calls
-from bayenv_core.variants.blocks.codes import BASES, READ_SUMS, Fate, Sign
+from bayenv_core.variants.blocks.codes import BASES, READ_SUMS, CellKind, Fate
 from bayenv_core.variants.blocks.records import Records
 from bayenv_core.variants.blocks.snps import SnpBlock
-from bayenv_core.variants.columns.labels import LEFT_OUT, join_samples, some
+from bayenv_core.variants.columns.labels import LEFT_OUT, join_samples
 from bayenv_core.variants.columns.pool_labels import join_pools, join_unnamed, pool_name
 from bayenv_core.variants.columns.sample_order import are_placeholders, table_names
-from bayenv_core.variants.remarks import Remark
-from bayenv_core.variants.source import RecordStream, Source
-from bayenv_core.variants.vcf import signs
+from bayenv_core.variants.source import RecordStream, Remark, Source
+from bayenv_core.variants.vcf import calling_faults
 from bayenv_core.variants.vcf.file import Batch, BinaryBatch, TextBatch, open_vcf
 from bayenv_core.variants.vcf.sites import Sites
 
@@ -69,7 +69,7 @@ class _Vcf(Source):
         super().__init__(path, design)
         self.file = open_vcf(path)
         self.estimated_records = self.file.estimated_records
-        self.signs = np.zeros((len(self.file.samples), len(Sign)), np.int64)
+        self.cell_counts = np.zeros((len(self.file.samples), len(CellKind)), np.int64)
         self.haplotypes = np.zeros(2, np.int64)  # haplotype records read, and the sites in them
         # Stacks' haplotypes join a locus's SNPs and omit the bases between, so they give no positions.
         self.splits = not any("snp_columns=" in line for line in islice(self.file.first_lines(), 1))
@@ -117,13 +117,13 @@ class SampledVcf(_Vcf):
         # Samples named as the populations are individuals, unless their reads say that they may be pools.
         named = samples is None and set(design.populations) <= set(self.file.samples)
         if named and not _dialect(tuple(self.file.fields or ())):
-            samples = {name: name for name in design.listed}
+            samples = {name: name for name in design.all_populations}
         if samples is None and any(design.are_pools):
             lacking = [
                 name for name, pool in zip(design.populations, design.are_pools, strict=True) if not pool
             ]
             cure = "If they are pools, fill it in. If they are individuals, list them in a `samples` table."
-            raise InputError(f"The populations table has no pool size for {some(lacking)}.", cure, path)
+            raise InputError(f"The populations table has no pool size for {abridged(lacking)}.", cure, path)
         if samples is None:
             raise InputError(
                 "Nothing says whether this VCF's samples are individuals or pools.",
@@ -131,8 +131,8 @@ class SampledVcf(_Vcf):
                 "For pools, add a `pool_chromosomes` column to the populations table.",
                 path,
             )
-        if signs.is_uncalled_gvcf(self.file.first_lines()):
-            raise InputError(_UNCALLED_GVCF, signs.GENOTYPE_FIRST, path)
+        if calling_faults.is_uncalled_gvcf(self.file.first_lines()):
+            raise InputError(_UNCALLED_GVCF, calling_faults.GENOTYPE_FIRST, path)
         self.names = self.file.samples
         if design.samples and not any(design.are_pools) and are_placeholders(self.names):
             self.names = table_names(self, self.names, None, of_angsd=design.likelihoods)
@@ -180,14 +180,16 @@ class IndividualsVcf(SampledVcf):
             raise InputError("Its records have no genotypes (GT).", cure, path)
         self.sizes = np.bincount(self.columns[self.columns >= 0], minlength=len(design.populations))
         self._individuals_columns = self.individuals.columns_in(self.names)
-        self.warnings += signs.low_depth_warnings(self.file.first_lines(), self.columns, has_likelihoods)
+        self.warnings += calling_faults.low_depth_warnings(
+            self.file.first_lines(), self.columns, has_likelihoods
+        )
         if self.sizes.max() == 1 and not self.pools:
             self.warnings.append(
                 "Every population is one sample, and its genotype is counted. If the samples are pools, "
                 "leave out `samples` and add a `pool_chromosomes` column to the populations table."
             )
         if design.ploidy == 1:
-            self.notes.append(signs.HAPLOID_NOTE)
+            self.notes.append(calling_faults.HAPLOID_NOTE)
 
     def _tally_binary(
         self, batch: BinaryBatch, sites: Sites, outputs: tuple[np.ndarray, ...]
@@ -220,12 +222,12 @@ class IndividualsVcf(SampledVcf):
         return fields.FINE, fields.FINE
 
     def records(self, batch: TextBatch | BinaryBatch, sites: Sites, tallies: np.ndarray) -> Records:
-        from bayenv_core.variants.blocks.packing import pack_carried
+        from bayenv_core.variants.blocks.kernels import pack_calls
         from bayenv_core.variants.vcf import fields, tally_genotypes
 
         missing, read_sums = np.zeros(tallies.shape[:2]), np.zeros((len(tallies), READ_SUMS), np.float32)
-        carried = np.zeros((len(tallies), len(self.columns)), np.uint8)
-        outputs = tallies, missing, self.signs, carried, read_sums
+        called_alleles = np.zeros((len(tallies), len(self.columns)), np.uint8)
+        outputs = tallies, missing, self.cell_counts, called_alleles, read_sums
         if isinstance(batch, TextBatch):
             lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
             site, verdict = tally_genotypes.tally_genotype_lines(
@@ -244,12 +246,12 @@ class IndividualsVcf(SampledVcf):
             missing += (self.sizes == 0) & ~tallies.any(axis=2)
         snps, alleles = _snps_from_tallies(batch, sites, tallies, bool(self.pools))
         calls = Calls.of(
-            pack_carried(carried, alleles, self._individuals_columns), read_sums, self.individuals
+            pack_calls(called_alleles, alleles, self._individuals_columns), read_sums, self.individuals
         )
         return Records(replace(snps, calls=calls), sites.fates, missing / np.maximum(self.sizes, 1))
 
     def remarks(self) -> list[Remark]:
-        return [*super().remarks(), *signs.call_remarks(self.signs, self.design.ploidy)]
+        return [*super().remarks(), *calling_faults.call_remarks(self.cell_counts, self.design.ploidy)]
 
 
 @lru_cache(maxsize=256)
@@ -277,22 +279,23 @@ class PooledVcf(_Vcf):
             if not (found := _dialect(tuple(self.file.fields))):
                 raise InputError(
                     "The populations table gives pool sizes, but the records have no reads per allele "
-                    f"({_READ_FIELDS}). Their fields are {some(sorted(self.file.fields), 20)}.",
+                    f"({_READ_FIELDS}). Their fields are {abridged(sorted(self.file.fields), 20)}.",
                     "Give the pools' BAMs or a pileup instead. If the samples are individuals, remove the "
                     "pool sizes and set `samples`.",
                     path,
                 )
             keys = [key for key in found[1][:3] if key]
             self.notes.append(f"Reads are counted from {' and '.join(keys[:2] if 'RO' in keys else keys)}.")
-        self.warnings += signs.split_haplotype_warnings(self.file.header_lines())
-        if signs.is_uncalled_gvcf(self.file.first_lines()):
+        self.warnings += calling_faults.split_haplotype_warnings(self.file.header_lines())
+        if calling_faults.is_uncalled_gvcf(self.file.first_lines()):
             self.warnings.append(
-                f"{_UNCALLED_GVCF} It lacks the reads of pools that match REF. {signs.GENOTYPE_FIRST}"
+                f"{_UNCALLED_GVCF} It lacks the reads of pools that match REF. "
+                + calling_faults.GENOTYPE_FIRST
             )
         names = self.file.samples
         # VarScan writes these names when it is given none.
         unnamed = names == [f"Sample{number}" for number in range(1, len(names) + 1)]
-        known = {name.casefold() for name in (*design.listed, *(design.samples or ()))}
+        known = {name.casefold() for name in (*design.all_populations, *(design.samples or ()))}
         if columns is not None:
             self.columns = columns
         elif unnamed and known.isdisjoint(map(str.casefold, names)):
@@ -320,7 +323,7 @@ class PooledVcf(_Vcf):
             if reads.shape[1] != len(slots):
                 reads = np.empty((len(self.columns), len(slots)), np.int64)
             verdict = tally_depths.tally_reads(
-                dialect, *values, calls, slots, self.columns, reads, tallies, self.signs, site
+                dialect, *values, calls, slots, self.columns, reads, tallies, self.cell_counts, site
             )
             if verdict == tally_depths.UNASSIGNED:
                 sites.fates[site] = Fate.MANY_ALLELES
@@ -335,7 +338,7 @@ class PooledVcf(_Vcf):
         if isinstance(batch, TextBatch):
             lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
             site, verdict = tally_depths.tally_read_lines(
-                *lines, self.columns, tallies, self.signs, sites.fates
+                *lines, self.columns, tallies, self.cell_counts, sites.fates
             )
         else:
             site, verdict = self._tally_binary(batch, sites, tallies)
@@ -347,4 +350,4 @@ class PooledVcf(_Vcf):
         return Records(_snps_from_tallies(batch, sites, tallies, True)[0], sites.fates)
 
     def remarks(self) -> list[Remark]:
-        return [*super().remarks(), *signs.read_remarks(self.signs)]
+        return [*super().remarks(), *calling_faults.read_remarks(self.cell_counts)]

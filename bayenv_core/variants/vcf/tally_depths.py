@@ -8,7 +8,7 @@ kernel returns FINE or the first faulty sample.
 import numpy as np
 
 from bayenv_core.jit import kernel
-from bayenv_core.variants.blocks.codes import Fate, Sign
+from bayenv_core.variants.blocks.codes import CellKind, Fate
 from bayenv_core.variants.text.cells import COLON, COMMA, DOT, MAX_COUNT, ends_cell, read_number
 from bayenv_core.variants.vcf.fields import (
     AD,
@@ -97,8 +97,10 @@ def _add_split(
 
 
 @kernel
-def _prefer_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray, signs: np.ndarray) -> None:
-    """Overwrite `reads` from RO and AO with FreeBayes' AD, counting disagreements in `signs`.
+def _prefer_listed(
+    field: np.ndarray, columns: np.ndarray, reads: np.ndarray, cell_counts: np.ndarray
+) -> None:
+    """Overwrite `reads` from RO and AO with FreeBayes' AD, counting disagreements in `cell_counts`.
 
     They agree unless bcftools has split haplotypes, in which case only AD was added up.
     """
@@ -108,7 +110,7 @@ def _prefer_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray, si
             for allele in range(reads.shape[1]):
                 differs |= reads[sample, allele] != max(0, field[sample, allele])
                 reads[sample, allele] = max(0, field[sample, allele])
-            signs[sample, Sign.TAGS_DISAGREE.value] += differs
+            cell_counts[sample, CellKind.TAGS_DISAGREE.value] += differs
 
 
 @kernel
@@ -123,7 +125,7 @@ def tally_reads(
     columns: np.ndarray,
     reads: np.ndarray,
     tallies: np.ndarray,
-    signs: np.ndarray,
+    cell_counts: np.ndarray,
     row: int,
 ) -> int:
     """Add one record's reads to `tallies[row]`. `reads`, (samples, alleles), is scratch space.
@@ -140,7 +142,7 @@ def tally_reads(
     if verdict != FINE:
         return verdict
     if dialect == FREEBAYES:
-        _prefer_listed(third, columns, reads, signs)
+        _prefer_listed(third, columns, reads, cell_counts)
     for sample in range(len(columns)):
         population = columns[sample]
         if population < 0:
@@ -153,13 +155,13 @@ def tally_reads(
                 summed = tallies[row, population, slot] + reads[sample, allele]
                 tallies[row, population, slot] = min(summed, MAX_COUNT)
         if not total:
-            signs[sample, Sign.EMPTY.value] += 1
+            cell_counts[sample, CellKind.EMPTY.value] += 1
             continue
-        signs[sample, Sign.FILLED.value] += 1
-        signs[sample, Sign.REF_ONLY.value] += total == reads[sample, 0]
+        cell_counts[sample, CellKind.FILLED.value] += 1
+        cell_counts[sample, CellKind.REF_ONLY.value] += total == reads[sample, 0]
         # VarScan's DP includes the reads of ALTs that it does not list.
         if dialect != VARSCAN and depths[sample, 0] > total + max(_FEW_READS, total // 2):
-            signs[sample, Sign.FAR_BELOW_DEPTH.value] += 1
+            cell_counts[sample, CellKind.FAR_BELOW_DEPTH.value] += 1
     return FINE
 
 
@@ -236,7 +238,7 @@ def tally_read_lines(
     slot_spans: np.ndarray,
     columns: np.ndarray,
     tallies: np.ndarray,
-    signs: np.ndarray,
+    cell_counts: np.ndarray,
     fates: np.ndarray,
 ) -> tuple[int, int]:
     """Apply `tally_reads` to each text line whose fate is KEPT. `starts` has their FORMAT offsets.
@@ -273,7 +275,18 @@ def tally_read_lines(
         if verdict == FINE:
             first, second, third, depths = fields[0], fields[1], fields[2], fields[3]
             verdict = tally_reads(
-                dialect, first, second, third, depths, calls, alleles, columns, reads, tallies, signs, row
+                dialect,
+                first,
+                second,
+                third,
+                depths,
+                calls,
+                alleles,
+                columns,
+                reads,
+                tallies,
+                cell_counts,
+                row,
             )
         if verdict == UNASSIGNED:
             fates[row] = Fate.MANY_ALLELES

@@ -8,7 +8,7 @@ alleles), as cyvcf2 gives them for BCF. Text is parsed into the same arrays, wit
 import numpy as np
 
 from bayenv_core.jit import kernel
-from bayenv_core.variants.blocks.codes import DEPTH, SLOTS, Fate, Sign
+from bayenv_core.variants.blocks.codes import DEPTH, SLOTS, CellKind, Fate
 from bayenv_core.variants.text.cells import COLON, COMMA, DOT, MAX_COUNT, ZERO, ends_cell, read_number
 from bayenv_core.variants.vcf.fields import (
     AD,
@@ -39,16 +39,17 @@ def tally_genotypes(
     ploidy: int,
     tallies: np.ndarray,
     missing: np.ndarray,
-    signs: np.ndarray,
-    carried: np.ndarray,
+    cell_counts: np.ndarray,
+    called_alleles: np.ndarray,
     read_sums: np.ndarray,
     row: int,
 ) -> int:
     """Add one record's calls to the outputs. Return FINE, or the first sample with an unlisted allele.
 
     `ploidy` is the study's, or 0. `tallies`, (rows, populations, SLOTS), gets the allele copies, and
-    `missing`, (rows, populations), the sum of the samples' uncalled shares. `carried`, (rows, samples), gets
-    a bit for each slot in a complete call. `signs` is (samples, Sign), and `read_sums` is (rows, READ_SUMS).
+    `missing`, (rows, populations), the sum of the samples' uncalled shares. `called_alleles`,
+    (rows, samples), gets a bit for each slot in a complete call. `cell_counts` is (samples, CellKind), and
+    `read_sums` is (rows, READ_SUMS).
     """
     several = heterozygous = other_ploidy = depth = with_depth = first_reads = second_reads = 0
     for sample in range(len(columns)):
@@ -70,7 +71,7 @@ def tally_genotypes(
             copies += 1
         if not called:
             missing[row, population] += 1
-            signs[sample, Sign.EMPTY.value] += 1
+            cell_counts[sample, CellKind.EMPTY.value] += 1
             continue
         is_het = seen & (seen - 1) != 0
         if ploidy == 1:  # a heterozygote does not say which allele the one chromosome has
@@ -79,26 +80,26 @@ def tally_genotypes(
             missing[row, population] += is_het
         elif called < copies:
             missing[row, population] += 1 - called / copies
-        signs[sample, Sign.FILLED.value] += 1
-        signs[sample, Sign.REF_ONLY.value] += alts == 0
+        cell_counts[sample, CellKind.FILLED.value] += 1
+        cell_counts[sample, CellKind.REF_ONLY.value] += alts == 0
         several += called > 1
         heterozygous += is_het
         other_ploidy += copies != ploidy
-        carried[np.uint64(row), sample] = seen * (called == copies)
+        called_alleles[np.uint64(row), sample] = seen * (called == copies)
         depth, with_depth = depth + max(depths[sample, 0], 0), with_depth + (depths[sample, 0] > 0)
         het_with_ad = is_het & (alts == 1) & (reads[sample, 1] >= 0)
         first_reads += het_with_ad * max(reads[sample, 0], 0)
         second_reads += het_with_ad * reads[sample, 1]
         if depths[sample, 0] == 0:
-            signs[sample, Sign.UNREAD.value] += 1
+            cell_counts[sample, CellKind.UNREAD.value] += 1
         elif depths[sample, 0] < 0:
-            signs[sample, Sign.REF_WITHOUT_DEPTH.value + (alts > 0)] += 1
+            cell_counts[sample, CellKind.REF_WITHOUT_DEPTH.value + (alts > 0)] += 1
     read_sums[row, DEPTH] = depth / max(with_depth, 1)
     read_sums[row, DEPTH + 1], read_sums[row, DEPTH + 2] = first_reads, second_reads
     # Only the totals of these over all samples are used, so they are all added to the first sample.
-    signs[0, Sign.SEVERAL_COPIES.value] += several
-    signs[0, Sign.HETEROZYGOUS.value] += heterozygous
-    signs[0, Sign.OTHER_PLOIDY.value] += other_ploidy
+    cell_counts[0, CellKind.SEVERAL_COPIES.value] += several
+    cell_counts[0, CellKind.HETEROZYGOUS.value] += heterozygous
+    cell_counts[0, CellKind.OTHER_PLOIDY.value] += other_ploidy
     return FINE
 
 
@@ -201,8 +202,8 @@ def tally_genotype_lines(
     ploidy: int,
     tallies: np.ndarray,
     missing: np.ndarray,
-    signs: np.ndarray,
-    carried: np.ndarray,
+    cell_counts: np.ndarray,
+    called_alleles: np.ndarray,
     read_sums: np.ndarray,
     fates: np.ndarray,
 ) -> tuple[int, int]:
@@ -234,8 +235,8 @@ def tally_genotype_lines(
                 ploidy,
                 tallies,
                 missing,
-                signs,
-                carried,
+                cell_counts,
+                called_alleles,
                 read_sums,
                 row,
             )

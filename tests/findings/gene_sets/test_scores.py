@@ -54,7 +54,7 @@ def p_values(sets, scores, snps):
 
 @pytest.mark.parametrize("among", [GENES, 200], ids=["any genes", "the longest"])
 def test_random_sets_are_significant_at_the_stated_rate(genome, among):
-    rng, pool = np.random.default_rng(1), np.argsort(-genome[1])[:among]
+    rng, pool = np.random.default_rng(1), np.argsort(-genome[1], kind="stable")[:among]
     p = p_values([rng.choice(pool, size, replace=False) for size in rng.integers(5, 120, 6000)], *genome)
     assert 0.005 < (p < 0.01).mean() < 0.02 and 0.035 < (p < 0.05).mean() < 0.065
 

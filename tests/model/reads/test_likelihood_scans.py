@@ -58,7 +58,7 @@ def test_tilted_moments_against_integration(individuals, bumpy, seed):
         theta = (edges[1:] + edges[:-1]) / 2
         p = np.r_[observed.frequency()[row], m, theta].clip(0, 1)
         with np.errstate(divide="ignore"):
-            logs = np.log(observed.likelihoods[row].chances() @ [(1 - p) ** 2, 2 * p * (1 - p), p**2]).sum(0)
+            logs = np.log(observed.likelihoods[row].unpacked() @ [(1 - p) ** 2, 2 * p * (1 - p), p**2]).sum(0)
         weights = np.diff(edges) * np.exp(stats.norm.logpdf(theta, m, s) + logs[2:] - logs[0])
         centre = np.average(theta, weights=weights)
         second, third, fourth = (np.average((theta - centre) ** k, weights=weights) for k in (2, 3, 4))
@@ -78,7 +78,7 @@ def test_reads_that_leave_two_genotypes_open_still_count():
 def test_no_edge_is_likelier_than_the_estimated_frequency():
     observed = of_chances(np.random.default_rng(1).random((500, 7, 3)) * [1, 0.02, 1], [7])
     p = np.column_stack([observed.frequency(), np.zeros(500), np.ones(500)])
-    logs = np.log(observed.likelihoods.chances() @ np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2], 1)).sum(1)
+    logs = np.log(observed.likelihoods.unpacked() @ np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2], 1)).sum(1)
     assert (logs[:, 0] > logs[:, 1:].max(axis=1) - 0.01).all()
 
 
@@ -106,7 +106,7 @@ def test_the_fast_path_matches_long_chains():
     sizes, depths = [3, 9, 1, 14, 6, 8], [4, 0.5, 1, 0.5, 2, 1]
     observed, model, y = sequenced(clades(6), 20, sizes, depths, shape=0.4, effect=0.15)
     minor = observed.minor()[0].frequency()
-    observed = observed[np.r_[np.flatnonzero(minor > 0.15)[:4], np.argsort(minor)[:2]]]
+    observed = observed[np.r_[np.flatnonzero(minor > 0.15)[:4], np.argsort(minor, kind="stable")[:2]]]
     fast, plain = scanned(observed, model, y), scanned(observed, model, y, effort=2, sampler="plain")
     assert (fast["bf_diagnostic"] == Diagnostic.OK).all()
     assert_close(fast[:4], plain[:4])
@@ -117,7 +117,7 @@ def test_the_fast_path_matches_long_chains():
 
 def test_likelihoods_that_are_not_log_concave_are_right_or_named():
     rng, (observed, model, y) = np.random.default_rng(2), sequenced(clades(5), 6, individuals=6)
-    chances = observed.likelihoods.chances()
+    chances = observed.likelihoods.unpacked()
     chances[rng.random(chances.shape[:2]) < 0.5, 1] *= 0.01
     observed = of_chances(chances, [6] * 5)
     fast, plain = scanned(observed, model, y), scanned(observed, model, y, effort=2, sampler="plain")
@@ -147,7 +147,7 @@ def test_a_snps_values_do_not_depend_on_its_neighbours_or_on_which_allele_is_alt
 
 def test_leaving_a_population_out_takes_its_likelihoods_too():
     observed, model, y = sequenced(clades(5), 5)
-    chances = observed.likelihoods.chances()
+    chances = observed.likelihoods.unpacked()
     chances[:, 10:20] = 1
     found, expected = observed.without(np.ones(5, int)), of_chances(chances, [10] * 5)
     assert (found.likelihoods.codes == expected.likelihoods.codes).all() and not found.total[:, 1].any()
@@ -162,10 +162,10 @@ def test_leaving_a_population_out_takes_its_likelihoods_too():
 def test_the_api_takes_likelihoods_in_any_order_and_gaps_in_the_pool_sizes():
     observed, model, y = sequenced(clades(4), 10, individuals=3)
     order = np.arange(12).reshape(4, 3).T.ravel()
-    found = api.scan(observed.likelihoods.chances()[:, order], list("abcd") * 3, model.omega, y[0])
+    found = api.scan(observed.likelihoods.unpacked()[:, order], list("abcd") * 3, model.omega, y[0])
     np.testing.assert_allclose(found["log10_bf"], scanned(observed, model, y)["log10_bf"][:, 0], atol=1e-5)
     with pytest.raises(api.InputError, match="Row 0 has negative"):
-        api.scan(np.log(observed.likelihoods.chances() + 0.1) - 1, list("abcd") * 3, model.omega)
+        api.scan(np.log(observed.likelihoods.unpacked() + 0.1) - 1, list("abcd") * 3, model.omega)
     alt, total, model, y = simulated(clades(4), 10)
     found = api.scan(alt, total, model.omega, y[0], pool_chromosomes=[8, None, np.nan, 20])
     expected = scan(alt, total, replace(model, pool_chromosomes=np.array([8, 0, 0, 20])), y, 1)

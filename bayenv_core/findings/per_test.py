@@ -53,7 +53,7 @@ class Context:
     folders: dict[str, Path]  # candidates, regions, tracks and summaries
 
 
-class Examined(NamedTuple):
+class FindingsOfTest(NamedTuple):
     summary: dict[str, Any]
     small_p: SmallP | None  # None if the test may add no loci
 
@@ -83,7 +83,7 @@ class _TablePass:
         self.listed: Columns = {}
         self.not_robust: Columns = {}  # the strongest SNPs that are not candidates
         self.diagnostics: Counter[str] = Counter()
-        self.counts = Counter(candidates=0, carried=0, significant_candidates=0)
+        self.counts = Counter(candidates=0, significant_candidates=0)
 
     def _candidates(
         self, block: SnpBlock, columns: Columns, plot_x: np.ndarray, chosen: np.ndarray
@@ -93,7 +93,6 @@ class _TablePass:
         rows = snp_columns(snps) | select(columns, chosen)
         if self.test_type.per_covariate and self.test_type.is_bayes_factor:
             rows |= leave_one_out_columns(snps, rows, table, context.model, context.settings.sampling)
-            self.counts["carried"] += int((rows["one_population"] == "yes").sum())
         sampling = context.settings.sampling
         rows |= self.test_type.annotate(
             table.test, context.model, sampling.seed, partial(rescan, snps.observed, context.model, sampling)
@@ -157,13 +156,13 @@ class _TablePass:
             "not_robust": records_of(self._notable()),
         }
         if not table.calibrated:
-            return summary | {"fit": None, "barred": True}
+            return summary | {"fit": None, "adds_no_loci": True}
         calibration, fitted_to_bulk, fit, model_fit = table.calibrated
         return summary | {
             "significant": table.significant(settings.fdr),
             "fit": fit._asdict(),
             "model_fit": model_fit._asdict(),
-            "barred": fit.verdict == "liberal" and not settings.mostly_candidates,
+            "adds_no_loci": fit.verdict == "liberal" and not settings.mostly_candidates,
             "scored": len(calibration.scale.edges) > 0,
             "fitted_to_bulk": fitted_to_bulk,
         }
@@ -216,26 +215,25 @@ def _write_regions(
     }
 
 
-def examine(context: Context, table: RankedTable) -> Examined:
+def write_test_findings(context: Context, table: RankedTable) -> FindingsOfTest:
     """Write one test's candidates, regions, tracks and summary. Return the summary and small p-values."""
     test, stem, tracks = table.test, table.test.stem, context.folders["tracks"]
-    title, examined = test.test_type.track_title.format(test.covariate), _TablePass(context, table)
+    title, table_pass = test.test_type.track_title.format(test.covariate), _TablePass(context, table)
     with (
         strongest_first(context.folders["candidates"] / f"{stem}.tsv", table.statistic) as list_candidates,
         snp_track(tracks / f"{stem}.snps.bedgraph.gz", title, table.statistic) as draw_snps,
         feature_track(tracks / f"{stem}.candidates.bed", f"{title} candidates") as mark_candidates,
     ):
         for span in table.store.spans():
-            snps, rows = examined.add(*span)
+            snps, rows = table_pass.add(*span)
             draw_snps(snps)
             list_candidates(rows)
             mark_candidates(rows["chrom"], rows["pos"], rows["pos"], rows["id"], np.ones(len(rows["pos"])))
-    regions, points = _write_regions(context, examined.sums, stem, title, table.store.has_positions)
-    summary: dict[str, Any] = examined.summary() | {"regions": regions}
+    regions, points = _write_regions(context, table_pass.sums, stem, title, table.store.has_positions)
+    summary: dict[str, Any] = table_pass.summary() | {"regions": regions}
     write_json(context.folders["summaries"] / f"{stem}.json", summary)
-    points |= {name: scatter.points() for name, scatter in examined.scatters.items()} | distribution_points(
-        table
-    )
+    points |= {name: scatter.points() for name, scatter in table_pass.scatters.items()}
+    points |= distribution_points(table)
     np.savez(context.folders["summaries"] / f"{stem}.npz", allow_pickle=False, **points)
-    small_p = SmallP(*map(np.concatenate, zip(*examined.small_p, strict=True)))
-    return Examined(summary, None if summary["barred"] else small_p)
+    small_p = SmallP(*map(np.concatenate, zip(*table_pass.small_p, strict=True)))
+    return FindingsOfTest(summary, None if summary["adds_no_loci"] else small_p)

@@ -81,7 +81,7 @@ class Regions:
     def __bool__(self) -> bool:
         return bool(self.contigs_by_entry)
 
-    def holds(self, chrom: np.ndarray, pos: np.ndarray) -> np.ndarray:
+    def contains(self, chrom: np.ndarray, pos: np.ndarray) -> np.ndarray:
         """Mark the SNPs that lie in any of the regions."""
         unnamed = len(self.codes)
         keys = np.array([self.codes.get(contig, unnamed) for contig in chrom], np.int64) * _CONTIG_STEP + pos

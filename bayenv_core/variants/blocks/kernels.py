@@ -1,4 +1,4 @@
-"""Packing genotypes four to a byte, and counting those of a PLINK .bed file."""
+"""Compiled loops over a block of SNPs: packing genotypes four to a byte, and summing counts."""
 
 import numpy as np
 
@@ -10,20 +10,22 @@ _OF_PLINK = np.array([2, NO_CALL, 1, 0], np.uint8)
 
 
 @kernel
-def pack_carried(carried: np.ndarray, alleles: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def pack_calls(called_alleles: np.ndarray, alleles: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Pack a VCF's calls as two-bit genotypes, into (snps, bytes).
 
-    `carried`, (snps, samples), has a bit set for each allele slot in a call. `alleles`, (snps, 2), holds the
-    slots of REF and ALT. `columns` gives each individual's sample in the file, or −1.
+    `called_alleles`, (snps, samples), has a bit set for each allele slot in a call. `alleles`, (snps, 2),
+    holds the slots of REF and ALT. `columns` gives each individual's sample in the file, or −1.
     """
-    packed = np.zeros((len(carried), (len(columns) + 3) // 4), np.uint8)
+    packed = np.zeros((len(called_alleles), (len(columns) + 3) // 4), np.uint8)
     genotypes = np.empty(2**SLOTS, np.uint8)
-    for row in range(len(carried)):
+    for row in range(len(called_alleles)):
         ref, alt = 1 << alleles[row, 0], 1 << alleles[row, 1]
         genotypes[:] = NO_CALL
         genotypes[ref], genotypes[ref | alt], genotypes[alt] = 0, 1, 2
         for index in range(len(columns)):
-            genotype = genotypes[carried[row, np.uint64(columns[index])]] if columns[index] >= 0 else NO_CALL
+            genotype = (
+                genotypes[called_alleles[row, np.uint64(columns[index])]] if columns[index] >= 0 else NO_CALL
+            )
             packed[row, index >> 2] |= genotype << 2 * (index & 3)
     return packed
 
@@ -49,3 +51,15 @@ def tally_bed(packed: np.ndarray, columns: np.ndarray, populations: int) -> np.n
             if columns[sample] >= 0:
                 codes[row, columns[sample], (packed[row, sample >> 2] >> (2 * (sample & 3))) & 3] += 1
     return codes
+
+
+@kernel
+def depths_and_gaps(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each population's total count and number of empty SNPs, from (snps, populations, 2) counts."""
+    depths, gaps = np.zeros(counts.shape[1]), np.zeros(counts.shape[1], np.int64)
+    for row in range(len(counts)):
+        for population in range(counts.shape[1]):
+            total = counts[row, population, 0] + counts[row, population, 1]
+            depths[population] += total
+            gaps[population] += total == 0
+    return depths, gaps

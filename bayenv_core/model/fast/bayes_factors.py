@@ -128,7 +128,7 @@ def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, toleranc
     return np.asarray(unsound.any(axis=2))
 
 
-def _weigh_one(null: NullFit, alternative: Alternative, estimate: Estimate, sampling: Sampling) -> Values:
+def _bayes_factor(null: NullFit, alternative: Alternative, estimate: Estimate, sampling: Sampling) -> Values:
     """Finish one alternative's statistics, with the plain sampler where the fits cannot be trusted."""
     failed = np.zeros(estimate.log_bf.shape[:2], bool)
     if math.isfinite(sampling.tolerance):
@@ -154,6 +154,6 @@ def _weigh_one(null: NullFit, alternative: Alternative, estimate: Estimate, samp
     return values
 
 
-def weigh(null: NullFit, alternatives: Sequence[Alternative], sampling: Sampling) -> list[Values]:
+def bayes_factors(null: NullFit, alternatives: Sequence[Alternative], sampling: Sampling) -> list[Values]:
     pairs = zip(alternatives, _in_closed_form(null, alternatives), strict=True)
-    return [_weigh_one(null, alternative, estimate, sampling) for alternative, estimate in pairs]
+    return [_bayes_factor(null, alternative, estimate, sampling) for alternative, estimate in pairs]

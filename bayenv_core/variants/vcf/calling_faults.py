@@ -1,7 +1,7 @@
 """Warnings about VCFs that were called, merged or split in ways that bias their allele counts.
 
-`signs` is (samples, Sign): how many cells of each sample have each property, in the records read so far. The
-thresholds are rules of thumb, except where a comment gives a source.
+`cell_counts` is (samples, CellKind): how many cells of each sample are of each kind, in the records read so
+far. The thresholds are rules of thumb, except where a comment gives a source.
 """
 
 import re
@@ -10,8 +10,8 @@ from itertools import islice
 
 import numpy as np
 
-from bayenv_core.variants.blocks.codes import Sign
-from bayenv_core.variants.remarks import Remark
+from bayenv_core.variants.blocks.codes import CellKind
+from bayenv_core.variants.source import Remark
 
 GENOTYPE_FIRST = "Genotype it first, with `gatk GenotypeGVCFs` or GLnexus, and give the VCF that comes out."
 HAPLOID_NOTE = "With `ploidy: 1`, each individual counts as one copy, and a heterozygous call is missing."
@@ -22,7 +22,8 @@ _LEAST_CELLS = 30  # cells needed before the absence of a pattern means anything
 _LEAST_CALLS_OF_A_SAMPLE = 100  # calls needed to judge one sample, the median depth or heterozygosity
 _LEAST_RECORDS = 10  # the fewest records to judge by
 _GVCF_RECORDS = 1000  # records examined to recognise a gVCF
-# The median depth below which calls are too often wrong (docs/likelihoods.md), and the cells sampled for it.
+# The median depth below which calls are too often wrong (docs/reference/likelihoods.md),
+# and the cells sampled for it.
 _FEW_READS, _DEPTH_CELLS = 5, 20_000
 _DEPTH = re.compile("[0-9]{1,9}")
 _SPLITTERS = re.compile(
@@ -78,51 +79,55 @@ def split_haplotype_warnings(header: Iterable[str]) -> list[str]:
     ]
 
 
-def _lacks_ref_cells(signs: np.ndarray, least: int) -> np.ndarray:
+def _lacks_ref_cells(cell_counts: np.ndarray, least: int) -> np.ndarray:
     """Return whether cells are often empty and almost never REF alone, given `least` filled cells."""
-    filled, empty, ref_only = (signs[..., sign] for sign in (Sign.FILLED, Sign.EMPTY, Sign.REF_ONLY))
+    filled, empty, ref_only = (
+        cell_counts[..., kind] for kind in (CellKind.FILLED, CellKind.EMPTY, CellKind.REF_ONLY)
+    )
     return np.asarray((filled >= least) & (ref_only <= _RARE * filled) & (empty >= 0.05 * (filled + empty)))
 
 
-def _variant_only(signs: np.ndarray) -> bool:
+def _variant_only(cell_counts: np.ndarray) -> bool:
     """Return whether samples seem to have been called separately, at variant sites only, and merged."""
     # Gaps that are nearly all in one sample only show that this sample failed.
-    emptiest = signs[:, Sign.EMPTY].argmax()
-    total = signs.sum(axis=0)
-    others = total[Sign.EMPTY] - signs[emptiest, Sign.EMPTY]
-    return bool(_lacks_ref_cells(total, _LEAST_CELLS) and others > _RARE * total[Sign.FILLED])
+    emptiest = cell_counts[:, CellKind.EMPTY].argmax()
+    total = cell_counts.sum(axis=0)
+    others = total[CellKind.EMPTY] - cell_counts[emptiest, CellKind.EMPTY]
+    return bool(_lacks_ref_cells(total, _LEAST_CELLS) and others > _RARE * total[CellKind.FILLED])
 
 
-def _of(text: str, signs: np.ndarray, *shown: Sign) -> Remark:
-    """Build a warning whose numbers are the totals of the `shown` signs."""
-    return Remark(text, [int(signs[:, sign].sum()) for sign in shown])
+def _of(text: str, cell_counts: np.ndarray, *shown: CellKind) -> Remark:
+    """Build a warning whose numbers are the totals of the `shown` kinds of cell."""
+    return Remark(text, [int(cell_counts[:, kind].sum()) for kind in shown])
 
 
-def _merge_remarks(signs: np.ndarray) -> Iterator[Remark]:
+def _merge_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
     cure = "Call the samples jointly: all BAMs in one run, or gVCFs through `gatk GenotypeGVCFs`."
     cause = (
         "called one by one for variant sites only, and then merged. That leaves every homozygous REF call "
         f"missing, so ALT frequencies are too high. {cure}"
     )
-    total, shown = signs.sum(axis=0), (Sign.REF_ONLY, Sign.FILLED, Sign.EMPTY)
-    if _variant_only(signs):
+    total, shown = cell_counts.sum(axis=0), (CellKind.REF_ONLY, CellKind.FILLED, CellKind.EMPTY)
+    if _variant_only(cell_counts):
         yield _of(
-            f"{{}} of {{}} calls are 0/0, while {{}} are missing. The samples seem {cause}", signs, *shown
+            f"{{}} of {{}} calls are 0/0, while {{}} are missing. The samples seem {cause}",
+            cell_counts,
+            *shown,
         )
-    elif (suspects := _lacks_ref_cells(signs, _LEAST_CALLS_OF_A_SAMPLE)).sum() > 1:
+    elif (suspects := _lacks_ref_cells(cell_counts, _LEAST_CALLS_OF_A_SAMPLE)).sum() > 1:
         text = "In some samples, {} of {} calls are 0/0, while {} are missing. Unless they are an outgroup, "
-        yield _of(f"{text}they seem {cause}", signs[suspects], *shown)
-    alt_calls = total[Sign.FILLED] - total[Sign.REF_ONLY]
+        yield _of(f"{text}they seem {cause}", cell_counts[suspects], *shown)
+    alt_calls = total[CellKind.FILLED] - total[CellKind.REF_ONLY]
     if (
-        min(total[Sign.REF_ONLY], alt_calls) >= _LEAST_CELLS
-        and total[Sign.REF_WITHOUT_DEPTH] >= 0.9 * total[Sign.REF_ONLY]
-        and total[Sign.ALT_WITHOUT_DEPTH] <= 0.1 * alt_calls
+        min(total[CellKind.REF_ONLY], alt_calls) >= _LEAST_CELLS
+        and total[CellKind.REF_WITHOUT_DEPTH] >= 0.9 * total[CellKind.REF_ONLY]
+        and total[CellKind.ALT_WITHOUT_DEPTH] <= 0.1 * alt_calls
     ):
         text = (
             "{} of {} calls of 0/0 have no depth, unlike the other calls. They seem filled in by a merge "
             "(`bcftools merge --missing-to-ref`), so that sites with no reads count as REF. "
         )
-        yield _of(text + cure, signs, Sign.REF_WITHOUT_DEPTH, Sign.REF_ONLY)
+        yield _of(text + cure, cell_counts, CellKind.REF_WITHOUT_DEPTH, CellKind.REF_ONLY)
 
 
 def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploidy: int) -> Iterator[Remark]:
@@ -150,44 +155,49 @@ def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploi
         yield Remark(text, [other_ploidy])
 
 
-def call_remarks(signs: np.ndarray, ploidy: int | None) -> Iterator[Remark]:
+def call_remarks(cell_counts: np.ndarray, ploidy: int | None) -> Iterator[Remark]:
     """Yield the remarks about a VCF of individuals."""
-    total = signs.sum(axis=0).tolist()
-    if not total[Sign.FILLED] and (records := int(signs[:, Sign.EMPTY].max())) >= _LEAST_RECORDS:
+    total = cell_counts.sum(axis=0).tolist()
+    if (
+        not total[CellKind.FILLED]
+        and (records := int(cell_counts[:, CellKind.EMPTY].max())) >= _LEAST_RECORDS
+    ):
         yield Remark(
             f"None of {{}} records with an ALT has a call. Is it a gVCF? {GENOTYPE_FIRST}", [records]
         )
-    if total[Sign.UNREAD]:
+    if total[CellKind.UNREAD]:
         text = (
             "{} of {} genotypes are called with no reads (DP is 0, or AD is all 0 with no DP), and count as "
             "called. Some versions of GATK write a missing genotype as 0/0, and of ANGSD as 1/1. Unless they "
             "were imputed, make them missing first: `bcftools +setGT FILE -- -t q -n . -i 'FMT/DP=0'`, or "
             "with no DP `-i 'SMPL_SUM(FMT/AD)=0'`."
         )
-        yield _of(text, signs, Sign.UNREAD, Sign.FILLED)
-    yield from _merge_remarks(signs)
-    counted = (total[sign] for sign in (Sign.SEVERAL_COPIES, Sign.HETEROZYGOUS, Sign.OTHER_PLOIDY))
+        yield _of(text, cell_counts, CellKind.UNREAD, CellKind.FILLED)
+    yield from _merge_remarks(cell_counts)
+    counted = (
+        total[kind] for kind in (CellKind.SEVERAL_COPIES, CellKind.HETEROZYGOUS, CellKind.OTHER_PLOIDY)
+    )
     yield from ploidy_remarks(ploidy, *counted)
 
 
-def read_remarks(signs: np.ndarray) -> Iterator[Remark]:
+def read_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
     """Yield the remarks about a VCF of pools."""
-    total = signs.sum(axis=0)
+    total = cell_counts.sum(axis=0)
     split = "Its haplotypes seem to have been split (`bcftools norm --atomize`), which loses reads"
-    if total[Sign.TAGS_DISAGREE]:
+    if total[CellKind.TAGS_DISAGREE]:
         text = f"In {{}} of the VCF's {{}} cells, AD disagrees with RO and AO; AD is used. {split}. {OWN_VCF}"
-        yield _of(text, signs, Sign.TAGS_DISAGREE, Sign.FILLED)
-    elif total[Sign.FAR_BELOW_DEPTH] > _RARE * total[Sign.FILLED]:
+        yield _of(text, cell_counts, CellKind.TAGS_DISAGREE, CellKind.FILLED)
+    elif total[CellKind.FAR_BELOW_DEPTH] > _RARE * total[CellKind.FILLED]:
         text = (
             "In {} of the VCF's {} cells, the alleles' reads add up to far less than DP. If records were "
             "split (`bcftools norm --atomize` or `-m-`), reads were lost, which can make false clines. "
             f"{OWN_VCF}"
         )
-        yield _of(text, signs, Sign.FAR_BELOW_DEPTH, Sign.FILLED)
-    if _variant_only(signs):
+        yield _of(text, cell_counts, CellKind.FAR_BELOW_DEPTH, CellKind.FILLED)
+    if _variant_only(cell_counts):
         text = (
             "{} of {} cells with reads have only REF, while {} have no reads. The pools seem called one by "
             "one for variant sites only, and then merged. That leaves a pool missing wherever it lacks ALT, "
             "so ALT frequencies are too high. Call the pools jointly, or give their BAMs or one pileup."
         )
-        yield _of(text, signs, Sign.REF_ONLY, Sign.FILLED, Sign.EMPTY)
+        yield _of(text, cell_counts, CellKind.REF_ONLY, CellKind.FILLED, CellKind.EMPTY)
