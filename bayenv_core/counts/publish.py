@@ -6,7 +6,7 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, read_json, write_text
-from bayenv_core.jit import kernel
+from bayenv_core.jit import kernel, step
 from bayenv_core.model.reads.likelihoods import HAPLOID, RULED_OUT, Likelihoods
 from bayenv_core.printing.sheets import all_as_text
 from bayenv_core.printing.tabix import indexed_table
@@ -15,10 +15,10 @@ from bayenv_core.variants.blocks.snps import SnpBlock
 from bayenv_core.variants.count_files.count_table import KEYS
 
 _TAB, _NEWLINE, _COMMA, _ZERO, _DOT, _SLASH, _SEMICOLON = b"\t\n,0./;"
-_INFINITE = np.frombuffer(b"inf", np.uint8)
+_I, _N, _F = b"inf"
 
 
-@kernel
+@step
 def _put_number(text: np.ndarray, at: int, number: int) -> int:
     """Write `number` in ASCII at `text[at]`. Like every `_put_` function, return the next free offset."""
     stop, rest = at + 1, number // 10
@@ -52,11 +52,11 @@ def _put_lines(
     return at
 
 
-@kernel
+@step
 def _put_phred(text: np.ndarray, at: int, code: int) -> int:
     """Write a likelihood on the Phred scale, from its `code` in hundredths of a Phred unit."""
     if code == RULED_OUT:
-        text[at : at + 3] = _INFINITE
+        text[at], text[at + 1], text[at + 2] = _I, _N, _F
         return at + 3
     at = _put_number(text, at, code // 100)
     if code % 100:
@@ -65,7 +65,7 @@ def _put_phred(text: np.ndarray, at: int, code: int) -> int:
     return at
 
 
-@kernel
+@step
 def _put_individuals(text: np.ndarray, at: int, codes: np.ndarray) -> int:
     """Write one population's cell, with `;` between individuals and `/` between genotypes."""
     for individual in range(len(codes)):

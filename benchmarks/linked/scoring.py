@@ -1,12 +1,9 @@
 """A list of loci against the events that were selected. Events are counted, not SNPs."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-
-from benchmarks.linked.folders import read_table, read_truth
 
 NEAR = 100_000  # an event this near to a locus's extent is found
 REACH = 1_500_000  # a lead SNP farther than this from every event is false
@@ -30,13 +27,6 @@ class CausalSet(NamedTuple):
 
 def summed(scores: list[Score]) -> Score:
     return Score(*map(sum, zip(Score(0, 0, 0, 0, 0, 0.0), *scores, strict=True)))
-
-
-def score_folder(folder: Path, loci: pd.DataFrame | None = None) -> Score:
-    """Scores `loci`, or else the study's `results/loci.tsv`."""
-    truth, scaffolds = read_truth(folder)
-    loci = read_table(folder / "results/loci.tsv") if loci is None else loci
-    return score(truth, on_chromosomes(loci, scaffolds))
 
 
 def on_chromosomes(loci: pd.DataFrame, scaffolds: pd.DataFrame | None) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from findings.made_up import (
 from scipy import stats
 
 from bayenv_core.findings.ranking.histogram import frequency_bin_edges
+from bayenv_core.findings.ranking.scans import open_scans
 from bayenv_core.model.spec import Diagnostic, Model
 
 SNPS = 3000
@@ -114,3 +115,13 @@ def test_another_covariate_changes_nothing(tmp_path, scan):
 )
 def test_bins_split_no_tie_and_are_never_small(frequencies, edges):
     assert frequency_bin_edges([np.array(frequencies)], 10).tolist() == edges
+
+
+@pytest.mark.parametrize(("scanned", "whole"), [(9, True), (11, True), (11, False)])
+def test_a_scan_of_another_length_than_its_store_is_refused(tmp_path, scanned, whole):
+    rng = np.random.default_rng(0)
+    store_counts(tmp_path, ["c"] * 10, np.arange(1, 11), *neutral_counts(rng, 10, line_omega(4)))
+    np.save(tmp_path / "scan.npy", random_scan(rng, scanned, 0))
+    opening = open_scans(tmp_path / "counts", tmp_path / "scan.npy", tmp_path / "scratch", whole)
+    with pytest.raises(RuntimeError, match=f"has {scanned} SNPs, but .* has 10"), opening:
+        pass

@@ -44,19 +44,37 @@ def wait_for(condition, run):
         time.sleep(0.01)
 
 
+def pause_with_counts_unrecorded(run, folder):
+    wait_for(lambda: (folder / "logs/counts.log").exists(), run)
+    os.kill(run.pid, signal.SIGSTOP)  # its job goes on, and ends unrecorded
+    wait_for(lambda: (folder / "work/study/records.json").exists(), run)
+
+
 def chunks_of(folder):
     return list(folder.glob("work/study/chunks/[0-9]*.npy"))
 
 
-def test_a_killed_run_is_finished_by_the_next(unbroken, tmp_path):
+def test_a_live_run_is_never_unlocked_and_a_killed_one_is_finished_by_the_next(unbroken, tmp_path):
     write_study(tmp_path)
+    with running(tmp_path) as run:
+        pause_with_counts_unrecorded(run, tmp_path)
+        locks = sorted(tmp_path.glob(".snakemake/locks/*"))
+
+        second = run_workflow(tmp_path, TARGET)
+        assert second.returncode == 1 and "Another run" in second.stderr
+        run_workflow(tmp_path, TARGET, "--dry-run")
+        assert (tmp_path / "work/study/records.json").exists()
+        assert locks and sorted(tmp_path.glob(".snakemake/locks/*")) == locks
+
     with running(tmp_path) as run:
         # One chunk is done, and the next has begun.
         wait_for(lambda: len(list(tmp_path.glob("logs/scan/study-*-of-*.log"))) > 1, run)
         os.kill(run.pid, signal.SIGKILL)  # and not its job, which must stop by itself
         assert run.wait() == -signal.SIGKILL
+        assert "checkpoint counts:" in (tmp_path / "terminal.txt").read_text()  # it was unrecorded
         assert list(tmp_path.glob(".snakemake/locks/*")) and chunks_of(tmp_path)
         rules = rules_run(run_workflow(tmp_path, TARGET))
+
     assert rules.count("scan_chunk") < CHUNKS and not {"convert", "counts", "omega_chain"} & set(rules)
     assert tables(tmp_path) == tables(unbroken)
 
@@ -66,28 +84,10 @@ def test_a_killed_run_leaves_no_lock_or_unfinished_file_in_a_database(unbroken, 
     write_study(tmp_path)
     flags = ["--persistence-backend", "db", "--until", "counts"]
     with running(tmp_path, *flags) as run:
-        wait_for(lambda: (tmp_path / "logs/counts.log").exists(), run)
-        os.kill(run.pid, signal.SIGSTOP)  # its job goes on, and ends unrecorded
-        wait_for(lambda: (tmp_path / "work/study/records.json").exists(), run)
+        pause_with_counts_unrecorded(run, tmp_path)
     assert "counts" in rules_run(run_workflow(tmp_path, TARGET, *flags))
     account = "work/study/records.json"
     assert (tmp_path / account).read_text() == (unbroken / account).read_text()
-
-
-def test_a_live_run_is_never_unlocked_and_its_unrecorded_output_is_redone(unbroken, tmp_path):
-    write_study(tmp_path)
-    with running(tmp_path) as run:
-        wait_for(lambda: (tmp_path / "logs/counts.log").exists(), run)
-        os.kill(run.pid, signal.SIGSTOP)  # its job goes on, and ends unrecorded
-        wait_for(lambda: (tmp_path / "work/study/records.json").exists(), run)
-        locks = sorted(tmp_path.glob(".snakemake/locks/*"))
-        second = run_workflow(tmp_path, TARGET)
-        assert second.returncode == 1 and "Another run" in second.stderr
-        run_workflow(tmp_path, TARGET, "--dry-run")
-        assert (tmp_path / "work/study/records.json").exists()
-        assert locks and sorted(tmp_path.glob(".snakemake/locks/*")) == locks
-    assert "counts" in rules_run(run_workflow(tmp_path, TARGET, cores=2))
-    assert tables(tmp_path) == tables(unbroken)
 
 
 def test_a_job_that_cannot_write_leaves_no_old_result_and_the_rerun_finishes(unbroken, tmp_path):

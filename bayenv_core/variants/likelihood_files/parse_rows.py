@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayenv_core.jit import kernel
+from bayenv_core.jit import kernel, step
 from bayenv_core.variants.text.cells import (
     COMMA,
     MAX_COUNT,
@@ -23,12 +23,12 @@ ID, REF, ALT, FIRST_POPULATION = range(3, 7)
 _MAX_LIKELIHOOD = 1.001  # the largest likelihood accepted: 1, with a margin for rounding
 
 
-@kernel
+@step
 def _is_blank(byte: int) -> bool:
     return (byte == TAB) | (byte == SPACE)
 
 
-@kernel
+@step
 def _skip_blanks(text: np.ndarray, at: int) -> int:
     while _is_blank(text[np.uint64(at)]):
         at += 1
@@ -75,7 +75,7 @@ def parse_beagle(
     return row, Problem.NONE, at
 
 
-@kernel
+@step
 def _read_individuals(text: np.ndarray, at: int, values: np.ndarray) -> int:
     """Parse one population's cell into `values`, (individuals, 3). Return its end, or −1 if it is faulty."""
     for individual in range(len(values)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayenv_core.jit import kernel
+from bayenv_core.jit import kernel, step
 from bayenv_core.variants.blocks.codes import BASES, OTHER
 from bayenv_core.variants.text.cells import (
     COLON,
@@ -39,14 +39,14 @@ for _code, _characters in [
     _CODES[list(_characters.encode())] = _code
 
 
-@kernel
+@step
 def _skip_newlines(text: np.ndarray, at: int) -> int:
     while at < len(text) and text[at] == NEWLINE:
         at += 1
     return at
 
 
-@kernel
+@step
 def _read_site(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[Problem, int]:
     """Store a line's contig, position and reference base. Return any problem and the offset reached."""
     problem, at = read_chrom_pos(text, at, sites, row)
@@ -58,7 +58,7 @@ def _read_site(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[
     return Problem.NONE, at + 1
 
 
-@kernel
+@step
 def _skip_modification(text: np.ndarray, at: int) -> int:
     """Return the offset after a base modification such as `[+m179]`, or −1 if it is malformed."""
     while text[at] != CLOSE_BRACKET:
@@ -68,7 +68,7 @@ def _skip_modification(text: np.ndarray, at: int) -> int:
     return at + 1
 
 
-@kernel
+@step
 def _skip_indel(text: np.ndarray, at: int) -> int:
     """Return the offset after an indel such as `+2AG`, or −1 if it is malformed."""
     length, at = read_number(text, at + 1, MAX_COUNT)
@@ -83,7 +83,7 @@ def _skip_indel(text: np.ndarray, at: int) -> int:
     return at if length == 0 else -1
 
 
-@kernel
+@step
 def _read_bases(text: np.ndarray, at: int, codes: np.ndarray) -> tuple[int, int]:
     """Put each read's code in `codes`. Return the number of reads (−1 if malformed) and the cell's end."""
     reads = 0
@@ -108,7 +108,7 @@ def _read_bases(text: np.ndarray, at: int, codes: np.ndarray) -> tuple[int, int]
     return -1, at
 
 
-@kernel
+@step
 def _apply_qualities(text: np.ndarray, at: int, depth: int, least: int, codes: np.ndarray) -> bool:
     """Set reads of quality below `least` to NO_BASE. Return False unless there is one quality per read."""
     if at + depth >= len(text):
@@ -169,7 +169,7 @@ def parse_pileup(
     return row, Problem.NONE, at
 
 
-@kernel
+@step
 def _is_empty(text: np.ndarray, at: int) -> bool:
     """Return whether a sync cell is PoPoolation2's `-` or the masked `.:.:.:.:.:.`, which have no reads."""
     if text[at] == DASH:

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from bayenv_core.jit import kernel
+from bayenv_core.jit import kernel, step
 from bayenv_core.limits import MAX_POSITION
 
 TAB, NEWLINE, SPACE, COMMA, DOT, ZERO, COLON = b"\t\n ,.0:"
@@ -34,12 +34,12 @@ class Problem(IntEnum):
     NO_GENOTYPE = 8
 
 
-@kernel
+@step
 def ends_cell(byte: int) -> bool:
     return (byte == TAB) | (byte == NEWLINE)
 
 
-@kernel
+@step
 def cell_stop(text: np.ndarray, at: int) -> int:
     """Return the offset of the next tab or newline."""
     while not ends_cell(text[np.uint64(at)]):
@@ -47,7 +47,7 @@ def cell_stop(text: np.ndarray, at: int) -> int:
     return at
 
 
-@kernel
+@step
 def read_number(text: np.ndarray, at: int, most: int) -> tuple[int, int]:
     """Return the whole number at `at` (capped at `most`; −1 if there is none) and the offset after it."""
     value = np.int64(text[np.uint64(at)]) - ZERO
@@ -61,7 +61,7 @@ def read_number(text: np.ndarray, at: int, most: int) -> tuple[int, int]:
         value = min(10 * value + digit, np.int64(most))
 
 
-@kernel
+@step
 def read_decimal(text: np.ndarray, start: int) -> tuple[float, int]:
     """Return the number at `start`, such as -1.5e-07 or inf, and its end; or (NaN, `start`) if none."""
     at = start + (text[np.uint64(start)] == _MINUS)
@@ -89,7 +89,7 @@ def read_decimal(text: np.ndarray, start: int) -> tuple[float, int]:
     return sign * (value / scale if power < 0 else value * scale), at
 
 
-@kernel
+@step
 def read_chrom_pos(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tuple[Problem, int]:
     """Store a line's contig and position in `sites[row]`. Return any problem and the offset reached."""
     stop = cell_stop(text, at)
@@ -106,7 +106,7 @@ def read_chrom_pos(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tu
     return Problem.NONE, after + 1
 
 
-@kernel
+@step
 def skip_tabs(text: np.ndarray, at: int) -> int:
     while text[at] == TAB:
         at += 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayenv_core.jit import kernel
+from bayenv_core.jit import kernel, step
 from bayenv_core.variants.text.cells import COLON, ends_cell
 
 FINE = -1  # returned on success by kernels that otherwise return the index of the first faulty sample
@@ -15,12 +15,12 @@ KEY_COUNT = len(KEYS)
 _KEY_CODES = np.array([int.from_bytes(key.encode(), "big") for key in KEYS])
 
 
-@kernel
+@step
 def ends_field(byte: int) -> bool:
     return (byte == COLON) | ends_cell(byte)
 
 
-@kernel
+@step
 def field_stop(text: np.ndarray, at: int) -> int:
     while not ends_field(text[np.uint64(at)]):
         at += 1

@@ -8,7 +8,7 @@
 
 import numpy as np
 
-from bayenv_core.jit import kernel
+from bayenv_core.jit import kernel, step
 from bayenv_core.variants.blocks.alleles import READS_PER_ERROR, commonest
 from bayenv_core.variants.blocks.codes import OTHER, SLOTS, Fate
 from bayenv_core.variants.text.cells import COLON, COMMA, DOT, ends_cell, read_decimal, read_number
@@ -40,7 +40,7 @@ _DECISIVE = 5.0  # a log10 likelihood ratio too large to come from one misread b
 _ROUNDING = 0.005  # a log10 likelihood may exceed 0 by this much, as rounding error
 
 
-@kernel
+@step
 def _slots_of(genotype: int, haploid: bool, slots: np.ndarray) -> tuple[int, int]:
     """Return the slots of a genotype's two alleles. VCF orders diploid genotypes 00, 01, 11, 02, 12, 22."""
     if haploid:
@@ -51,7 +51,7 @@ def _slots_of(genotype: int, haploid: bool, slots: np.ndarray) -> tuple[int, int
     return slots[genotype], slots[second]
 
 
-@kernel
+@step
 def _count_known(values: np.ndarray, sample: int, length: int) -> int:
     known = 0
     for genotype in range(min(length, values.shape[1])):
@@ -73,7 +73,7 @@ def take_fuller(
                 values[sample, genotype] = others[sample, genotype]
 
 
-@kernel
+@step
 def _length_fault(length: int, alleles: int, ploidy: int, is_called: bool) -> int:
     """Return FINE if `length` values fit the number of alleles and the ploidy, or else the fault's code."""
     if ploidy > 2 or (length != alleles and length != alleles * (alleles + 1) // 2):
@@ -84,7 +84,7 @@ def _length_fault(length: int, alleles: int, ploidy: int, is_called: bool) -> in
     return OTHER_PLOIDY
 
 
-@kernel
+@step
 def _call_is_usable(calls: np.ndarray, sample: int, length: int, alleles: int) -> bool:
     """Return whether a call may replace missing likelihoods: it must be complete and based on reads.
 
@@ -101,12 +101,12 @@ def _call_is_usable(calls: np.ndarray, sample: int, length: int, alleles: int) -
     )
 
 
-@kernel
+@step
 def _called_slots(calls: np.ndarray, sample: int, slots: np.ndarray) -> tuple[int, int]:
     return slots[calls[sample, FIRST]], slots[calls[sample, SECOND if calls[sample, PLOIDY] == 2 else FIRST]]
 
 
-@kernel
+@step
 def _tally_likeliest(
     values: np.ndarray,
     lengths: np.ndarray,
@@ -166,7 +166,7 @@ def _choose_alleles(totals: np.ndarray, slots: np.ndarray, alleles: np.ndarray) 
     return Fate.KEPT
 
 
-@kernel
+@step
 def _take_call(calls: np.ndarray, sample: int, copies: int, logs: np.ndarray, index: int) -> None:
     """Write likelihoods for a called genotype with `copies` of ALT, counted as in a diploid.
 
@@ -180,7 +180,7 @@ def _take_call(calls: np.ndarray, sample: int, copies: int, logs: np.ndarray, in
         logs[index, 1] = np.nan
 
 
-@kernel
+@step
 def _keep_two(
     values: np.ndarray,
     lengths: np.ndarray,
@@ -277,7 +277,7 @@ def take_record(
     return FINE, FINE
 
 
-@kernel
+@step
 def _read_call(text: np.ndarray, at: int, calls: np.ndarray, sample: int) -> int:
     """Parse a GT field into `calls[sample]`, and return the offset after its last allele."""
     at += text[np.uint64(at)] == _SLASH or text[np.uint64(at)] == _BAR  # VCF 4.4 may phase the first allele
@@ -294,7 +294,7 @@ def _read_call(text: np.ndarray, at: int, calls: np.ndarray, sample: int) -> int
         at += 1
 
 
-@kernel
+@step
 def _read_line(
     text: np.ndarray,
     at: int,

@@ -7,7 +7,7 @@ kernel returns FINE or the first faulty sample.
 
 import numpy as np
 
-from bayenv_core.jit import kernel
+from bayenv_core.jit import kernel, step
 from bayenv_core.variants.blocks.codes import CellKind, Fate
 from bayenv_core.variants.text.cells import COLON, COMMA, DOT, MAX_COUNT, ends_cell, read_number
 from bayenv_core.variants.vcf.fields import (
@@ -38,7 +38,7 @@ DIALECTS = np.array([[RO, AO, AD], [RD, AD, -1], [AD, -1, -1], [AD_FORWARD, AD_R
 _FEW_READS = 8  # DP may exceed the alleles' reads by this many without suspicion; a rule of thumb
 
 
-@kernel
+@step
 def _count_values(field: np.ndarray, sample: int) -> int:
     """Return how many values a sample has: 0 if all are `.`, and −1 if one is negative."""
     count, known = 0, False
@@ -50,7 +50,7 @@ def _count_values(field: np.ndarray, sample: int) -> int:
     return count if known else 0
 
 
-@kernel
+@step
 def _add_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray) -> int:
     """Add to `reads` a field that has a value for every allele, as GATK's AD does. `.` counts as 0."""
     for sample in range(len(columns)):
@@ -64,7 +64,7 @@ def _add_listed(field: np.ndarray, columns: np.ndarray, reads: np.ndarray) -> in
     return FINE
 
 
-@kernel
+@step
 def _add_split(
     ref: np.ndarray, alts: np.ndarray, calls: np.ndarray, columns: np.ndarray, reads: np.ndarray
 ) -> int:
@@ -96,7 +96,7 @@ def _add_split(
     return FINE
 
 
-@kernel
+@step
 def _prefer_listed(
     field: np.ndarray, columns: np.ndarray, reads: np.ndarray, cell_counts: np.ndarray
 ) -> None:
@@ -165,7 +165,7 @@ def tally_reads(
     return FINE
 
 
-@kernel
+@step
 def _read_called(text: np.ndarray, at: int, calls: np.ndarray, sample: int) -> int:
     """Set `calls[sample, allele] = allele` for each allele in a GT field, and return the field's end."""
     while not ends_field(text[at]):
@@ -176,7 +176,7 @@ def _read_called(text: np.ndarray, at: int, calls: np.ndarray, sample: int) -> i
     return at
 
 
-@kernel
+@step
 def _read_line(
     text: np.ndarray, at: int, roles: np.ndarray, needed: int, fields: np.ndarray, calls: np.ndarray
 ) -> int:

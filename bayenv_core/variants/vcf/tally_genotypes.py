@@ -7,7 +7,7 @@ alleles), as cyvcf2 gives them for BCF. Text is parsed into the same arrays, wit
 
 import numpy as np
 
-from bayenv_core.jit import kernel
+from bayenv_core.jit import kernel, step
 from bayenv_core.variants.blocks.codes import DEPTH, SLOTS, CellKind, Fate
 from bayenv_core.variants.text.cells import COLON, COMMA, DOT, MAX_COUNT, ZERO, ends_cell, read_number
 from bayenv_core.variants.vcf.fields import (
@@ -119,12 +119,12 @@ def raise_depths(depths: np.ndarray, lacking: np.ndarray, reads: np.ndarray) -> 
             depths[sample, 0] = max(depths[sample, 0], reads[sample, allele])
 
 
-@kernel
+@step
 def _digit(text: np.ndarray, at: int) -> int:
     return int(np.int64(text[np.uint64(at)]) - ZERO)
 
 
-@kernel
+@step
 def _read_line(
     text: np.ndarray,
     at: int,
