@@ -1,4 +1,7 @@
-"""Cached inverses and factorisations of Ω, which are slow to compute with hundreds of populations."""
+"""Cached inverses and factorisations of Ω, the populations' drift covariance.
+
+They are slow to compute with hundreds of populations.
+"""
 
 from collections import deque
 from collections.abc import Callable, Hashable

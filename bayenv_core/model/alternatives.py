@@ -1,4 +1,9 @@
-"""The alternatives to the null: which way a covariate shifts the frequencies, and by how much."""
+"""The alternatives to the null: which way a covariate shifts the frequencies, and by how much.
+
+There are J populations and K covariates, and Y is a standardised covariate. θ holds a SNP's frequencies,
+whose mean under the null is the ancestral frequency ε and whose covariance is ε(1−ε)Ω. A test is one
+hypothesis test, which gives one Bayes factor. "The paper" is Günther and Coop (2013).
+"""
 
 from dataclasses import dataclass
 

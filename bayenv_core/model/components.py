@@ -1,4 +1,4 @@
-"""The main principal components of a study's covariates."""
+"""The main principal components of a study's K covariates, each with a value for J populations."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from bayenv_core.model.spec import standardize
 
 # Rules of thumb for how many components to keep: enough to hold this share of the total variance,
 HELD_VARIANCE = 0.9
-LEAST_VARIANCE = 0.5  # and any with this much of one covariate's, which saves one beside many collinear ones,
+LEAST_VARIANCE = 0.5  # and any with this variance, so that collinear covariates cannot crowd out a lone one,
 MOST_COMPONENTS = 10  # but no more than this, unless their variances tie
 _SAME, _COPY = 1 - 1e-9, 0.999  # least |r| of exact duplicates, and of copies rounded in other units
 
@@ -19,7 +19,7 @@ class MainComponents(NamedTuple):
     covariates: np.ndarray  # (distinct, J): standardised, and projected on the axes
 
 
-def _merged(y: np.ndarray, min_correlation: float) -> np.ndarray:
+def _merge_copies(y: np.ndarray, min_correlation: float) -> np.ndarray:
     """Replace each group of rows linked by |r| ≥ `min_correlation` by its mean, with signs aligned."""
     r = np.atleast_2d(np.corrcoef(y))
     # Each row takes the lowest group label among its copies until none changes. Importing scipy's search for
@@ -33,7 +33,7 @@ def _merged(y: np.ndarray, min_correlation: float) -> np.ndarray:
 
 def main_components(covariates: np.ndarray) -> MainComponents:
     """Find the leading components of (K, J) in any units. Copies count once, and NaN counts as the mean."""
-    y = _merged(_merged(np.nan_to_num(standardize(covariates)), _SAME), _COPY)
+    y = _merge_copies(_merge_copies(np.nan_to_num(standardize(covariates)), _SAME), _COPY)
     _, singular_values, axes = np.linalg.svd(y, full_matrices=False)
     variances = singular_values**2 / (y.shape[1] - 1)
     shares = variances / variances.sum()

@@ -1,9 +1,13 @@
-"""Spearman's ρ and Pearson's r between the standardised frequencies X and a whitened covariate Y′."""
+"""Spearman's ρ and Pearson's r between the standardised frequencies X and a whitened covariate Y′.
+
+Both have a value for each of J populations. Whitening removes the covariance between populations.
+"""
 
 import numpy as np
 
 
 def _unit_rows(rows: np.ndarray) -> np.ndarray:
+    """Centre each row and scale it to length 1. A row that centres to zeros stays so."""
     centred = rows - rows.mean(axis=-1, keepdims=True)
     return centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), 1e-300)
 

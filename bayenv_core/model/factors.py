@@ -1,7 +1,8 @@
-"""Ω as k factors plus a diagonal. In this form, fitting a SNP takes Jk² operations instead of J³.
+"""Ω, the drift covariance of J populations, as k factors plus a diagonal.
 
-The form is read off the matrix itself. So Ω needs no second file, and it keeps the form when populations
-are left out, when it is scaled, and when it is adjusted for a batch.
+In this form, fitting a SNP takes Jk² operations instead of J³. The form is read off the matrix itself. So Ω
+needs no second file, and it keeps the form when populations are left out, when it is scaled, and when it is
+adjusted for a batch effect.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from bayenv_core.model.algebra import cached_by_matrix
 
-# Up to this many populations (a rule of thumb), the paper's unrestricted Ω costs little more than factors.
+# Up to this many populations (a rule of thumb), an unrestricted Ω costs little more than factors.
 MOST_UNFACTORED_POPULATIONS = 60
 _ROUNDING = 1e-10  # error allowed in a correlation, so that an Ω saved with 15 digits keeps its factors
 

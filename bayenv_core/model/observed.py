@@ -1,4 +1,7 @@
-"""What was observed at some SNPs: allele copies, the reads of pools, or genotype likelihoods."""
+"""What was observed at some SNPs: allele copies, the reads of pools, or genotype likelihoods.
+
+There are J populations. `pool_chromosomes`, (J,), is the haploid genomes in each pool, or 0 for individuals.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +29,7 @@ class Observed:
     """The data at some SNPs. `alt` and `total` are (snps, J), or (J,) for one SNP. Indexing selects SNPs.
 
     For a population with likelihoods they are effective counts: its estimated frequency, and the
-    chromosomes that would give as good an estimate. The model uses those only as a guide.
+    allele copies that would give as good an estimate. The model uses those only as a guide.
     """
 
     alt: np.ndarray
@@ -43,6 +46,7 @@ class Observed:
 
     @classmethod
     def joined(cls, parts: Sequence["Observed"]) -> "Observed":
+        """Concatenate the SNPs of `parts`."""
         alt, total = np.concatenate([part.alt for part in parts]), np.concatenate([p.total for p in parts])
         return cls(alt, total, join_likelihoods([part.likelihoods for part in parts]))
 
@@ -66,9 +70,11 @@ class Observed:
         return np.asarray(self.alt.sum(axis=-1) / np.maximum(self.total.sum(axis=-1), 1))
 
     def varies(self) -> np.ndarray:
+        """Mark the SNPs at which both alleles were seen."""
         return np.asarray(self.alt.any(axis=-1) & (self.alt < self.total).any(axis=-1))
 
     def of_populations(self, kept: np.ndarray) -> "Observed":
+        """Return the data of the populations where the mask `kept` is true."""
         likelihoods = self.likelihoods and self.likelihoods.of_populations(kept)
         return Observed(self.alt[:, kept], self.total[:, kept], likelihoods)
 

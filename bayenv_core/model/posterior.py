@@ -1,4 +1,8 @@
-"""The interface through which tests get a posterior's statistics, from the fast or the plain sampler."""
+"""The interface through which the statistics of SNPs are read, from the fast or the plain sampler.
+
+There are J populations and K covariates. X holds a SNP's J standardised frequencies, from which the
+covariance between populations has been removed. A test is one hypothesis test, such as that of one covariate.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -10,20 +14,25 @@ from bayenv_core.model.correlations import correlations
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model
 
-# Statistics by name, each (snps, tests), and always a `diagnostic`.
+# Statistics by name, each (snps, tests).
 Values = dict[str, np.ndarray]
 
 
 class Posterior(ABC):
-    """The null posterior of some SNPs, and the evidence for alternatives to it. SNPs are the first axis."""
+    """The null posterior of some SNPs, and the evidence for alternatives to it. SNPs are the first axis.
+
+    A subclass's constructor fills in the arrays that start as zeros here. `minor` is the data with each SNP's
+    minor allele as ALT. It and `signs` come from `Observed.minor`.
+    """
 
     def __init__(self, minor: Observed, signs: np.ndarray, model: Model) -> None:
         self.minor, self.model = minor, model
-        self.signs = signs  # +1 where the minor allele is ALT
-        self.xtx = np.zeros(len(minor))
-        self.xtx_gap = np.zeros(len(minor))  # the draws' mean XᵀX less the fit's, over the fit's
-        self.diagnostic = np.zeros(len(minor), np.uint8)
-        # Means of the centred ranks of X, and of X centred to unit length, for the minor allele.
+        self.signs = signs  # +1 where the minor allele is the input's ALT, else −1
+        self.xtx = np.zeros(len(minor))  # the posterior mean of XᵀX
+        # The relative excess of the draws' mean XᵀX over the fast sampler's analytic approximation to it.
+        self.xtx_gap = np.zeros(len(minor))
+        self.diagnostic = np.zeros(len(minor), np.uint8)  # `spec.Diagnostic` codes; higher is worse
+        # Posterior means, (snps, J), of X's centred ranks and of X centred and scaled to unit length.
         self.ranks, self.direction = np.zeros(minor.total.shape), np.zeros(minor.total.shape)
 
     @abstractmethod
@@ -31,9 +40,10 @@ class Posterior(ABC):
         """Do the work of `bayes_factors`, with β signed for the minor allele."""
 
     def bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:
-        """Return each alternative's `log10_bf`, and for the paper's also `beta`, `beta_sd` and `z`.
+        """Return each alternative's `log10_bf`, and the worse of its own and the null's `diagnostic`.
 
-        Alternatives passed in one call share work, and so cost less.
+        A linear effect β (an alternative without `sizes`) also gets `beta`, signed for the input's ALT,
+        `beta_sd`, and `z`, the distance of P(β > 0) from ½. Alternatives passed in one call share work.
         """
         found = self._bayes_factors(alternatives) if alternatives else []
         for values in found:
@@ -43,7 +53,10 @@ class Posterior(ABC):
         return found
 
     def correlations(self, covariates: np.ndarray) -> Values:
-        """Return `rho` and `r`, each (snps, K). `covariates` is (K, J), in any units."""
+        """Return Spearman's `rho` and Pearson's `r` of X with each whitened covariate, (snps, K).
+
+        `covariates` is (K, J), in any units. The signs are those of the input's ALT.
+        """
         pairs = [correlations(self.ranks, self.direction, y) for y in self.model.whitened(covariates)]
         rho, r = np.transpose(pairs, (1, 2, 0)) * self.signs[:, None]
         return {"rho": rho, "r": r}

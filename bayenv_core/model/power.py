@@ -1,4 +1,8 @@
-"""Günther and Coop's (2013) simulation of SNPs that follow a covariate, and the power to find them."""
+"""Günther and Coop's (2013) simulation of SNPs that follow a covariate, and the power to find them.
+
+There are J populations with the drift covariance `omega`. ε is a SNP's ancestral frequency, and β the change
+in its frequency per SD of the covariate. `chromosomes` is the number of allele copies in each sample.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +20,7 @@ _RESAMPLES = 400  # bootstrap replicates for the interval of a power; a rule of 
 
 @dataclass(frozen=True)
 class Simulated:
-    """Counts, (snps, J), of the sampled chromosomes and of the reads. Without pools the two are equal."""
+    """Counts, (snps, J), of sampled allele copies (`sample_*`) and of reads. They differ only for pools."""
 
     sample_alt: np.ndarray
     sample_total: np.ndarray
@@ -64,6 +68,7 @@ class Rate(NamedTuple):
 
 
 def wilson_rate(hits: int, trials: int) -> Rate:
+    """Return hits/trials with Wilson's score interval."""
     z_squared = 1.96**2
     centre = (hits + z_squared / 2) / (trials + z_squared)
     margin = np.sqrt(z_squared * (hits * (trials - hits) / trials + z_squared / 4)) / (trials + z_squared)

@@ -1,4 +1,8 @@
-"""Simulating SNPs from the model, and random covariates with the same covariance Ω."""
+"""Simulating SNPs from the model, and random covariates with the same covariance Ω.
+
+Ω is the covariance of drift among J populations, ε a SNP's ancestral frequency, and βY the effect of a
+covariate. `pool_chromosomes`, (J,), is the number of haploid genomes in each pool, or 0 for individuals.
+"""
 
 import numpy as np
 
@@ -11,7 +15,10 @@ _COVARIATE_STREAM = 402  # keeps these draws apart from others with the same see
 def draw_frequencies(
     rng: np.random.Generator, ancestral: np.ndarray, omega: np.ndarray, shift: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """Draw p, (snps, J): θ ~ Normal(ε + shift, ε(1−ε)Ω) clipped to [0, 1]. ε is (snps,), `shift` is βY."""
+    """Draw ALT frequencies, (snps, J): Normal(ε + shift, ε(1−ε)Ω) clipped to [0, 1].
+
+    `ancestral` is ε, (snps,), and `shift` is βY.
+    """
     epsilon = np.asarray(ancestral, dtype=np.float64)[:, None]
     drift = rng.standard_normal((len(epsilon), len(omega))) @ cholesky(omega).T
     return np.clip(epsilon + shift + np.sqrt(epsilon * (1 - epsilon)) * drift, 0, 1)
@@ -23,7 +30,7 @@ def draw_counts(
     total: np.ndarray,
     pool_chromosomes: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Draw ALT counts among `total`, (snps, J). A pool's reads come from a sample of its chromosomes."""
+    """Draw ALT counts among `total`, (snps, J). A pool's reads come from a sample of haploid genomes."""
     if pool_chromosomes is not None:
         sampled = rng.binomial(pool_chromosomes, frequencies) / np.maximum(pool_chromosomes, 1)
         frequencies = np.where(pool_chromosomes > 0, sampled, frequencies)

@@ -1,4 +1,9 @@
-"""What is held fixed during a scan, and what a scan returns for each SNP."""
+"""What is held fixed during a scan, and what a scan returns for each SNP.
+
+There are J populations and K covariates, and Y is a standardised covariate. Ω is the covariance of drift
+between populations, ε a SNP's ancestral frequency, and β a covariate's effect on the frequencies. The fit is
+the fast sampler's analytic approximation to a posterior, which draws from Markov chains then check.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from enum import IntEnum
@@ -15,17 +20,19 @@ ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
 _NUISANCE_VARIANCE = 1.0
 # Simulated null SNPs get this multiple of the tolerance. It lowers the top 2% of their log10 BF by ≤ 0.004.
 NULL_TOLERANCES = 4
-# Past this condition number of Ω, or this many chromosomes in a sample, float32's rounding shows in results.
+# Past this condition number of Ω, or this many allele copies in a sample, float32's rounding shows.
 _MAX_FLOAT32_CONDITION, _MAX_FLOAT32_SAMPLE = 2e4, 4000
 
 
 @dataclass(frozen=True)
 class Model:
+    """The priors and sampling design that all SNPs of a scan share."""
+
     omega: np.ndarray  # (J, J)
     ancestral_shape: float = 1.0  # ε ~ Beta(a, a)
     beta_bound: float = 0.2  # β ~ Uniform(−bound, bound)
-    whitening: str = "symmetric"
-    pool_chromosomes: np.ndarray | None = None  # (J,); a pool's counts are reads. 0 for individuals
+    whitening: str = "symmetric"  # or "cholesky": the square root of Ω that `whitener` inverts
+    pool_chromosomes: np.ndarray | None = None  # (J,): haploid genomes in each pool; 0 for individuals
     nuisance: np.ndarray | None = None  # (k, J) rows Z, where `omega` is the populations' drift plus ZᵀZ
 
     @property
@@ -34,12 +41,16 @@ class Model:
         return self.omega if self.nuisance is None else self.omega - self.nuisance.T @ self.nuisance
 
     def with_drift(self, drift: np.ndarray) -> "Model":
+        """Return a copy whose Ω is `drift` plus this model's nuisance terms."""
         return replace(
             self, omega=drift if self.nuisance is None else drift + self.nuisance.T @ self.nuisance
         )
 
     def adjusted_for(self, variables: np.ndarray) -> "Model":
-        """Return a model whose null and alternatives allow any effect of `variables`, (k, J), any units."""
+        """Return a model whose null and alternatives allow any effect of k nuisance `variables`.
+
+        They are (k, J), in any units, and replace any that the model was adjusted for before.
+        """
         if not len(variables):
             return self
         axes = spanning_axes(variables)
@@ -47,6 +58,7 @@ class Model:
         return replace(self, nuisance=nuisance).with_drift(self.drift)
 
     def of_populations(self, kept: np.ndarray) -> "Model":
+        """Return the model of the populations where the mask `kept` is true."""
         pools = None if self.pool_chromosomes is None else self.pool_chromosomes[kept]
         nuisance = None if self.nuisance is None else self.nuisance[:, kept]
         return replace(self, omega=self.omega[np.ix_(kept, kept)], pool_chromosomes=pools, nuisance=nuisance)
@@ -80,9 +92,11 @@ class Model:
 
 @dataclass(frozen=True)
 class Sampling:
+    """How posteriors are computed, and how precisely."""
+
     seed: int
     effort: float = 1.0  # multiplies the number of draws
-    sampler: str = "fast"
+    sampler: str = "fast"  # or "plain", which uses long chains and no fit
     # A Bayes factor gets a fit of its own if its closed form may be further off than this, in log10.
     tolerance: float = 0.015
     # Without chains there is no ρ or r, and a sound fit goes unchecked. That will do for simulated SNPs,
@@ -95,7 +109,10 @@ class Sampling:
 
 
 def default_draws(populations: int) -> int:
-    """Return a chain's length, by a rule of thumb: few populations give cheap draws but coarse ranks."""
+    """Return a chain's length, by a rule of thumb.
+
+    With few populations it is longer, because draws are cheap and their ranks are coarse.
+    """
     return max(80, min(4200 // populations, 2000))
 
 
@@ -109,7 +126,7 @@ def standardize(covariates: np.ndarray) -> np.ndarray:
 
 
 def spanning_axes(variables: np.ndarray) -> np.ndarray:
-    """Return an orthonormal basis of the centred rows of (k, J). A batch with n levels gives n − 1 rows."""
+    """Return an orthonormal basis of the centred rows of (k, J). n group indicators give n − 1 rows."""
     _, singular_values, axes = np.linalg.svd(standardize(variables), full_matrices=False)
     return np.asarray(axes[singular_values > 1e-6 * singular_values[0]])
 

@@ -1,4 +1,9 @@
-"""Turning a chain's sums into statistics, and checking them against the fit."""
+"""Turning a chain's sums into statistics, and checking them against the fit.
+
+X holds a SNP's standardised frequencies in J populations, and r is its correlation with a covariate. The fit
+is an analytic approximation to the posterior that the chain draws from. It is sound if it passed its own
+checks.
+"""
 
 from dataclasses import dataclass
 
@@ -20,19 +25,25 @@ class NullSummary:
 
     xtx: np.ndarray
     xtx_gap: np.ndarray  # the draws' mean XᵀX less the fit's, over the fit's; 0 where they disagree
-    ranks: np.ndarray  # (snps, J)
-    direction: np.ndarray  # (snps, J)
-    agrees: np.ndarray
+    ranks: np.ndarray  # (snps, J): X's centred ranks
+    direction: np.ndarray  # (snps, J): X, centred and scaled to unit length
+    agrees: np.ndarray  # whether the fit is sound, the chain moved, and their means match
     precise: np.ndarray  # whether the draws alone would meet the tolerances
 
 
 def _squared_error(total_squared: np.ndarray, group_squares: np.ndarray, count: int) -> np.ndarray:
-    """Return the squared standard error of a mean of `count` draws, by the method of batch means."""
+    """Return the squared standard error of a mean of `count` draws, by the method of batch means.
+
+    `total_squared` is the square of the draws' sum, and `group_squares` adds up those of the groups' sums.
+    """
     return np.maximum(GROUPS * group_squares - total_squared, 0) / (GROUPS - 1) / count**2
 
 
 def _controlled(means: np.ndarray, value: int, cross: int, trusted: np.ndarray) -> np.ndarray:
-    """Return the mean in row `value`. Where `trusted`, X is its control variate, with the fit's mean."""
+    """Return row `value` of `means`, (snps, rows, J), with less noise where the fit is `trusted`.
+
+    The control variate is X less the fit's mean of it. Row `cross` holds its mean product with the value.
+    """
     gap = means[:, sampler.GAP]
     covariance = means[:, cross] - gap * means[:, value]
     variance = means[:, sampler.GAP_GAP] - gap**2

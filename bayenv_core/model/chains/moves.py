@@ -1,5 +1,10 @@
 """Metropolis–Hastings moves on the exact null posterior of ε and θ. The fit only supplies proposals.
 
+θ holds the J populations' unclipped frequencies, ε is the ancestral frequency, and θ's covariance is ε(1−ε)Ω.
+`scale` is ε(1−ε), and `size` is J, padded. The fit has a Gaussian for θ at each node of a grid for ε, in
+which a site is the Gaussian factor that stands in for one population's likelihood. A batch is the SNPs of one
+SIMD vector, each in its own lane. Each move advances the random number state `random`.
+
 ε is carried as its position t on the fit's grid, so that the nearest node is t rounded.
 """
 
@@ -38,8 +43,8 @@ FLATTENING = 0.7
 class Mixture(NamedTuple):
     """The fit of one batch: a Gaussian for θ at each node."""
 
-    tau: Rows  # (nodes, size)
-    pull: Rows  # the slope of each site at the mean
+    tau: Rows  # (nodes, size): the precision of each site
+    pull: Rows  # the slope of each log site at the mean
     mean: Rows
     epsilon: Rows  # (nodes,)
     scale: Rows
@@ -81,12 +86,13 @@ class Chain(NamedTuple):
     proposed_log_likelihood: Rows
     normals: Rows
     drift: Rows  # θ − ε
-    weighted: Rows  # Ω⁻¹(θ − ε)
+    weighted: Rows  # Ω⁻¹(θ − ε), for four populations at a time
     projected: Rows  # scratch, for products with a `Shared` matrix
     weighted_ones: Rows  # Ω⁻¹1
 
 
 def make_chain(precision: np.ndarray, dtype: Any) -> Chain:
+    """Allocate a `Chain`, given Ω⁻¹."""
     ones = in_every_lane(precision.sum(axis=1), dtype)
     # A draw may take a normal for each factor too.
     return Chain._make([*(LaneArray((2 * len(ones.values),), dtype) for _ in Chain._fields[:-1]), ones])
@@ -174,6 +180,7 @@ def move_ancestor(prior: Prior, span: Span, ancestor: Ancestor, random: Rows) ->
 
 @inlined
 def _take_sites(mixture: Mixture, node: int, chain: Chain, lanes: Mask, populations: int) -> None:
+    """Copy the sites and mean of `node` into `chain`, in the given `lanes` only."""
     for j in range(populations):
         chain.tau[j] = where(lanes, mixture.tau[node][j], chain.tau[j])
         chain.pull[j] = where(lanes, mixture.pull[node][j], chain.pull[j])
@@ -182,7 +189,7 @@ def _take_sites(mixture: Mixture, node: int, chain: Chain, lanes: Mask, populati
 
 @step
 def _log_importance(prior: Prior, mixture: Mixture, span: Span, chain: Chain, ancestor: Ancestor) -> Lanes:
-    """Return log(posterior/proposal density) at the chain's state, and load the nearest node's sites."""
+    """Return log(posterior/proposal density) at the chain's state, and give it the nearest node's sites."""
     nearest = floor(ancestor.position + (span.layout.middle + 0.5))
     node = where(nearest == nearest, clip(nearest, span.first, span.last), span.layout.middle)
     log_constant = epsilon = scale = zero(chain.theta)
@@ -216,7 +223,11 @@ def move_jointly(
     node: int,
     random: Rows,
 ) -> tuple[Ancestor, Mask]:
-    """Make an independence Metropolis–Hastings move of ε and θ together, from the Gaussian at `node`."""
+    """Make an independence Metropolis–Hastings move of ε and θ together, from the Gaussian at `node`.
+
+    Returns the new `Ancestor` and the lanes that accepted. It updates `chain`, but leaves `chain.drift` at
+    the proposal's value even where that was rejected.
+    """
     current = _log_importance(prior, mixture, span, chain, old)
     fill_normal(chain.normals, normals_needed(covariance), random)
     draw(with_root(covariance, mixture.own[node], mixture.roots[node]), chain.normals, chain.proposal)
@@ -247,9 +258,10 @@ def move_jointly(
 def move_each_population(
     counts: Counts, omega: Drift, chain: Chain, epsilon: Lanes, scale: Lanes, relaxation: float, random: Rows
 ) -> Lanes:
-    """Propose each θⱼ from its conditional prior times its site. Returns how many were accepted.
+    """Update each θⱼ in `chain`, proposing from its conditional prior times its site.
 
-    A `relaxation` of 0 is Gibbs's draw, and 1 would mirror θⱼ about the mean. `chain.drift` is left current.
+    Returns how many were accepted. A `relaxation` of 0 is Gibbs's draw, and 1 would mirror θⱼ about the mean.
+    `chain.drift` is left current.
     """
     fill_normal(chain.normals, counts.populations, random)
     for j in range(counts.populations):

@@ -1,4 +1,10 @@
-"""Running the null chain for a block of SNPs, and the sums over its draws of X."""
+"""Running the null chain for a block of SNPs, and the sums over its draws of X.
+
+θ holds the J populations' unclipped frequencies, ε is the ancestral frequency, and θ's covariance is ε(1−ε)Ω.
+X = W(θ − ε)/√(ε(1−ε)), where WΩWᵀ = I. ρ and r are X's rank and linear correlations with a covariate. The fit
+approximates θ's posterior by a Gaussian at each node of a grid for ε. A sweep updates each θⱼ once. A batch
+is the SNPs of one SIMD vector, each in its own lane. `size` is J, padded.
+"""
 
 import math
 from typing import NamedTuple
@@ -48,9 +54,10 @@ GROUPS = 8  # successive draws are split into this many groups, whose means give
 _POPULATIONS_PER_SWEEP, _MOST_SWEEPS = 16, 4
 
 # Rows of `Sums.vectors`. FITTED is the fit's mean of X, GAP a draw of X less that, RANK X's ranks, and UNIT X
-# scaled to unit length, all centred over populations. The last three are sums of products.
+# scaled to unit length, all centred over populations. The last three sum the products that they name.
 FITTED, GAP, RANK, UNIT, GAP_GAP, GAP_RANK, GAP_UNIT = range(7)
-# Rows of `Sums.scalars`. XTX sums each draw's XᵀX less the fit's, and the last two count accepted moves.
+# Rows of `Sums.scalars`. XTX sums each draw's XᵀX less the fit's. The GROUP_SQUARES sum the squares of the
+# groups' totals. The last two, divided by the number of draws, are acceptance rates.
 FITTED_XTX, XTX, XTX_GROUP_SQUARES, GAP_GROUP_SQUARES, JOINT_MOVES, LOCAL_MOVES = range(6)
 
 
@@ -78,14 +85,14 @@ class Whitening(NamedTuple):
 
     matrix: Shared  # W
     x: Rows
-    keys: Rows
+    keys: Rows  # scratch for `rank`
     ranks: Rows
-    group: Rows  # (7, size): short sums keep float32 precise
+    group: Rows  # (7, size): the current group's `Sums.vectors`; short sums keep float32 precise
 
 
 @step
 def _centre(values: Rows, populations: int) -> Lanes:
-    """Subtract the mean. Returns the sum of squares that is left."""
+    """Subtract the mean in place. Returns the sum of squares that is left."""
     mean = squares = zero(values)
     for j in range(populations):
         mean += values[j]
@@ -157,7 +164,10 @@ def _standardize(chain: Chain, white: Whitening, scale: Lanes, populations: int)
 
 @step
 def _record(white: Whitening, fitted: Rows, populations: int) -> None:
-    """Add a draw to its group's sums. ρ and r are linear in these, so no covariate is needed yet."""
+    """Centre the draw `white.x` in place, and add it to `white.group`. `fitted` is the fit's mean of X.
+
+    ρ and r are linear in these sums, so no covariate is needed yet.
+    """
     inverse_length = 1 / sqrt(_centre(white.x, populations) + 1e-30)
     rank(white.x, inverse_length * math.sqrt(populations), white.keys, white.ranks, populations)
     group = white.group
@@ -198,6 +208,7 @@ def _sample_batches(
     all_sums: Sums,
     batches: int,
 ) -> None:
+    """Run each batch's chain, and fill `all_sums`. `work`, `mixture`, `chain` and `white` are scratch."""
     prior, omega = null.prior, null.drift
     populations, middle, nothing = prior.populations, grid.layout.middle, zero(chain.theta)
     for batch in range(batches):
@@ -247,10 +258,10 @@ def _sample_batches(
 class Draws(NamedTuple):
     """Sums over the draws of each SNP, which is the first axis."""
 
-    length: int
-    vectors: np.ndarray
-    scalars: np.ndarray
-    kept: np.ndarray
+    length: int  # the number of draws
+    vectors: np.ndarray  # (snps, 7, J), with the rows of `Sums.vectors`
+    scalars: np.ndarray  # (snps, 6)
+    kept: np.ndarray  # (snps, kept draws, J): draws of X
 
 
 def _node_probabilities(layout: Layout) -> np.ndarray:
@@ -264,6 +275,7 @@ def _node_probabilities(layout: Layout) -> np.ndarray:
 
 
 def _plan(fit: Fit, seed: int, draws: int, keep_every: int) -> Plan:
+    """Schedule a burn-in and then `draws` draws, rounded up to a multiple of GROUPS."""
     layout, per_group = fit.grid.layout, -(-draws // GROUPS)
     sweeps = min(1 + fit.problem.prior.populations // _POPULATIONS_PER_SWEEP, _MOST_SWEEPS)
     burn_in, probabilities = min(max(6, draws // 20), 500) if draws else 0, _node_probabilities(layout)

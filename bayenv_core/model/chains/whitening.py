@@ -1,4 +1,8 @@
-"""The whitening matrix W, in the form in which the chains apply it to each draw."""
+"""The whitening matrix W, in the form in which the chains apply it to each draw.
+
+WΩWᵀ = I for the drift covariance Ω. W turns scaled frequencies into the standardised X, whose correlations
+with a covariate are ρ and r.
+"""
 
 from typing import Any
 
@@ -14,7 +18,7 @@ _TOLERANCE = 0.003
 
 @cached_by_matrix
 def shared_whitener(omega: np.ndarray, whitening: str, dtype: Any) -> Shared:
-    """Return W. For a factored Ω it is approximated by a diagonal plus a low rank, if that is cheaper."""
+    """Return W. If Ω is factors plus a diagonal, a diagonal plus a low rank stands in where cheaper."""
     matrix = whitener(omega, whitening)
     if (factors := factors_of(omega)) is None:
         return dense(matrix, dtype)

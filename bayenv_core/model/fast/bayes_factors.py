@@ -1,4 +1,10 @@
-"""Bayes factors on the fast path: in closed form if precise enough, else by a fit, else by long chains."""
+"""Bayes factors on the fast path: in closed form if precise enough, else by a fit, else by long chains.
+
+A fit approximates one model's posterior by expectation propagation, and is sound if it converged on an
+adequate grid. The closed form needs only the null's fit. A test is one hypothesis test, whose Bayes factor
+(BF) averages its components: one for each variant and size of its `Alternative`. β is a covariate's linear
+effect, and Ω the drift covariance. `log_bf` is a natural log, and `tolerance` is in log10.
+"""
 
 import math
 from collections.abc import Sequence
@@ -24,11 +30,13 @@ _PAIR_CELLS, _PAIR_CELLS_WITH_INDIVIDUALS = 120_000, 1_000_000
 
 
 class NullFit(NamedTuple):
+    """The fits of the null model to a block of SNPs."""
+
     block: Block
-    fits: list[tuple[np.ndarray, Block, Fit]]  # with their rows: the first has all, and later ones replace it
-    start: Start
-    log_evidence: np.ndarray
-    trusted: np.ndarray
+    fits: list[tuple[np.ndarray, Block, Fit]]  # (rows, their block, fit): all rows first, then any refits
+    start: Start  # for the fits of alternatives
+    log_evidence: np.ndarray  # (snps,): the log marginal likelihood, from the latest fit
+    trusted: np.ndarray  # (snps,): whether that fit passed its checks
 
 
 def _in_closed_form(null: NullFit, alternatives: Sequence[Alternative]) -> list[Estimate]:
@@ -49,8 +57,11 @@ def _in_closed_form(null: NullFit, alternatives: Sequence[Alternative]) -> list[
     return estimates
 
 
-def _shifts(alternative: Alternative, block: Block, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each (SNP, test, component) in `pairs`, return its `Effect` rows and an offset to its log BF."""
+def _effect_rows(alternative: Alternative, block: Block, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row (SNP, test, component) of `pairs`, return its `Effect` rows and an offset.
+
+    The offset is the part of the log BF that a fit with those rows leaves out.
+    """
     snps, tests, components = pairs.T
     variants, sizes = np.divmod(components, max(1, len(alternative.sizes)))
     per_test = alternative.directions.shape[1]
@@ -62,7 +73,7 @@ def _shifts(alternative: Alternative, block: Block, pairs: np.ndarray) -> tuple[
     weighted = np.array([variant @ precision for variant in rows])
     if not alternative.sizes:
         return np.concatenate([rows, weighted], axis=1)[index], np.zeros(len(pairs))
-    # Woodbury's identity, along the axes that make DΩ⁻¹Dᵀ diagonal.
+    # Woodbury's identity, along the axes that make DΩ⁻¹Dᵀ diagonal, where D is a variant's `rows`.
     information, axes = np.linalg.eigh(weighted @ np.swapaxes(rows, 1, 2))
     growth = 1 + size**2 * information[index]
     shifts = (np.swapaxes(axes, 1, 2) @ weighted)[index] * (size / np.sqrt(growth))[:, :, None]
@@ -72,6 +83,7 @@ def _shifts(alternative: Alternative, block: Block, pairs: np.ndarray) -> tuple[
 def _fit_pairs(null: NullFit, snps: np.ndarray, shifts: np.ndarray, bound: float) -> np.ndarray:
     """Fit an alternative to each of `snps`, which may repeat, with more care where a fit is not sound.
 
+    `shifts` is from `_effect_rows`, and `bound` is the greatest |β|, or 0 if the effect is not a β.
     Returns (5, snps): log BF, β's mean and SD, P(β > 0), and whether the fit is sound.
     """
     found, rows, start = np.zeros((5, len(snps))), np.arange(len(snps)), null.start[snps]
@@ -93,8 +105,8 @@ def _log_mean_bf(log_bf: np.ndarray) -> np.ndarray:
     return np.asarray(top + np.log(np.exp(log_bf - top, dtype=np.float32).mean(axis=-1, keepdims=True)))
 
 
-def _wanting_a_fit(log_bf: np.ndarray, error: np.ndarray, tolerance: float) -> np.ndarray:
-    """Mark the components whose error could move their test's Bayes factor by the tolerance."""
+def _needs_fit(log_bf: np.ndarray, error: np.ndarray, tolerance: float) -> np.ndarray:
+    """Mark the components, on the last axis, whose error could move their test's BF by the tolerance."""
     mean, count = _log_mean_bf(log_bf), log_bf.shape[-1]
     error = np.where(mean > _ALWAYS_FITTED, np.maximum(error, 1), error)
     moved = np.exp(np.maximum(log_bf - mean, -50)) / count * np.expm1(np.minimum(error, 10))
@@ -102,7 +114,7 @@ def _wanting_a_fit(log_bf: np.ndarray, error: np.ndarray, tolerance: float) -> n
 
 
 def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, tolerance: float) -> np.ndarray:
-    """Replace imprecise values in `estimate` by fits. Returns where one was not sound, (snps, tests)."""
+    """Overwrite imprecise values in `estimate` with fits. Returns where one was unsound, (snps, tests)."""
     model, observed = null.block.model, null.block.observed
     step = max(
         64, min(_PAIR_CELLS // observed.populations, _PAIR_CELLS_WITH_INDIVIDUALS // observed.cells_per_snp)
@@ -116,12 +128,12 @@ def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, toleranc
     # A fit can shift the weight to components that had seemed not to matter.
     while len(doubts):
         tests = tuple(doubts.T)
-        wanting = _wanting_a_fit(estimate.log_bf[tests], estimate.error[tests], tolerance) & ~fitted[tests]
+        wanting = _needs_fit(estimate.log_bf[tests], estimate.error[tests], tolerance) & ~fitted[tests]
         doubt, component = np.nonzero(wanting)
         wanted, doubts = np.column_stack([doubts[doubt], component]), doubts[wanting.any(axis=1)]
         for first in range(0, len(wanted), step):
             pairs = wanted[first : first + step]
-            (shifts, offsets), at = _shifts(alternative, null.block, pairs), tuple(pairs.T)
+            (shifts, offsets), at = _effect_rows(alternative, null.block, pairs), tuple(pairs.T)
             found = _fit_pairs(null, pairs[:, 0], shifts, 0.0 if alternative.sizes else model.beta_bound)
             estimate.log_bf[at], fitted[at], unsound[at] = found[0] + offsets, True, found[4] == 0
             estimate.beta[at], estimate.beta_sd[at], estimate.positive[at] = found[1:4]
@@ -129,7 +141,10 @@ def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, toleranc
 
 
 def _bayes_factor(null: NullFit, alternative: Alternative, estimate: Estimate, sampling: Sampling) -> Values:
-    """Finish one alternative's statistics, with the plain sampler where the fits cannot be trusted."""
+    """Finish one alternative's statistics, with the plain sampler where the fits cannot be trusted.
+
+    It changes `estimate`. An infinite tolerance takes the closed form as it is, unchecked.
+    """
     failed = np.zeros(estimate.log_bf.shape[:2], bool)
     if math.isfinite(sampling.tolerance):
         failed = _refit(null, alternative, estimate, sampling.tolerance) | ~null.trusted[:, None]
@@ -155,5 +170,6 @@ def _bayes_factor(null: NullFit, alternative: Alternative, estimate: Estimate, s
 
 
 def bayes_factors(null: NullFit, alternatives: Sequence[Alternative], sampling: Sampling) -> list[Values]:
+    """Return each alternative's statistics as `Posterior.bayes_factors` does, but for the block's ALT."""
     pairs = zip(alternatives, _in_closed_form(null, alternatives), strict=True)
     return [_bayes_factor(null, alternative, estimate, sampling) for alternative, estimate in pairs]

@@ -1,4 +1,8 @@
-"""A block of SNPs on the fast path: its fits and its chains."""
+"""A block of SNPs on the fast path: its fits and its chains.
+
+A fit is an analytic approximation to a model's posterior, which Markov chains then check. Each SNP takes one
+lane of a SIMD vector. ε is a SNP's ancestral frequency, and β a covariate's effect.
+"""
 
 import copy
 from collections.abc import Iterator
@@ -24,7 +28,7 @@ class Block:
     def __init__(self, observed: Observed, model: Model, seed: int, dtype: Any) -> None:
         self.observed, self.model, self.seed, self.dtype = observed, model, seed, dtype
         self.counts = pack_counts(observed, model.pool_chromosomes, dtype)
-        self.keys = snp_keys(observed.alt, observed.total, seed)
+        self.keys = snp_keys(observed.alt, observed.total, seed)  # each SNP's own random seed
 
     def __getitem__(self, rows: np.ndarray) -> "Block":
         part = copy.copy(self)
@@ -33,13 +37,17 @@ class Block:
         return part
 
     def cold_start(self) -> Start:
+        """Guess a fit's starting values from the counts alone."""
         share = effective_share(self.observed.total, self.model.pool_chromosomes)
         return cold_start(self.observed.alt * share, self.observed.total * share)
 
     def fit(
         self, start: Start, settings: FitSettings, shifts: np.ndarray | None = None, bound: float = 0.0
     ) -> Fit:
-        """Fit the null or, given each SNP's `Effect` rows in `shifts`, an alternative. `bound` is β's."""
+        """Fit the null or, given each SNP's `Effect` rows in `shifts`, an alternative.
+
+        `bound` is the greatest |β|, or 0 if the effect is not a β.
+        """
         problem = make_problem(self.model.omega, self.model.ancestral_shape, self.dtype, shifts, bound)
         return Fit(self.counts, problem, start, settings)
 
@@ -52,11 +60,12 @@ class Block:
         return self.fit(start, settings, shifts, bound)
 
     def sample(self, null: Fit, draws: int, keep_every: int = 0) -> Draws:
+        """Run each SNP's chain on the null posterior, and keep every `keep_every`th draw (none if 0)."""
         return run_chains(self.counts, null, self.model, self.keys, self.seed, draws, keep_every)
 
 
 def block_size(observed: Observed, most: int) -> int:
-    """Return the SNPs per block: up to `most`, in a multiple of 16 so that they fill whole vectors."""
+    """Return the SNPs per block: up to `most`, but a positive multiple of 16, to fill whole vectors."""
     fitting = min(
         _BLOCK_CELLS // observed.populations, _BLOCK_CELLS_WITH_INDIVIDUALS // observed.cells_per_snp, most
     )

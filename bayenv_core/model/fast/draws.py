@@ -1,4 +1,7 @@
-"""Draws of the standardised frequencies X from the null posterior, for users' own statistics."""
+"""Draws of the standardised frequencies X from the null posterior, for users' own statistics.
+
+X holds a SNP's frequencies in J populations, less the ancestral one, with their drift covariance removed.
+"""
 
 import numpy as np
 
@@ -12,7 +15,7 @@ _DRAWN_CELLS = 4_000_000  # bounds a block's memory: SNPs × draws × population
 
 
 def draw_standardized(observed: Observed, model: Model, draws: int, seed: int) -> np.ndarray:
-    """Draw X from each SNP's null posterior: (snps, draws, J)."""
+    """Draw X for the ALT allele from each SNP's null posterior: (snps, draws, J)."""
     minor, signs = observed.minor()
     standardized = np.empty((len(minor), draws, minor.populations))
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):

@@ -1,4 +1,8 @@
-"""The fast path: fit, sample, and where the two disagree let a long chain decide."""
+"""The fast path: fit, sample, and where the two disagree let a long chain decide.
+
+A fit is an analytic approximation to the null posterior, on a grid for the ancestral frequency. It is sound
+if it converged and the grid was adequate, and trusted if a Markov chain's draws, where made, agree as well.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +22,8 @@ _LONG_CHAIN = 32  # a long chain's multiple of the usual draws; a rule of thumb
 
 
 class FittedPosterior(Posterior):
+    """The posterior of a block of SNPs, whose ALT must be the minor allele. The constructor computes it."""
+
     def __init__(self, block: Block, signs: np.ndarray, sampling: Sampling, defer: bool = False) -> None:
         """With `defer`, SNPs that lack only a long chain are marked `unfinished`, for the caller to redo."""
         super().__init__(block.observed, signs, block.model)
@@ -47,7 +53,10 @@ class FittedPosterior(Posterior):
                 )
 
     def _check(self, rows: np.ndarray, part: Block, fit: Fit, draws: int) -> np.ndarray:
-        """Run chains for these rows and check them against the fit. Returns where the draws are precise."""
+        """Run chains for `rows`, whose block is `part`. Store their statistics, and whether to trust `fit`.
+
+        Returns where the draws are precise enough to stand alone. With no `draws`, a sound fit is trusted.
+        """
         sums = part.sample(fit, draws)
         if not draws:
             self.xtx[rows], self._trusted[rows] = sums.scalars[:, FITTED_XTX], self._sound[rows]
@@ -58,7 +67,7 @@ class FittedPosterior(Posterior):
         return found.precise
 
     def _redo(self, rows: np.ndarray, settings: FitSettings, draws: int) -> np.ndarray:
-        """Fit these rows again with finer `settings`, and `_check` the new fit."""
+        """Fit these rows again with finer `settings`, store the new fit, and return its `_check`."""
         part = self._block[rows]
         better = part.refit(self._start[rows], settings)
         self._sound[rows], self._log_evidence[rows] = better.sound(), better.log_evidence

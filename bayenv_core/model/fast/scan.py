@@ -23,6 +23,10 @@ _BLOCK_TESTS = 60_000  # bounds a block's SNPs × covariates, as each pair takes
 def _posteriors(
     observed: Observed, model: Model, sampling: Sampling, most: int
 ) -> Iterator[tuple[np.ndarray, Posterior]]:
+    """Yield row numbers and their posterior, in blocks of about `most` SNPs or fewer.
+
+    Rows that need a long chain may come again at the end. The plain sampler takes all rows as one block.
+    """
     minor, signs = observed.minor()
     if sampling.sampler == "plain" and len(minor):
         from bayenv_core.model.plain.twin import PlainPosterior
@@ -48,7 +52,10 @@ def for_each_block(
     measure: Callable[[np.ndarray, Posterior], None],
     covariates: int = 0,
 ) -> None:
-    """Call `measure` with each block's rows and posterior. A row may come twice: keep its last values."""
+    """Call `measure` with each block's rows and posterior. A row may come twice: keep its last values.
+
+    `covariates` is how many `measure` will test, which limits the size of a block.
+    """
     # A fit that breaks down gives NaN, which fails its checks and is redone.
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         for rows, posterior in _posteriors(observed, model, sampling, _BLOCK_TESTS // max(covariates, 1)):
@@ -66,9 +73,11 @@ def scan(
     tolerance: float = Sampling.tolerance,
     likelihoods: Likelihoods | None = None,
 ) -> np.ndarray:
-    """Compute the paper's statistics, one `scan_record` per SNP, from counts that are (snps, J).
+    """Compute Günther and Coop's (2013) statistics, one `scan_record` per SNP.
 
-    `covariates` is (K, J), in any units. `Sampling` describes the options.
+    `alt` and `total` are counts, (snps, populations), and `covariates` is (covariates, populations), in any
+    units. With `likelihoods`, the counts are the effective ones of `Observed`. `Sampling` describes the
+    options.
     """
     covariates = np.asarray(covariates, np.float64).reshape(-1, np.shape(total)[1])
     records = np.zeros(len(total), scan_record(len(covariates)))

@@ -3,6 +3,12 @@
 With the null's sites in place of the likelihoods, the effect's likelihood at each node is normal. Each
 population's skewness and kurtosis then correct it to first order. The error is judged by the size of that
 correction, and by the weight that the alternative puts on the grid's last nodes.
+
+θ holds the populations' frequencies, and Ω is their drift covariance. A node is one value on the fit's grid
+for the ancestral frequency, and a site is the Gaussian factor that stands in for one population's likelihood.
+An effect is either β with a uniform prior, or normal with the size τ, which is not the sites' precision
+`tau`. A batch is the SNPs of one SIMD vector, each in its own lane. `size` in a shape is the padded number of
+populations. Logs are natural.
 """
 
 from collections.abc import Sequence
@@ -53,8 +59,8 @@ class Components(NamedTuple):
     members: np.ndarray  # (variants, greatest rank): its rows of `directions`
     ranks: np.ndarray  # (variants,)
     starts: np.ndarray  # (variants + 1,): its first component; the others follow it
-    sizes: np.ndarray  # (components,): τ, or 0 for the paper's β
-    bound: float
+    sizes: np.ndarray  # (components,): τ, or 0 for β
+    bound: float  # β ~ Uniform(−bound, bound)
 
 
 class Scratch(NamedTuple):
@@ -71,15 +77,15 @@ class Estimate(NamedTuple):
     """The results for one alternative. Each is (snps, tests, variants × sizes)."""
 
     log_bf: np.ndarray
-    error: np.ndarray
-    beta: np.ndarray
+    error: np.ndarray  # the estimated error of `log_bf`
+    beta: np.ndarray  # β's posterior mean; this and the rest are 0 for a normal effect
     beta_sd: np.ndarray
     positive: np.ndarray  # P(β > 0)
 
 
 @step
 def _excess_cumulants(counts: Counts, work: Workspace, scratch: Scratch) -> None:
-    """Fill `scratch.excess` with how each population's tilted distribution departs from the Gaussian fit."""
+    """Fill `scratch.excess` with how each θⱼ's cumulants change when its likelihood replaces its site."""
     for j in range(counts.populations):
         mean, precision, _ = cavity(work, j)
         first, second, third, fourth = count_cumulants(counts, j, mean, precision)
@@ -127,10 +133,11 @@ def _project(prior: Prior, response: Rows, scratch: Scratch) -> None:
 
 
 @inlined
-def _excess(excess: Rows, shift: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _likelihood_over_site(excess: Rows, shift: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Compare the true likelihood with its site when θ's mean moves by Normal(shift, variance).
 
     Returns the means of their log ratio, its slope and its curvature, and the size of the omitted terms.
+    `excess` is a row of `Scratch.excess`, or `Scratch.along`.
     """
     a1, a2, a3, a4 = excess[0], excess[1], excess[2], excess[3]
     square = shift * shift
@@ -156,10 +163,10 @@ def _add(
 
 @step
 def _uniform_effect(scratch: Scratch, bound: float) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """For the paper's β at one node, return the log BF, its error, β's mean and variance, and P(β > 0)."""
+    """For a uniform β at one node, return the log BF, its error, β's mean and variance, and P(β > 0)."""
     precision, slope = scratch.information[0][0], scratch.information[0][1]
     beta, variance, _, _ = effect_moments(slope, precision, bound)
-    level, tilt, bend, error = _excess(scratch.along, beta, variance)
+    level, tilt, bend, error = _likelihood_over_site(scratch.along, beta, variance)
     # The correction is taken as the parabola that fits it best where β lies.
     bend = clip(bend, -0.5 / variance, minimum(0.5 / variance, precision))
     new, new_variance, positive, log_mass = effect_moments(
@@ -199,7 +206,9 @@ def _normal_effect(
                 root[k][rank] = slope * root[k][k]
                 log_bf += 0.5 * (root[k][rank] * root[k][rank] - log(rest * prior_variance))
     if rank == 1:
-        level, _, _, error = _excess(scratch.along, root[0][0] * root[0][1], root[0][0] * root[0][0])
+        level, _, _, error = _likelihood_over_site(
+            scratch.along, root[0][0] * root[0][1], root[0][0] * root[0][0]
+        )
         return log_bf + clip(level, -_MOST_CORRECTION, _MOST_CORRECTION), error
     level = error = zero(work.mean)
     for j in range(prior.populations):
@@ -211,7 +220,7 @@ def _normal_effect(
             rest *= root[k][k]
             scratch.solved[k] = rest
             shift, variance = shift + rest * root[k][rank], variance + rest * rest
-        value, _, _, left_out = _excess(scratch.excess[j], shift, variance)
+        value, _, _, left_out = _likelihood_over_site(scratch.excess[j], shift, variance)
         level, error = level + value, error + left_out
     return log_bf + clip(level, -_MOST_CORRECTION, _MOST_CORRECTION), error
 
@@ -251,6 +260,11 @@ def _weigh_batches(
     estimates: Rows,
     batches: int,
 ) -> None:
+    """Fill `estimates`, (batches, the fields of an `Estimate`, components), by summing over the nodes.
+
+    `log_evidence` is the null's, and `size_factors` scale each SNP's τ. `work`, `scratch` and `sums` are
+    overwritten.
+    """
     nothing, last, prior = zero(work.mean), 2 * grid.layout.middle, null.prior
     for batch in range(batches):
         log_weights = grid.nodes[batch][LOG_WEIGHT]
@@ -289,6 +303,10 @@ def _weigh_batches(
 
 
 def list_components(alternatives: Sequence[Alternative], omega: np.ndarray, bound: float) -> Components:
+    """Flatten alternatives into `Components`, in order of alternative, test, variant and size.
+
+    `directions` and `weighted` are numpy arrays here, which `closed_form` converts for the kernel.
+    """
     row_of: dict[bytes, int] = {}
     variants, sizes = [], []
     for alternative in alternatives:

@@ -1,7 +1,11 @@
 """The posterior covariance (Ω⁻¹ + A)⁻¹ of the drift u, where the diagonal A holds the sites' precisions.
 
 It is held as diag(own) + RRᵀ. For a dense Ω, `own` is 0 and R is triangular. For a factored one, R has a
-column for each factor, and no J × J matrix is touched. Only this file tells the two forms apart.
+column for each factor, and no J × J matrix is touched.
+
+u is the J populations' departure from the ancestral frequency, scaled so that its prior covariance is Ω. A
+site is the Gaussian factor that stands in for a population's likelihood, and `added` is A's diagonal. Each
+SNP has its own matrices, in one SIMD lane. `size` is J, padded to a multiple of 4.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +14,7 @@ from bayenv_core.jit import inlined, step
 from bayenv_core.model.fit.prior import Drift, Effect
 from bayenv_core.model.lanes.matrices import (
     factorize,
-    invert,
+    inverse_root,
     multiply_four,
     multiply_rows,
     multiply_transposed,
@@ -34,6 +38,7 @@ class Covariance(NamedTuple):
 
 
 def make_covariance(drift: Drift, dtype: Any, more_factors: int = 0) -> Covariance:
+    """Allocate a `Covariance`. A factored one gets room for the `more_factors` that an effect adds."""
     size = drift.precision.size
     columns = padded(drift.factors + more_factors) if drift.factors else size
     # An odd row length spreads the rows over the cache.
@@ -62,7 +67,7 @@ def _from_precision(drift: Drift, effect: Effect, added: Rows, result: Covarianc
             for j in range(stop):
                 row[j] -= own * shift[j]
     log_determinant = factorize(result.lower, result.size)
-    invert(result.lower, result.root, variances, result.size)
+    inverse_root(result.lower, result.root, variances, result.size)
     return drift.half_log_determinant - log_determinant
 
 
@@ -125,7 +130,7 @@ def times(covariance: Covariance, vector: Rows, product: Rows) -> None:
 
 @step
 def times_four(covariance: Covariance, matrix: Rows, product: Rows, first: int) -> None:
-    """Apply `times` to four rows of a matrix from row `first`, which is faster than one by one."""
+    """Set product[r] = covariance·matrix[r] for four rows r from `first` on, which is faster than `times`."""
     size, vectors, root = covariance.size, covariance.vectors, covariance.root
     for k in range(4):
         for j in range(size):

@@ -1,4 +1,8 @@
-"""The marginal likelihood of one model: expectation propagation at each node of a grid for ε.
+"""The marginal likelihood of one model: expectation propagation (EP) at each node of a grid for ε.
+
+ε is a SNP's ancestral frequency, and β a covariate's effect. EP replaces the likelihood of each of the J
+populations by a Gaussian site, with precision `tau` and precision times mean `nu`. A node's weight is its
+part of the marginal likelihood. A batch is the SNPs of one SIMD vector, each in its own lane.
 
 Nodes are visited outward from the mode, each starting from its neighbour's sites, until the rest cannot
 matter. Where populations share much drift, ε can have a second mode near 1 − ε, whose variance is the same.
@@ -84,9 +88,10 @@ CAREFUL = FitSettings(LONG, searches=0, spacing=0.7, tolerance=0.002, iterations
 def _find_mode(
     counts: Counts, problem: Problem, work: Workspace, settings: FitSettings, logit: Lanes, spread: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Find the mode of logit ε by Newton's method, updating the sites at each step.
+    """Find the mode of logit ε by Newton's method from `logit`, updating the sites in `work` at each step.
 
-    Returns the mode, its SD, and the approximate log density at 1 − ε relative to that at the mode.
+    Returns the mode, its SD, and the approximate log density at 1 − ε relative to that at the mode. With no
+    `settings.searches`, these are `logit`, `spread` and 0.
     """
     searching, mirror = logit == logit, zero(work.mean)
     damping, limit, last_move = zero(work.mean) + settings.damping, zero(work.mean) + 1, zero(work.mean)
@@ -121,9 +126,11 @@ def _settle(
     nodes: Rows,
     node: int,
 ) -> None:
-    """Run EP at one node and record the result in `nodes`. Lighter nodes get a looser tolerance.
+    """Run EP at one node in the `wanted` lanes, updating the sites in `work` and the results in `nodes`.
 
-    A lane that has converged stays exactly as it was, so that no SNP's result depends on its neighbours.
+    `log_step` is the log of the node's width in logit ε. The further the node's log weight lies below
+    `heaviest`, the greatest so far, the looser its tolerance. A lane that has converged stays exactly as it
+    was, so that no SNP's result depends on its neighbours.
     """
     epsilon, scale = ancestral_frequency(clip(logit, -LOGIT_RANGE, LOGIT_RANGE))
     log_prior = log_step - problem.prior.shape * (abs(logit) + 2 * log(1 + exp(-abs(logit))))
@@ -153,7 +160,7 @@ def _settle(
 def _fit_batches(
     counts: Counts, problems: Problem, work: Workspace, settings: FitSettings, grid: Grid, batches: int
 ) -> None:
-    """For each batch, centre the grid on ε's mode and run EP outward from it in both directions."""
+    """For each batch, centre `grid` on ε's mode and fill it by EP, outward in both directions."""
     layout, middle, prior = grid.layout, grid.layout.middle, problems.prior
     for batch in range(batches):
         snps, nodes, taus, nus = batch_of(counts, batch), grid.nodes[batch], grid.tau[batch], grid.nu[batch]
@@ -218,7 +225,11 @@ def cold_start(alt: np.ndarray, total: np.ndarray) -> Start:
 
 
 class Fit:
-    """One model fitted to a block of SNPs. Arrays are (snps,) unless they say otherwise."""
+    """One model fitted to a block of SNPs. Arrays are (snps,) unless they say otherwise.
+
+    The constructor does the fitting. `log_evidence` is the log marginal likelihood, up to a constant that all
+    models of a SNP share, and `weights` is ε's posterior over the nodes of `grid`.
+    """
 
     def __init__(self, counts: Counts, problem: Problem, start: Start, settings: FitSettings) -> None:
         self.snps, self.problem, self.dtype = len(start.logit), problem, counts.alt.values.dtype
@@ -254,6 +265,7 @@ class Fit:
         self._spread = np.sqrt(np.maximum(self._average(self._positions**2) - self._offset**2, 0))
 
     def _average(self, by_node: np.ndarray) -> np.ndarray:
+        """Return each SNP's posterior mean of values that are (snps, nodes) or (nodes,)."""
         return np.einsum("...n,...n->...", self.weights, by_node)
 
     def _logit_at(self, t: np.ndarray) -> np.ndarray:

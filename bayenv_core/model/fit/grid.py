@@ -1,6 +1,10 @@
 """The grid on which ε is integrated: logit ε = centre + spacing·stretch·sinh(t/stretch) at whole t.
 
 The trapezoid rule converges exponentially on it, and its steps grow to follow the long tail of a rare allele.
+
+ε is a SNP's ancestral frequency, and β a covariate's effect. A node is one point of the grid. There each
+population's likelihood is approximated in its frequency θ by a site, exp(nu·θ − tau·θ²/2). A batch is the
+SNPs of one SIMD vector, and `size` is the padded number of populations.
 """
 
 from typing import Any, NamedTuple
@@ -61,5 +65,6 @@ def position_of(layout: Layout, centre: np.ndarray, spacing: np.ndarray, logit: 
 
 @inlined
 def node_logit(grid: Grid, batch: int, node: int) -> Lanes:
+    """Return logit ε at a batch's node number `node`, clipped to the range that is fitted."""
     logit = logit_at(grid.layout, grid.centre[batch], grid.spacing[batch], node - grid.layout.middle)
     return clip(logit, -LOGIT_RANGE, LOGIT_RANGE)

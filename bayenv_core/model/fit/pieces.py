@@ -1,4 +1,8 @@
-"""The pieces of a tilted distribution: the bulk in [0, 1] by quadrature, and the two tails exactly."""
+"""The pieces of a tilted distribution: the bulk in [0, 1] by quadrature, and the two tails exactly.
+
+The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of a population at its
+unclipped frequency θ. A `Lanes` holds one number for each SNP of a SIMD vector.
+"""
 
 from typing import NamedTuple
 
@@ -94,7 +98,10 @@ def bulk_of(sums: Sums, width: Lanes, mode: Lanes, top: Lanes, mean: Lanes, prec
 
 @inlined
 def tail_of(mean: Lanes, precision: Lanes, lost: Mask, log_likelihood: Lanes) -> Piece:
-    """Return the piece below 0 where `lost`, else above 1. L is constant there: it is a normal's tail."""
+    """Return the piece below 0 where `lost`, else above 1: a normal's tail, as L is constant there.
+
+    `log_likelihood` is the log of that constant.
+    """
     inverse_sd, unit = sqrt(precision), 1 / precision
     limit = where(lost, -mean, mean - 1) * inverse_sd
     log_mass, centre, variance = normal_below(limit)
@@ -128,6 +135,7 @@ def mixture(a: Piece, b: Piece) -> Piece:
 
 @inlined
 def either(mask: Mask, a: Piece, b: Piece) -> Piece:
+    """Return `a` for the SNPs where `mask` is true, and `b` for the rest."""
     return Piece(
         where(mask, a.log_mass, b.log_mass),
         where(mask, a.mean, b.mean),

@@ -1,4 +1,9 @@
-"""The prior of θ in the form that the kernels take, with either a dense Ω or its factors."""
+"""The prior of θ in the form that the kernels take, with either a dense Ω or its factors.
+
+θ holds the J populations' unclipped frequencies, ε is the ancestral frequency, and θ's covariance is ε(1−ε)Ω.
+Y is a standardised covariate with the effect β. A batch is the SNPs of one SIMD vector, each in its own lane.
+`size` is J, padded to a multiple of 4.
+"""
 
 from typing import Any, NamedTuple
 
@@ -15,7 +20,7 @@ class Prior(NamedTuple):
     """The constants that the conditional density of ε needs."""
 
     total_precision: float  # 1ᵀΩ⁻¹1
-    shape: float  # the a of ε's prior
+    shape: float  # the a of ε ~ Beta(a, a)
     populations: int
     size: int  # `populations`, padded
 
@@ -34,16 +39,17 @@ class Drift(NamedTuple):
 class Effect(NamedTuple):
     """The alternative that each lane is fitted under. Under the null it has no rows.
 
-    If `bound` is above 0, the rows are the paper's Y and Ω⁻¹Y. Otherwise they add variance to the prior: as
+    If `bound` is above 0, the rows are Y and Ω⁻¹Y. Otherwise they add variance to the prior: as
     extra factors of a factored Ω, or for a dense Ω as the rows of W in the precision Ω⁻¹ − WᵀW.
     """
 
     rows: Rows  # (rows, size), for each batch or for one
     widening: int  # how many of them widen the prior
-    bound: float  # of β
+    bound: float  # β ~ Uniform(−bound, bound)
 
 
 def _diagonal_blocks(matrix: np.ndarray) -> SharedArray:
+    """Return the 4 × 4 blocks on a matrix's diagonal, stacked as (size, 4)."""
     rows = np.arange(len(matrix))[:, None]
     return SharedArray(matrix[rows, rows // 4 * 4 + np.arange(4)])
 
@@ -59,6 +65,7 @@ def dense_drift(precision: np.ndarray, half_log_determinant: float, dtype: Any) 
 
 @cached_by_matrix
 def make_drift(omega: np.ndarray, dtype: Any) -> Drift:
+    """Build the `Drift` of Ω, in factored form if Ω has one."""
     if (factors := factors_of(omega)) is None:
         return dense_drift(inverse(omega), float(-0.5 * np.linalg.slogdet(omega)[1]), dtype)
     own, loadings = factors
@@ -74,6 +81,7 @@ def make_drift(omega: np.ndarray, dtype: Any) -> Drift:
 
 
 def make_prior(precision: np.ndarray, shape: float) -> Prior:
+    """Build the `Prior` from Ω⁻¹."""
     return Prior(float(precision.sum()), float(shape), len(precision), padded(len(precision)))
 
 

@@ -1,7 +1,9 @@
 """Expectation propagation (Minka 2001) for θ, and β if there is a covariate, at one value of ε.
 
-Each population's likelihood is approximated by a site, exp(ν·θ − τ·θ²/2). The algebra is in units of
-drift, u = (θ − ε)/√(ε(1−ε)), whose prior is Normal(βY/√(ε(1−ε)), Ω) for every SNP.
+θ holds the populations' unclipped frequencies, ε is the ancestral frequency, and `scale` is ε(1−ε). β is the
+effect of a standardised covariate Y. Each population's likelihood is approximated by a site, exp(ν·θ −
+τ·θ²/2). The algebra is in units of drift, u = (θ − ε)/√(ε(1−ε)), whose prior is Normal(βY/√(ε(1−ε)), Ω) for
+every SNP. A batch is the SNPs of one SIMD vector, each in its own lane.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +24,7 @@ class Workspace(NamedTuple):
 
     added: Rows  # the sites' precision, in units of drift
     pull: Rows  # the sites' slopes at ε
-    covariate: Rows  # Y, if the alternative is the paper's
+    covariate: Rows  # Y, if the alternative has a β
     response: Rows  # the change in θ's posterior mean per unit of β
     mean: Rows  # of θ
     variance: Rows
@@ -44,11 +46,11 @@ class Problem(NamedTuple):
 class Gaussian(NamedTuple):
     """Summaries of the prior times the sites. θ's mean and variance are in the `Workspace`."""
 
-    log_mass: Lanes
-    xtx: Lanes
-    beta: Lanes
+    log_mass: Lanes  # the log of their integral, with each site scaled to 1 at θ's mean
+    xtx: Lanes  # the mean of uᵀΩ⁻¹u, with u taken about its prior mean
+    beta: Lanes  # β's mean
     beta_variance: Lanes
-    beta_positive: Lanes
+    beta_positive: Lanes  # P(β > 0)
 
 
 def make_workspace(size: int, dtype: Any) -> Workspace:
@@ -58,7 +60,10 @@ def make_workspace(size: int, dtype: Any) -> Workspace:
 def make_problem(
     omega: np.ndarray, shape: float, dtype: Any, rows: np.ndarray | None = None, bound: float = 0.0
 ) -> Problem:
-    """Set up the null model or, given each SNP's `rows` for an `Effect`, an alternative."""
+    """Set up the null model or, given each SNP's `rows` for an `Effect`, an alternative.
+
+    `shape` is the a of ε ~ Beta(a, a). A `bound` above 0 makes β ~ Uniform(−bound, bound).
+    """
     drift, effect = make_drift(omega, dtype), make_effect(rows, bound, dtype)
     return Problem(
         make_prior(inverse(omega), shape), drift, effect, make_covariance(drift, dtype, effect.widening)
@@ -76,7 +81,7 @@ def problem_of(problems: Problem, batch: int) -> Problem:
 def combine(problem: Problem, work: Workspace, epsilon: Lanes, scale: Lanes) -> Gaussian:
     """Multiply the prior by the sites, and leave θ's approximate posterior mean and variance in `work`.
 
-    `scale` is ε(1−ε). `problem.covariance` is set to the covariance of u given β.
+    It changes no site, but sets the rest of `work`, and `problem.covariance` to that of u given β.
     """
     nothing, (prior, drift, effect, covariance) = zero(work.mean), problem
     for j in range(prior.size):
@@ -119,8 +124,10 @@ def cavity(work: Workspace, j: int) -> tuple[Lanes, Lanes, Lanes]:
 
 @step
 def match_moments(counts: Counts, work: Workspace) -> tuple[Lanes, Lanes]:
-    """Set the next sites by moment matching. Returns what the true likelihoods add to the log mass, and the
-    mismatch of their moments with the Gaussian's (about twice the summed Kullback–Leibler divergence).
+    """Set `work.next_tau` and `work.next_nu` by moment matching, after `combine`.
+
+    Returns what the true likelihoods add to the log mass, and the mismatch of their moments with the
+    Gaussian's (about twice the summed Kullback–Leibler divergence).
     """
     correction = mismatch = zero(work.mean)
     for j in range(counts.populations):

@@ -1,4 +1,8 @@
-"""Moments of a normal times one factor of the posterior: expectation propagation's inner step."""
+"""Moments of a normal times one factor of the posterior: expectation propagation's inner step.
+
+The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of population j at its
+unclipped frequency θ. β is a covariate's effect. Each SNP is in one lane of a SIMD vector.
+"""
 
 from bayenv_core.jit import inlined, step
 from bayenv_core.model.fit.pieces import (
@@ -29,7 +33,7 @@ from bayenv_core.model.likelihood.packed import (
 
 @inlined
 def _locate(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Lanes, Lanes]:
-    """Return the tilted density's mode, and the distance over which a quadratic log would fall by DROP."""
+    """Return the tilted density's mode, and how far from it a quadratic log density falls by DROP."""
     alt, ref = counts.alt[j], counts.ref[j]
     mode = binomial_mode(alt, ref, mean, precision)
     if is_pool(counts, j):
@@ -52,7 +56,10 @@ def _locate(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Lane
 
 @inlined
 def _log_ratio(counts: Counts, j: int, mode: Lanes, shift: Lanes, pull: Lanes, precision: Lanes) -> Lanes:
-    """Return log L at mode + shift, plus the normal's log density there less that at the mode."""
+    """Return log L at mode + shift, plus the normal's log density there less that at the mode.
+
+    `pull` is the slope of the normal's log density at the mode.
+    """
     return counted_log_likelihood(counts, j, mode + shift) + shift * (pull - 0.5 * precision * shift)
 
 
@@ -107,8 +114,9 @@ def count_cumulants(
 
 @step
 def effect_moments(slope: Lanes, precision: Lanes, bound: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Return the mean, variance, P(β > 0) and log mass of exp(slope·β − precision·β²/2) times β's uniform
-    prior. The mass is relative to the exponential's value at the mean.
+    """Return the mean, variance, P(β > 0) and log mass of exp(slope·β − precision·β²/2) times β's prior.
+
+    The prior is Uniform(−bound, bound). The mass is relative to the exponential's value at the mean.
     """
     precision = maximum(precision, 1e-6)
     mode = clip(slope / precision, -bound, bound)

@@ -1,6 +1,9 @@
 """Moments of a normal times a population's genotype likelihoods.
 
-Reads may err, so L is above 0 at both edges, and both of the normal's tails have mass.
+The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of population j at its
+unclipped frequency θ. Reads may err, so L can be above 0 at both θ = 0 and θ = 1, and then both of the
+normal's tails have mass. At the density's `mode`, `top` is log L and `pull` is the slope of the normal's log
+density. Each SNP is in one lane of a SIMD vector.
 """
 
 from bayenv_core.jit import inlined, step
@@ -30,6 +33,7 @@ _HIGHER_PEAK = 6.0  # how far another peak of log L may rise above the one found
 
 @inlined
 def _log_ratio(counts: Counts, j: int, mode: Lanes, shift: Lanes, pull: Lanes, precision: Lanes) -> Lanes:
+    """Return log L at mode + shift, plus the normal's log density there less that at the mode."""
     return genotyped_log_likelihood(counts, j, mode + shift) + shift * (pull - 0.5 * precision * shift)
 
 

@@ -1,7 +1,12 @@
-"""Dense linear algebra with a different matrix in every lane.
+"""Dense linear algebra on several SNPs at once, each with its own matrix in one lane of a SIMD vector.
 
-Rows are taken four at a time, which keeps the arithmetic units busy, so sizes are `padded`. Large
-matrices are taken tile by tile, which keeps the work in the CPU's cache and changes no rounding.
+A `Lanes` holds one number for each SNP, and `Rows` is a vector or matrix of them. Rows are taken four at a
+time, from `row` on, which keeps the arithmetic units busy, so sizes are `padded`. Large matrices are taken
+tile by tile, which keeps the work in the CPU's cache and changes no rounding.
+
+`start` and `stop` bound a range of columns, and `top` and `bottom` one of rows, without its end. `triangular`
+is 1 to skip what lies left of the 4 × 4 diagonal blocks of an upper triangular matrix, else 0. `lower` is a
+Cholesky factor L as `factorize` leaves it, with the reciprocals of its diagonal.
 """
 
 from bayenv_core.jit import inlined, step
@@ -37,7 +42,7 @@ def four_dots(matrix: Rows, row: int, vector: Rows, start: int, stop: int) -> tu
 def multiply_rows(
     matrix: Rows, vector: Rows, product: Rows, rows: int, columns: int, triangular: int
 ) -> None:
-    """Set product = matrix·vector. Here and below, `triangular` is 1 for an upper triangle, else 0."""
+    """Set product = matrix·vector, for a matrix of `rows` × `columns`."""
     for i in range(0, rows, 4):
         product[i], product[i + 1], product[i + 2], product[i + 3] = four_dots(
             matrix, i, vector, i * triangular, columns
@@ -48,6 +53,7 @@ def multiply_rows(
 def multiply_transposed(
     matrix: Rows, vector: Rows, product: Rows, rows: int, columns: int, triangular: int
 ) -> None:
+    """Set product = matrixᵀ·vector, for a matrix of `rows` × `columns`."""
     for i in range(0, columns, 4):
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero(vector)
         for k in range(0, i + 4 if triangular else rows, 2):
@@ -59,7 +65,10 @@ def multiply_transposed(
 
 @inlined
 def _subtract_dots(x: Rows, row: int, lower: Rows, i: int, start: int, stop: int) -> tuple[Lanes, ...]:
-    """Columns i and i + 1 of four rows of `x`, less their products with rows i and i + 1 of `lower`."""
+    """Return x[r][c] − Σₖ x[r][k]·lower[c][k], with k from `start` to `stop`.
+
+    The eight values are those of four rows r at c = i, and then at c = i + 1.
+    """
     x0, x1, x2, x3, first, second = x[row], x[row + 1], x[row + 2], x[row + 3], lower[i], lower[i + 1]
     a0, a1, a2, a3 = x0[i], x1[i], x2[i], x3[i]
     b0, b1, b2, b3 = x0[i + 1], x1[i + 1], x2[i + 1], x3[i + 1]
@@ -72,7 +81,10 @@ def _subtract_dots(x: Rows, row: int, lower: Rows, i: int, start: int, stop: int
 
 @step
 def solve_four(lower: Rows, x: Rows, row: int, start: int, stop: int) -> None:
-    """Replace four rows of `x`, which are zero before `start`, by L⁻¹ times each."""
+    """Replace four rows of `x` by L⁻¹ times each, by forward substitution from column `start` to `stop`.
+
+    Columns before `start` are not read: they must be zero, or their terms already subtracted from the rest.
+    """
     x0, x1, x2, x3 = x[row], x[row + 1], x[row + 2], x[row + 3]
     for i in range(start, stop, 2):
         a0, a1, a2, a3, b0, b1, b2, b3 = _subtract_dots(x, row, lower, i, start, i)
@@ -85,7 +97,7 @@ def solve_four(lower: Rows, x: Rows, row: int, start: int, stop: int) -> None:
 
 @step
 def _subtract_tile(x: Rows, row: int, lower: Rows, first: int, last: int, start: int, stop: int) -> None:
-    """Apply `_subtract_dots` in place, for the columns from `first` to `last`."""
+    """Store the results of `_subtract_dots` in four rows of `x`, for its columns from `first` to `last`."""
     x0, x1, x2, x3 = x[row], x[row + 1], x[row + 2], x[row + 3]
     for i in range(first, last, 2):
         x0[i], x1[i], x2[i], x3[i], x0[i + 1], x1[i + 1], x2[i + 1], x3[i + 1] = _subtract_dots(
@@ -95,7 +107,10 @@ def _subtract_tile(x: Rows, row: int, lower: Rows, first: int, last: int, start:
 
 @step
 def _solve_tiles(lower: Rows, x: Rows, top: int, bottom: int, start: int, stop: int, triangular: int) -> None:
-    """Apply `solve_four` by tiles to rows `top` to `bottom`, which are solved before column `start`."""
+    """Replace rows `top` to `bottom` of `x` by L⁻¹ times each, tile by tile, from column `start` to `stop`.
+
+    Columns before `start` must hold their solution already. `triangular` describes `x`.
+    """
     for first in range(start, stop, _TILE):
         last = min(first + _TILE, stop)
         for k in range(top * triangular, first, _TILE):
@@ -109,7 +124,7 @@ def _solve_tiles(lower: Rows, x: Rows, top: int, bottom: int, start: int, stop: 
 def multiply_four(
     matrix: Rows, x: Rows, product: Rows, row: int, rows: int, columns: int, triangular: int
 ) -> None:
-    """Four rows of `product`, from `row` on, get the matrix times each row of `x`."""
+    """Set product[row + k] = matrix·x[k] for k from 0 to 3. The matrix is `rows` × `columns`."""
     x0, x1, x2, x3 = x[0], x[1], x[2], x[3]
     p0, p1, p2, p3 = product[row], product[row + 1], product[row + 2], product[row + 3]
     for i in range(0, rows, 2):
@@ -125,7 +140,7 @@ def multiply_four(
 
 @step
 def multiply_transposed_four(matrix: Rows, x: Rows, product: Rows, row: int, rows: int, columns: int) -> None:
-    """As `multiply_four`, with the matrix's first `columns` transposed."""
+    """Set product[row + k] = matrixᵀ·x[k] for k from 0 to 3, using the matrix's first `rows` × `columns`."""
     x0, x1, x2, x3 = x[0], x[1], x[2], x[3]
     p0, p1, p2, p3 = product[row], product[row + 1], product[row + 2], product[row + 3]
     for i in range(0, columns, 2):
@@ -140,7 +155,10 @@ def multiply_transposed_four(matrix: Rows, x: Rows, product: Rows, row: int, row
 
 @step
 def factorize(lower: Rows, size: int) -> Lanes:
-    """Replace a matrix by its Cholesky factor L, with the diagonal stored inverted. Returns log det L."""
+    """Replace a symmetric matrix's lower triangle by its Cholesky factor L. Returns log det L.
+
+    The diagonal is stored as its reciprocals. What lies above it is left meaningless.
+    """
     log_determinant = zero(lower)
     for top in range(0, size, _TILE):
         bottom = min(top + _TILE, size)
@@ -154,6 +172,11 @@ def factorize(lower: Rows, size: int) -> Lanes:
 
 @step
 def _factorize_tile(lower: Rows, top: int, bottom: int, log_determinant: Lanes) -> Lanes:
+    """Factorise in place the diagonal tile of rows `top` to `bottom`.
+
+    The terms of earlier columns must be subtracted already. Returns `log_determinant` plus the log
+    determinant of the tile's factor.
+    """
     for row in range(top, bottom, 4):
         solve_four(lower, lower, row, top, row)
         _subtract_tile(lower, row, lower, row, row + 4, top, row)
@@ -171,8 +194,11 @@ def _factorize_tile(lower: Rows, top: int, bottom: int, log_determinant: Lanes) 
 
 
 @step
-def invert(lower: Rows, root: Rows, variances: Rows, size: int) -> None:
-    """From the result of `factorize`, set `root` to R = L⁻ᵀ and `variances` to diag(RRᵀ) = diag((LLᵀ)⁻¹)."""
+def inverse_root(lower: Rows, root: Rows, variances: Rows, size: int) -> None:
+    """Set `root` to the upper triangular R = L⁻ᵀ, for which RRᵀ = (LLᵀ)⁻¹, and `variances` to diag(RRᵀ).
+
+    What lies left of the 4 × 4 blocks on the diagonal of `root` is not written.
+    """
     nothing = zero(root)
     for top in range(0, size, _TILE):
         bottom = min(top + _TILE, size)

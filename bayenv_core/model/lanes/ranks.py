@@ -1,4 +1,7 @@
-"""Each lane's ranks, by a sorting network: its comparisons are fixed, so all lanes make them at once."""
+"""Ranking the values of several SNPs at once, each SNP in one lane (element) of a SIMD vector.
+
+It uses a sorting network, whose comparisons are fixed, so that all lanes make them together.
+"""
 
 from bayenv_core.jit import inlined, step
 from bayenv_core.model.lanes.vectors import Lanes, Rows, floor, maximum, minimum, scatter, where, zero
@@ -8,7 +11,10 @@ _WHOLE_NUMBERS = 2**24  # float32 holds every integer up to this exactly
 
 @inlined
 def _sort(keys: Rows, count: int, power_of_two: int) -> None:
-    """Batcher's merge exchange, as in Knuth's Algorithm 5.2.2M. `power_of_two` is at least `count`."""
+    """Sort the first `count` keys in place, by Batcher's merge exchange (Knuth's Algorithm 5.2.2M).
+
+    `power_of_two` is at least `count`.
+    """
     bit = power_of_two // 2
     while bit:
         limit, start, distance = power_of_two // 2, 0, bit
@@ -27,8 +33,9 @@ def _sort(keys: Rows, count: int, power_of_two: int) -> None:
 def rank(values: Rows, inverse_sd: Lanes, keys: Rows, ranks: Rows, count: int) -> None:
     """Write the ranks, from 0, of the first `count` values into `ranks`. The values must have mean 0.
 
-    Each is sorted as one whole number: the value in its high bits, and its position in the low ones.
-    Values closer than count/2²² SDs may therefore swap ranks.
+    Each is sorted as one whole number: the value in its high bits, and its position in the low ones. Values
+    closer than count/2²² SDs may therefore swap ranks. `inverse_sd` is 1 over their SD, and `keys` is
+    scratch.
     """
     positions = 1
     while positions < count:

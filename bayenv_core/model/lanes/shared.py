@@ -1,4 +1,7 @@
-"""Matrices that are the same in every lane. They are stored once, which spares the CPU's cache."""
+"""Matrices that are the same for every SNP, and so in every lane (element) of a SIMD vector.
+
+They are stored once, which spares the CPU's cache. The vectors that they multiply differ between lanes.
+"""
 
 from typing import Any, NamedTuple
 
@@ -15,7 +18,7 @@ class Shared(NamedTuple):
     diagonal: Rows  # (size,)
     left: Rows  # (size, rank or size)
     right: Rows  # (rank, size)
-    size: int
+    size: int  # both are padded to a multiple of 4
     rank: int
 
 
@@ -27,6 +30,7 @@ def pad(values: np.ndarray, dtype: Any) -> np.ndarray:
 
 
 def in_every_lane(values: np.ndarray, dtype: Any) -> LaneArray:
+    """Return `values`, padded, with a copy in each lane."""
     filled = pad(values, dtype)
     rows = LaneArray(filled.shape, dtype)
     rows.values[...] = filled[..., None]
@@ -34,6 +38,7 @@ def in_every_lane(values: np.ndarray, dtype: Any) -> LaneArray:
 
 
 def low_rank(diagonal: np.ndarray, left: np.ndarray, right: np.ndarray, dtype: Any) -> Shared:
+    """Wrap diag(diagonal) + left·right as a `Shared`."""
     arrays = (SharedArray(pad(values, dtype)) for values in (diagonal, left, right))
     return Shared._make([*arrays, padded(len(diagonal)), padded(max(len(right), 1))])
 
@@ -68,6 +73,7 @@ def four_products(matrix: Shared, row: int, vector: Rows, projected: Rows) -> tu
 
 @step
 def multiply(matrix: Shared, vector: Rows, product: Rows, scratch: Rows) -> None:
+    """Set product = matrix·vector, overwriting `scratch`."""
     projected = project(matrix, vector, scratch)
     for i in range(0, matrix.size, 4):
         product[i], product[i + 1], product[i + 2], product[i + 3] = four_products(

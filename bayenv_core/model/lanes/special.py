@@ -1,4 +1,7 @@
-"""Elementary distributions and functions on lanes."""
+"""Elementary functions, distributions and random numbers on SIMD vectors, with a SNP in each lane.
+
+ε is a SNP's ancestral frequency. `random` is one vector's part of `random_states`, and each draw advances it.
+"""
 
 import math
 
@@ -52,6 +55,7 @@ _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(6, -1, -1))
 
 @inlined
 def _polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    """Evaluate a polynomial whose coefficients run from the highest power down."""
     total = constant(x, coefficients[0])
     for i in range(1, len(coefficients)):
         total = total * x + coefficients[i]

@@ -1,8 +1,11 @@
-"""SIMD vectors with one SNP in each lane, as a numba type. All the LLVM code is in this module.
+"""SIMD vectors with one SNP in each lane (element), as a numba type. All the LLVM code is in this module.
 
-Kernels use `Lanes` as they would a number, and each operation is one vector instruction. Left to
-itself, the compiler does not vectorise across SNPs. No operation mixes lanes, bar `any_lane`, so a
-SNP's values do not depend on its neighbours. The floats are float32 or float64, as the arrays are.
+Kernels use `Lanes` as they would a number, and each operation is one vector instruction. Left to itself, the
+compiler does not vectorise across SNPs. No operation mixes lanes, bar `any_lane`, so a SNP's values do not
+depend on its neighbours. The floats are float32 or float64, as the arrays are.
+
+A batch is the SNPs of one vector. A function that takes a `builder` emits LLVM instructions with it. Kernels
+call those marked `_primitive` without that argument.
 """
 
 import math
@@ -40,6 +43,7 @@ class LaneArray:
         address = memory.ctypes.data
         start = -address % 64
         self.values = memory[start : start + size].view(dtype).reshape(*shape, LANES)
+        # What a kernel receives: the address, and the stride in vectors of each axis but the last.
         self.layout = (address + start, *(math.prod(shape[axis:]) for axis in range(1, len(shape))))
 
     @classmethod
@@ -129,7 +133,11 @@ def _unbox_array(rows_type: _RowsType, array: Any, c: Any) -> NativeValue:
 
 
 def _define(function: Any, arity: int, result_type: Callable[..., Any], emit: Callable[..., Any]) -> None:
-    """Overload `function` for lanes in numba. `emit` gets the IR builder and the broadcast arguments."""
+    """Overload `function` for lanes in numba.
+
+    `result_type` maps the arguments' numba types to the result's. `emit` gets the IR builder and the
+    arguments, with plain numbers broadcast to all lanes if any argument is a vector of numbers.
+    """
 
     class Typing(AbstractTemplate):
         key = staticmethod(function)
@@ -187,6 +195,7 @@ def _constant(vector_type: Any, value: float) -> Any:
 
 
 def _call(builder: Any, name: str, x: Any) -> Any:
+    """Emit a call of the LLVM intrinsic `name` on the vector `x`."""
     full_name = f"llvm.{name}.v{LANES}{x.type.element.intrinsic_name}"
     function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(x.type, [x.type]), full_name)
     return builder.call(function, [x])
@@ -235,11 +244,13 @@ class _SetTyping(AbstractTemplate):
 
 
 def _address(builder: Any, rows: Any, offset: Any) -> Any:
+    """Return a pointer to the element that lies `offset` elements into `rows`."""
     return builder.gep(builder.extract_value(rows, 0), [offset], inbounds=True)
 
 
 @lower_builtin(operator.getitem, _RowsType, types.Integer)
 def _get(_: Any, builder: Any, sig: Any, values: Any) -> Any:
+    """Emit rows[index]: a vector if `rows` has one axis, else a view with one axis fewer."""
     rows, index = values
     strides = [builder.extract_value(rows, axis) for axis in range(1, sig.args[0].ndim)]
     if not strides and sig.args[0].shared:
@@ -305,6 +316,7 @@ def floor(builder: Any, x: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
+    """Emit a polynomial in `x`, whose coefficients run from the constant term up."""
     total = _constant(x.type, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = builder.fadd(builder.fmul(total, x, flags=_FUSE), _constant(x.type, coefficient), flags=_FUSE)
@@ -363,6 +375,8 @@ def exp(builder: Any, x: Any) -> Any:
 
 
 def _hyperbolic(instruction: str) -> Callable[..., Any]:
+    """Return the emitter of sinh, for the instruction "fsub", or of cosh, for "fadd"."""
+
     def emit(builder: Any, x: Any) -> Any:
         growth = exp(builder, x)
         both = getattr(builder, instruction)(growth, builder.fdiv(_constant(x.type, 1), growth))
@@ -377,7 +391,10 @@ _define(np.cosh, 1, _floats, _hyperbolic("fadd"))
 
 @_primitive(2, _floats)
 def uniform(builder: Any, state: Any, like: Any) -> Any:
-    """uniform(state, like): a random number in (0, 1), by xoshiro128+ (Blackman and Vigna)."""
+    """uniform(state, like): a random number in (0, 1), by xoshiro128+ (Blackman and Vigna).
+
+    It advances `state`, which is four words in each lane. The result has the precision of `like`.
+    """
     words = _vector("uint32")
     addresses = [_address(builder, state, _I64(i)) for i in range(4)]
     a, b, c, d = (builder.load(address, align=16) for address in addresses)
@@ -397,6 +414,7 @@ def uniform(builder: Any, state: Any, like: Any) -> Any:
 
 
 def _lane_integers(builder: Any, x: Any) -> list[Any]:
+    """Return each lane of `x`, truncated to a 64-bit integer."""
     whole = builder.fptosi(x, _vector("uint32"))
     return [builder.sext(builder.extract_element(whole, _I32(lane)), _I64) for lane in range(LANES)]
 

@@ -1,7 +1,10 @@
 """The likelihood of a population whose individuals have genotype likelihoods g₀, g₁ and g₂.
 
-L(p) = Πᵢ g₀(1−p)² + 2g₁p(1−p) + g₂p². No two SNPs share it, so a table would cost more than it saves, and
-the product is taken as it stands. Individuals with data are multiplied out in fours, to Σᵢ cᵢ·pⁱ(1−p)⁸⁻ⁱ.
+L(p) = Πᵢ g₀(1−p)² + 2g₁p(1−p) + g₂p². No two SNPs share it, so a table would cost more than it saves, and the
+product is taken as it stands. Individuals with data are multiplied out in fours, to Σᵢ cᵢ·pⁱ(1−p)⁸⁻ⁱ.
+
+p is the ALT frequency in one of J populations, and the g are for 0, 1 and 2 ALT copies. Four such individuals
+are a group. A batch is the SNPs of one SIMD vector, each in its own lane.
 """
 
 import math
@@ -64,7 +67,11 @@ def _pack(
     marks: np.ndarray,
     peaks: np.ndarray,
 ) -> None:
-    """Fill in `factors` and `marks` of a `Genotypes`, and `peaks`, which is log L at `frequencies`."""
+    """Fill in `factors` and `marks` of a `Genotypes`, and `peaks`, which is log L at `frequencies`.
+
+    `codes` and `starts` are those of a `Likelihoods`, and `chance_of` maps a code to its likelihood.
+    `offsets` gives each population's first coefficient.
+    """
     terms = np.empty(_TERMS)
     for slot in range(len(factors) * LANES):
         row, own = min(slot, len(codes) - 1), factors[slot // LANES, :, slot % LANES]
@@ -99,13 +106,17 @@ def _pack(
 
 
 def no_genotypes(dtype: Any) -> Genotypes:
+    """Return an empty placeholder, for data without genotype likelihoods."""
     return Genotypes(LaneArray((0, 0), dtype), LaneArray((0, 0), dtype), LaneArray((0,), dtype))
 
 
 def pack_genotypes(
     likelihoods: Likelihoods, frequencies: np.ndarray, dtype: Any
 ) -> tuple[Genotypes, np.ndarray]:
-    """Return the likelihoods as polynomials, and log L at `frequencies`, (snps, J), which is 0 for a pool."""
+    """Return the likelihoods as polynomials, and log L at `frequencies`, (snps, J), which is 0 for a pool.
+
+    The `frequencies` must be the likeliest ones, as they are taken for L's peak.
+    """
     offsets = _TERMS * np.append(0, np.cumsum(-(-likelihoods.sizes // _GROUP)))
     factors = LaneArray((-(-len(frequencies) // LANES), int(offsets[-1])), dtype)
     marks, peaks = np.empty((*frequencies.shape, _MARKS)), np.empty(frequencies.shape)
@@ -118,6 +129,7 @@ def pack_genotypes(
 
 @inlined
 def mark(genotypes: Genotypes, j: int, which: int) -> Lanes:
+    """Return population j's entry `which` of one batch's marks: AT_LOSS, AT_FIXATION, BUMPY or GROUPS."""
     return genotypes.marks[_MARKS * j + which]
 
 
@@ -144,7 +156,10 @@ def log_product(c: Rows, at: int, groups: Lanes, p: Lanes) -> Lanes:
 
 @step
 def slope_and_bend(c: Rows, at: int, groups: Lanes, p: Lanes) -> tuple[Lanes, Lanes]:
-    """Return the first derivative of log L and minus the second, for p from 10⁻⁶ to 1 − 10⁻⁶."""
+    """Return the first derivative of log L and minus the second, for p from 10⁻⁶ to 1 − 10⁻⁶.
+
+    The arguments are those of `log_product`.
+    """
     over_p, over_q, slope, bend, left = 1 / p, 1 / (1 - p), constant(p, 0), constant(p, 0), groups
     odds, square = p * over_q, (over_p - 1) * (over_p - 1)
     while any_lane(left > 0):

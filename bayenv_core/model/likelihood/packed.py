@@ -1,4 +1,8 @@
-"""The likelihood of one population's counts, given its unbounded frequency θ."""
+"""The likelihood L of one population's counts, given its unbounded frequency θ.
+
+p is θ clipped to [0, 1], and j is one of J populations. A batch is the SNPs of one SIMD vector, each in its
+own lane. `pool_chromosomes` is the number of haploid genomes in each pool, or 0 for individuals.
+"""
 
 from typing import Any, NamedTuple
 
@@ -50,6 +54,7 @@ class Counts(NamedTuple):
 
 
 def pack_counts(observed: Observed, pool_chromosomes: np.ndarray | None, dtype: Any) -> Counts:
+    """Arrange the data in lanes of the float type `dtype`, and tabulate the pools' likelihoods."""
     alt, total, ref = observed.alt, observed.total, observed.total - observed.alt
     sizes = np.zeros(observed.populations, int) if pool_chromosomes is None else pool_chromosomes
     pools, table, genotypes = sizes > 0, LaneArray((1, 1), dtype), no_genotypes(dtype)
@@ -84,6 +89,7 @@ def take_snps(counts: Counts, rows: np.ndarray) -> Counts:
 
 @inlined
 def batch_of(counts: Counts, batch: int) -> Counts:
+    """Select one batch, which is the form that the functions below take."""
     genotypes = counts.genotypes
     return Counts(
         counts.alt[batch],

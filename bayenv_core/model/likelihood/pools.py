@@ -1,7 +1,8 @@
 """The two-stage likelihood of a pool, tabulated on the logit of its population's frequency.
 
-L(p) = Σᵢ Binomial(r; m, i/N)·Binomial(i; N, p), for r ALT reads of m from N chromosomes. The sum is
-exact at the knots, and log L is so smooth in logit p that cubics between them err by about 10⁻⁶·N.
+L(p) = Σᵢ Binomial(r; m, i/N)·Binomial(i; N, p), for r ALT reads of m from N haploid genomes (`chromosomes`).
+The sum is exact at the knots, the table's values of logit p, and log L is so smooth in logit p that cubics
+between them err by about 10⁻⁶·N.
 """
 
 import math
@@ -61,7 +62,11 @@ def _tabulate(chromosomes: np.ndarray, reads: np.ndarray, alt_reads: np.ndarray,
 def pool_tables(
     alt: np.ndarray, total: np.ndarray, chromosomes: np.ndarray, dtype: Any
 ) -> tuple[LaneArray, np.ndarray]:
-    """Tabulate log L for each distinct pool size and pair of counts. Also returns their rows, (snps, J)."""
+    """Tabulate log L for each distinct pool size and pair of read counts.
+
+    Returns the table, and the row of it for each cell of `alt` and `total`, which are (snps, pools). The
+    table is shared by all SNPs: its `LaneArray` is only aligned memory, which `look_up` reads as plain rows.
+    """
     sizes = np.broadcast_to(np.asarray(chromosomes, np.int64), alt.shape)
     keys = (sizes << 46) + (total.astype(np.int64) << 23) + alt
     distinct, rows = np.unique(keys, return_inverse=True)

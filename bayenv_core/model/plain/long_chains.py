@@ -1,4 +1,10 @@
-"""Every statistic of a SNP from long chains of the plain sampler."""
+"""Every statistic of a SNP from long chains of the plain sampler.
+
+θ holds the J populations' unclipped frequencies, ε is the ancestral frequency, and θ's covariance is ε(1−ε)Ω.
+X is θ standardised by a matrix W with WΩWᵀ = I. A covariate Y either adds βY to θ's mean, as in Günther and
+Coop (2013), or widens Ω to Ω + τ²DᵀD, as `Alternative` describes. `key` is a SNP's own random seed, and
+`effort` multiplies the sweeps between draws.
+"""
 
 import math
 from dataclasses import replace
@@ -30,11 +36,12 @@ class Association(NamedTuple):
     log10_bf: float
     beta: float
     beta_sd: float
-    z: float
+    z: float  # |P(β > 0) − ½|
     diagnostic: Diagnostic
 
 
 def _standard_error(values: np.ndarray) -> float:
+    """Return the Monte Carlo error of the mean of successive draws, by the method of batch means."""
     return float(values.reshape(_GROUPS, -1).mean(axis=1).std(ddof=1) / math.sqrt(_GROUPS))
 
 
@@ -55,7 +62,10 @@ def _read_terms(alt: np.ndarray, total: np.ndarray, pools: np.ndarray) -> np.nda
 
 
 class LongChain:
-    """One SNP's chain under the plain sampler. Each run continues from where the last one ended."""
+    """One SNP's chain under the plain sampler. Each run continues from where the last one ended.
+
+    `y` is the standardised covariate, and `state` is θ followed by logit ε and β.
+    """
 
     def __init__(self, snp: Observed, model: Model, y: np.ndarray, seed: list[int], effort: float) -> None:
         alt, total, (variances, axes) = snp.alt, snp.total, np.linalg.eigh(model.omega)
@@ -93,7 +103,7 @@ class LongChain:
         return drift @ whitener.T / np.sqrt(scale)[:, None]
 
     def association(self, bound: float) -> Association:
-        """Estimate the paper's Bayes factor and β's posterior.
+        """Estimate the Bayes factor of β ~ Uniform(−bound, bound) against the null, and β's posterior.
 
         The Bayes factor is a product of ratios of marginal likelihoods, as β's bound shrinks to 0. A single
         step would be the Savage–Dickey ratio. Each step here is only as long as the draws can support, so
@@ -120,7 +130,9 @@ class LongChain:
             )
             if bound == 0:
                 break
-        return Association(log_bf / math.log(10), *posterior, _judged(log_bf, variance, mixed and bound == 0))
+        return Association(
+            log_bf / math.log(10), *posterior, _diagnostic_of(log_bf, variance, mixed and bound == 0)
+        )
 
 
 def _mean_ratio(log_ratios: np.ndarray) -> tuple[float, np.ndarray]:
@@ -129,8 +141,11 @@ def _mean_ratio(log_ratios: np.ndarray) -> tuple[float, np.ndarray]:
     return log_mean, np.exp(log_ratios - log_mean)
 
 
-def _judged(log_bf: float, variance: float, complete: bool) -> Diagnostic:
-    """Return DOUBTFUL unless the chains were `complete` and the log BF's Monte Carlo error is small."""
+def _diagnostic_of(log_bf: float, variance: float, complete: bool) -> Diagnostic:
+    """Return LONG_CHAIN if the log BF's Monte Carlo `variance` is small, else DOUBTFUL.
+
+    It is also DOUBTFUL unless the chains were `complete`: they mixed, and shrank the effect to 0.
+    """
     precise = math.sqrt(variance) < _LOG10_BF_ERROR * max(math.log(10), log_bf / 4)
     return Diagnostic.LONG_CHAIN if complete and precise else Diagnostic.DOUBTFUL
 
@@ -171,7 +186,7 @@ def _shrink_to_null(
 ) -> tuple[np.ndarray, float, bool]:
     """Return the log BF of Ω + τ²DᵀD for each τ in `sizes`, its variance, and whether to trust the chains.
 
-    As for β, the effect shrinks to nothing in steps that the draws can support.
+    `rows` is D. As for β, the effect shrinks to nothing in steps that the draws can support.
     """
     weighted = np.linalg.solve(model.omega, rows.T)
     information, axes = np.linalg.eigh(rows @ weighted)
@@ -211,7 +226,10 @@ def plain_evidence(
     key: int,
     effort: float,
 ) -> dict[str, float]:
-    """Return one SNP's `log10_bf` and `diagnostic` in one test, and for the paper's also β's statistics."""
+    """Return one SNP's `log10_bf` and `diagnostic` in the alternative's test number `test`.
+
+    An alternative without `sizes` gives all the fields of an `Association`.
+    """
     variants = alternative.directions[test]
     if not alternative.sizes:
         chain = LongChain(snp, model, variants[0, 0], [key, 1], effort)
@@ -224,5 +242,5 @@ def plain_evidence(
     log_bfs, variances, sound = map(np.array, zip(*found, strict=True))
     log_bf, ratios = _mean_ratio(log_bfs.ravel())
     shares = ratios.reshape(log_bfs.shape).sum(axis=1) / ratios.size
-    diagnostic = _judged(log_bf, shares**2 @ variances, bool(sound[shares > 0.01].all()))
+    diagnostic = _diagnostic_of(log_bf, shares**2 @ variances, bool(sound[shares > 0.01].all()))
     return {"log10_bf": log_bf / math.log(10), "diagnostic": diagnostic}

@@ -1,6 +1,9 @@
-"""The model's posterior by plain MCMC in float64, one SNP at a time, with no fit and no interpolation.
+"""The model's posterior by plain MCMC in float64, one SNP at a time, with no approximating fit or tables.
 
-It is the yardstick for the fast path, and its fallback. `docs/reference/method.md` has the equations.
+It is the yardstick for the fast path, and its fallback. `docs/reference/method.md` has the equations. θ holds
+the J populations' frequencies, and p is one of them clipped to [0, 1]. θ ~ Normal(ε + βY, ε(1−ε)Ω), where ε
+is the ancestral frequency, `logit` its logit, and β the effect of the covariate Y. A pool has r ALT reads of
+m, from N (or n) haploid genomes of which i carry ALT.
 """
 
 import math
@@ -17,7 +20,7 @@ class Snp(NamedTuple):
     alt: np.ndarray  # (J,)
     total: np.ndarray
     pool_chromosomes: np.ndarray  # N; 0 for individuals
-    read_terms: np.ndarray  # (J, N + 1): log of C(N, i)·Binomial(r; m, i/N)
+    read_terms: np.ndarray  # (J, N + 1): log of C(N, i)·Binomial(r; m, i/N), up to a constant
     genotypes: np.ndarray  # (individuals, 3): the likelihoods of 0, 1 and 2 ALT copies
     starts: np.ndarray  # (J + 1,): each population's rows of them, if it has any
     precision: np.ndarray  # Ω⁻¹
@@ -53,7 +56,7 @@ def _log_pooled(read_terms: np.ndarray, r: int, m: int, n: int, p: float) -> flo
 
 @step
 def _log_genotypes(g: np.ndarray, first: int, last: int, p: float) -> float:
-    """Return log Πᵢ (g₀(1−p)² + 2g₁p(1−p) + g₂p²), over the individuals from `first` to `last`."""
+    """Return log Πᵢ (g₀(1−p)² + 2g₁p(1−p) + g₂p²), over the rows g[first:last] of `Snp.genotypes`."""
     log_product, product = 0.0, 1.0
     for i in range(first, last):
         product *= g[i, 0] * (1 - p) ** 2 + 2 * g[i, 1] * p * (1 - p) + g[i, 2] * p**2
@@ -103,7 +106,10 @@ def _log_prior(snp: Snp, theta: np.ndarray, logit: float, beta: float) -> float:
 def _move_populations(
     snp: Snp, theta: np.ndarray, log_data: np.ndarray, logit: float, beta: float, rng: np.random.Generator
 ) -> None:
-    """Make a Metropolis step on each θⱼ. Here and below, step sizes vary widely, so none needs tuning."""
+    """Make a Metropolis step on each θⱼ, updating `theta` and its log likelihoods `log_data` in place.
+
+    Here and below, step sizes vary widely at random, so none needs tuning.
+    """
     epsilon, scale = _ancestral(logit)
     for j in range(len(theta)):
         precision = snp.precision[j, j] + snp.total[j] * rng.random() ** 3
@@ -141,7 +147,7 @@ def _move_together(
         gain = 0.0
         for j in range(populations):
             theta, y = now[0, j], snp.covariate[j]
-            if move in (1, 4):  # θ follows ε or β, so that X stays as it is
+            if move in (1, 4):  # θ follows ε or β, so that its standardised drift stays as it is
                 theta = new_epsilon + new_beta * y + stretch * (theta - epsilon - beta * y)
             elif move == 2:
                 theta += jump * math.sqrt(scale) * axis[j]
@@ -160,7 +166,10 @@ def _move_together(
 def sample(
     snp: Snp, start: np.ndarray, bound: float, draws: int, thinning: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draw rows of (θ, logit ε, β) from the row `start` on. β ~ Uniform(−bound, bound); 0 is the null."""
+    """Draw rows of (θ, logit ε, β), `thinning` sweeps apart, continuing from the state `start`.
+
+    β ~ Uniform(−bound, bound), and a `bound` of 0 is the null.
+    """
     now, new = np.empty((2, len(start) - 2)), np.empty((2, len(start) - 2))
     logit, beta = start[-2], start[-1]
     for j in range(now.shape[1]):

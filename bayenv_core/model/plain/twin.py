@@ -12,6 +12,8 @@ from bayenv_core.model.spec import Model
 
 
 class PlainPosterior(Posterior):
+    """The constructor runs each SNP's null chain, seeded by its entry in `keys`."""
+
     def __init__(
         self, minor: Observed, signs: np.ndarray, model: Model, keys: np.ndarray, effort: float
     ) -> None:
@@ -23,6 +25,7 @@ class PlainPosterior(Posterior):
             )
 
     def _bayes_factor(self, alternative: Alternative) -> Values:
+        """Run chains for every SNP and hypothesis test, and return the statistics as (snps, tests)."""
         tests = range(len(alternative.directions))
         found = [
             [plain_evidence(snp, self.model, alternative, test, key, self._effort) for test in tests]

@@ -1,4 +1,9 @@
-"""A population's maximum-likelihood frequency and effective sample size, from genotype likelihoods."""
+"""A population's maximum-likelihood frequency and effective sample size, from genotype likelihoods.
+
+There are J populations. p is one's ALT frequency, and L its likelihood. A row of `likelihood` holds an
+individual's g₀, g₁ and g₂, the likelihoods of 0, 1 and 2 ALT copies, and the population has the rows
+[first:last].
+"""
 
 import math
 
@@ -12,14 +17,16 @@ from bayenv_core.model.reads.likelihoods import HAPLOID, LIKELIHOOD_OF_CODE, Lik
 _USUAL_ERROR = 0.005
 _HALVINGS_PER_NAT = math.log(0.5) / math.log(4 * _USUAL_ERROR * (1 - _USUAL_ERROR))
 _ONE_READ = 0.55  # the heterozygote's likelihood after one read, allowing for its error
-_LEAST_COPIES = 0.1  # a population with fewer effective chromosomes counts as unsampled; a rule of thumb
+_LEAST_COPIES = 0.1  # a population with fewer effective allele copies counts as unsampled; a rule of thumb
 _DECIMALS = 3  # to which effective counts are rounded
 
 
 @inlined
-def _copies(miss: float, p: float) -> float:
-    """Fisher's information on p, in chromosomes, of an individual whose reads would all show one given
-    allele of a heterozygote with the chance `miss`. That is 2⁻ⁿ for n reads, and more if they may err.
+def _effective_copies(miss: float, p: float) -> float:
+    """Return an individual's Fisher information on p, in units of one allele copy known for certain.
+
+    `miss` is the chance that a heterozygote's reads would all show one given allele. That is 2⁻ⁿ for n reads,
+    and more if they may err.
     """
     if miss >= 0.5:
         return ((1 - miss) / miss) ** 2
@@ -82,11 +89,14 @@ def _likeliest(likelihood: np.ndarray, first: int, last: int) -> float:
 
 @kernel
 def _estimate(codes: np.ndarray, starts: np.ndarray, chance_of: np.ndarray, counts: np.ndarray) -> None:
-    """Write the effective counts of each population that has individuals into `counts`."""
+    """Write the effective counts of each population that has individuals into `counts`.
+
+    `codes` and `starts` are those of a `Likelihoods`, and `chance_of` maps a code to its likelihood.
+    """
     likelihood, misses = np.empty((codes.shape[1], 3)), np.empty(codes.shape[1])
     read_starts, frequencies = np.zeros_like(starts), np.empty(len(starts) - 1)
     for row in range(len(codes)):
-        read, alt = 0, 0.0
+        read, alt = 0, 0.0  # `read` counts the individuals that have data
         for j in range(len(frequencies)):
             for i in range(starts[j], starts[j + 1]):
                 if codes[row, i, 0] | codes[row, i, 1] | codes[row, i, 2]:
@@ -108,7 +118,7 @@ def _estimate(codes: np.ndarray, starts: np.ndarray, chance_of: np.ndarray, coun
             if starts[j + 1] > starts[j]:
                 copies = 0.0
                 for i in range(read_starts[j], read_starts[j + 1]):
-                    copies += _copies(misses[i], overall)
+                    copies += _effective_copies(misses[i], overall)
                 copies = max(copies, 1.0) if copies >= _LEAST_COPIES else 0.0
                 counts[row, j, 0], counts[row, j, 1] = copies * (1 - frequencies[j]), copies * frequencies[j]
 

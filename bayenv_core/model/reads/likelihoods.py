@@ -1,4 +1,7 @@
-"""Genotype likelihoods as they are held and stored: rounded once, on reading, to whole codes."""
+"""Genotype likelihoods as they are held and stored: rounded once, on reading, to whole codes.
+
+There are J populations. A PL is the VCF's unit, −10·log10 of a likelihood ratio.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +13,7 @@ import numpy as np
 CODES_PER_DECADE = 1000
 NATS_PER_CODE = math.log(10) / CODES_PER_DECADE
 GREATEST_CODE = 25_500  # bcftools stops there too. A lesser likelihood counts as 0
-RULED_OUT = 65_535
+RULED_OUT = 65_535  # the code of a likelihood of 0
 HAPLOID = 65_534  # in place of the heterozygote's code
 
 LIKELIHOOD_OF_CODE = np.zeros(RULED_OUT + 1)
@@ -18,7 +21,10 @@ LIKELIHOOD_OF_CODE[: GREATEST_CODE + 1] = np.exp(-NATS_PER_CODE * np.arange(GREA
 
 
 def encode(log10_likelihoods: np.ndarray) -> np.ndarray:
-    """Round log10 likelihoods, (..., 3), to codes. A NaN heterozygote is haploid; other NaNs, no data."""
+    """Round the log10 likelihoods of 0, 1 and 2 ALT copies, (..., 3), to codes.
+
+    A NaN for the heterozygote alone marks a haploid. A NaN for either homozygote means no data.
+    """
     ref, het, alt = np.moveaxis(log10_likelihoods, -1, 0)
     best = np.fmax(np.maximum(ref, alt), het)
     with np.errstate(invalid="ignore"):
@@ -32,6 +38,8 @@ def encode(log10_likelihoods: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Likelihoods:
+    """The coded genotype likelihoods of some SNPs. Indexing selects SNPs."""
+
     codes: np.ndarray  # (snps, individuals, 3) uint16: for 0, 1 and 2 copies of ALT. All 0 with no data
     sizes: np.ndarray  # (J,): the individuals in each population, who are stored in this order. 0 for a pool
 
@@ -44,6 +52,7 @@ class Likelihoods:
         return np.append(0, np.cumsum(self.sizes, dtype=np.int64))
 
     def of_populations(self, kept: np.ndarray) -> "Likelihoods":
+        """Return the individuals of the populations where the mask `kept`, (J,), is true."""
         return Likelihoods(self.codes[:, kept.repeat(self.sizes)], self.sizes[kept])
 
     def only(self, kept: np.ndarray) -> "Likelihoods":
@@ -59,7 +68,8 @@ class Likelihoods:
     def unpacked(self) -> np.ndarray:
         """Decode the likelihoods, (snps, individuals, 3). Each individual's greatest is 1.
 
-        A haploid's g₀(1−p) + g₁p is a diploid's likelihood whose heterozygote lies halfway.
+        A haploid's heterozygote gets the mean of the homozygotes' likelihoods. At any allele frequency, the
+        diploid formula then gives the haploid's likelihood.
         """
         likelihood = LIKELIHOOD_OF_CODE[self.codes]
         halfway = (likelihood[..., 0] + likelihood[..., 2]) / 2

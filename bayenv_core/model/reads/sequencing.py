@@ -1,7 +1,9 @@
 """Drawing genotype likelihoods at the depths of real ones, individual by individual.
 
-Files need not state depths, but likelihoods show them. With an error rate e, each read of an allele
-makes its homozygote 2(1−e) times as likely as the heterozygote, and the other homozygote 2e times.
+Files need not state depths, but likelihoods show them. With an error rate e, each read of an allele makes its
+homozygote 2(1−e) times as likely as the heterozygote, and the other homozygote 2e times. `gain` and `loss`
+are the sizes of the logs of these two factors, in codes. A code is −1000·log10 of a likelihood over the
+individual's greatest. There are J populations, and `starts` and `sizes` are as in `Likelihoods`.
 """
 
 import math
@@ -37,8 +39,8 @@ def error_rate(likelihoods: Likelihoods) -> float:
 
 
 @inlined
-def _reads(ref: int, het: int, alt: int, gain: float, loss: float) -> float:
-    """Infer an individual's depth from its codes, or NaN for a certain heterozygote. See `_per_read`."""
+def _depth_of(ref: int, het: int, alt: int, gain: float, loss: float) -> float:
+    """Infer an individual's depth from its three genotypes' codes, or NaN for a certain heterozygote."""
     near, far = min(ref, alt), max(ref, alt)
     if het == HAPLOID:
         return max(1.0, far / (gain + loss))
@@ -52,6 +54,7 @@ def _reads(ref: int, het: int, alt: int, gain: float, loss: float) -> float:
 
 @kernel
 def _depths(codes: np.ndarray, starts: np.ndarray, gain: float, loss: float) -> np.ndarray:
+    """Do the work of `read_depths`."""
     depths = np.empty(codes.shape[:2], np.uint8)
     for row in range(len(codes)):
         for j in range(len(starts) - 1):
@@ -62,7 +65,7 @@ def _depths(codes: np.ndarray, starts: np.ndarray, gain: float, loss: float) -> 
                     np.int64(codes[row, i, 1]),
                     np.int64(codes[row, i, 2]),
                 )
-                reads = _reads(ref, het, alt, gain, loss)
+                reads = _depth_of(ref, het, alt, gain, loss)
                 depths[row, i] = 255 if math.isnan(reads) else round(min(reads, _MOST_READS))
                 if depths[row, i] < 255:
                     known, total = known + 1, total + depths[row, i]
@@ -75,7 +78,7 @@ def _depths(codes: np.ndarray, starts: np.ndarray, gain: float, loss: float) -> 
 
 
 def _per_read(error: float) -> tuple[float, float]:
-    """Return in codes what a read adds to its own homozygote's log likelihood, and takes from the other's."""
+    """Return `gain` and `loss` at this error rate."""
     return math.log(2 * (1 - error)) / NATS_PER_CODE, -math.log(2 * error) / NATS_PER_CODE
 
 
@@ -86,6 +89,7 @@ def read_depths(likelihoods: Likelihoods, error: float) -> np.ndarray:
 
 @inlined
 def _code(steps: float) -> int:
+    """Round to a whole code, or to RULED_OUT if the likelihood is too small to store."""
     return round(steps) if steps <= GREATEST_CODE else RULED_OUT
 
 
@@ -99,7 +103,10 @@ def _draw(
     per_read: tuple[float, float],
     populations: np.ndarray,
 ) -> np.ndarray:
-    """Draw each individual's genotype and then its reads, and return the codes of their likelihoods."""
+    """Draw each individual's genotype and then its reads, and return the codes of their likelihoods.
+
+    `depths` and `haploid` are (snps, individuals), and `populations` gives each individual's population.
+    """
     codes, (gain, loss) = np.zeros((len(depths), depths.shape[1], 3), np.uint16), per_read
     for row in range(len(depths)):
         for i in range(depths.shape[1]):

@@ -12,7 +12,7 @@ import pytest
 from scipy import special, stats
 
 from bayenv_core.model.fit.tilted import count_moments
-from bayenv_core.model.lanes.matrices import factorize, invert
+from bayenv_core.model.lanes.matrices import factorize, inverse_root
 from bayenv_core.model.lanes.ranks import rank
 from bayenv_core.model.lanes.special import fill_normal, normal_below, random_states
 from bayenv_core.model.lanes.vectors import LANES, LaneArray, exp, log, zero
@@ -59,7 +59,7 @@ def test_each_lane_inverts_its_own_matrix(size):
     @numba.njit
     def inverse(lower, log_determinant, root, variances, size):
         log_determinant[0] = factorize(lower, size)
-        invert(lower, root, variances, size)
+        inverse_root(lower, root, variances, size)
 
     rng = np.random.default_rng(0)
     roots, diagonals = rng.normal(size=(LANES, size, size)), rng.random((LANES, size))
