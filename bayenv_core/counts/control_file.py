@@ -22,6 +22,7 @@ def control_reading(config: Config, format_name: str) -> dict[str, Any]:
 
 
 def inspect_controls(config: Config, design: Design, format_name: str) -> Inspection:
+    """Describe `omega.control_file`. Raise InputError unless it has the variants' format."""
     path = config["omega"]["control_file"]
     if format_name == "bam":
         raise InputError("Alignments take no `omega.control_file`.", "Use `omega.control_list`.", path)
@@ -35,6 +36,10 @@ def inspect_controls(config: Config, design: Design, format_name: str) -> Inspec
 
 
 def count_controls(reading: Config, design: Design, store: PathArg, account: PathArg) -> None:
+    """Count the control SNPs into the folder `store`, and write a JSON summary to `account`.
+
+    `reading` is the config that `control_reading` returns.
+    """
     Path(store).parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=Path(store).parent) as scratch:
         part = Path(scratch, "part")

@@ -1,4 +1,7 @@
-"""The first step of counting: each job reads and filters its share of the variants into sorted runs."""
+"""The first step of counting: each job reads and filters its share of the variants into sorted runs.
+
+A run is a block of SNPs sorted by contig and position. A job is number `part`, from 0, of `parts`.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -51,6 +54,7 @@ def convert_part(
     files: list[dict[str, Any]] = []
 
     def runs() -> Iterator[SnpBlock]:
+        """Yield the runs of each file in turn, and append its tallies and messages to `files`."""
         for number, source in open_sources(config, design, format_name, part, parts):
             ledger, lengths = Ledger.blank(len(design.populations)), []
             for run in sorted_runs(ledger.filtered(chunk, filters, source.path) for chunk in source.read()):

@@ -43,6 +43,8 @@ def unapplied_filter_warnings(filters: Config, format_name: str, design: Design)
 
 
 class Filters:
+    """Decides each record's Fate: that it is kept, or the reason that it is dropped."""
+
     def __init__(self, filters: Config, design: Design) -> None:
         self.settings, self.design = filters, design
         self.regions = Regions(filters["regions"], "filters.regions")
@@ -50,7 +52,10 @@ class Filters:
         self.contigs: set[str] = set()  # the contigs seen so far, tracked only if regions are given
 
     def failing_populations(self, totals: np.ndarray, missing: np.ndarray | None) -> dict[Fate, np.ndarray]:
-        """Map each filter that every population must pass to a (records, populations) mask of failures."""
+        """Map each filter that every population must pass to a (records, populations) mask of failures.
+
+        `totals` is REF + ALT and `missing` the share of missing calls, if known. Both have that shape too.
+        """
         settings, pools = self.settings, np.array(self.design.are_pools)
         fails = {}
         if missing is not None and settings["max_missing"] < 1:
@@ -70,7 +75,7 @@ class Filters:
         fails[Fate.LOW_FREQUENCY] = minor_allele_frequency(snps.alt, totals) < settings["min_maf"]
         return np.select(list(fails.values()), list(fails), Fate.KEPT)
 
-    def _refuse_depth(self, path: str, snp: SnpBlock) -> InputError:
+    def _depth_error(self, path: str, snp: SnpBlock) -> InputError:
         population = self.design.populations[snp.totals[0].argmax()]
         problem = (
             f"At {snp.chrom[0]}:{snp.pos[0]}, the counts of {population} add up to more than the limit "
@@ -79,7 +84,10 @@ class Filters:
         return InputError(problem, "Check them; for pools, `filters.max_depth` leaves such sites out.", path)
 
     def fates(self, records: Records, path: str) -> np.ndarray:
-        """Return each record's Fate after all the filters: KEPT, or the reason that it is dropped."""
+        """Return each record's Fate after all the filters, and add to `contigs` if regions are given.
+
+        Raise InputError, naming `path`, if a kept SNP has counts above MAX_DEPTH.
+        """
         snps, fates = records.snps, records.fates.copy()
         if self.regions or self.excluded:
             self.contigs.update(snps.chrom)
@@ -95,7 +103,7 @@ class Filters:
         if totals.max(initial=0) > MAX_DEPTH:
             too_deep = rows[(fates[rows] == Fate.KEPT) & (totals.max(axis=1) > MAX_DEPTH)]
             if len(too_deep):
-                raise self._refuse_depth(path, snps[too_deep[:1]])
+                raise self._depth_error(path, snps[too_deep[:1]])
         return fates
 
     def warnings(self) -> list[str]:

@@ -26,7 +26,11 @@ log = logging.getLogger(__name__)
 
 
 class _Parts:
-    """The combined output of the `convert_part` jobs, with files in the order of `variants`."""
+    """The combined output of the `convert_part` jobs, with files in the order of `variants`.
+
+    `names` and `fates` map a file's index in `variants` to its path, and to its number of records with each
+    Fate (kept, or the reason for dropping). The contigs that the jobs saw are added to `filters.contigs`.
+    """
 
     def __init__(self, folders: Sequence[PathArg], filters: Filters, format_name: str) -> None:
         self.runs: list[Run] = []
@@ -63,10 +67,12 @@ class _Parts:
 
     @property
     def totals(self) -> np.ndarray:
+        """The number of records with each Fate, over all files."""
         return np.asarray(sum(self.fates.values()))
 
 
 def _require_snps(parts: _Parts) -> None:
+    """Raise InputError, with the reasons, if no SNP passed the filters."""
     if not parts.runs:
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in fates_in_words(parts.totals).items())
         problem = f"No SNP is left of its {parts.totals.sum():,} records{reasons and f' ({reasons})'}."
@@ -97,7 +103,7 @@ def gather_parts(
     store: PathArg,
     account: PathArg,
 ) -> None:
-    """Merge the parts into `store` without duplicates, and write a JSON summary to `account`."""
+    """Merge the jobs' `folders` into `store` without duplicates, and write a JSON summary to `account`."""
     parts = _Parts(folders, Filters(config["filters"], design), format_name)
     _require_snps(parts)
     repeats = Repeats(config["variants"])

@@ -19,13 +19,15 @@ class Missing(TypedDict):
     overall: float
     shares: list[float]
     mean_depths: list[float]  # copies or reads per SNP
-    likelihoods: bool  # if so, a call is missing where there is no read, and the copies are effective ones
+    likelihoods: bool  # if so, missing means without reads, and copies are estimated from the likelihoods
 
 
 @dataclass
 class Ledger:
+    """Sums over the records read so far. A record's Fate is KEPT, or the reason that it was dropped."""
+
     fates: np.ndarray  # (Fate,) the number of records with each fate
-    snps: np.ndarray  # (3,) the numbers of SNPs kept: all, with known missing calls, and with likelihoods
+    snps: np.ndarray  # (3,) the numbers of SNPs kept: all, with a share of missing calls, with likelihoods
     missing: np.ndarray  # (populations,) the missing share, summed over the kept SNPs
     depths: np.ndarray  # (populations,) copies or reads, summed over the kept SNPs
     at_fault: np.ndarray  # (Fate, populations) records of that fate whose filter the population fails
@@ -84,4 +86,5 @@ class Ledger:
 
 
 def fates_in_words(fates: np.ndarray) -> dict[str, int]:
+    """Turn a count for each Fate into {its description: count}, leaving out zeros."""
     return {FATE_WORDS[fate]: int(fates[fate]) for fate in Fate if fates[fate]}

@@ -17,7 +17,7 @@ MOSTLY_MISSING = 0.5  # a population with a greater share of missing data gets a
 THIN_SHARE, THIN_DEPTH = 0.2, 10
 _ERROR_FREQUENCY = 0.01  # a `min_maf` up to this is taken to remove mostly sequencing errors from raw reads
 
-# Fates that no setting asked for, and what to try when they take most of the records.
+# Reasons for dropping a record that no setting asked for, and what to try when they take most of the records.
 _CURES = {
     Fate.FAILED_FILTER: "To scan them too, clear that column with `bcftools annotate -x FILTER`.",
     Fate.NOT_A_SNP: "If they are Stacks' haplotypes, give its populations.snps.vcf.",
@@ -54,6 +54,7 @@ def _filter_warnings(ledger: Ledger, filters: Config, design: Design, format_nam
 
 
 def _population_warnings(missing: Missing, design: Design) -> Iterator[str]:
+    """Warn of populations with no data, with mostly missing data, or with far less than the others."""
     names, shares, depths = design.populations, np.array(missing["shares"]), np.array(missing["mean_depths"])
     unit = design.unit
     cure = "Their frequencies say little: consider leaving them out with `filters.exclude_populations`."
@@ -68,7 +69,8 @@ def _population_warnings(missing: Missing, design: Design) -> Iterator[str]:
         yield f"{what} in these populations: {abridged(listed, 10)}. {cure}"
     usual = np.median(depths)
     thin = (depths > 0) & (depths < min(THIN_SHARE * usual, THIN_DEPTH)) & ~gappy
-    if thin.any() and (missing["likelihoods"] or not missing["of_calls"]):  # with calls, a small sample
+    # With called genotypes, few copies mean only that few individuals were sampled.
+    if thin.any() and (missing["likelihoods"] or not missing["of_calls"]):
         listed = [f"{names[at]} ({depths[at]:.1f})" for at in np.flatnonzero(thin)]
         problem = f"These populations have few {unit} per SNP, where {usual:.0f} is usual"
         yield f"{problem}: {abridged(listed, 10)}. {cure}"
@@ -77,6 +79,7 @@ def _population_warnings(missing: Missing, design: Design) -> Iterator[str]:
 def loss_warnings(
     ledger: Ledger, missing: Missing | None, filters: Config, design: Design, format_name: str
 ) -> Iterator[str]:
+    """Yield warnings of lost data. `missing` summarises the missing data, and is None if no SNP is kept."""
     for fate, cure in _CURES.items():
         if ledger.fates[fate] > ledger.fates.sum() / 2:
             share = f"{ledger.fates[fate]:,} of {ledger.fates.sum():,}"

@@ -25,6 +25,8 @@ _PREVIEW_CHUNKS = 20
 
 @dataclass(frozen=True)
 class Inspection:
+    """What the first lines of the variant files show."""
+
     format: str
     samples_per_population: dict[str, int] | None
     estimated_records: int  # SNPs or not; for BAM and CRAM, the genome's length
@@ -32,14 +34,14 @@ class Inspection:
     notes: list[str]
     warnings: list[str]
     by_order: bool  # some file's columns are taken in the order of the populations table
-    samples_by_order: bool  # or its samples in that of the samples table
-    genotyped: int  # individuals with likelihoods
+    samples_by_order: bool  # some file's samples are taken in the order of the samples table
+    genotyped: int  # the number of individuals with likelihoods
 
 
 def inspect_variants(config: Config, design: Design) -> Inspection:
     """Describe the files from their headers. Raise InputError if their format or columns do not fit."""
     name = decide_format(config, design)
-    Filters(config["filters"], design)  # which reads the files of regions
+    Filters(config["filters"], design)  # built only to check the regions
     records, samples, notes, by_order = 0, None, [], False
     samples_by_order, likelihoods = False, design.likelihoods or name in LIKELIHOODS
     warnings = unapplied_filter_warnings(config["filters"], name, design)
@@ -73,7 +75,7 @@ class Preview:
 
     snps: SnpBlock
     whole: bool  # every record was read
-    fates: dict[str, int]
+    fates: dict[str, int]  # the number of records kept, and dropped for each reason
     missing: Missing | None
     notes: list[str]
     warnings: list[str]
@@ -89,6 +91,7 @@ def preview_variants(config: Config, design: Design, most: int) -> Preview:
     ledger, whole = Ledger.blank(len(design.populations)), step == 1
     repeated = 0
     for done, source in enumerate(sources):
+        # This file's share, rounded up, of the SNPs that are still needed.
         wanted = -((sum(map(len, blocks)) - most) // (len(sources) - done))
         with closing(source.read()) as chunks:
             for read, records in enumerate(chunks, 1):

@@ -34,7 +34,11 @@ def _put_number(text: np.ndarray, at: int, number: int) -> int:
 def _put_lines(
     names: np.ndarray, counts: np.ndarray, codes: np.ndarray, starts: np.ndarray, text: np.ndarray
 ) -> int:
-    """Write each line of `names`, followed by each population's likelihoods, or else its counts."""
+    """Write into `text` each line of `names`, followed by each population's likelihoods, or else its counts.
+
+    `names` holds the bytes of the five leading columns. `counts` is (snps, populations, 2), and `codes` is
+    (snps, individuals, 3). Population j has the individuals `starts[j]:starts[j + 1]`.
+    """
     at = row = 0
     for byte in names:
         if byte == _NEWLINE:
@@ -77,6 +81,7 @@ def _put_individuals(text: np.ndarray, at: int, codes: np.ndarray) -> int:
 
 
 def _lines(block: SnpBlock) -> bytes:
+    """Return the block's SNPs as lines of the count table."""
     chrom, *names = (all_as_text(column).tolist() for column in (block.chrom, block.id, block.ref, block.alt))
     rows = zip(chrom, map(str, block.pos.tolist()), *names, strict=True)
     keys = ("\n".join(map("\t".join, rows)) + "\n").encode()
@@ -93,6 +98,7 @@ def _lines(block: SnpBlock) -> bytes:
 
 
 def write_count_table(store_folder: PathArg, path: PathArg) -> None:
+    """Write all SNPs of a store to `path`, as a compressed and indexed table."""
     store = CountStore(store_folder)
     with indexed_table(path, [*KEYS, *map(as_text, store.populations)]) as write:
         for start, stop in store.spans():
@@ -100,6 +106,7 @@ def write_count_table(store_folder: PathArg, path: PathArg) -> None:
 
 
 def write_record_table(account: PathArg, path: PathArg) -> None:
+    """Write how many records of each file had each fate, from `account`, the JSON summary of counting."""
     lines = ["file\tfate\trecords\n"]
     for file, fates in read_json(account)["by_file"].items():
         name = as_text(re.sub(r"[\t\r\n]", " ", file))

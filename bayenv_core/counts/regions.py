@@ -17,6 +17,7 @@ _CONTIG_STEP = MAX_POSITION + 1  # contig number × this + position puts all con
 
 
 def is_bed_file(entry: str) -> bool:
+    """Return whether an entry is a path: it ends in .bed or .bed.gz, or has a dot and names a file."""
     return entry.lower().endswith((".bed", ".bed.gz")) or ("." in entry and Path(entry).is_file())
 
 
@@ -59,12 +60,18 @@ def _spans(entry: str) -> Iterator[tuple[str, int, int]]:
 
 
 class Regions:
+    """The union of `entries`, each a BED file, a `contig:start-end` range or a contig. False if it has none.
+
+    `key` is the config key that lists them, for warnings.
+    """
+
     def __init__(self, entries: Sequence[str], key: str) -> None:
         self.key = key
-        self.codes: dict[str, int] = {}
+        self.codes: dict[str, int] = {}  # the number of each contig that an entry names
         self.contigs_by_entry: dict[str, dict[str, None]] = {entry: {} for entry in entries}
 
         def bounds() -> Iterator[tuple[int, int]]:
+            """Yield each span's ends on the one axis, while filling `codes` and `contigs_by_entry`."""
             yield -2, -2  # so that every SNP has a span before it
             for entry, contigs in self.contigs_by_entry.items():
                 for contig, first, last in _spans(entry):

@@ -1,4 +1,7 @@
-"""SNPs that share a position. One that is given twice, by one file or by two, counts once."""
+"""SNPs that share a position. One that is given twice, by one file or by two, counts once.
+
+`files` always gives, for each row of `block`, the index of its file in the config's `variants`.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -23,15 +26,17 @@ def repeated_rows(block: SnpBlock, files: np.ndarray, rows: Collection[int]) -> 
 
 
 class Repeats:
+    """Drops duplicate SNPs from sorted blocks, and tallies them. `paths` are the variant files."""
+
     def __init__(self, paths: Sequence[str]) -> None:
         self.paths = paths
         self.dropped: Counter[int] = Counter()  # the number of duplicates dropped from each file
         self.repeated_rows: Counter[int] = Counter()  # those of them that repeat a row of their own file
         self.shared_positions = 0  # kept SNPs at the position of the one before
 
-    def _copies(self, block: SnpBlock, files: np.ndarray, rows: list[int]) -> list[int]:
+    def _duplicates_across_files(self, block: SnpBlock, files: np.ndarray, rows: list[int]) -> list[int]:
         """Return the rows at one position that repeat an earlier file's SNP. Refuse conflicting counts."""
-        copies = []
+        duplicates = []
         earlier: dict[frozenset[str], list[int]] = {}
         for row in rows:
             seen = earlier.setdefault(frozenset((block.ref[row], block.alt[row])), [])
@@ -46,7 +51,7 @@ class Repeats:
                 )
                 for other in rivals
             ):
-                copies.append(row)
+                duplicates.append(row)
                 continue
             for other in rivals:
                 if block.id[other] == block.id[row] or "." in (block.id[other], block.id[row]):
@@ -58,22 +63,24 @@ class Repeats:
                         self.paths[files[row]],
                     )
             seen.append(row)
-        return copies
+        return duplicates
 
     def without_copies(self, block: SnpBlock, files: np.ndarray) -> SnpBlock:
         """Drop the duplicate SNPs of a sorted `block`, which must hold every SNP at each of its positions."""
-        # Position 0 says only that a SNP has none.
+        # Position 0 stands for an unknown position, so such SNPs are never compared.
         same = (block.pos[1:] == block.pos[:-1]) & (block.pos[1:] > 0)
         same[same] = block.chrom[1:][same] == block.chrom[:-1][same]
         edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
-        copies: list[int] = []
+        duplicates: list[int] = []
         for first, last in edges.tolist():
             rows = range(first, last + 1)
             repeated = repeated_rows(block, files, rows)
             self.repeated_rows.update(int(files[row]) for row in repeated)
-            copies += repeated
+            duplicates += repeated
             if files[first] != files[last]:
-                copies += self._copies(block, files, [row for row in rows if row not in repeated])
-        self.dropped.update(files[copies].tolist())
-        self.shared_positions += int(same.sum()) - len(copies)
-        return block[np.delete(np.arange(len(block)), copies)] if copies else block
+                duplicates += self._duplicates_across_files(
+                    block, files, [row for row in rows if row not in repeated]
+                )
+        self.dropped.update(files[duplicates].tolist())
+        self.shared_positions += int(same.sum()) - len(duplicates)
+        return block[np.delete(np.arange(len(block)), duplicates)] if duplicates else block

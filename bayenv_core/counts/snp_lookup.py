@@ -7,7 +7,10 @@ from bayenv_core.study.snp_list import read_snp_list
 
 
 def find_snps(store: CountStore, list_file: PathArg) -> tuple[list[int], list[str]]:
-    """The rows of the listed SNPs, in the store's order, and a warning if some are not there."""
+    """Return the rows of the listed SNPs, in the store's order, and a warning if some are not there.
+
+    A SNP is listed by its id or as contig:position. Raise InputError if none is found.
+    """
     listed = read_snp_list(list_file)
     wanted, found, rows = set(listed) - {"."}, set(), []
     for start, stop in store.spans():

@@ -17,6 +17,7 @@ RUN_SNPS = 50_000
 
 
 def _ranks(contigs: Iterable[str]) -> dict[str, int]:
+    """Map each contig to its place in natural order, in which chr2 comes before chr10."""
     return {contig: rank for rank, contig in enumerate(sorted(set(contigs), key=natural_order))}
 
 
@@ -26,6 +27,7 @@ def _keys(ranks: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def _run_snps(cells_per_snp: int) -> int:
+    """Return the number of SNPs at which a run is full."""
     return max(1, min(RUN_SNPS, RUN_CELLS // cells_per_snp))
 
 
@@ -41,6 +43,7 @@ def _sorted(block: SnpBlock) -> SnpBlock:
 
 
 def sorted_runs(blocks: Iterable[SnpBlock]) -> Iterator[SnpBlock]:
+    """Gather consecutive blocks into runs of limited size, and yield each run sorted."""
     held: list[SnpBlock] = []
     snps = 0
     for block in filter(len, blocks):
@@ -74,6 +77,7 @@ class _Order:
         }
 
     def keys(self, run: Run, start: int, stop: int) -> np.ndarray:
+        """Return the sort keys of the rows `start:stop` of the run's store."""
         index = run.store.index(start, stop)
         return _keys(self.ranks[run.store][index["contig"]], index["pos"])
 
@@ -84,7 +88,7 @@ def _boundaries(runs: Sequence[Run], order: _Order, size: int) -> np.ndarray:
     sample = np.concatenate([order.keys(run, run.start, run.stop)[::step].copy() for run in runs])
     sample.sort()
     chosen = sample[size // step :: size // step]
-    # A position that fills a stretch gets one to itself.
+    # A position that was sampled more than once may hold very many SNPs, so it gets a stretch of its own.
     crowded = chosen[sample.searchsorted(chosen, "right") - sample.searchsorted(chosen) > 1]
     return np.union1d(chosen, crowded + 1)
 
@@ -105,7 +109,7 @@ def merge_runs(runs: Sequence[Run]) -> Iterator[tuple[SnpBlock, np.ndarray]]:
             for column in np.flatnonzero(stops > starts).tolist()
         ]
         if sum(stop - start for _, start, stop in pieces) > 4 * size + 2 * len(runs):
-            # Too many to hold, so they share one position (as unplaced SNPs do) and need no sorting.
+            # Only SNPs at one position, such as unplaced ones, make so long a stretch. They need no sorting.
             yield from (
                 (run.store.read_with_calls(start, stop), np.full(stop - start, run.file))
                 for run, start, stop in pieces
@@ -120,6 +124,6 @@ def merge_runs(runs: Sequence[Run]) -> Iterator[tuple[SnpBlock, np.ndarray]]:
 
 
 def share_contig_names(store: CountStore) -> CountStore:
-    """Intern the store's contig names, so that many stores of one draft genome hold each name once."""
+    """Intern the store's contig names in place and return it, so that many stores hold each name once."""
     store.contigs = np.array(list(map(sys.intern, store.contigs)), dtype=object)
     return store

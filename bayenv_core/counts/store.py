@@ -18,7 +18,8 @@ from bayenv_core.model.reads.likelihoods import Likelihoods
 from bayenv_core.variants.blocks.calls import Calls, Individuals
 from bayenv_core.variants.blocks.snps import SnpBlock
 
-# A record per SNP. `start` and `stop` are the byte offsets of its id and alleles in names.txt.
+# A record per SNP. `maf` is its minor allele frequency. Here `start` and `stop` are the byte offsets of its
+# id and alleles in names.txt.
 INDEX = np.dtype([("contig", "<i4"), ("pos", "<i8"), ("maf", "<f8"), ("start", "<i8"), ("stop", "<i8")])
 _BLOCK_CELLS = 1_000_000  # SNPs × cells per SNP read at once, which bounds memory
 _MADE_UP_CONTIG = re.compile(r"snps|file\d+")  # our names for files that have no contigs
@@ -77,7 +78,10 @@ def write_store(
 
 
 class CountStore:
-    """Reads a folder made by `write_store`. SNPs are identified by their row number, from 0."""
+    """Reads a folder made by `write_store`. SNPs are identified by their row number, from 0.
+
+    Methods that take `start` and `stop` read the SNPs in the rows `start:stop`.
+    """
 
     def __init__(self, folder: PathArg) -> None:
         self.folder = Path(folder)
@@ -86,14 +90,14 @@ class CountStore:
         self.populations: list[str] = metadata["populations"]
         self.contigs = np.array(metadata["contigs"], dtype=object)
         self.has_positions: bool = metadata["has_positions"]  # rather than row numbers
-        self.called = (
-            Individuals(*metadata["called"]) if metadata["called"] else None
-        )  # those whose calls are kept
+        # The individuals whose genotype calls are stored, or None if no calls are.
+        self.called = Individuals(*metadata["called"]) if metadata["called"] else None
         # The number of individuals with genotype likelihoods in each population, or None if there are none.
         self.individuals = np.array(metadata["individuals"]) if "individuals" in metadata else None
         self.cells_per_snp = len(self.populations) + sum(metadata.get("individuals", ()))
 
     def _rows(self, name: str, row_type: np.dtype, start: int, stop: int) -> np.ndarray:
+        """Read rows from the store's file `name`, which has one `row_type` record for each SNP."""
         rows = max(0, min(stop, self.snps) - start)
         return np.fromfile(self.folder / name, row_type, rows, offset=start * row_type.itemsize)
 
@@ -108,7 +112,7 @@ class CountStore:
         return self._rows("index.bin", INDEX, start, stop)
 
     def counts(self, start: int, stop: int) -> np.ndarray:
-        """Return (snps, populations, 2) counts: REF, then ALT. With likelihoods they are effective counts."""
+        """Return (snps, populations, 2) counts: REF, then ALT. From likelihoods, they are fractional."""
         number = "<i4" if self.individuals is None else "<f8"
         return self._rows("counts.bin", np.dtype((number, (len(self.populations), 2))), start, stop)
 
@@ -122,6 +126,7 @@ class CountStore:
         return self.called and Calls(self._rows("calls.bin", self.called.record, start, stop), self.called)
 
     def observed(self, start: int, stop: int) -> Observed:
+        """Return the rows as the model takes them: ALT counts, totals and any likelihoods."""
         counts = self.counts(start, stop)
         return Observed(counts[:, :, 1], counts[:, :, 0] + counts[:, :, 1], self.likelihoods(start, stop))
 
@@ -140,6 +145,7 @@ class CountStore:
         )
 
     def _names(self, index: np.ndarray) -> bytes:
+        """Return the ids and alleles of consecutive INDEX records, each followed by a tab."""
         if not len(index):
             return b""
         with (self.folder / "names.txt").open("rb") as names:
@@ -147,6 +153,7 @@ class CountStore:
             return names.read(index["stop"][-1] - index["start"][0])
 
     def read(self, start: int, stop: int) -> SnpBlock:
+        """Return the rows' SNPs with their counts and any likelihoods, but without genotype calls."""
         index = self.index(start, stop)
         return self._block(index, self._names(index), self.counts(start, stop), self.likelihoods(start, stop))
 
@@ -160,6 +167,7 @@ class CountStore:
             return empty
 
         def records(name: str, like: np.ndarray) -> np.ndarray:
+            """Read the chosen rows from the file `name`, with the type and row shape of `like`."""
             row_type = np.dtype((like.dtype, like.shape[1:]))
             starts = numbers * row_type.itemsize
             return np.frombuffer(self._scattered(name, starts, starts + row_type.itemsize), row_type)

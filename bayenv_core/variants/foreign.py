@@ -17,7 +17,7 @@ _MOST_ROWS, _MOST_COLUMNS = 200, 400  # how much of the file is examined
 _MOST_LABEL_COLUMNS = 12  # leading columns that may hold names instead of data
 _LEAST_GENOTYPES = 60  # cells needed to call a table a genotype matrix
 _HIGHEST_PLOIDY = 4  # a larger number is not taken for a genotype
-_NO_CALL = {"9", "-1", "-9", "-999", "999"}
+_NO_CALL = {"9", "-1", "-9", "-999", "999"}  # codes for a missing genotype
 
 _SOURCE = "Give the VCF or PLINK files that it was made from"
 _TABLE = "a count table, with the columns chrom, pos, id, ref and alt and then REF,ALT counts per population"
@@ -26,6 +26,7 @@ _ANGSD = (
     "writes. For pools, give the BAM files."
 )
 _BY_PGDSPIDER = f"{_SOURCE}, or convert it to VCF with PGDSpider."
+# Each format's name, as messages give it, and the advice. The constants below take the names in this order.
 _CURES = {
     "a matrix of genotypes (0/1/2, as for LFMM or pcadapt)": f"{_SOURCE}, or add its rows up into {_TABLE}.",
     "a .geno matrix of genotypes (LEA or EIGENSTRAT)": f"{_SOURCE}. EIGENSOFT's convertf writes PLINK files.",
@@ -72,6 +73,7 @@ _SUFFIXES = {
 
 
 def _cells(line: bytes) -> list[str]:
+    """Split the start of a line into cells, at commas or else at spaces, tabs and semicolons."""
     text = decode(line[: 20 * _MOST_COLUMNS]).replace('"', "").strip()
     # Beside other separators, a comma is a decimal mark or joins two counts.
     by_commas = text.count(",") > 2 * len(re.findall(r"[ \t;]+", text)) + 1 or ", " in text
@@ -111,7 +113,7 @@ def _dosages(rows: Rows) -> np.ndarray | None:
 
 
 def _is_matrix(rows: Rows) -> bool:
-    """Return whether the rows are a 0/1/2 genotype matrix, as opposed to allele counts of single plants.
+    """Return whether the rows are a 0/1/2 genotype matrix, and not allele counts of one-individual samples.
 
     Both hold small numbers, but in counts the paired rows or columns never add up to more than the ploidy.
     """
@@ -147,6 +149,7 @@ def _is_treemix(rows: Rows) -> bool:
 
 
 def _are_frequencies(rows: Rows) -> bool:
+    """Return whether nearly all cells are numbers below 3 or so, and over a tenth are between 0 and 1."""
     within = _share_matching(rows, r"[012]([.,][0-9]*)?|[0-9](\.[0-9]+)?[eE]-[0-9]+")
     return within > 0.95 and _share_matching(rows, r"0[.,]0*[1-9][0-9]*|[1-9](\.[0-9]+)?[eE]-[0-9]+") > 0.1
 
@@ -194,6 +197,7 @@ def foreign_format(path: str, head: Head, are_counts: bool) -> str | None:
 
 
 def refusal(name: str, path: str) -> InputError:
+    """Return the error, with advice, for a file in the format `name` that `foreign_format` gave."""
     cure = _CURES[name]
     if name == _MATRIX:
         cure += " If it does hold the counts of two alleles, set `format` to `bayenv` or `baypass`."

@@ -1,4 +1,8 @@
-"""Detecting a variant file's format from its content, and opening the reader for that format."""
+"""Detecting a variant file's format from its content, and opening the reader for that format.
+
+`name` is always a format's name, as in the config's `format`. Bare counts are Bayenv2's and BayPass's files,
+which hold only numbers. A file's head is its first lines.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -23,6 +27,7 @@ from bayenv_core.variants.text.lines import Head, excerpt, first_bytes, is_zip, 
 from bayenv_core.variants.vcf.likelihoods import LikelihoodVcf
 from bayenv_core.variants.vcf.reader import IndividualsVcf, PooledVcf
 
+# Formats that hold pools' reads, that can hold only individuals, and that always hold likelihoods.
 READS = ("pooled-vcf", "pileup", "sync", "bam")
 GENOTYPES = ("plink", "beagle")
 LIKELIHOODS = ("beagle", "likelihoods")
@@ -41,6 +46,7 @@ _FAMILY_WORDS = {
     "plink": "a PLINK .bed file",
     "bam": "BAM or CRAM",
 }
+# The first bytes, after decompression, that mark a family.
 _MAGIC = {
     b"BCF\x02": "vcf",
     b"BAM\x01": "bam",
@@ -48,6 +54,7 @@ _MAGIC = {
     b"\x6c\x1b": "plink",
     b"##fileformat=VCF": "vcf",
 }
+# The first bytes of files that cannot be read, and the advice for each.
 _UNREAD_MAGIC = {
     b"\x28\xb5\x2f\xfd": "It is compressed with zstd. Unpack it, or use gzip or bgzip.",
     b"\xd0\xcf\x11\xe0": "It is an old Excel workbook. Save it as text.",
@@ -72,6 +79,7 @@ _PILEUP_LINE = re.compile(rb"[^\t]+\t[0-9]+\t[A-Za-z]\t[0-9]+\t[^\t]*\t")
 
 
 def _text_family(head: Head) -> str | None:
+    """Return the family that a text file's first lines suggest, or None."""
     first = head.lines[0][1].lower()
     if _VCF_COLUMNS.match(first) or any(_VCF_RECORD.match(line) for _, line in head.lines[:2]):
         return "vcf"
@@ -91,10 +99,11 @@ def _text_family(head: Head) -> str | None:
     if re.match(rb"\W*chrom\W+pos\b", first):
         return "counts"
     grid = find_grid(head)
-    return "bare" if grid and (len(grid.rows) or not grid.title) else None
+    return "bare" if grid and (len(grid.rows) or not grid.header_words) else None
 
 
-def _check_name(path: str) -> None:
+def _check_path(path: str) -> None:
+    """Refuse a path that is no file, or is a PLINK file other than the .bed."""
     if not Path(path).is_file():
         raise InputError("No such file.", "Check `variants`.", path)
     if Path(path).suffix in (".bim", ".fam", ".ped", ".map", ".pgen", ".pvar", ".psam"):
@@ -102,8 +111,11 @@ def _check_name(path: str) -> None:
 
 
 def family_of(path: str) -> str | None:
-    """Return the family of formats that a file's content belongs to, or None if it is not recognised."""
-    _check_name(path)
+    """Return the family of formats that a file's content belongs to, or None if it is not recognised.
+
+    Raise InputError if the file is missing, empty, or of a kind that cannot be read, such as an index.
+    """
+    _check_path(path)
     start = first_bytes(path, 32)
     for magic, family in _MAGIC.items():
         if start.startswith(magic):
@@ -135,15 +147,15 @@ def _bare_format(path: str, design: Design) -> str:
             path,
             grid.first_line,
         )
-    by_lines = grid.columns == populations
-    if pairs_the_other_way(grid.rows, by_lines):
-        problem = f"{other_layout(grid, by_lines)} The populations table lists {populations}."
+    line_per_allele = grid.columns == populations
+    if pairs_the_other_way(grid.rows, line_per_allele):
+        problem = f"{other_layout(grid, line_per_allele)} The populations table lists {populations}."
         raise InputError(problem, "Correct the table, or set `format` to `bayenv` or `baypass`.", path)
-    return "bayenv" if by_lines else "baypass"
+    return "bayenv" if line_per_allele else "baypass"
 
 
 def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -> None:
-    """Raise InputError, with advice, if the file is in a known format that has no reader."""
+    """Raise InputError if the file is in a known format with no reader. `given` is the config's `format`."""
     if family not in (None, "bare", "counts"):
         return
     head = read_head(path, allow_missing_newline=True)
@@ -237,6 +249,7 @@ def decide_format(config: Config, design: Design) -> str:
 
 
 def _open(config: Config, design: Design, name: str, number: int) -> Source:
+    """Return the reader for the file at index `number` of `variants`."""
     paths = config["variants"]
     if name == "pileup":
         return Pileup(paths[number], design, config["filters"])

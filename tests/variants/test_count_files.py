@@ -142,6 +142,24 @@ def test_bad_bare_counts_are_refused(text, message, tmp_path):
         count(tmp_path / "c", THREE)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("names", [("Città", "Šibenik", "c"), ("Bay 1", "Bay 10", "North Bay")])
+def test_a_header_is_checked_whatever_letters_and_spaces_its_names_have(names, encoding, tmp_path):
+    text = "\t".join(names) + "\n" + SNPSFILE.replace("\t\n", "\xa0\n")
+    (tmp_path / "c").write_text(text, encoding=encoding)
+    counted = count(tmp_path / "c", populations(*names))
+    assert (counted.counts[0], counted.warnings) == ([[9, 1], [8, 2], [7, 3]], "")
+    with pytest.raises(InputError, match=f"name the populations {', '.join(names)}"):
+        count(tmp_path / "c", populations(*names[::-1]))
+
+
+@pytest.mark.parametrize("first", ["0 1 2 3", "1 2 3 4", "1 1 2 2", "12 12 11 11", "1 2 3 5"])
+def test_a_baypass_row_that_may_be_a_header_gets_a_warning(first, tmp_path):
+    counted = count(write(tmp_path / "c", f"{first}\n1 9 5 5"), populations("11", "12"))
+    assert len(counted.counts) == 2
+    assert ("line 1: The line looks like a header" in counted.warnings) == (first != "1 2 3 5")
+
+
 def test_files_of_bare_counts_keep_their_snps_apart(tmp_path):
     files = [write(tmp_path / name, BAYPASS) for name in "xy"]
     assert [row[:2] for row in count(files, THREE).rows] == [

@@ -35,10 +35,12 @@ def likelihood_records(
     fates: np.ndarray,
     reads: np.ndarray | None = None,
 ) -> Records:
-    """Build records, with effective counts, from log10 likelihoods of shape (records, individuals, 3).
+    """Build records from log10 likelihoods, (records, individuals, 3), with individuals as `arrange` orders.
 
-    `sites` holds the arrays chrom, pos, id, ref and alt. `reads`, (records, populations, 2), is for any
-    pools.
+    The counts are effective ones: each population's likeliest frequency, at the sample size that holds as
+    much information. `sites` holds the arrays chrom, pos, id, ref and alt, `sizes` the individuals in each
+    population (0 for a pool), and `fates` each record's Fate. `reads`, (records, populations, 2), is for any
+    pools. For haploids, the heterozygotes' `log10_likelihoods` are set to NaN in place.
     """
     from bayenv_core.model.reads.estimates import effective_counts
 

@@ -1,6 +1,7 @@
 """Joining a file's columns to the study's populations.
 
 Each join gives, for every column, the index of its population in `design.populations`, or LEFT_OUT.
+`source` is the file's reader. A join adds to its notes and warnings, and raises InputError on a mismatch.
 """
 
 import difflib
@@ -69,6 +70,7 @@ def _join(source: Source, names: Sequence[str], wanted: dict[str, int], noun: st
 def _note_unknown(
     source: Source, names: Sequence[str], known: Collection[str], noun: str, table: str
 ) -> None:
+    """Add a note to `source` on any `names` that are not `known`."""
     if unknown := [name for name in names if name not in known]:
         source.notes.append(
             f"Left out, because the {table} table does not list them: "
@@ -93,7 +95,10 @@ def _refuse_shifted(source: Source, names: Sequence[str], samples: Collection[st
 
 
 def _present_samples(source: Source, names: Sequence[str], wanted: dict[str, int]) -> dict[str, int]:
-    """Drop from `wanted` the samples that the file lacks if `skip_absent_samples` is set; else raise."""
+    """Return `wanted` (sample → population index) without the samples that the file lacks, and warn of them.
+
+    Unless `skip_absent_samples` is set, raise InputError for them instead.
+    """
     held = set(names)
     absent = [sample for sample in wanted if sample not in held]
     if len(absent) in (0, len(wanted)):  # with none in common, `_join` reports the mismatch
@@ -117,7 +122,7 @@ def _present_samples(source: Source, names: Sequence[str], wanted: dict[str, int
 
 
 def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) -> np.ndarray:
-    """Join columns by sample name, and record the individuals in `source`.
+    """Join columns by sample name, and set `source.individuals` and `source.samples_per_population`.
 
     `samples` maps each sample to its population.
     """
@@ -142,6 +147,7 @@ def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) 
 
 
 def join_populations(source: Source, names: Sequence[str]) -> np.ndarray:
+    """Join columns that are named after populations. Every analysed population must have just one."""
     wanted = {population: index for index, population in enumerate(source.design.populations)}
     columns = _join(source, names, wanted, "population", "populations")
     _note_unknown(source, names, set(source.design.all_populations), "population", "populations")
@@ -157,7 +163,10 @@ def listed_order(source: Source) -> np.ndarray:
 
 
 def join_by_order(source: Source, count: int, line: int | None = None) -> np.ndarray:
-    """Join `count` unnamed columns to the rows of the populations table, which must be as many."""
+    """Join `count` unnamed columns to the rows of the populations table, which must be as many.
+
+    Set `source.by_order`. `line` is the line number to give in an error.
+    """
     listed = source.design.all_populations
     if count != len(listed):
         raise InputError(

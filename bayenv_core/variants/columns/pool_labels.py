@@ -1,4 +1,8 @@
-"""Matching columns or files to pools: by label, as sequencing libraries of a pool, or by order."""
+"""Matching columns or files to pools: by label, as sequencing libraries of a pool, or by order.
+
+A label is a column's name or a file's path. Each join returns, for every column, the index of its population
+in `design.populations`, or −1. It adds to the notes and warnings of `source`, the file's reader.
+"""
 
 import difflib
 import re
@@ -29,7 +33,7 @@ def _parts(name: str) -> tuple[str, ...]:
 
 
 @cache
-def _spellings(name: str) -> re.Pattern[str]:
+def _name_pattern(name: str) -> re.Pattern[str]:
     """Compile a pattern that finds `name` as whole words, whatever its punctuation and leading zeros."""
     parts = (f"(?<![0-9])0*{part}(?![0-9])" if part.isdigit() else re.escape(part) for part in _parts(name))
     return re.compile(rf"(?<![^\W_]){'[._ -]*'.join(parts) or re.escape(name)}(?![^\W_])")
@@ -45,17 +49,21 @@ def pool_name(label: str, pools: Collection[str]) -> str:
             return name
         bare = re.sub("^X(?=[0-9])", "", name)  # R puts an X before a digit
         for spelling in (name, bare):
-            if same := [pool for pool in pools if _spellings(pool).fullmatch(spelling)]:
+            if same := [pool for pool in pools if _name_pattern(pool).fullmatch(spelling)]:
                 return same[0] if len(same) == 1 else label
         name = name.rpartition(".")[0]
     # Short names such as A or 12 turn up in labels by chance.
-    within = [pool for pool in pools if len(pool) > 2 and _spellings(pool).search(file)]
-    longest = [pool for pool in within if all(_spellings(other).search(pool) for other in within)]
+    within = [pool for pool in pools if len(pool) > 2 and _name_pattern(pool).search(file)]
+    longest = [pool for pool in within if all(_name_pattern(other).search(pool) for other in within)]
     return longest[0] if len(longest) == 1 else label
 
 
-def _names(source: Source, labels: Sequence[str], known: Collection[str], cure: str) -> list[str]:
-    """Replace each label by the name in `known` that it stands for, and report ambiguous ones."""
+def _matched_names(source: Source, labels: Sequence[str], known: Collection[str], cure: str) -> list[str]:
+    """Return the labels, each replaced by the name in `known` that it stands for, if any.
+
+    If several stand for one name, a label that is exactly that name wins, with a warning. With no such label,
+    raise InputError, unless the name is of an excluded population. Both messages end with `cure`.
+    """
     standing_for = defaultdict(list)
     for label in labels:
         standing_for[pool_name(label, known)].append(label)
@@ -94,8 +102,10 @@ def join_pools(source: Source, labels: Sequence[str]) -> np.ndarray:
     """Join columns by their labels, which may name pools, pools' files or libraries in the samples table."""
     if _are_libraries(source, labels):
         cure = "Give each its own row in the samples table."
-        return _join_libraries(source, _names(source, labels, source.design.samples or {}, cure))
-    return join_populations(source, _names(source, labels, set(source.design.all_populations), _LIBRARIES))
+        return _join_libraries(source, _matched_names(source, labels, source.design.samples or {}, cure))
+    return join_populations(
+        source, _matched_names(source, labels, set(source.design.all_populations), _LIBRARIES)
+    )
 
 
 def join_unnamed(source: Source, count: int, line: int | None = None) -> np.ndarray:
@@ -111,6 +121,7 @@ def join_unnamed(source: Source, count: int, line: int | None = None) -> np.ndar
 
 
 def _numbers(name: str) -> tuple[str, ...]:
+    """Return the numbers in a name, without leading zeros."""
     return tuple(filter(str.isdigit, _parts(name)))
 
 
@@ -125,7 +136,7 @@ def _refuse_swapped(source: Source, labels: Sequence[str]) -> None:
     for label, stem, own in zip(labels, stems, listed, strict=True):
         spelt = plain("".join(_parts(stem)))
         near = [pool for pool in listed if _numbers(pool) and not pool.isdigit()]
-        near = [pool for pool in near if _spellings(pool.casefold()).search(stem.casefold())]
+        near = [pool for pool in near if _name_pattern(pool.casefold()).search(stem.casefold())]
         if numbered_alike and not near:
             near = [by_numbers[_numbers(stem)]]
         if not near:

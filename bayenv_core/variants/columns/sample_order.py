@@ -1,4 +1,8 @@
-"""Matching samples that a file only numbers, such as ANGSD's Ind0, Ind1, …, to the samples table."""
+"""Matching samples that a file only numbers, such as ANGSD's Ind0, Ind1, …, to the samples table.
+
+`names` are the file's names for its samples, and `source` is its reader. Matching adds to the reader's notes
+and warnings, and sets its `samples_by_order` if the match rests on the order of the samples.
+"""
 
 from collections.abc import Sequence
 
@@ -21,6 +25,7 @@ def _pairs(names: Sequence[str], samples: Sequence[str]) -> str:
 def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: bool) -> list[str] | None:
     """Match Ind0, Ind1, … by number to a table with such names. Return None if the table has others.
 
+    The result has the table's name for each of `names`. `rows` has the sample in each row of the table.
     With `of_angsd`, rows numbered past the file's last sample are refused despite `skip_absent_samples`.
     """
     samples = source.design.samples or {}
@@ -28,7 +33,8 @@ def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: 
         return None
     if sorted(listed) == list(range(1, len(names) + 1)):
         order = [listed[number + 1] for number in range(len(names))]
-        # Real names such as Ind1 may have been in any order in the list of BAM files.
+        # Ind1, Ind2, … may be real names, which the list of BAM files had in the table's order. So shift the
+        # numbers only if matching by number and by row put each sample in the same population.
         if [samples[name] for name in order] != [samples[name] for name in dict.fromkeys(rows)]:
             return list(names)  # `join_samples` then refuses the shifted numbering
         source.samples_by_order = True
@@ -65,6 +71,7 @@ def table_names(source: Source, names: Sequence[str], line: int | None, of_angsd
     """Return the samples table's name for each of the file's samples: by name, by number or by order.
 
     `of_angsd` says that ANGSD probably wrote the file, so that Ind0, Ind1, … are numbers and not real names.
+    `line` is the line number to give in an error.
     """
     samples = source.design.samples or {}
     rows = source.design.sample_rows or list(samples)

@@ -69,6 +69,12 @@ def position_digits(cell: str) -> str:
 
 
 class CountTable(Source):
+    """Reads a count table.
+
+    For each column of the file, `keys` holds its index in KEYS and `columns` the index of its population.
+    Each holds −1 for the other columns.
+    """
+
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
         head = read_head(path, allow_missing_newline=True)
@@ -118,6 +124,7 @@ class CountTable(Source):
         return Lines("".join(tidied).encode(), lines.first, lines.count)
 
     def _parse(self, lines: Lines) -> SnpBlock:
+        """Parse clean, tab-separated lines. Raise InputError at the first faulty one."""
         from bayenv_core.variants.count_files.parse_rows import parse_count_table
         from bayenv_core.variants.text import parsed
         from bayenv_core.variants.text.cells import Problem

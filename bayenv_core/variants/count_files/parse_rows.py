@@ -1,4 +1,8 @@
-"""Parsing count tables, and the bare counts of Bayenv2 and BayPass."""
+"""Parsing count tables, and the bare counts of Bayenv2 and BayPass.
+
+`text` holds the bytes of whole lines, and `at` is an offset in it. Each parser fills the arrays that it is
+given, and returns the number of rows read, the first Problem (or NONE) and that problem's offset.
+"""
 
 import numpy as np
 
@@ -30,7 +34,8 @@ def parse_count_table(
     """Parse the lines of a count table into `spans`, `positions` and `counts`, (rows, populations, 2).
 
     For each column, `keys` gives its index in (chrom, pos, id, ref, alt) and `columns` its population, or −1.
-    `spans`, (5, 2, rows), gets the offsets at which the text cells start and stop.
+    `spans`, (5, 2, rows), gets the offsets at which the text cells start and stop. `counts` must start
+    at zero, since the columns of one population are added up.
     """
     row = at = 0
     while at < len(text):

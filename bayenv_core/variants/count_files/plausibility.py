@@ -21,7 +21,10 @@ def _look_like_reads(totals: np.ndarray) -> bool:
 
 
 def reads_or_copies_warnings(totals: np.ndarray, design: Design) -> list[str]:
-    """Warn if reads look like allele copies, or the reverse. `totals` is REF + ALT, (rows, populations)."""
+    """Return warnings if pools' reads look like individuals' allele copies, or the reverse.
+
+    `totals` is REF + ALT, (rows, populations). A pool's size is its number of haploid genome copies.
+    """
     if len(totals) < _LEAST_ROWS:
         return []
     pools, warnings = np.array(design.are_pools), []
@@ -62,13 +65,17 @@ def _columns_alternate(numbers: np.ndarray) -> bool:
     return bool(numbers.shape[1] > 2 and neighbours < 0 and (scores[:, :-2] * scores[:, 2:]).mean() > 0.5)
 
 
-def pairs_the_other_way(numbers: np.ndarray, by_lines: bool) -> bool:
-    """Return whether bare counts clearly have the other layout. `by_lines` assumes a line per allele."""
+def pairs_the_other_way(numbers: np.ndarray, line_per_allele: bool) -> bool:
+    """Return whether bare counts, (lines, columns), clearly pair their alleles otherwise than assumed.
+
+    With `line_per_allele`, a SNP's two alleles are assumed to be on consecutive lines, as in Bayenv2's
+    SNPSFILE. Without it, they are assumed to be in adjacent columns, as in BayPass's file.
+    """
     rows, columns = numbers.shape
     if rows < _LEAST_ROWS or columns % 2:
         return False
     of_lines = _unevenness(numbers[0 : rows - 1 : 2] + numbers[1::2])
     of_columns = _unevenness(numbers[:, 0::2] + numbers[:, 1::2])
-    if by_lines:
+    if line_per_allele:
         return of_columns < 0.5 * of_lines or (of_lines > 0.3 and _columns_alternate(numbers))
     return of_lines < 0.5 * of_columns

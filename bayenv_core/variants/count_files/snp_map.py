@@ -14,10 +14,11 @@ from bayenv_core.user_tables.spreadsheet import from_text
 from bayenv_core.variants.count_files.count_table import position_digits, split_cells
 from bayenv_core.variants.text.lines import TextFile, decode, excerpt, read_head
 
-UNPLACED = "unplaced"
+UNPLACED = "unplaced"  # the contig of a SNP whose contig or position is missing
 _ROWS_TO_JUDGE = 300  # rows from which the layout is guessed; a rule of thumb
 _CONTIG_AND_POSITION = re.compile(r"(.+):([0-9]+)")
 _HEADER_CURE = "Give it a header that names the columns `id`, `chrom` and `pos`."
+# Names of columns: those of the first set are preferred to those of the second.
 _IDS = (*ID_COLUMNS, {"snpname", "markername", "markerid", "locusid", "rs", "x"})
 _CONTIGS = (CONTIG_COLUMNS, {"seqname", "seqnames", "seqid", "lg", "linkagegroup"})
 _POSITIONS = (POSITION_COLUMNS, {"posbp", "positionbp", "physicalposition", "basepair"})
@@ -27,6 +28,8 @@ Rows = list[list[str]]
 
 @dataclass(frozen=True)
 class _Columns:
+    """The index of each column of the map, or None if it has no such column."""
+
     id: int | None = None
     chrom: int | None = None
     pos: int | None = None
@@ -42,7 +45,7 @@ def _by_header(header: list[str]) -> _Columns | None:
     columns = _Columns(find(_IDS), find(_CONTIGS), find(_POSITIONS))
     if columns.chrom is not None and columns.pos is not None:
         return columns
-    # A contig may be called X, and a title may start with SNP.
+    # R calls an unnamed column X, but an X beside numbers is a contig in a row of data.
     alone = columns.id is not None and (names[columns.id] != "x" or not any(map(is_number, header)))
     return _Columns(columns.id) if alone else None
 
@@ -76,6 +79,11 @@ def _table(lines: list[str]) -> tuple[str, Rows]:
 
 
 class SnpMap:
+    """A map file, whose separator and columns are worked out from its first lines.
+
+    `snps` is its number of SNPs, or None if the file is too long to have been read whole yet.
+    """
+
     def __init__(self, path: str) -> None:
         self.path, head = path, read_head(path, allow_missing_newline=True)
         lines = head.lines[:_ROWS_TO_JUDGE]
@@ -88,12 +96,12 @@ class SnpMap:
             raise InputError("The map's columns cannot be told apart.", _HEADER_CURE, path, lines[0][0])
         self.columns, self.first_line = columns, lines[start][0]
         self.last_column = max(column or 0 for column in (columns.id, columns.chrom, columns.pos))
-        self.ids_are_places = columns.pos is None and all(
+        self.ids_hold_positions = columns.pos is None and all(
             _CONTIG_AND_POSITION.fullmatch(row[self.last_column])
             for row in rows[start:]
             if len(row) > self.last_column
         )
-        self.has_positions = columns.pos is not None or self.ids_are_places
+        self.has_positions = columns.pos is not None or self.ids_hold_positions
         self.snps = sum(1 for _ in self.entries()) if head.whole else None
 
     def _layout(self, rows: Rows, row_length: int) -> tuple[int, _Columns | None]:
@@ -122,11 +130,13 @@ class SnpMap:
         return start, _by_content(body)
 
     def description(self) -> str:
+        """Return a note for the user on which columns are used."""
         parts = {"names": self.columns.id, "contigs": self.columns.chrom, "positions": self.columns.pos}
         used = ", ".join(f"{what} from column {at + 1}" for what, at in parts.items() if at is not None)
-        return f"{self.path} gives the SNPs' {used}{', as contig:position' * self.ids_are_places}."
+        return f"{self.path} gives the SNPs' {used}{', as contig:position' * self.ids_hold_positions}."
 
     def _parse_position(self, chrom: str, position: str, line: int) -> tuple[str, int]:
+        """Return the contig and the position, or (UNPLACED, 0) if either is missing."""
         if is_missing(chrom) or is_missing(position):
             return UNPLACED, 0
         digits = position if position.isdigit() else position_digits(position)
@@ -153,13 +163,13 @@ class SnpMap:
                 )
                 if columns.chrom is not None and columns.pos is not None:
                     yield name, *self._parse_position(cells[columns.chrom], cells[columns.pos], number)
-                elif self.ids_are_places:
+                elif self.ids_hold_positions:
                     chrom, _, position = name.rpartition(":")
                     yield name, *self._parse_position(chrom, position, number)
                 else:
                     yield name, "", 0
 
-    def misfit(self, rows: int, snps: int, counts_path: str) -> InputError:
+    def length_error(self, rows: int, snps: int, counts_path: str) -> InputError:
         """Return the error for a map whose number of rows is not the number of SNPs."""
         return InputError(
             f"The map has {rows:,} SNPs, and {counts_path} has {snps:,}.",

@@ -26,11 +26,13 @@ _DOUBTFUL = 0.75
 
 
 class Beagle(Source):
+    """Reads a beagle file. `header_names` are its samples' names there, and `names` in the samples table."""
+
     def __init__(self, path: str, design: Design, contig: str) -> None:
         """If the markers give no positions, SNPs are numbered by row on `contig`."""
         super().__init__(path, design)
         header = read_header(path)
-        rows, self.own_names, self.separator = header.rows, header.names, header.separator
+        rows, self.header_names, self.separator = header.rows, header.names, header.separator
         self.first_line, self.estimated_records = (
             header.line + 1,
             header.head.estimated_lines - bool(header.line),
@@ -51,8 +53,8 @@ class Beagle(Source):
             bool(_CONTIG_AND_POSITION.fullmatch(decode(b"".join(row.split(None, 1)[:1])))) for _, row in rows
         ]
         self.has_positions = not rows or has_position[0]
-        self.contig, self.rows, self.seen = contig, 0, set[int]()
-        self.doubts = np.zeros(3, np.int64)  # genotypes examined, uncertain, and unlike any from reads
+        self.contig, self.rows_read, self.row_hashes = contig, 0, set[int]()
+        self.genotype_tally = np.zeros(3, np.int64)  # see `_count_uncertain`
         if not self.has_positions and 2 * sum(has_position) > len(has_position):
             self.warnings.append(
                 f"{path}, line {rows[0][0]}: The first marker is not contig_position, so row numbers stand "
@@ -71,7 +73,7 @@ class Beagle(Source):
         for number, line in lines.numbered():
             if (is_header := HEADER.match(line)) and sample_columns(
                 self.path, number, line
-            ) != self.own_names:
+            ) != self.header_names:
                 problem = "This header does not list the same samples, in the same order, as the rows above."
                 cure = "Give the files that were joined as a list in `variants`, each with its header on top."
                 raise InputError(problem, cure, self.path, number)
@@ -79,16 +81,20 @@ class Beagle(Source):
         return replace(lines, text=b"\n".join([*kept, b""]))
 
     def _repeats(self, markers: np.ndarray, alleles: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Flag the rows seen before. This is for files without positions: sorting finds others' repeats."""
+        """Return a mask of the rows seen before, and remember all rows in `row_hashes`.
+
+        This is for files without positions. In the others, repeats are found when the SNPs are sorted.
+        """
         repeats = np.zeros(len(markers), bool)
         for row, key in enumerate(
             map(hash, zip(markers, alleles, map(np.ndarray.tobytes, values), strict=True))
         ):
-            repeats[row] = key in self.seen
-            self.seen.add(key)
+            repeats[row] = key in self.row_hashes
+            self.row_hashes.add(key)
         return repeats
 
-    def _refuse(self, lines: Lines, problem: int, offset: int) -> InputError:
+    def _parse_error(self, lines: Lines, problem: int, offset: int) -> InputError:
+        """Return the error for the parser's `problem` at byte `offset` of `lines`."""
         from bayenv_core.variants.text.cells import Problem
 
         start = lines.text.rfind(b"\n", 0, offset) + 1
@@ -110,8 +116,9 @@ class Beagle(Source):
     def _positions(
         self, lines: Lines, markers: np.ndarray, starts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the markers' contigs and positions. `starts` holds their byte offsets, for errors."""
         if not self.has_positions:
-            return repeated(self.contig, len(markers)), self.rows + 1 + np.arange(len(markers))
+            return repeated(self.contig, len(markers)), self.rows_read + 1 + np.arange(len(markers))
         chrom, pos = np.empty(len(markers), object), np.empty(len(markers), np.int64)
         for row, marker in enumerate(markers.tolist()):
             if not (match := _CONTIG_AND_POSITION.fullmatch(marker)) or int(match[2]) > MAX_POSITION:
@@ -121,15 +128,21 @@ class Beagle(Source):
         return chrom, pos
 
     def _count_uncertain(self, values: np.ndarray) -> None:
-        """Count, in every eighth row, the genotypes that look like posteriors instead of likelihoods.
+        """Add to `genotype_tally` the genotypes of every eighth row: all, doubtful, and like posteriors.
 
-        With one read or none, the heterozygote has a third of the total likelihood. A prior changes that.
+        With one read or none, the heterozygote has a third of the total likelihood. A prior changes that, so
+        a doubtful genotype with another share looks like a posterior. `values` is (rows, individuals, 3).
         """
         shares = values[::8] / values[::8].sum(axis=2, keepdims=True)
         doubtful = shares[shares.max(axis=2) < _DOUBTFUL]
-        self.doubts += shares[:, :, 0].size, len(doubtful), (np.abs(doubtful[:, 1] - 1 / 3) > 0.02).sum()
+        self.genotype_tally += (
+            shares[:, :, 0].size,
+            len(doubtful),
+            (np.abs(doubtful[:, 1] - 1 / 3) > 0.02).sum(),
+        )
 
     def _records(self, lines: Lines) -> Records:
+        """Parse the next chunk of tab- or space-separated lines into records, and update the tallies."""
         from bayenv_core.variants.likelihood_files.parse_rows import parse_beagle
         from bayenv_core.variants.text import parsed
 
@@ -140,7 +153,7 @@ class Beagle(Source):
             lines = self._without_headers(lines)
             rows, problem, offset = parse_beagle(lines.array, self.individual_indices, spans, values)
         if problem:
-            raise self._refuse(lines, problem, offset)
+            raise self._parse_error(lines, problem, offset)
         markers, *alleles = (parsed.cells(lines, *span[:, :rows]) for span in spans)
         ref, alt = (
             np.array(
@@ -152,7 +165,7 @@ class Beagle(Source):
             len(a) == len(b) == 1 and a != b and "-" not in a + b for a, b in zip(ref, alt, strict=True)
         ]
         sites = *self._positions(lines, markers, spans[0, 0]), markers, ref, alt
-        self.rows += rows
+        self.rows_read += rows
         self._count_uncertain(values[:rows])
         with np.errstate(divide="ignore"):
             logs = np.log10(values[:rows])
@@ -168,9 +181,10 @@ class Beagle(Source):
         self.warnings += file.warnings()
 
     def remarks(self) -> list[Remark]:
-        repeats = self.rows - len(self.seen) if self.seen else 0
+        """Return warnings on the rows read so far: of repeats, and of values that look like posteriors."""
+        repeats = self.rows_read - len(self.row_hashes) if self.row_hashes else 0
         remarks = [Remark(REPEATED_ROWS, [repeats])] if repeats else []
-        individuals, doubtful, unexplained = self.doubts.tolist()
+        individuals, doubtful, unexplained = self.genotype_tally.tolist()
         # Rules of thumb: warn only if there are enough uncertain genotypes and most look like posteriors.
         if doubtful < max(30, 0.01 * individuals) or unexplained < 0.6 * doubtful:
             return remarks

@@ -15,14 +15,14 @@ from bayenv_core.variants.text.lines import Head, decode, read_head
 HEADER = re.compile(
     rb'(?i)(?:\xef\xbb\xbf)?[ \t]*#?"?marker"?([ \t,;])\s*"?allele[1a]"?[ \t,;]+"?allele[2b]"?[\s,;]'
 )
-_MOST_TITLE_LINES = 5
+_MOST_LINES_ABOVE_HEADER = 5
 _ROW = re.compile(rb"\s*\S+\s+([0-3ACGTacgt]\s+){2}(?=[0-9.])")
 
 
 class Header(NamedTuple):
     names: list[str]  # of the samples; Ind0, Ind1, … if there is no header
     line: int  # the header's line number, or 0 if there is none
-    head: Head
+    head: Head  # the file's first lines
     separator: bytes = b"\t"
 
     @property
@@ -40,7 +40,7 @@ def with_tabs(text: bytes, separator: bytes) -> bytes:
 
 
 def sample_columns(path: str, number: int, header: bytes) -> list[str]:
-    """Return the sample names in a header, checking that each has three adjacent columns."""
+    """Return the sample names in `header`, line `number` of `path`. Each needs three adjacent columns."""
     cells = [tidy(decode(cell)) for cell in header.strip().split(b"\t" if b"\t" in header else None)]
     if not HEADER.match(header + b"\n") or len(cells) == 3 or len(cells) % 3:
         problem = "A beagle file begins with marker, allele1 and allele2, and three columns for each sample."
@@ -73,8 +73,8 @@ def _lacks_header(head: Head) -> bool:
 
 
 def _header_line(head: Head) -> tuple[int, bytes] | None:
-    """Return the header's line number and text, looking past a few lines of title; or None."""
-    return next((line for line in head.lines[: _MOST_TITLE_LINES + 1] if HEADER.match(line[1])), None)
+    """Return the header's line number and text, looking past a few lines of other text; or None."""
+    return next((line for line in head.lines[: _MOST_LINES_ABOVE_HEADER + 1] if HEADER.match(line[1])), None)
 
 
 def is_beagle(head: Head) -> bool:
@@ -82,12 +82,13 @@ def is_beagle(head: Head) -> bool:
 
 
 def read_header(path: str) -> Header:
+    """Read the header, or name the samples Ind0, Ind1, … if the file starts with rows of data."""
     head = read_head(path, allow_missing_newline=True)
     number, line = head.lines[0]
     if _lacks_header(head):
         return Header([f"Ind{sample}" for sample in range(len(line.split()) // 3 - 1)], 0, head)
     number, line = _header_line(head) or (number, line)
-    # Only text may be passed over as a title.
+    # Lines above the header are skipped, so a row of data there would be lost.
     if rows := [n for n, text in head.lines if n < number and _ROW.match(text)]:
         raise InputError("This row lies above the header.", "Move the header to the top.", path, rows[0])
     separator = found[1] if (found := HEADER.match(line)) else b"\t"
@@ -95,11 +96,15 @@ def read_header(path: str) -> Header:
 
 
 def _markers(header: Header) -> set[bytes]:
+    """Return the marker names of the file's first rows."""
     return {marker for _, row in header.rows for marker in row.split(None, 1)[:1] if not HEADER.match(row)}
 
 
 def check_together(paths: Sequence[str], design: Design) -> None:
-    """Refuse beagle files that seem to divide the individuals among them, instead of the sites."""
+    """Refuse beagle files that seem to divide the individuals among them, instead of the sites.
+
+    Also refuse a file with no header beside one whose header has real names.
+    """
     first, listed = read_header(paths[0]), len(design.samples or ())
     markers = _markers(first)
     sizes, differ = [len(first.names)], False

@@ -45,6 +45,8 @@ def table_layout(path: str) -> tuple[Head, dict[str, int]]:
 
 
 class LikelihoodTable(Source):
+    """Reads the table. `sizes` holds each analysed population's number of individuals, 0 for a pool."""
+
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
         head, sizes = table_layout(path)
@@ -59,6 +61,7 @@ class LikelihoodTable(Source):
         self.samples_per_population = {name: sizes[name] or 1 for name in design.populations}
 
     def _records(self, lines: Lines) -> Records:
+        """Parse a chunk of lines into records. Raise InputError at the first faulty line."""
         from bayenv_core.variants.likelihood_files import parse_rows
         from bayenv_core.variants.text import cells, parsed
 

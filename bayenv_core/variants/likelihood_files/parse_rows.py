@@ -1,4 +1,8 @@
-"""Parsing the likelihoods of beagle files, and of the table that a run stores."""
+"""Parsing the likelihoods of beagle files, and of the table that a run stores.
+
+`text` holds the bytes of whole lines, and `at` is an offset in it. Each `parse_` function fills the arrays
+that it is given, and returns the number of rows read, the first Problem (or NONE) and that problem's offset.
+"""
 
 import numpy as np
 
@@ -18,7 +22,8 @@ from bayenv_core.variants.text.cells import (
 )
 
 SLASH, SEMICOLON = b"/;"
-# Columns of a table's `sites` after the contig and the position: where these cells start.
+# A row of `sites` holds the offsets of the contig's start and stop, the position, and then the offsets at
+# which these cells start.
 ID, REF, ALT, FIRST_POPULATION = range(3, 7)
 _MAX_LIKELIHOOD = 1.001  # the largest likelihood accepted: 1, with a margin for rounding
 

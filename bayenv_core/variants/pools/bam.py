@@ -32,6 +32,7 @@ class _Header:
 
 
 def _read_header(path: str) -> _Header:
+    """Read a BAM or CRAM header. Refuse a file that is unreadable, cut short or sorted by name."""
     import pysam
 
     check_bgzf_end(path)
@@ -68,7 +69,10 @@ def can_split(paths: Sequence[str]) -> bool:
 
 
 def _regions_of_part(contigs: dict[str, int], part: int, parts: int) -> Iterator[str]:
-    """Yield the samtools regions that make up part number `part` of `parts` equal parts of the genome."""
+    """Cut the genome into `parts` equal parts, and yield the samtools regions of number `part`, from 0.
+
+    `contigs` maps each contig to its length.
+    """
     genome, before = sum(contigs.values()), 0
     first, last = genome * part // parts, genome * (part + 1) // parts
     for contig, length in contigs.items():
@@ -108,7 +112,10 @@ class Alignments(Source):
             self._check_reference(f"{self.reference}.fai")
 
     def _label(self, path: str, header: _Header) -> str:
-        """Return the file's path as its label, or its read groups' sample if only that is a known name."""
+        """Return the file's path as its label, or its read groups' sample if only that is a known name.
+
+        If the path and the read groups give different known names, the path wins and a warning is added.
+        """
         by_group = header.samples[0] if len(header.samples) == 1 else ""
         for known in (self.design.samples or {}, self.design.all_populations):
             by_file, by_reads = pool_name(tidy(path), known), pool_name(by_group, known)
@@ -123,6 +130,7 @@ class Alignments(Source):
         return tidy(path)
 
     def _check_reference(self, index: str) -> None:
+        """Raise InputError unless the .fai file `index` has every contig of the reads, at the same length."""
         rows = (line.split("\t") for line in Path(index).read_text(errors="replace").splitlines())
         lengths = {cells[0]: cells[1] for cells in rows if len(cells) > 1}
         if wrong := [contig for contig, length in self.contigs.items() if lengths.get(contig) != str(length)]:

@@ -22,7 +22,10 @@ def _child_command() -> list[str]:
 
 
 def stream_mpileup(name: str, runs: Sequence[Sequence[str]]) -> Iterator[bytes]:
-    """Run `samtools mpileup` once for each argument list in `runs`, and yield the output in pieces."""
+    """Run `samtools mpileup` once for each argument list in `runs`, and yield the output in pieces.
+
+    If samtools fails, raise InputError with `name` as the file at fault.
+    """
     with tempfile.TemporaryDirectory(prefix="bayenv-") as empty, tempfile.TemporaryFile() as messages:
         # Without REF_PATH, htslib asks a server for any sequence that it cannot find.
         offline = {**os.environ, "REF_PATH": f"{empty}/%s", "REF_CACHE": f"{empty}/%s"}
@@ -52,6 +55,7 @@ def stream_mpileup(name: str, runs: Sequence[Sequence[str]]) -> Iterator[bytes]:
 
 
 def _main() -> None:
+    """In the child process, run mpileup for each argument list in the JSON on stdin, writing to stdout."""
     import pysam
     import pysam.samtools
 

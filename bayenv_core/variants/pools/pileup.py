@@ -35,7 +35,10 @@ def cells_per_pool(rows: Sequence[Sequence[bytes]]) -> int | None:
 
 
 def _mapping_quality_cell(rows: Sequence[Sequence[bytes]], per_pool: int) -> int | None:
-    """Find a pool's cell of mapping qualities (`-s`): the extra one with a character for each read."""
+    """Return the index of the mapping qualities (`-s`) among a pool's cells, or None if there are none.
+
+    They are in the first extra cell that has a character for each read.
+    """
     covered = [
         cells[start : start + per_pool]
         for cells in rows
@@ -43,7 +46,7 @@ def _mapping_quality_cell(rows: Sequence[Sequence[bytes]], per_pool: int) -> int
         for start in range(0, len(cells), per_pool)
         if cells[start] != b"0"
     ]
-    # With no read in sight, assume `-s`. The parser refuses the file if that proves wrong.
+    # If these rows have no reads, assume `-s`. The parser refuses the file if that proves wrong.
     return next(
         (cell for cell in range(3, per_pool) if all(len(p[cell]) == len(p[2]) for p in covered)), None
     )
@@ -55,6 +58,7 @@ def tally_pileup(
     """Yield the records of pileup text. `columns` gives each pool's population, or −1.
 
     `least_qualities` has the minimum quality for each cell after a pool's bases, or −1 to ignore that cell.
+    `name` stands for the text in error messages.
     """
     from bayenv_core.variants.pools.tally_bases import parse_pileup
     from bayenv_core.variants.text import parsed
@@ -77,6 +81,8 @@ def tally_pileup(
 
 
 class Pileup(Source):
+    """Reads a pileup, whose pools have no names and so are matched to the study's tables by order."""
+
     def __init__(self, path: str, design: Design, filters: Config) -> None:
         super().__init__(path, design)
         head = read_head(path)

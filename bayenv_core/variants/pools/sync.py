@@ -10,18 +10,20 @@ from bayenv_core.variants.text.lines import TextFile, decode, read_head
 
 
 class Sync(Source):
+    """Reads a sync file. `columns` holds the population of each of its pools, or −1 if it is left out."""
+
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
         head = read_head(path)
         number, line = head.lines[0]
         cells = line.rstrip(b"\t").split(b"\t")
-        named = len(cells) > 3 and cells[1].lower() in (b"pos", b"position") or line.startswith(b"#")
-        if named:
+        has_header = len(cells) > 3 and cells[1].lower() in (b"pos", b"position") or line.startswith(b"#")
+        if has_header:
             self.columns = join_labels(self, [tidy(decode(cell)) for cell in cells[3:]])
         else:
             self.columns = join_unnamed(self, len(cells[3:]), number)
-        self.first_line = number + named
-        self.estimated_records = head.estimated_lines - named
+        self.first_line = number + has_header
+        self.estimated_records = head.estimated_lines - has_header
 
     def read(self) -> RecordStream:
         from bayenv_core.variants.pools.tally_bases import parse_sync

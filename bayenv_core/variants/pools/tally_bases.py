@@ -1,4 +1,12 @@
-"""Compiled parsers that count the bases in pileup and sync lines."""
+"""Compiled parsers that count the bases in pileup and sync lines.
+
+`text` holds the bytes of whole lines, and `at` is an offset in it. Each `parse_` function returns the number
+of rows read, the first Problem (or NONE) and that problem's offset. Their other arguments are:
+
+- `columns`: the population of each pool in the file, or −1 to skip that pool.
+- `sites`, (rows, 4): gets the offsets of the contig's start and stop, the position and the reference's slot.
+- `tallies`, (rows, populations, slots): is added to. The slots are A, C, G, T and OTHER, which is left alone.
+"""
 
 import numpy as np
 
@@ -129,7 +137,10 @@ def parse_pileup(
     sites: np.ndarray,
     tallies: np.ndarray,
 ) -> tuple[int, Problem, int]:
-    """Add each line's bases to `tallies`, (rows, populations, SLOTS). See `pileup.tally_pileup`."""
+    """Add each pileup line's bases to `tallies`, leaving out reads of low quality.
+
+    `least_qualities` has the minimum quality for each cell after a pool's bases, or −1 to ignore that cell.
+    """
     codes = np.empty(len(text), np.uint8)
     tally = np.zeros(MATCH + 1, np.int32)
     row, at = 0, _skip_newlines(text, 0)
@@ -184,7 +195,7 @@ def _is_empty(text: np.ndarray, at: int) -> bool:
 def parse_sync(
     text: np.ndarray, columns: np.ndarray, sites: np.ndarray, tallies: np.ndarray
 ) -> tuple[int, Problem, int]:
-    """Add each line's counts to `tallies`, (rows, populations, SLOTS). `columns` gives the populations."""
+    """Add each sync line's counts of A, T, C and G to `tallies`. Those of N and deletions are ignored."""
     row, at = 0, _skip_newlines(text, 0)
     while at < len(text):
         problem, at = _read_site(text, at, sites, row)
