@@ -16,7 +16,7 @@ def are_numbered(rows: list[Row]) -> bool:
     return any(all(row.cells[0] == str(n) for n, row in enumerate(rows, start)) for start in (0, 1))
 
 
-def _names_a_key(header: list[str]) -> bool:
+def _has_name_heading(header: list[str]) -> bool:
     """Whether any heading suggests a column of population or sample names."""
     return any(re.match(r"pop|sample|ind|site|name|id$", plain(name)) for name in header)
 
@@ -37,11 +37,13 @@ def _has_row_names(grid: Grid, header: list[str], rows: list[Row]) -> bool:
     second = [cell for row in rows for cell in row.cells[1:2]]
     numbers_follow = all(map(is_number, second))
     measured = any(map(is_fraction, second)) or (len(set(second)) == len(second) and not numbered_or_repeated)
-    if numbers_follow and measured and not grid.quoted and _names_a_key(header[:1]):
+    if numbers_follow and measured and not grid.quoted and _has_name_heading(header[:1]):
         return False  # measurements would become the names: it is the last column that has no header
     if grid.quoted or grid.separator == "\t":
         return True
-    return grid.separator != "," and (numbered_or_repeated or numbers_follow and not _names_a_key(header))
+    return grid.separator != "," and (
+        numbered_or_repeated or numbers_follow and not _has_name_heading(header)
+    )
 
 
 def _may_start_with_row_names(header: list[str], rows: list[Row]) -> bool:
@@ -51,11 +53,14 @@ def _may_start_with_row_names(header: list[str], rows: list[Row]) -> bool:
     if not header[0] or not second or not (are_numbered(rows) or repeated):
         return False
     could_be_names = len(set(second)) == len(rows) and not any(map(is_fraction, second))
-    return could_be_names or not _names_a_key(header[:1])
+    return could_be_names or not _has_name_heading(header[:1])
 
 
 def aligned(grid: Grid, top: Row, rows: list[Row], path: PathArg) -> tuple[list[str], list[Row]]:
-    """Return the header and the rows with their columns lined up. R's row names get the heading ""."""
+    """Return the headings of the header row `top`, and `rows`, with their columns lined up.
+
+    A column of R's row names gets the heading "".
+    """
     header = top.cells
     if max(raw_cell_counts(rows)) < len(header) + top.trailing and all(row.cells[0] for row in rows):
         header = list(dropwhile(operator.not_, header))  # only the header is indented

@@ -1,11 +1,14 @@
 """Files of numbers with no names: Bayenv2's and BayPass's matrices, environments and pool sizes."""
 
+import re
 from typing import NamedTuple
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.user_tables.numbers import is_missing, is_number, read_numbers
 from bayenv_core.user_tables.rows import SHEET, Grid, Row, read_grids
+
+_LIMIT_OR_UNIT = re.compile(r"^[<>≤≥~]|(%|°[CF]?)$")  # <0.1, 45% and 12°C are data, not a title
 
 
 class NumberRow(NamedTuple):
@@ -16,7 +19,7 @@ class NumberRow(NamedTuple):
 def _is_title(row: Row, columns: int) -> bool:
     """Whether a row is a comment or mostly words, other than a variable's levels such as `wet dry wet`."""
     cells = row.filled
-    numbers = sum(is_number(cell) or is_missing(cell) for cell in cells)
+    numbers = sum(is_number(_LIMIT_OR_UNIT.sub("", cell)) or is_missing(cell) for cell in cells)
     levels = len(cells) == columns and len(set(cells)) < columns
     return row.is_comment or 2 * numbers <= len(cells) and not is_number(cells[0]) and not levels
 
@@ -32,7 +35,10 @@ def numeric_grid(grids: list[Grid], columns: int) -> Grid:
 
 
 def number_rows(grid: Grid, rows: list[Row], columns: int, what: str, path: PathArg) -> list[NumberRow]:
-    """Parse the rows below any title, each of which must have `columns` numbers."""
+    """Parse the `rows` of `grid` below any title. Each must have `columns` numbers, one per population.
+
+    `what` names the file in errors.
+    """
     start = next((index for index, row in enumerate(rows) if not _is_title(row, columns)), None)
     if start is None:
         raise InputError(f"{what} has no row of numbers.", "Is it the right file?", path)
@@ -51,5 +57,6 @@ def number_rows(grid: Grid, rows: list[Row], columns: int, what: str, path: Path
 
 
 def read_number_rows(path: PathArg, columns: int, what: str) -> list[NumberRow]:
+    """Read a file with `columns` numbers in each row, one per population. `what` names it in errors."""
     grid = numeric_grid(read_grids(path), columns)
     return number_rows(grid, grid.rows, columns, what, path)

@@ -72,7 +72,7 @@ def _unknown_encoding(path: PathArg, line: int | None) -> InputError:
 
 
 def readable(text: str, path: PathArg, line: int | None) -> str:
-    """Return `text`, or raise if part of it could not be decoded. Unused cells are spared this check."""
+    """Return `text`, or raise if part of it could not be decoded. Call it on the cells that are used."""
     if _UNREADABLE in text:
         raise _unknown_encoding(path, line)
     return text
@@ -93,6 +93,7 @@ def _code_page(content: bytes, names: Iterable[str]) -> str | None:
 
 
 def _decoded(content: bytes, path: PathArg, notes: list[str], names: Iterable[str]) -> str:
+    """Decode the file. If it is not Unicode, append to `notes` a sentence on how it was read."""
     marked = _marked_encoding(content)
     try:
         return content.decode(marked or "utf-8")
@@ -108,7 +109,11 @@ def _decoded(content: bytes, path: PathArg, notes: list[str], names: Iterable[st
 
 
 def decode_lines(content: bytes, path: PathArg, notes: list[str], names: Iterable[str] = ()) -> list[str]:
-    """Decode a file into lines, blank ones included. `names` expected in it help choose its code page."""
+    """Decode a file into lines, blank ones included.
+
+    `names` that are expected in the file help to choose its code page. If it is not Unicode, a sentence on
+    how it was read is appended to `notes`.
+    """
     text = _decoded(content, path, notes, names)
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text.rstrip("\x1a")))
     lines = re.split(r"\r*\n|\r", text)
@@ -119,5 +124,6 @@ def decode_lines(content: bytes, path: PathArg, notes: list[str], names: Iterabl
 
 
 def read_lines(path: PathArg) -> list[str]:
+    """Return a text file's lines, or raise if any of them cannot be decoded."""
     lines = decode_lines(read_bytes(path), path, [])
     return [readable(line, path, number) for number, line in enumerate(lines, 1)]

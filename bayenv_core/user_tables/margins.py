@@ -7,6 +7,7 @@ from bayenv_core.files import PathArg
 from bayenv_core.user_tables.numbers import is_missing, is_number, readings
 from bayenv_core.user_tables.rows import Row
 
+# The labels of a row of totals, and of a row of means. Either may have no label.
 _TOTALS = {"", "total", "totals", "grand total", "sum", "all"}
 _MEANS = {"", "mean", "average", "avg"}
 
@@ -56,7 +57,7 @@ def _is_summary(row: Row, above: list[Row]) -> bool:
 
 
 def without_summary(rows: list[Row], path: PathArg, notes: list[str]) -> list[Row]:
-    """Drop the last row if it holds the totals or the means of the others."""
+    """Drop the last row if it holds the totals or means of the others, and append that fact to `notes`."""
     if not _is_summary(rows[-1], rows[:-1]):
         return rows
     notes.append(
@@ -66,7 +67,10 @@ def without_summary(rows: list[Row], path: PathArg, notes: list[str]) -> list[Ro
 
 
 def without_units(rows: list[Row], key: int, path: PathArg, notes: list[str]) -> list[Row]:
-    """Drop a first row of units: one with no name in column `key` and, unlike the next row, no number."""
+    """Drop the first row if it holds units, and append that fact to `notes`.
+
+    Such a row has no name in the column of names, `key`, and unlike the next row it has no number.
+    """
     first, below = rows[0], [cell for row in rows[1:2] for cell in row.cells]
     if (
         first.cells[key] not in ("", "-")

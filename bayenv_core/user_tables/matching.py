@@ -25,10 +25,12 @@ class NameMatch(NamedTuple):
 
     @property
     def whole(self) -> bool:
+        """Whether the match covers all the words of the name."""
         return not words(self.before) and not words(self.after)
 
 
 def _word(match: re.Match[str]) -> str:
+    """Normalise a match of `_WORD`: lower case, and no leading zeros except after a decimal point."""
     if match["below"]:
         return "dd_"
     return match[0] if match["decimals"] else match[0].casefold().lstrip("0") or "0"
@@ -55,6 +57,7 @@ def find_in_name(wanted: str, name: str) -> NameMatch | None:
 
 
 def _closeness(wanted: str, found: NameMatch) -> tuple[bool, bool]:
+    """Return a sort key: whether the match is spelt as `wanted` exactly, and whether it is but for case."""
     return found.spelling == wanted, found.spelling.casefold() == wanted.casefold()
 
 
@@ -74,8 +77,8 @@ def best_named(
 ) -> list[Key]:
     """Return the keys of `names` that `wanted` may mean: one, none, or several if it is ambiguous.
 
-    Each candidate has its own name first, and then any aliases. `rivals` name the study's other variables.
-    With `in_part`, `wanted` may be only a part of a name.
+    `names` maps each column or band to its own name, followed by any aliases. `rivals` name the study's other
+    variables. With `in_part`, `wanted` may be only a part of a name.
     """
     matches = [
         (key, found)

@@ -48,6 +48,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def _stem(name: str) -> str:
+    """Make a name safe and short enough for a file name. Two names may give the same stem."""
     stem = re.sub(r"[^\w.-]+", "_", name)
     if stem != name or name[0] in ".-":
         stem = stem.strip("._-")

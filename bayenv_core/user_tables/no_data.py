@@ -11,10 +11,12 @@ _HUGE = 9e18  # the limits of 64-bit integers and of floats lie beyond, as do ne
 _NEAR = 0.5  # a code may be a measurement if another value reaches this fraction of it (rule of thumb)
 _KELVIN = 273.15
 
+# The limits of 16-bit and of 32-bit integers, signed and unsigned.
 _SHORT_LIMITS = [-(2**15), 1 - 2**15, 2**15 - 1, 2**16 - 1]
 _LONG_LIMITS = [-(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1]
 _NINES = [10**digits - 1 for digits in range(4, 10)]
 
+# These are never a measurement.
 _CERTAIN = np.array([*_SHORT_LIMITS[:2], *_LONG_LIMITS, *(-nines for nines in _NINES)], np.float32)
 # A band's scale and offset may have been applied to its code, and a table may have rounded it.
 _SCALED = [limit / 10**places for limit in (*_SHORT_LIMITS, *_LONG_LIMITS) for places in range(5)]
@@ -53,7 +55,10 @@ def stands_apart(code: float, span: Span, near: float = _NEAR) -> bool:
 
 
 def is_no_data(values: np.ndarray, wider_span: Callable[[], Span] | None = None) -> np.ndarray:
-    """Return a mask of NaN and no-data codes. For part of a raster, `wider_span` gives the whole's range."""
+    """Return a mask of the values that are NaN, huge or no-data codes.
+
+    If `values` are part of a raster, `wider_span` returns the range of the measurements in all of it.
+    """
     single = _as_float32(values)
     least, greatest = _span(single)
     within = _CODES[(least <= _CODES) & (greatest >= _CODES)]

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
+from bayenv_core.user_tables.spreadsheet import SHEET
 
 _MISSING = {
     "",
@@ -29,6 +30,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 # A fast path for unambiguous numbers: no comma, and not like 1.234, where the point may group thousands.
 _PLAIN = re.compile(r"-?(?![1-9][0-9]{0,2}\.[0-9]{3}(?![0-9]))[0-9]{1,99}(\.[0-9]+)?(e[+-]?[0-9]{1,2})?")
 _SPELLINGS = str.maketrans("−–’dD０１２３４５６７８９．－", "--'ee0123456789.-")  # D is Fortran's exponent
+# The pattern of a number for each decimal mark. The other mark, a space or an apostrophe may group digits.
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
@@ -78,7 +80,11 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 def read_numbers(
     cells: list[tuple[int, str]], what: str, path: PathArg, separator: str, neighbours: Iterable[str] = ()
 ) -> list[float]:
-    """Parse (line, cell) pairs. `neighbours`, the file's other cells, settle what 1,234 means."""
+    """Parse (line, cell) pairs as numbers. `what` names them in errors, as in "Column 'bio1'".
+
+    Whether 1,234 has a decimal mark is settled by the other `cells`, then by `neighbours` (the rest of the
+    file), then by the file's `separator`. If they leave it in doubt, it is refused.
+    """
     marks: set[str] = set()
     values = []
     for line, cell in cells:
@@ -92,7 +98,8 @@ def read_numbers(
             continue
         marks = marks or decimal_marks(cell for _, cell in cells)
         marks = marks or decimal_marks(neighbours) or _usual_marks(cells, separator)
-        if len(marks) != 1:
+        # A workbook's numeric cells arrive with a decimal point, whatever mark its text cells have.
+        if len(marks) != 1 or (separator == SHEET and "." in cell and marks == {","}):
             raise InputError(
                 f"{what} has {cell!r}, which could be {possible['.']:g} or {possible[',']:g}.",
                 "Write numbers with one kind of decimal mark, and without thousands separators.",

@@ -15,6 +15,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.user_tables.encodings import MAX_TABLE_BYTES, decode_lines, read_bytes
 from bayenv_core.user_tables.numbers import is_missing
+from bayenv_core.user_tables.spreadsheet import SHEET as SHEET
 from bayenv_core.user_tables.spreadsheet import from_text
 
 # Rules of thumb that bound memory, since every cell becomes a Python string.
@@ -22,12 +23,13 @@ MAX_ROWS = 500_000
 MAX_CELLS = 3_000_000
 _ROOM_FOR_TITLES = 5000  # lines allowed beyond a table's row limit, for titles and comments
 SPACES = " "  # as a `Grid.separator`: runs of white space
-SHEET = "sheet"  # the cells come from a workbook
 NONE = ""  # each line is one cell
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)')
 
 
 class Row(NamedTuple):
+    """A row of cells that is not blank. `line` is its line in the file, or its row in the sheet, from 1."""
+
     line: int
     cells: list[str]  # trimmed, and without the empty ones at the end
     trailing: int = 0  # how many empty cells were dropped from the end
@@ -57,6 +59,7 @@ def usual_cell_count(rows: list[Row]) -> int:
 
 
 def _clean(cell: str) -> str:
+    """Trim a cell, collapse its white space, and undo the escapes that keep it as text in a spreadsheet."""
     cell = " ".join(cell.split())
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from reading 01 as 1
         return cell[2:-1]
@@ -78,10 +81,17 @@ def _rows(raw: Iterator[tuple[int, list[str]]]) -> list[Row]:
 
 
 def _words(line: str) -> list[str]:
+    """Split a line at white space. A quoted phrase is one word, and loses its quotes."""
     return [bare or re.sub(r'\\"|""', '"', quoted) for quoted, bare in _WORD.findall(line)]
 
 
-def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def _refuse_ditto_marks(first: list[str], last: list[str], path: PathArg, line: int) -> None:
+    """Refuse lone quotes in one column of two rows. Read as a quoted cell, they would merge the rows."""
+    if any(upper.strip() == lower.strip() == '"' for upper, lower in zip(first, last, strict=False)):
+        raise InputError('A cell has only a ditto mark (").', "Write the value out in every row.", path, line)
+
+
+def _split(lines: list[str], separator: str, path: PathArg) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's line number and cells, respecting quotes."""
     if separator == SPACES:
         yield from enumerate(map(_words, lines), 1)
@@ -105,11 +115,15 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
                 cells, used = next(reader), reader.line_num
             except csv.Error:
                 cells = line.split(separator)
+            if used > 1:
+                last = lines[index + used - 1]
+                _refuse_ditto_marks(line.split(separator), last.split(separator), path, index + 1)
         yield index + 1, cells
         index += used
 
 
 def _sheet_cell(value: object) -> str:
+    """Return a workbook's value as text. A number has a decimal point, unless it is whole."""
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
@@ -118,6 +132,7 @@ def _sheet_cell(value: object) -> str:
 
 
 def _sheets(content: bytes, path: PathArg) -> list[Grid]:
+    """Return a grid for each visible sheet of an .xlsx workbook."""
     import openpyxl
 
     try:
@@ -153,7 +168,11 @@ def _check_size(rows: int, cells: int, most_rows: int, path: PathArg) -> None:
 def read_grids(
     path: PathArg, notes: list[str] | None = None, most_rows: int = MAX_ROWS, names: Iterable[str] = ()
 ) -> list[Grid]:
-    """Return the file's non-empty readings, likeliest first: one per separator, or one per sheet."""
+    """Return the file's non-empty readings, likeliest first: one per separator, or one per sheet.
+
+    `names` that are expected in the file help to choose its encoding. If that is not Unicode, a sentence
+    about it is appended to `notes`.
+    """
     content = read_bytes(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old .xls workbook.", "Save it as .xlsx or as text.", path)
@@ -171,7 +190,7 @@ def read_grids(
         separators = [mark for mark in "\t;,|" if 2 * sum(mark in line for line in used) >= len(used)]
         lines = [line if line.strip(' \t,;|"') else "" for line in lines]
         quoted = bool(used) and used[-1].startswith('"')
-        grids = [Grid(mark, _rows(_split(lines, mark)), quoted) for mark in (*separators, SPACES, NONE)]
+        grids = [Grid(mark, _rows(_split(lines, mark, path)), quoted) for mark in (*separators, SPACES, NONE)]
     grids = [grid for grid in grids if grid.rows]
     if not grids:
         raise InputError("The file is empty.", "Check that it was saved.", path)

@@ -2,6 +2,7 @@
 
 import re
 
+SHEET = "sheet"  # stands in for the separator of cells that come from a workbook
 # Leading apostrophes count too, so that `from_text` undoes `as_text` for every name.
 _FORMULA = re.compile(r"""'*(?:[=+@"]|-.)""")
 

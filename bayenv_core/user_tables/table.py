@@ -17,15 +17,18 @@ _MOST_TITLE_ROWS = 50  # the header is looked for in this many rows at the top (
 
 @dataclass(frozen=True)
 class Table:
+    """A user's table as cells of text. Its methods give and take columns by their index in `header`."""
+
     path: PathArg
     separator: str
     header: list[str]  # "" for R's column of row names
     header_line: int
     rows: list[Row]  # each has as many cells as the header
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # sentences for the user on how the file was read
     column_lines: list[int] | None = None  # for a transposed file, the line that each column came from
 
     def line(self, row: Row, column: int) -> int:
+        """Return the line of the file that a cell came from."""
         return self.column_lines[column] if self.column_lines else row.line
 
     def only(self, found: list[int]) -> int | None:
@@ -70,6 +73,7 @@ class Table:
         return best[0] if len(best) == 1 else None
 
     def distinct(self, column: int) -> bool:
+        """Whether no two rows have the same cell in this column."""
         return len({row.cells[column] for row in self.rows}) == len(self.rows)
 
     def named_by_rows(self, others: Collection[int | None] = ()) -> bool:
@@ -88,12 +92,14 @@ class Table:
         return not are_numbered(self.rows) or next(rivals, None) is None
 
     def text(self, row: Row, column: int) -> str:
+        """Return a cell, or raise if it could not be decoded."""
         return readable(row.cells[column], self.path, self.line(row, column))
 
     def cells(self) -> Iterator[str]:
         return (cell for row in self.rows for cell in row.cells)
 
     def numbers(self, column: int, rows: list[Row]) -> list[float]:
+        """Parse a column of `rows` as numbers. If every cell ends in %, the sign is dropped: 5% gives 5."""
         cells = [(self.line(row, column), row.cells[column]) for row in rows]
         if all(cell.endswith("%") for _, cell in cells):
             cells = [(line, cell[:-1].strip()) for line, cell in cells]
@@ -101,7 +107,7 @@ class Table:
 
 
 def without_comments(rows: list[Row], path: PathArg, notes: list[str]) -> list[Row]:
-    """Drop the rows that start with # as comments, unless all rows do."""
+    """Drop the rows that start with #, unless all rows do, and append a sentence on that to `notes`."""
     kept = [row for row in rows if not row.is_comment] or rows
     if len(kept) < len(rows):
         notes.append(f"{path}: {len(rows) - len(kept)} line(s) starting with # were skipped as comments.")
@@ -138,7 +144,10 @@ def table_below(grid: Grid, header_index: int, path: PathArg) -> Table:
 
 
 def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], int]) -> Table | None:
-    """Return the table under the likeliest header in any grid, or None if `score` rates no row above 0."""
+    """Return the table under the likeliest header in any grid, or None if `score` rates no row above 0.
+
+    `score` rates how much the cells of a row look like the header that the caller expects.
+    """
     candidates = []
     for order, grid in enumerate(grids):
         for index, row in enumerate(grid.rows[:_MOST_TITLE_ROWS]):
@@ -152,6 +161,7 @@ def find_table(grids: list[Grid], path: PathArg, score: Callable[[list[str]], in
             delimited = grid.separator not in (SPACES, NONE)  # a title's words are split by spaces only
             all_text = not any(map(is_number, row.cells))
             under_title = index > 0 and all_text and grid.rows[index - 1].cells != row.cells
+            # Candidates are compared by these criteria, in this order.
             candidates.append(
                 ((spans_table, delimited, points, all_text, -order, under_title, -index), grid, index)
             )

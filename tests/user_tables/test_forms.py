@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from typed_tables import CLEAN, LAT, NAMES, TEMP, study_of
 
 from bayenv_core.errors import InputError
+from bayenv_core.user_tables.bare_matrix import read_number_rows
 
 
 def workbook(*sheets):
@@ -240,3 +241,24 @@ def test_blank_cells_and_row_names_never_shift_a_column(tmp_path_factory, data, 
         assert row_names == "R"  # without quotes, its short header may be ambiguous
     else:
         assert (study.design.populations, study.covariates["x"]) == (names, [5, -7, 9])
+
+
+@pytest.mark.parametrize("other", [["b", "2,5", 7], ["b", 3, "7,5"]])
+def test_a_text_cell_with_a_decimal_comma_never_scales_a_numeric_cell(tmp_path, other):
+    table = workbook([["pop", "x", "ph"], ["a", 1.234, 6], other])
+    with pytest.raises(InputError, match="line 2.*could be 1.234 or 1234"):
+        study_of(tmp_path, table, covariates=["x"])
+
+
+@pytest.mark.parametrize("separator", "\t,;")
+def test_ditto_marks_never_merge_rows(tmp_path, separator):
+    table = 'pop,region,x\na,north,1\nb,",2\nc,",3\nd,south,4\n'.replace(",", separator)
+    with pytest.raises(InputError, match="line 3.*ditto"):
+        study_of(tmp_path, table, covariates=["x"])
+
+
+@pytest.mark.parametrize("row", ["45% 50% 60% 70%", "<0.1 <0.2 3 4", "12°C 13°C 9°C 4°C"])
+def test_a_first_row_with_units_or_limits_is_not_skipped_as_a_title(tmp_path, row):
+    (path := tmp_path / "environ").write_text(f"{row}\n1 2 3 4\n", encoding="utf-8")
+    with pytest.raises(InputError, match="line 1.*not a number"):
+        read_number_rows(path, 4, "The environment file")
