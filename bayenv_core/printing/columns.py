@@ -8,7 +8,7 @@ import numpy as np
 
 from bayenv_core.printing import precision
 
-Columns = dict[str, np.ndarray]
+Columns = dict[str, np.ndarray]  # a table: each heading has an array with one value per row
 
 # The columns printed with each precision. A name that starts with _ stands for any column with that ending.
 _NUMERIC_COLUMNS = {
@@ -62,4 +62,5 @@ def lines_of(columns: Mapping[str, np.ndarray]) -> list[str]:
 
 
 def text_of(columns: Mapping[str, np.ndarray]) -> bytes:
+    """Format the rows as tab-separated UTF-8 text, with line ends and no header."""
     return "\n".join([*lines_of(columns), ""]).encode()

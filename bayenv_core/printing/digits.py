@@ -1,4 +1,8 @@
-"""Compiled kernels that round numbers to significant digits, and write them as ASCII text."""
+"""Compiled kernels that round numbers to significant digits, and write them as ASCII text.
+
+Throughout, `digits` is the number of significant digits, and `decimals` the most decimal places. `text` is an
+array of bytes that the caller has made large enough.
+"""
 
 import math
 
@@ -45,7 +49,10 @@ def round_all(values: np.ndarray, digits: int, decimals: int, rounded: np.ndarra
 
 @inlined
 def _put_digits(text: np.ndarray, at: int, mantissa: int, length: int, places: int) -> int:
-    """Write `length` digits at `text[at]`, the last `places` after a point, and return the end offset."""
+    """Write `mantissa` at `text[at]`, padded with zeros to `length` digits, and return the end offset.
+
+    The last `places` digits follow a decimal point.
+    """
     end, rest = at + length + (places > 0), np.uint64(mantissa)
     for digit in range(length):
         text[np.uint64(end - 1 - digit - (0 < places <= digit))] = np.uint64(_ZERO) + rest % _TEN
@@ -80,7 +87,7 @@ def _put_number(text: np.ndarray, at: int, value: float, digits: int, decimals: 
 
 @kernel
 def write_rows(columns: np.ndarray, precisions: np.ndarray, text: np.ndarray) -> int:
-    """Write `columns`, (columns, rows), into `text` as tab-separated lines, and return the bytes used.
+    """Write a (columns, rows) array into `text` as tab-separated lines, and return how many bytes they take.
 
     `precisions` has a row of (digits, decimals) for each column.
     """

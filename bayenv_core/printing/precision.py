@@ -9,8 +9,8 @@ _WIDEST_CELL = 24  # bytes reserved per number: enough for a sign, 15 digits, a 
 
 
 class Precision(NamedTuple):
-    digits: int  # significant
-    decimals: int = 308  # at most
+    digits: int  # significant digits
+    decimals: int = 308  # the most decimal places; the default is float64's own limit
 
     def round(self, values: np.ndarray) -> np.ndarray:
         """Return the values as a table would show them, with NaN for any that is not finite."""

@@ -31,6 +31,7 @@ def _header(columns: Columns) -> bytes:
 
 
 def write_sheet(path: Path, columns: Columns) -> None:
+    """Write a tab-separated table with a header, escaping any text that would be run as a formula."""
     with path.open("wb") as file:
         file.write(_header(columns))
         for start in range(0, len(next(iter(columns.values()))), _BATCH_ROWS):
@@ -39,9 +40,10 @@ def write_sheet(path: Path, columns: Columns) -> None:
 
 @contextmanager
 def strongest_first(path: Path, statistic: str) -> Iterator[Callable[[Columns], None]]:
-    """Yield a function that takes rows in batches, and on exit write them by descending `statistic`.
+    """Yield a function that takes rows in batches. On exit, write them all to `path` as `write_sheet` does.
 
-    Until then the lines wait in a temporary file, to save memory.
+    They are sorted by the column `statistic`, greatest first. Until then they wait in a temporary file, to
+    save memory.
     """
     header = b""
     strengths: list[np.ndarray] = []

@@ -19,6 +19,7 @@ def write_small_table(path: PathArg, rows: Iterable[Iterable[Any]], digits: int 
     def cell(value: Any) -> str:
         if isinstance(value, str):
             return as_text(value)
+        # Adding 0 turns -0.0 into 0.0.
         return "NA" if value is None or math.isnan(value) else f"{value + 0:.{digits}g}"
 
     write_text(path, "".join("\t".join(map(cell, row)) + "\n" for row in rows))

@@ -10,33 +10,40 @@ from bayenv_core.report.summaries import Row
 
 LINKAGE = LinearSegmentedColormap.from_list("linkage", [LIGHT, BLUE, ORANGE]), Normalize(0, 1)
 _GENE_TRACK = 0.34  # inches
-_LANES = 2  # rows of the gene track
+_GENE_ROWS = 2  # rows of the gene track
 _LETTER_WIDTH = 0.052  # inches per character of a gene's name
 
 
-def _genes(axes: Axes, genes: list[tuple[int, int, str]], lead: int, unit: float, inches: float) -> None:
-    """Draw a bar for every gene, and label those that fit, starting nearest the lead SNP."""
+def _draw_genes(axes: Axes, genes: list[tuple[int, int, str]], lead: int, unit: float, inches: float) -> None:
+    """Draw a bar for every gene, and label those that fit, starting nearest the lead SNP.
+
+    `genes` are (start, end, name). They and `lead` are in bases, the x axis is in steps of `unit` bases, and
+    the panel is `inches` wide.
+    """
     left, right = axes.get_xlim()
     spans = (np.array([gene[:2] for gene in genes]).reshape(-1, 2) / unit).clip(left, right)
-    lanes, taken = np.arange(len(genes)) % _LANES, list[tuple[int, float, float]]()
-    axes.hlines(lanes + 0.15, *spans.T, color=DARK, linewidth=1.6, capstyle="projecting")
+    rows, taken = np.arange(len(genes)) % _GENE_ROWS, list[tuple[int, float, float]]()
+    axes.hlines(rows + 0.15, *spans.T, color=DARK, linewidth=1.6, capstyle="projecting")
     for number in np.argsort(
         np.abs(spans.T - lead / unit).min(axis=0) * (np.prod(spans - lead / unit, axis=1) > 0)
     ):
-        name, lane = short(genes[number][2], 16), lanes[number]
+        name, row = short(genes[number][2], 16), rows[number]
         half = (len(name) + 1) * _LETTER_WIDTH / 2 / inches * (right - left)
         middle = float(np.clip(spans[number].mean(), left + half, right - half))
         if all(
-            lane != other_lane or abs(middle - other_middle) > half + other_half
-            for other_lane, other_middle, other_half in taken
+            row != other_row or abs(middle - other_middle) > half + other_half
+            for other_row, other_middle, other_half in taken
         ):
-            taken.append((lane, middle, half))
-            axes.text(middle, lane + 0.24, name, size=5.5, style="italic", ha="center", va="bottom")
-    axes.set(ylim=(-0.1, _LANES), yticks=[])
+            taken.append((row, middle, half))
+            axes.text(middle, row + 0.24, name, size=5.5, style="italic", ha="center", va="bottom")
+    axes.set(ylim=(-0.1, _GENE_ROWS), yticks=[])
 
 
 def draw_close_up(figure: Figure, locus: Row, statistic: str, box: tuple[float, float, float, float]) -> Axes:
-    """Draw the regional plot in `box` (left, top, width, height, in inches), and return the SNPs' axes."""
+    """Draw the regional plot in `box` (left, top, width, height, in inches), and return the SNPs' axes.
+
+    `statistic` is the label of the y axis.
+    """
     near, (left, top, width, height) = locus["close_up"], box
     positions, values, r2 = (np.array(near[name]) for name in ("positions", "values", "r2"))
     unit, unit_name = (1e6, "Mb") if positions[-1] > 1e6 else (1e3, "kb")
@@ -61,7 +68,7 @@ def draw_close_up(figure: Figure, locus: Row, statistic: str, box: tuple[float, 
         bottom.set_xlim(limits)
         bottom.locator_params("x", nbins=4)
         snps.set_xticks([])
-        _genes(bottom, near["genes"], locus["pos"], unit, width)
+        _draw_genes(bottom, near["genes"], locus["pos"], unit, width)
     margin = 0.004 * (limits[1] - limits[0])  # so that a locus of one SNP shows
     for axes in {snps, bottom}:
         axes.axvspan(

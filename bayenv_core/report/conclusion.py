@@ -1,4 +1,9 @@
-"""The sentences that open the report and end a run: what was found, and how far to trust that."""
+"""The sentences that open the report and end a run: what was found, and how far to trust that.
+
+A locus is flagged if a check casts doubt on it, and otherwise clean. Ω is the covariance of allele
+frequencies among populations. The null is the distribution of a test's statistic at neutral SNPs. A lineage
+is a few populations that many unlinked SNPs set apart, which points to history rather than selection.
+"""
 
 import textwrap
 from collections import Counter
@@ -16,6 +21,7 @@ from bayenv_core.user_tables.names import in_prose
 
 # How many covariates the first sentence names, how many loci the terminal lists, and its line length.
 _NAMED_COVARIATES, _PRINTED_LOCI, _LINE_LENGTH = 3, 5, 100
+# The clause for each fault of a test. {} stands for the tests that have it.
 _EFFECTS = {
     Fault.LIBERAL: "the p-values of {} are too small",
     Fault.CONSERVATIVE: "the p-values of {} are too large, so loci may be missed",
@@ -29,21 +35,24 @@ def _loci_with_verb(count: int, singular: str, plural: str, noun: str) -> str:
     return f"{counted(count, noun, noun.replace('locus', 'loci'))} {plural if count > 1 else singular}"
 
 
-def _named(tests: list[Test]) -> str:
+def _title_or_count(tests: list[Test]) -> str:
     return f"“{tests[0].title}”" if len(tests) == 1 else f"{len(tests)} tests"
 
 
 def group_name(group: list[str]) -> str:
+    """Name a group of nearly identical covariates after its first member."""
     return group[0] if len(group) == 1 else f"the {group[0]} group"
 
 
 @dataclass(frozen=True)
 class Conclusion:
+    """Words the findings as `sentences` for the report, and as `text` for the terminal."""
+
     findings: Findings
     config: Mapping[str, Any]
-    populations: int
+    populations: int  # how many the study has
     omega_is_doubtful: bool
-    warnings: int
+    warnings: int  # how many the report lists
 
     @property
     def _associated(self) -> int:
@@ -145,18 +154,19 @@ class Conclusion:
         passing = f"q < {self.config['candidates']['fdr']:g}"
         if tests := [outcome.test for outcome in without_loci if outcome.significant]:
             return (
-                f"some SNPs have {passing} in {_named(tests)} taken alone, but they fall short once "
+                f"some SNPs have {passing} in {_title_or_count(tests)} taken alone, but they fall short once "
                 "the whole study is allowed for, and are only suggestive"
             )
         regions = [outcome.test for outcome in without_loci if outcome.summary["regions"]["significant"]]
         if regions and findings.shows_regions:
             return (
-                f"some regions have {passing} in {_named(regions)} taken alone, but not once the "
+                f"some regions have {passing} in {_title_or_count(regions)} taken alone, but not once the "
                 "linkage of their SNPs is allowed for"
             )
         return ""
 
     def _error_rate(self) -> str:
+        """Return the second sentence: the false discovery rate, and what it means for these results."""
         findings, fdr = self.findings, self.config["candidates"]["fdr"]
         text = f"That is at a false discovery rate of {percent(fdr)}"
         if len(findings.covariates) > 1:
@@ -182,7 +192,7 @@ class Conclusion:
         elif findings.has_p_values and not findings.outcomes[0].summary["fitted_to_bulk"]:
             yield "the SNPs are too few to fit the null to, so p-values rest on the model alone"
         for fault, tests in findings.faults.items():
-            effect = _EFFECTS[fault].format(_named(tests))
+            effect = _EFFECTS[fault].format(_title_or_count(tests))
             yield effect + ", so they add no loci" * (fault is Fault.LIBERAL and bool(self._excluded_tests))
         if self.omega_is_doubtful:
             yield "the estimate of Ω is in doubt"
@@ -207,6 +217,7 @@ class Conclusion:
         return f"{in_prose(passed)}{f', but {read}' * bool(read)}."
 
     def _lineage_sentences(self) -> list[str]:
+        """Return a sentence on the SNPs that were set aside as those of a lineage, or none if none were."""
         if not (lineages := self.findings.tallies["lineages"]):
             return []
         snps, first = sum(lineage["snps"] for lineage in lineages), in_prose(lineages[0]["populations"], 6)
@@ -230,7 +241,7 @@ class Conclusion:
     def text(self) -> str:
         """Return the conclusion for the terminal, followed by a table of the top loci."""
         lines = textwrap.wrap(" ".join(self.sentences()), _LINE_LENGTH, break_on_hyphens=False)
-        if rows := [_cells(locus) for locus in self.findings.loci[:_PRINTED_LOCI]]:
+        if rows := [_locus_cells(locus) for locus in self.findings.loci[:_PRINTED_LOCI]]:
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines.append(
                 f"The loci are in results/loci.tsv{', and begin' * (self.findings.locus_count > len(rows))}:"
@@ -241,7 +252,7 @@ class Conclusion:
         return "\n".join(lines) + "\n"
 
 
-def _cells(locus: Row) -> list[str]:
+def _locus_cells(locus: Row) -> list[str]:
     """Return a locus's row for the terminal: position, extent, gene, q-value, covariates and flags."""
     gene, distance = short_list(locus.get("genes", "")), locus.get("gene_distance")
     return [

@@ -1,4 +1,9 @@
-"""Figures of the covariates: how alike they are, and what the correction for structure does to them."""
+"""Figures of the covariates: how alike they are, and what the correction for structure does to them.
+
+`groups` are lists of the names of nearly identical covariates. Ω is the covariance of allele frequencies
+among populations. Whitening by Ω turns a standardised covariate Y into Y′, which is corrected for that
+structure.
+"""
 
 import math
 from collections.abc import Sequence
@@ -74,7 +79,7 @@ def correlations_figure(covariates: Covariates, groups: list[list[str]]) -> Figu
     heat_map(components, loadings, colours, scale)
     name_rows(components, [], font_size)
     shares = [f"{number}\n{share:.0%}" for number, share in enumerate(main.shares[: len(main.axes)], 1)]
-    name_columns(components, shares, min(6.5, 50 / len(shares)), upright=True)
+    name_columns(components, shares, min(6.5, 50 / len(shares)), horizontal=True)
     heading(components, "b", "Components")
     colour_key(panel(figure, left + width + narrow + 0.8, 0.3, 0.08, min(height, 1.2)), colours, scale, "r")
     return figure

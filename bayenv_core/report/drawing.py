@@ -57,6 +57,7 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def figure_style() -> Iterator[None]:
+    """Apply the report's style within the block, and silence warnings about fonts."""
     logging.getLogger("fontTools").setLevel(logging.ERROR)
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -64,6 +65,7 @@ def figure_style() -> Iterator[None]:
 
 
 def new_figure(height: float) -> Figure:
+    """Return an empty figure of the page's width, and `height` inches high."""
     return FigureCanvasAgg(Figure((WIDTH, height), dpi=DPI)).figure
 
 
@@ -109,7 +111,10 @@ def _half_size(name: str) -> np.ndarray:
 
 
 def label_points(axes: Axes, x: np.ndarray, y: np.ndarray, names: Sequence[str]) -> None:
-    """Label each point in the nearest free space, or not at all if there is none. Skips empty names."""
+    """Label each point in the nearest free space, or not at all if there is none. Skips empty names.
+
+    Earlier names get the first choice of space. With over `_MOST_LABELS` names, none is drawn.
+    """
     if sum(map(bool, names)) > _MOST_LABELS:
         return
     axes.autoscale_view()

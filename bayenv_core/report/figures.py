@@ -26,7 +26,8 @@ def draw_study(
 ) -> dict[str, str]:
     """Save the figures that belong to no single test, and return them as data URLs by file stem.
 
-    `main_covariates` lists the main covariates, best first.
+    `omega` is the summary of how Ω, the populations' covariance matrix, was estimated. `main_covariates` are
+    those that the report features, best first.
     """
     populations, covariates = study.design.populations, findings.covariates
     pictures = {"omega": save(omega_figure(model.drift, populations), folder, "omega")}
@@ -54,7 +55,10 @@ def draw_study(
 def draw_tests(
     folder: Path, findings: Findings, summaries: Path, config: Mapping[str, Any], shown: list[Outcome]
 ) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
-    """Save every test's figure. Return data URLs for those `shown`, and each test type's panel letters."""
+    """Save every test's figure in `folder`, from the points in the folder `summaries`.
+
+    Returns the data URLs of the tests that are `shown`, by file stem, and each test type's panel letters.
+    """
     pictures, letters = {}, {}
     for test_type, outcomes in findings.by_test_type.items():
         figure = TestTypeFigure(outcomes, findings, summaries, config)

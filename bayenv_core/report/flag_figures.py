@@ -17,11 +17,15 @@ Flagged = tuple[Row, str, Mapping[str, Any]]  # a locus, a flag's name and the d
 
 
 def pictured_flags(loci: Sequence[Row]) -> list[Flagged]:
+    """Return those of the loci's flags that come with data to plot."""
     return [(locus, flag, picture) for locus in loci for flag, picture in locus["flagged"].items() if picture]
 
 
 def flags_figure(flagged: Sequence[Flagged]) -> Figure:
-    """Draw a panel per flag, with the SNP's own values as dots and the usual values as a line."""
+    """Draw a panel per flag, with the SNP's own values as dots and the usual values as a line.
+
+    In a flag's data, `usual` (if any) and each of `own` is a series of (legend text, x values, y values).
+    """
     flagged = flagged[:MOST_PANELS]
     figure = new_figure(_ROW_HEIGHT * -(-len(flagged) // _COLUMNS))
     for number, (locus, flag, picture) in enumerate(flagged):

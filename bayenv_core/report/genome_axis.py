@@ -15,11 +15,11 @@ class Axis:
     """The contigs' layout along the x axis, as `points.Genome` computed it."""
 
     contigs: list[str]
-    edges: np.ndarray
-    origin: float
-    has_positions: bool
-    snps: int
-    blocks: np.ndarray  # (blocks, 2): where each starts and ends
+    edges: np.ndarray  # the x at which each contig starts, and then the end of the axis
+    origin: float  # the position on the first contig at x = 0
+    has_positions: bool  # False if the input gives only the order of the SNPs
+    snps: int  # how many there are
+    blocks: np.ndarray  # (blocks, 2): the x at which each long stretch of correlated SNPs starts and ends
 
     @property
     def shows_contigs(self) -> bool:

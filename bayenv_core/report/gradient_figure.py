@@ -19,6 +19,7 @@ _NAMED_SHARE, _MOST_NAMED = 1 / 3, 2
 
 
 def _title(number: int, gradient: Mapping[str, Any]) -> str:
+    """Title a map with the gradient's share and main covariates, as in "Gradient 1 (60%): more bio1"."""
     slopes = sorted(gradient["per_sd"].items(), key=lambda item: -abs(item[1]))[:_MOST_NAMED]
     main = [
         f"{'more' if slope > 0 else 'less'} {short(name, 14)}"
@@ -31,6 +32,11 @@ def _title(number: int, gradient: Mapping[str, Any]) -> str:
 def gradients_figure(
     folder: Path, gradients: Sequence[Mapping[str, Any]], populations: Sequence[str]
 ) -> Figure:
+    """Map each gradient, a pattern of allele frequencies that changes with the covariates.
+
+    Each has the `stem` of its map in `folder`, its `share` of the predicted variance, its slope `per_sd` of
+    each covariate, and the score `observed` in each of the `populations`.
+    """
     pictures = [Picture.load(folder / f"{gradient['stem']}.npz") for gradient in gradients]
     observed = np.array([gradient["observed"] for gradient in gradients], np.float64)
     drawn = [observed, *(picture.values[~picture.extrapolates] for picture in pictures)]

@@ -21,13 +21,13 @@ def name_rows(axes: Axes, names: Sequence[str], size: float) -> None:
         axes.text(0, row, name, size=size, ha="right", va="center", transform=beside)
 
 
-def name_columns(axes: Axes, names: Sequence[str], size: float, upright: bool = False) -> None:
-    """Label a heat map's columns. The text is horizontal if `upright`, or else turned by 90°."""
+def name_columns(axes: Axes, names: Sequence[str], size: float, horizontal: bool = False) -> None:
+    """Label a heat map's columns, with the text turned by 90° unless it is `horizontal`."""
     axes.set_xticks([])
     below = axes.get_xaxis_transform() + _shift(axes, 0, -2)
     for column, name in enumerate(names):
         axes.text(
-            column, 0, name, size=size, ha="center", va="top", rotation=90 * (not upright), transform=below
+            column, 0, name, size=size, ha="center", va="top", rotation=90 * (not horizontal), transform=below
         )
 
 

@@ -1,4 +1,9 @@
-"""Figures of the loci: each up close, their lead SNPs' frequencies, and the covariates that they follow."""
+"""Figures of the loci: each up close, their lead SNPs' frequencies, and the covariates that they follow.
+
+A locus is a row of `Findings.loci`, where the top loci come first. Its lead SNP stands for it, and its
+`counts` are that SNP's (populations, 2) REF and ALT counts. Ω is the covariance of allele frequencies among
+populations.
+"""
 
 import math
 from collections.abc import Sequence
@@ -31,7 +36,8 @@ from bayenv_core.study.design import Study
 
 MAPPED_LOCI, MOST_ROWS = 3, 30  # loci shown in the site maps, and in the heat map of evidence
 _MOST_COLUMNS = 100  # with more covariates than this, the heat map labels only every nth
-_MOST_NAMED, _NAMED_OF_MANY = 30, 12  # with more populations than the first, label only the second number
+# With more than _MOST_NAMED populations, only _NAMED_OF_MANY of them are labelled.
+_MOST_NAMED, _NAMED_OF_MANY = 30, 12
 _COLUMN_STEP, _MAP_WIDTH, _PANEL_HEIGHT, _ROW_HEIGHT = 2.2, 1.6, 1.35, 2.05  # inches
 _FREQUENCIES = colormaps["viridis"], Normalize(0, 1)
 _EVIDENCE = ListedColormap(colormaps["Oranges"](np.linspace(0, 0.8, 32)))
@@ -84,7 +90,11 @@ def _against_covariate(axes: Axes, locus: Row, study: Study, order: Sequence[int
 
 
 def _name_populations(axes: Axes, x: np.ndarray, y: np.ndarray, locus: Row, study: Study) -> None:
-    """Label the locus's `top_population` first, then those furthest from the median frequency."""
+    """Label the populations at `x`, `y`, which hold a value for each population.
+
+    Where there is no room for all, the locus's `top_population` comes first, then those furthest from the
+    median frequency.
+    """
     names, seen = np.array(study.design.populations, object), np.flatnonzero(np.isfinite(x + y))
     frequencies = _frequencies(locus)[seen]
     departures = np.nan_to_num(np.abs(frequencies - np.nanmedian(frequencies)))
@@ -147,6 +157,7 @@ def evidence_figure(loci: list[Row], covariates: list[str], groups: list[list[st
     """Draw a heat map of log10 Bayes factors, with a row per locus and a column per covariate.
 
     Each locus must follow some covariate, and its `by_covariate` must be in the order of `covariates`.
+    `groups` holds the same names in groups of nearly identical covariates, and sets the columns' order.
     """
     loci, ordered = loci[:MOST_ROWS], [name for group in groups for name in group]
     values = np.array([locus["by_covariate"] for locus in loci], float)[

@@ -1,4 +1,8 @@
-"""Draw a raster map around the sampled sites, with the extrapolated cells hatched."""
+"""Draw a raster map around the sampled sites, with the extrapolated cells hatched.
+
+A `Picture` is a thinned raster with the sites' coordinates. A cell extrapolates if its climate lies outside
+those that were sampled.
+"""
 
 from collections.abc import Sequence
 
@@ -35,7 +39,10 @@ def draw_map(
     values: np.ndarray,
     marked: np.ndarray,
 ) -> None:
-    """Draw the raster and the populations, coloured by `values`. Those `marked` are triangles."""
+    """Draw the raster and the populations, on one colour `scale`.
+
+    `names`, `values` and `marked` have an entry per population. Those `marked` are drawn as triangles.
+    """
     in_km = picture.unit == "metre"
     extent, sites = (each / (1000 if in_km else 1) for each in (picture.extent, picture.sites))
     colours = scale.to_rgba(np.ma.masked_invalid(picture.values))
@@ -63,7 +70,8 @@ def map_panels(
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure with a colour bar and a legend, and `count` empty panels shaped like `first`.
 
-    `sites` maps each marker to its text in the legend.
+    `label` names the colour bar, and `extend` says which of its ends are arrows, as in matplotlib. `sites`
+    maps each marker to its text in the legend.
     """
     columns, (left, right, bottom, top) = min(count, 2), first.extent
     aspect = float(np.clip(first.aspect * abs((top - bottom) / (right - left)), 0.1, 10))

@@ -37,6 +37,7 @@ def gene_sets_figure(listed: Sequence[Mapping[str, Any]], fdr: float) -> Figure:
 
 
 def _label(fraction: str) -> str:
+    """Turn the name of a fraction of the variance into a label. `a_and_b_and_c` gives "All three"."""
     return "All three" if fraction.count("_and_") == 2 else fraction.replace("_", " ").capitalize()
 
 

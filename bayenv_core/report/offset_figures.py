@@ -1,7 +1,13 @@
-"""The genetic offset of each population, the covariates behind it, and its maps."""
+"""The genetic offset of each population, the covariates behind it, and its maps.
+
+The genetic offset measures how much a population's allele frequencies would have to change to suit the
+climate of a scenario. Each of `tables` is one scenario's, with a row per population. A site or a map's cell
+extrapolates if its new climate lies outside those that were sampled.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
+from string import ascii_lowercase
 
 import numpy as np
 import pandas as pd
@@ -23,12 +29,12 @@ from bayenv_core.report.drawing import (
 )
 from bayenv_core.report.maps import NAMED_POPULATIONS, draw_map, map_panels
 
-_LETTERS = "abcdefghijklmnopqrstuvwxyz"
 _MOST_BARS = 14  # covariates shown in the panel of importance
 _COLOURS = ListedColormap(colormaps["YlOrRd"](np.linspace(0.04, 1, 256)))
 
 
 def _draw_importance(axes: Axes, importance: pd.DataFrame) -> None:
+    """Draw a bar, with its interval, for each of the first covariates' shares of the offset."""
     shown = importance[:_MOST_BARS]
     rows = np.arange(len(shown))
     axes.barh(rows, shown["importance"], 0.65, color=BLUE, alpha=0.75)
@@ -39,6 +45,10 @@ def _draw_importance(axes: Axes, importance: pd.DataFrame) -> None:
 
 
 def _draw_populations(axes: Axes, table: pd.DataFrame, greatest: float) -> None:
+    """Plot offset against environmental distance, with a y axis that reaches `greatest`.
+
+    Populations that extrapolate are hollow.
+    """
     table = table.dropna(subset="offset")
     x, y = table["distance"].to_numpy(), table["offset"].to_numpy()
     axes.vlines(x, table["offset_low"], table["offset_high"], color=LIGHT, linewidth=0.6)
@@ -57,16 +67,19 @@ def populations_figure(tables: Mapping[str, pd.DataFrame], importance: pd.DataFr
     for index, (name, table) in enumerate(tables.items()):
         axes = panel(figure, 0.65 + 3.6 * (index % 2), 0.3 + 2.75 * (index // 2), 2.8, 2.0)
         _draw_populations(axes, table, greatest)
-        heading(axes, _LETTERS[index], short(name, 40))
+        heading(axes, ascii_lowercase[index], short(name, 40))
     last = len(tables)
     axes = panel(figure, 1.05 + 3.6 * (last % 2), 0.3 + 2.75 * (last // 2), 2.4, 2.0)
     _draw_importance(axes, importance)
-    heading(axes, _LETTERS[last], "Covariates")
+    heading(axes, ascii_lowercase[last], "Covariates")
     return figure
 
 
 def colour_scale(pictures: Sequence[Picture], tables: Sequence[pd.DataFrame]) -> Normalize:
-    """Return one scale for all scenarios, up to the greatest offset of a site or an unmasked cell."""
+    """Return one scale for all scenarios, up to the greatest offset of a site or of a map's cell.
+
+    Cells that extrapolate are left out.
+    """
     drawn = [picture.values[~picture.extrapolates] for picture in pictures]
     drawn += [table["offset"].to_numpy() for table in tables]
     return Normalize(0, max(np.nanmax(values, initial=0) for values in drawn) or 1)
@@ -81,7 +94,7 @@ def maps_figure(pictures: Mapping[str, Picture], tables: Mapping[str, pd.DataFra
     figure, panels = map_panels(
         next(iter(pictures.values())), len(pictures), scale, "Genetic offset", sites, "max"
     )
-    for letter, axes, (name, picture) in zip(_LETTERS, panels, pictures.items(), strict=False):
+    for letter, axes, (name, picture) in zip(ascii_lowercase, panels, pictures.items(), strict=False):
         table = tables[name]
         extrapolates = (table["extrapolates"] == "yes").to_numpy()
         draw_map(axes, picture, scale, table["population"].tolist(), table["offset"].to_numpy(), extrapolates)

@@ -21,6 +21,7 @@ _TEXT_COLUMNS = ("population", "covariate", "site", "source", "outside", "extrap
 
 
 def _read(path: PathArg) -> pd.DataFrame:
+    """Read a result table, with the `_TEXT_COLUMNS` as unescaped text and all others as floats."""
     table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False, quoting=csv.QUOTE_NONE)
     for name, cells in table.items():
         table[name] = (

@@ -57,7 +57,7 @@ class Sources:
     gradients: PathArg | None = None  # a folder
 
 
-def _environment() -> jinja2.Environment:
+def _jinja_environment() -> jinja2.Environment:
     assets = resources.files("bayenv_core.report") / "assets"
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (assets / name).read_text(encoding="utf-8")),
@@ -71,8 +71,8 @@ def _environment() -> jinja2.Environment:
 def _chance_hits(path: PathArg | None) -> dict[str, Any] | None:
     """Compare each real covariate's hits with those of the random ones in null_covariates.tsv.
 
-    For each measure, `real` has the covariate's value and how many random covariates reach it, and `random`
-    has their median, minimum and maximum.
+    `measures` names the file's numeric columns. For each, `real` has every covariate's value and how many
+    random covariates reach it, and `random` has the median, minimum and maximum of the `count` random ones.
     """
     if not path:
         return None
@@ -103,7 +103,10 @@ def _left_out(findings: Findings, populations: list[str]) -> dict[tuple[str, ...
 def _warnings(
     findings: Findings, config: Mapping[str, Any], accounts: Iterable[Mapping[str, Any]]
 ) -> list[str]:
-    """Collect the warnings of the earlier jobs' `accounts`, each once."""
+    """Collect the warnings in `accounts`, the earlier jobs' summaries, each once.
+
+    One more is added if too few null SNPs were simulated.
+    """
     warnings = [warning for account in accounts for warning in account.get("warnings", ())]
     if 0 < config["calibration"]["null_snps"] < MIN_SNPS_FOR_TAIL:
         warnings.append(
@@ -118,7 +121,10 @@ def _warnings(
 def _meaning_section(
     sources: Sources, study: Study, fdr: float, folder: Path
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """Return the summaries and the images for the gene sets, variance partition and adaptive gradients."""
+    """Save the figures of gene sets, variance partition and adaptive gradients in `folder`.
+
+    Returns their summaries (None for any that was not run), and their images as data URLs by file stem.
+    """
     gradients_file = sources.gradients and Path(sources.gradients, "gradients.json")
     sets, partition, gradients = (
         read_json(path) if path else None for path in (sources.gene_sets, sources.partition, gradients_file)
@@ -149,6 +155,10 @@ def write_report(
     figures: PathArg,
     conclusion_file: PathArg | None = None,
 ) -> None:
+    """Write the HTML report to `page`, its figures into the folder `figures`, and any `conclusion_file`.
+
+    `check_warnings` are shown along with the warnings in `sources`.
+    """
     findings, populations = read_findings(Path(sources.findings), tests, study), study.design.populations
     records, omega = read_json(sources.records), read_json(sources.omega)
     genes = read_json(sources.genes) if sources.genes else {"notes": [], "warnings": []}
@@ -172,7 +182,7 @@ def write_report(
     warnings = _warnings(findings, config, [*accounts, meaning["gene_sets"] or {}])
     conclusion = Conclusion(findings, config, len(populations), bool(omega["warnings"]), len(warnings))
     notes = [note for note in study.notes if LEFT_OUT not in note]  # the covariates' section names them all
-    template = _environment().get_template("report.html")
+    template = _jinja_environment().get_template("report.html")
     html = template.render(
         config=config,
         study=study,

@@ -23,15 +23,15 @@ class RowPlots:
         return self._coordinates is not None
 
     def add(self, snp: Row, covariates: list[str]) -> int:
-        """Register a plot of the SNP's frequencies, and return its index.
+        """Register a plot of the SNP's frequencies, and return its index in the `rows` of `data`.
 
-        Its x axis is the first of `covariates` or, with none, the populations in the order of the figure of
-        Ω.
+        Its x axis is the first of `covariates` or, with none, the populations, with related ones together.
         """
         self._rows.append({"counts": snp["counts"], "covariate": next(iter(covariates), None)})
         return len(self._rows) - 1
 
     def data(self) -> dict[str, Any]:
+        """Return all that the script needs, for JSON. `ranks` are the populations' places in the tree."""
         used, coordinates = {row["covariate"] for row in self._rows}, self._coordinates
         return {
             "populations": self._study.design.populations,

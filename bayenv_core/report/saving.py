@@ -24,8 +24,8 @@ def canvas_of(figure: Figure) -> FigureCanvasAgg:
 
 
 @cache
-def _inks() -> Image.Image:
-    """A palette of the usual colours, and of the blends at their edges."""
+def _standard_palette() -> Image.Image:
+    """Return a palette of the report's standard colours, and of the blends at their edges."""
     colours = [to_rgb(colour) for colour in ("white", "black", DARK, LIGHT, BLUE, ORANGE)]
     blends = np.vstack([to_rgb(SHADE), *(np.linspace(*pair, 12) for pair in combinations(colours, 2))])
     palette = Image.new("P", (1, 1))
@@ -33,9 +33,10 @@ def _inks() -> Image.Image:
     return palette
 
 
-def _indexed(picture: Image.Image, usual_inks: bool) -> Image.Image:
-    if usual_inks:
-        return picture.quantize(palette=_inks(), dither=Image.Dither.NONE)
+def _indexed(picture: Image.Image, standard_colours: bool) -> Image.Image:
+    """Reduce an image to at most 256 colours: the standard ones, or else those that suit it best."""
+    if standard_colours:
+        return picture.quantize(palette=_standard_palette(), dither=Image.Dither.NONE)
     indexed = picture.quantize(256, Image.Quantize.FASTOCTREE)
     palette = np.array(indexed.getpalette(), np.uint8).reshape(-1, 3)
     palette[palette.min(axis=1) >= 253] = 255  # quantising turns the white background slightly grey
@@ -43,15 +44,15 @@ def _indexed(picture: Image.Image, usual_inks: bool) -> Image.Image:
     return indexed
 
 
-def _png(picture: Image.Image, dpi: float, usual_inks: bool) -> bytes:
+def _png(picture: Image.Image, dpi: float, standard_colours: bool) -> bytes:
     """A PNG with a palette, which takes a third of the space and of the time of one in full colour."""
     file = io.BytesIO()
-    _indexed(picture, usual_inks).save(file, "png", dpi=(dpi, dpi), compress_level=3, bits=8)
+    _indexed(picture, standard_colours).save(file, "png", dpi=(dpi, dpi), compress_level=3, bits=8)
     return file.getvalue()
 
 
 def pdf_around(png: bytes) -> bytes:
-    """One page that shows an 8-bit palette PNG. A PDF reads PNG's compressed rows as they are.
+    """Return a one-page PDF that shows an 8-bit palette PNG, whose compressed rows it holds as they are.
 
     For the example's 18 figures this takes 4 ms and 1.3 MB. Matplotlib takes 6.5 s to put the same pixels
     in PDFs, and Pillow writes 86 MB unless it may lose detail.
@@ -87,26 +88,27 @@ def pdf_around(png: bytes) -> bytes:
     return body + index + b"trailer\n<</Size 6/Root 1 0 R>>\nstartxref\n%d\n%%%%EOF\n" % len(body)
 
 
-def save_drawn(figure: Figure, folder: Path, stem: str, vectors: bool, usual_inks: bool = False) -> str:
-    """Write the canvas as STEM.png and STEM.pdf, and return it as a data address for the page.
+def save_drawn(figure: Figure, folder: Path, stem: str, vectors: bool, standard_colours: bool = False) -> str:
+    """Write a figure that is already drawn as STEM.png and STEM.pdf, and return it as a data URL.
 
     With `vectors` the PDF has lines and editable text. That takes several times as long as pixels, so only
-    the main figures ask for it. With `usual_inks` the figure has only the report's standard colours, and no
+    the main figures ask for it. With `standard_colours` the figure has only the report's own colours, and no
     palette need be searched for.
     """
     canvas = canvas_of(figure)
     picture = Image.frombytes("RGB", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBX")
-    png = _png(picture, DPI, usual_inks)
+    png = _png(picture, DPI, standard_colours)
     (folder / f"{stem}.png").write_bytes(png)
     if vectors:
         figure.savefig(folder / f"{stem}.pdf", dpi=DPI, metadata={"CreationDate": None})
     else:
         (folder / f"{stem}.pdf").write_bytes(pdf_around(png))
     if len(png) > _EMBEDDED_BYTES:
-        png = _png(picture.reduce(2), DPI / 2, usual_inks)
+        png = _png(picture.reduce(2), DPI / 2, standard_colours)
     return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
 def save(figure: Figure, folder: Path, stem: str, vectors: bool = False) -> str:
+    """Draw the figure, then write it and return its data URL as `save_drawn` does."""
     canvas_of(figure).draw()
     return save_drawn(figure, folder, stem, vectors)

@@ -1,4 +1,7 @@
-"""Each test's figure: Manhattan plots of SNPs and regions, a QQ plot, and any other ranked statistics."""
+"""Each test's figure: Manhattan plots of SNPs and regions, a QQ plot, and any other ranked statistics.
+
+A region is a window or a gene. A block is a long stretch of correlated SNPs, such as an inversion.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -30,7 +33,7 @@ from bayenv_core.report.saving import canvas_of, save_drawn
 from bayenv_core.report.summaries import Findings, Outcome, Row
 from bayenv_core.report.wording import nickname
 
-Points = Mapping[str, np.ndarray]
+Points = Mapping[str, np.ndarray]  # one test's (n, 2) points to plot, by panel or by kind of mark
 
 _LEFT, _RIGHT, _TOP, _PANEL_HEIGHT, _ROW_HEIGHT = 0.55, 0.1, 0.27, 1.25, 1.97  # inches
 _SQUARE, _SQUARE_STEP = 1.2, 1.8  # the small panels' width and spacing, in inches
@@ -62,7 +65,10 @@ def _distinct_peaks(snps: list[Row], apart: float, blocks: np.ndarray) -> list[R
 
 
 class TestTypeFigure:
-    """One figure for all tests of a type: shared axes make them comparable, and are drawn only once."""
+    """One figure for all tests of a type: shared axes make them comparable, and are drawn only once.
+
+    `outcomes` are the tests of that type, and `folder` holds the points of each as STEM.npz.
+    """
 
     def __init__(
         self, outcomes: list[Outcome], findings: Findings, folder: Path, config: Mapping[str, Any]
@@ -138,6 +144,7 @@ class TestTypeFigure:
             heading(axes, self.letters[name], title)
 
     def _mark_blocks_and_loci(self, axes: Axes) -> None:
+        """Shade the blocks, and put a triangle above each listed locus."""
         full_height = axes.get_xaxis_transform()
         spans = [(start, end - start) for start, end in self._findings.genome.blocks]
         axes.broken_barh(spans, (0, 1), transform=full_height, color=SHADE, linewidth=0.3, zorder=0)
@@ -153,7 +160,10 @@ class TestTypeFigure:
         )
 
     def _expected_band(self, axes: Axes, highest: float) -> None:
-        """Draw the QQ plot's diagonal and 95% band, from the order statistics of uniform p-values."""
+        """Draw the QQ plot's diagonal and 95% band, and set its limits to reach the −log10 p `highest`.
+
+        The band comes from the order statistics of uniform p-values.
+        """
         snps = self._findings.genome.snps
         ranks = np.unique(np.geomspace(1, snps, 60).round())
         expected = -np.log10(ranks / (snps + 1))
@@ -163,6 +173,7 @@ class TestTypeFigure:
         axes.set(xlim=(0, 1.06 * expected[0]), ylim=(0, 1.06 * max(highest, high[0])))
 
     def _manhattan(self, axes: Axes, points: np.ndarray, marked: np.ndarray, key: str) -> None:
+        """Plot `points` in greys that alternate by contig, `marked` in orange, and `key` as the legend."""
         on_dark = self._findings.genome.on_dark(points[:, 0])
         dots(axes, points[~on_dark], LIGHT, self._size)
         dots(axes, points[on_dark], DARK, self._size)
@@ -171,6 +182,7 @@ class TestTypeFigure:
         axes.text(1, 1.05, key, color=colour, size=6.5, ha="right", transform=axes.transAxes)
 
     def _name_peaks(self, outcome: Outcome) -> None:
+        """Label the top significant SNP of each peak with its gene, its id or its contig."""
         genome, test_type = self._findings.genome, self._test_type
         fdr = self._config["candidates"]["fdr"]
         apart = max(self._config["regions"]["window"], genome.edges[-1] / 500) * genome.has_positions
@@ -182,6 +194,7 @@ class TestTypeFigure:
             label_points(self._axes["snps"], x, y, names)
 
     def _plot(self, outcome: Outcome) -> None:
+        """Add one test's points, title and labels to the panels."""
         points, summary, axes = self._points(outcome), outcome.summary, self._axes
         passing = f"q < {self._config['candidates']['fdr']:g}"
 
@@ -226,4 +239,4 @@ class TestTypeFigure:
     def save(self, outcome: Outcome, figures: Path, vectors: bool) -> str:
         """Write one test's PNG and PDF into `figures`, and return the image as a data URL."""
         with self._showing(outcome):
-            return save_drawn(self._figure, figures, outcome.test.stem, vectors, usual_inks=True)
+            return save_drawn(self._figure, figures, outcome.test.stem, vectors, standard_colours=True)

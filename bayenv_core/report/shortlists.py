@@ -16,6 +16,7 @@ def top_covariates(findings: Findings) -> list[str]:
 
     If there are too many, only the best of each group of nearly identical covariates is kept.
     """
+    # Each covariate's least p-value (or rank), and minus its greatest statistic, in its first test.
     top_snp: dict[str, tuple[float, float]] = {}
     for outcome in findings.outcomes:
         if outcome.test.test_type.per_covariate:
@@ -55,7 +56,8 @@ def _matches_lineage(snp: Row, findings: Findings) -> bool:
 def suggestive_snps(findings: Findings, window: int) -> list[Row]:
     """Return the top-ranked SNPs that lie more than `window` bases from every locus, best first.
 
-    Each appears once. `outcome` is its best test, and `test_types` and `covariates` all that rank it high.
+    Each appears once, with three more keys: `outcome` is its best test, and `test_types` and `covariates`
+    name all those that rank it high.
     """
     if findings.locus_count > len(findings.loci):
         return []  # any of them may lie in a locus that is not listed

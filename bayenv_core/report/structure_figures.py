@@ -1,4 +1,4 @@
-"""Figures of the populations: Ω, and the chains that estimated it."""
+"""Figures of Ω, the covariance of allele frequencies among populations, and of its MCMC chains."""
 
 from collections.abc import Sequence
 
@@ -26,9 +26,10 @@ _MOST_NAMED = 80  # with more populations, the heat map has no labels and the le
 
 
 def cluster(omega: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """Cluster the populations, and return the dendrogram's leaf order and the line of each fork.
+    """Cluster the populations, and return the dendrogram's leaf order and its (forks, 4, 2) lines.
 
-    It uses average linkage on Ωii + Ωjj − 2Ωij, the variance of the difference between two populations.
+    Each fork's line runs through four (x, height) corners. The tree uses average linkage on Ωii + Ωjj − 2Ωij,
+    the variance of the difference between two populations.
     """
     variances = np.diag(omega)
     distances = (variances[:, None] + variances - 2 * omega)[np.triu_indices(len(omega), 1)]
@@ -64,7 +65,7 @@ def omega_figure(omega: np.ndarray, populations: Sequence[str]) -> Figure:
     heat, limit = panel(figure, margin, 0.7, side, side), np.abs(omega).max()
     colours, scale = colormaps["RdBu_r"], Normalize(-limit, limit)
     heat_map(heat, omega[np.ix_(order, order)], colours, scale)
-    name_columns(heat, names, font_size, upright=max(map(len, names), default=0) <= 2)
+    name_columns(heat, names, font_size, horizontal=max(map(len, names), default=0) <= 2)
     name_rows(heat, names, font_size)
     colour_key(panel(figure, 3.28, 0.7, 0.08, side / 2), colours, scale, "Ω", min(0, omega.min()))
 
@@ -86,7 +87,10 @@ def omega_figure(omega: np.ndarray, populations: Sequence[str]) -> Figure:
 
 
 def convergence_figure(sweeps: Sequence[int], traces: Sequence[Sequence[float]], burn_in: int) -> Figure:
-    """Plot each chain's trace of log det Ω, in full and after burn-in."""
+    """Plot each chain's trace of log det Ω, in full and after burn-in.
+
+    Each of `traces` has a value at each of `sweeps`, the numbers of the iterations that were recorded.
+    """
     figure = new_figure(1.9)
     whole, kept = panel(figure, 0.65, 0.25, 2.8, 1.22), panel(figure, 4.25, 0.25, 2.8, 1.22)
     after = np.array(sweeps) > burn_in

@@ -16,7 +16,7 @@ from bayenv_core.scans.test_types.registry import covariates_of
 from bayenv_core.study.covariates.similarity import alike_groups
 from bayenv_core.study.design import Study
 
-Row = dict[str, Any]
+Row = dict[str, Any]  # a SNP or a locus, as column name → value
 _MIN_SNPS_PER_REGION = 2  # below this median, the windows only repeat the SNPs
 
 
@@ -29,6 +29,7 @@ class Outcome:
 
     @property
     def significant(self) -> int:
+        """The number of significant SNPs, which is 0 in a run without p-values."""
         return int(self.summary.get("significant", 0))
 
     def p_or_rank(self, snp: Row) -> float:
@@ -50,8 +51,8 @@ class Findings:
     outcomes: list[Outcome]
     loci: list[Row]  # only the top loci; `pos` and `id` are those of the lead SNP
     tallies: Mapping[str, Any]  # counts over all loci, including those not in `loci`
-    audit: Mapping[str, Any]
-    covariates: dict[str, list[float | None]]  # those that some test used
+    audit: Mapping[str, Any]  # the run's check of its own arithmetic
+    covariates: dict[str, list[float | None]]  # those that some test used, with a value per population
 
     @property
     def locus_count(self) -> int:
@@ -88,6 +89,7 @@ class Findings:
 
     @cached_property
     def faults(self) -> dict[Fault, list[Test]]:
+        """The tests that have each kind of fault, such as p-values that are too small."""
         summaries = {outcome.test.stem: outcome.summary for outcome in self.outcomes}
         return tests_by_fault([outcome.test for outcome in self.outcomes], summaries, self.genome.snps)
 
@@ -102,6 +104,7 @@ def named_in(cell: str, names: Sequence[str]) -> list[str]:
 
 
 def read_findings(folder: Path, tests: Sequence[Test], study: Study) -> Findings:
+    """Read the summaries in `folder`. Each locus gains `pos` and `id`, and its `covariates` become a list."""
     about, layout = read_json(folder / "genome.json"), np.load(folder / "genome.npz")
     genome = Axis(
         about["contigs"],

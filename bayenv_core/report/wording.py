@@ -11,6 +11,7 @@ from bayenv_core.user_tables.names import in_prose
 
 
 def number(value: float | None, decimals: int = 0) -> str:
+    """Format a number to `decimals` places, with thousands separators and a true minus sign."""
     if value is None:
         return "NA"
     return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−")
@@ -34,15 +35,20 @@ def small(value: float | None) -> str:
 
 
 def percent(share: float, decimals: int | None = None) -> str:
+    """Format a share of 1 as a percentage. Without `decimals`, it has up to six significant digits."""
     return f"{100 * share:g}%" if decimals is None else f"{share:.{decimals}%}"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
+    """Return a count with its noun, as in "no SNP", "1 SNP" or "1,200 SNPs"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}" if count else f"no {noun}"
 
 
 def short_list(genes: str) -> str:
-    """Return a list of up to two genes as it is, or else only their number: naming a few would mislead."""
+    """Return a list of up to two genes as it is, or else only their number: naming a few would mislead.
+
+    `genes` is a table's cell, such as "a, b" or "a, b, c and 12 more".
+    """
     more = re.search(r" and ([\d,]+) more$", genes)
     count = genes.count(", ") + 1 + (int(more[1].replace(",", "")) if more else 0)
     return genes if count <= 2 else f"{count:,} genes"
@@ -56,7 +62,7 @@ def nickname(snp: Mapping[str, Any]) -> str:
 
 
 def bases(length: float | None, digits: int = 4) -> str:
-    """Format a length in bp, kb or Mb."""
+    """Format a length in bp, kb or Mb, to `digits` significant digits."""
     if length is None:
         return ""
     unit, name = (1e6, "Mb") if length >= 1e6 else (1e3, "kb") if length >= 1e3 else (1, "bp")
