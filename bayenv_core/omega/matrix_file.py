@@ -1,4 +1,7 @@
-"""Reading and writing Ω: as a table with names on both axes, or as a Bayenv2 or BayPass bare matrix."""
+"""Reading and writing Ω: as a table with names on both axes, or as a Bayenv2 or BayPass bare matrix.
+
+Ω is the populations' covariance. A `Grid` is the file split into rows and cells by one possible separator.
+"""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -20,6 +23,7 @@ _SYMMETRY_TOLERANCE = 1e-4  # on the scale of a correlation; it allows for round
 
 
 def write_omega(path: PathArg, populations: Sequence[str], omega: np.ndarray) -> None:
+    """Write Ω at full precision, as a tab-separated table with names on both axes."""
     names = [as_text(name) for name in populations]
     rows = [["population", *names]]
     rows += [[name, *map(repr, row)] for name, row in zip(names, np.asarray(omega).tolist(), strict=True)]
@@ -57,6 +61,7 @@ def _validated(omega: np.ndarray, lines: list[int], path: PathArg) -> np.ndarray
 
 
 def _read_named(matrix: NamedMatrix, populations: list[str], path: PathArg) -> np.ndarray:
+    """Return the validated rows and columns of `populations`, in that order."""
     header, rows = matrix.header, matrix.rows
     if absent := [name for name in populations if name not in rows]:
         raise InputError(
@@ -95,7 +100,24 @@ def _refuse_row_names(grid: Grid, path: PathArg) -> None:
         )
 
 
+def _refuse_other_order(grids: list[Grid], order: list[str], design: Design, path: PathArg) -> None:
+    """Refuse a matrix about to be read in `order` if a line of it names half the populations in another."""
+    known = {name for name in design.all_populations if not is_number(name)}
+    for row in (row for grid in grids for row in grid.rows):
+        cells = (cell.removeprefix("#").strip() for cell in row.cells)
+        named = list(dict.fromkeys(cell for cell in cells if cell in known))
+        if len(named) >= max(2, len(order) / 2) and named != [name for name in order if name in named]:
+            raise InputError(
+                "This line does not list the populations as the populations table does, and it could not be "
+                "matched to Ω's columns.",
+                "Name the same populations, once each, on both axes.",
+                path,
+                row.line,
+            )
+
+
 def _read_square(grid: Grid, rows: list[Row], size: int, path: PathArg) -> tuple[np.ndarray, list[int]]:
+    """Parse `rows` as a `size` × `size` matrix. Return it, and each row's line in the file."""
     numbers = number_rows(grid, rows, size, "Ω", path)
     if len(numbers) != size:
         raise InputError(
@@ -110,7 +132,10 @@ def _read_square(grid: Grid, rows: list[Row], size: int, path: PathArg) -> tuple
 def _mean_of_printed_draws(
     grid: Grid, starts: list[int], size: int, path: PathArg
 ) -> tuple[np.ndarray, list[int]]:
-    """Average the later half of the draws that Bayenv2 printed. Also return the last draw's line numbers."""
+    """Average the later half of the draws that Bayenv2 printed. Also return the last draw's line numbers.
+
+    `starts` holds the index in `grid.rows` of each draw's heading.
+    """
     spans = list(zip(starts, [*starts[1:], len(grid.rows)], strict=True))[len(starts) // 2 :]
     draws = []
     for start, stop in spans:
@@ -124,7 +149,7 @@ def _mean_of_printed_draws(
 
 
 def _read_bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str]) -> np.ndarray:
-    """Read a matrix with no names, taking its rows in the order of the populations table."""
+    """Read a matrix with no names in the populations table's order, and append a word on that to `notes`."""
     grids = list(map(without_row_numbers, grids))
     grid = numeric_grid(grids, len(design.all_populations))
     _refuse_row_names(grids[0], path)
@@ -140,13 +165,14 @@ def _read_bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str
         notes.append(f"Ω is the mean of the last {len(starts) - len(starts) // 2} matrices in {path}.")
     else:
         omega, lines = _read_square(grid, grid.rows, len(order), path)
+    _refuse_other_order(grids, order, design, path)
     notes.append(f"{path} names no populations: its rows were taken in the order of the populations table.")
     kept = [order.index(name) for name in design.populations]
     return _validated(omega[np.ix_(kept, kept)], [lines[index] for index in kept], path)
 
 
 def read_omega(path: PathArg, design: Design, notes: list[str] | None = None) -> np.ndarray:
-    """Read the (J, J) Ω of `design.populations`. Any assumption made is appended to `notes`."""
+    """Read Ω in the order of `design.populations`. Any assumption made is appended to `notes`."""
     notes = [] if notes is None else notes
     grids = read_grids(path, notes, names=design.all_populations)
     if matrix := find_named(grids, design.all_populations):
@@ -157,8 +183,8 @@ def read_omega(path: PathArg, design: Design, notes: list[str] | None = None) ->
 def order_warnings(path: PathArg, design: Design) -> list[str]:
     """Warn if a named Ω orders the populations differently from the populations table.
 
-    This is for variants that name no populations. Ω was probably estimated from them, so it shows their
-    order.
+    This is for variant files that name no populations. Ω was probably estimated from the same files, so its
+    order is probably that of their columns.
     """
     matrix = find_named(read_grids(path, names=design.all_populations), design.all_populations)
     ours = [name for name in design.all_populations if matrix and name in matrix.rows]
