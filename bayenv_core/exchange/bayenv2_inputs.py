@@ -36,7 +36,7 @@ def read_environment(path: PathArg, populations: int, variables: int | None = No
 
 
 def read_pool_sizes(path: PathArg, populations: int) -> np.ndarray:
-    """Return the number of chromosomes in each population's pool."""
+    """Return each pool's size in haploid copies, such as 50 for 25 diploid individuals."""
     row, *others = read_number_rows(path, populations, "The pool-size file")
     if others:
         raise InputError("Pool sizes take one line.", "Is it the right file?", path, others[0].line)

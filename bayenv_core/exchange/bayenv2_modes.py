@@ -1,4 +1,7 @@
-"""Bayenv2's two modes: estimating the matrix, and testing SNPs."""
+"""Bayenv2's two modes: estimating the matrix, and testing SNPs.
+
+The matrix is Ω, the populations' covariance. `iterations` is the flag -k.
+"""
 
 import logging
 import tempfile
@@ -27,11 +30,14 @@ MOST_CONTROL_SNPS = 20_000  # Ω uses at most this many evenly spaced SNPs; a ru
 
 
 def _is_polymorphic(counts: np.ndarray) -> np.ndarray:
+    """Mark the SNPs of (snps, populations, 2) counts at which both alleles were seen."""
     return counts.sum(axis=1, dtype=np.int64).min(axis=1) > 0
 
 
 @dataclass(frozen=True)
 class SnpsFile:
+    """Bayenv2's file of allele counts, with two lines per SNP and a column per population."""
+
     name: str  # as typed, since every output line starts with it
     populations: int
 
@@ -63,6 +69,9 @@ def printed_matrices(
     """Estimate Ω, and yield a header and then posterior draws as Bayenv2 prints them.
 
     The last matrix is the posterior mean, because users' scripts keep only that one.
+
+    `pool_chromosomes` holds the pools' haploid sizes, if the counts are reads. `shape` is the a of Beta(a,
+    a), the prior of ancestral frequencies, or None to estimate it.
     """
     from bayenv_core.omega.estimation.estimate import estimate_omega
 
@@ -107,7 +116,7 @@ class Outputs:
     xtx: Path | None
     z: Path | None
     draws: Path | None
-    correlations: bool
+    correlations: bool  # whether Spearman's ρ and Pearson's r follow each Bayes factor
 
 
 def _lines(name: str, record: np.void, outputs: Outputs) -> Iterator[tuple[Path, str]]:
@@ -124,7 +133,10 @@ def _lines(name: str, record: np.void, outputs: Outputs) -> Iterator[tuple[Path,
 
 
 def _write_draws(path: Path, snps: SnpsFile, numbered: bool, model: Model, draws: int, seed: int) -> None:
-    """Write posterior draws of each SNP's standardised allele frequencies, one draw per line."""
+    """Write posterior draws of each SNP's standardised allele frequencies, one draw per line.
+
+    If `numbered`, each line starts with INPUT:n, for the input's nth SNP.
+    """
     from bayenv_core.model.fast.draws import draw_standardized
 
     step = max(1, 2_000_000 // (draws * snps.populations))  # SNPs per batch, to bound the memory
@@ -141,7 +153,11 @@ def _write_draws(path: Path, snps: SnpsFile, numbered: bool, model: Model, draws
 def scan_snps(
     snps: SnpsFile, model: Model, environment: np.ndarray, outputs: Outputs, iterations: int, seed: int
 ) -> None:
-    """Test each SNP and append its line to each output. If the input has several, SNP n is named INPUT:n."""
+    """Test each SNP and append its line to each output. If the input has several, SNP n is named INPUT:n.
+
+    `environment` is (variables, populations). The file of draws is replaced, not appended to. With
+    correlations, `standardized.env` is also written, in the working directory.
+    """
     from bayenv_core.model.fast.scan import scan
 
     count, polymorphic = snps.count()

@@ -21,11 +21,13 @@ def from_log10(log10: float) -> str:
 
 
 def matrix_text(rows: Iterable[np.ndarray]) -> str:
+    """Format rows of numbers as Bayenv2 does, with a tab after every value."""
     return "".join("".join(f"{value:.6e}\t" for value in row) + "\n" for row in rows)
 
 
 @contextmanager
 def _locked(path: Path) -> Iterator[IO[bytes]]:
+    """Open the file to read and append, with an exclusive lock if the file system has locks."""
     with path.open("a+b", buffering=0) as file:
         # Where there are no locks, appending each batch in one write still keeps its lines whole.
         with suppress(OSError):
@@ -53,7 +55,7 @@ def append_lines(path: Path, lines: IO[bytes]) -> None:
 
 
 def ensure_content(path: Path, content: bytes) -> None:
-    """Write `content` unless another process already has."""
+    """Replace the file's bytes with `content`, unless it already holds exactly that."""
     with _locked(path) as file:
         file.seek(0)
         if file.read() != content:

@@ -1,4 +1,7 @@
-"""A study's counts, covariates and Ω as Bayenv2 and BayPass read them."""
+"""A study's counts, covariates and Ω as Bayenv2 and BayPass read them.
+
+Ω is the populations' covariance. `program` is "bayenv2" or "baypass".
+"""
 
 import gzip
 import logging

@@ -1,4 +1,10 @@
-"""The covariates' effects on allele frequencies, summarised for the offset in two passes over the SNPs."""
+"""The covariates' effects on allele frequencies, summarised for the offset in two passes over the SNPs.
+
+J is the number of populations, and K that of covariates. β holds one SNP's K effects, per SD of each
+covariate. The offset of a change d in the covariates is the weighted mean over SNPs of (βᵀd)². The plain
+distance is the offset that would follow if all covariates mattered alike. A row is a SNP's index in the
+genome's order.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
@@ -33,6 +39,8 @@ _LEAST_CALLED = 0.2  # a population needs data at over this share of the median 
 
 @dataclass(frozen=True)
 class Effects:
+    """All that is needed to compute the offset of any change in the covariates, with its interval."""
+
     today: np.ndarray  # (J, K): today's covariates in their own units, with NaN where missing
     fitted: np.ndarray  # (J,): whether the population's SNPs were used
     mean_square: np.ndarray  # (K, K): the weighted mean of ββᵀ per SD, shrunk toward the distance
@@ -47,6 +55,7 @@ class Effects:
 
     @property
     def scales(self) -> np.ndarray:
+        """Each covariate's SD among the fitted populations."""
         return np.asarray(self.today[self.fitted].std(axis=0, ddof=1))
 
     def offsets(self, change: np.ndarray) -> np.ndarray:
@@ -54,7 +63,7 @@ class Effects:
         return _quadratic_form(change / self.scales, self.mean_square)
 
     def interval(self, change: np.ndarray) -> np.ndarray:
-        """The low and high ends of the central 95% of the resamples."""
+        """Return (2, rows): the ends of the central 95% of the resampled offsets of each row of `change`."""
         scaled = change / self.scales
         return np.quantile(
             [_quadratic_form(scaled, matrix) for matrix in self.resampled], [0.025, 0.975], axis=0
@@ -131,6 +140,9 @@ class _GroupSums:
 
     The groups are the stretches that are single loci, then the SNPs that only a few populations have, and
     last the blocks that the rest of the genome is cut into.
+
+    `single` holds those stretches, and `snps` counts all SNPs. With a SNP's whitened deviations y, and Q and
+    `loadings` from `span_of`, `products` sums Qᵀy·yᵀQ, `squares` sums |y|², and `totals` sums the weights.
     """
 
     def __init__(self, mixture: Mixture, single: Stretches, snps: int) -> None:
@@ -184,6 +196,9 @@ def fit_effects(
     The first pass fits the mixture of neutral and responding SNPs to an evenly spaced sample, and the second
     sums over every SNP. `read` must give the SNPs in the genome's order, since linked neighbours count
     together.
+
+    `snps` counts the rows that `read` can give, and `names` are the covariates'. `adjusted_for` has a row of
+    J values for each nuisance variable, which is projected out.
     """
     step = min(_MOST_SAMPLED_SNPS, _CELLS_AT_ONCE // max(len(today), 3 * len(names)))
     stride = max(1, -(-snps // step))
@@ -204,17 +219,16 @@ def fit_effects(
     mixture = fit_mixture(sample.standardised, covariates, ~stretches.contains(sample.rows))
     probabilities, residuals = mixture.responding(sample.standardised), mixture.residuals(sample.standardised)
     single = single_loci(stretches, sample.rows, probabilities, residuals)
-    sums, locus_snps = (
-        _GroupSums(mixture, single, snps),
-        snps_per_locus(probabilities[~single.contains(sample.rows)], stride),
-    )
+    sums = _GroupSums(mixture, single, snps)
+    locus_snps = snps_per_locus(probabilities[~single.contains(sample.rows)], stride)
     for start, stop in _spans(0, snps, step):
         sums.add(_usable(read(start, stop)[:, fitted], np.arange(start, stop), ignored))
 
     shares, loci = sums.shares(locus_snps), sums.loci()
     correlations, distance_weight = scaled.T @ scaled / (len(scaled) - 1), _distance_share(loci)
 
-    def learn(weights: np.ndarray) -> np.ndarray:
+    def fit_groups(weights: np.ndarray) -> np.ndarray:
+        """Return the (K, K) mean of ββᵀ, with each group's sums multiplied by its weight."""
         weights = weights / (weights @ sums.totals)
         means = np.tensordot(weights, sums.products, 1), weights @ sums.squares
         return mean_square_effects(sums.loadings, *means, len(scaled) - 1 - len(ignored))
@@ -226,17 +240,14 @@ def fit_effects(
 
     # The Bayesian bootstrap, in which a group that holds less than a locus may well weigh nothing. Where the
     # distance stands in, any covariate may be the one that matters.
-    rng, gamma_shapes, evenly = (
-        np.random.default_rng(seed),
-        np.clip(shares * sums.totals / locus_snps, 0.05, 1),
-        1 / len(names),
-    )
+    rng, evenly = np.random.default_rng(seed), 1 / len(names)
+    gamma_shapes = np.clip(shares * sums.totals / locus_snps, 0.05, 1)
     resampled = [
         shrink(
-            learn(shares * rng.gamma(gamma_shapes) / gamma_shapes),
+            fit_groups(shares * rng.gamma(gamma_shapes) / gamma_shapes),
             rng.dirichlet(np.full(len(names), 2 * evenly)),
         )
         for _ in range(RESAMPLES)
     ]
-    mean_square = shrink(learn(shares), np.full(len(names), evenly))
+    mean_square = shrink(fit_groups(shares), np.full(len(names), evenly))
     return Effects(today, fitted, mean_square, np.array(resampled), sums.used, snps - sums.used, loci)

@@ -29,7 +29,10 @@ def _write_maps(
     coordinates: Coordinates,
     files: list[Path],
 ) -> list[Picture]:
-    """Write a map per gradient, masking cells with a covariate outside the `sampled` populations' range."""
+    """Write a map per gradient, masking cells with a covariate outside the `sampled` populations' range.
+
+    `sampled` is (populations, covariates). Returns each map's picture for the report.
+    """
     bands = bands_at(band_sources)
     grid = next(iter(bands.values())).raster
     views = [View(grid, coordinates) for _ in files]
@@ -56,7 +59,11 @@ def write_gradients(
     results: PathArg,
     summaries: PathArg,
 ) -> None:
-    """Fit, tabulate and map the gradients of the covariates in `bands`, if any locus follows one of them."""
+    """Fit, tabulate and map the gradients of the covariates in `bands`, if any locus follows one of them.
+
+    The loci's lead SNPs come from `findings`, and `drift` is the populations' covariance. The folder
+    `results` gets the tables and GeoTIFFs, and the folder `summaries` gets what the report needs.
+    """
     store, loci, names = CountStore(store_folder), StoredLoci.load(findings), list(bands)
     leads = store.take(loci.leads[np.isin(loci.follows, names)])
     today = np.array([covariates[name] for name in names], np.float64).T

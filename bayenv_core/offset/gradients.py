@@ -1,6 +1,8 @@
 """The main gradients of adaptive allele frequencies: the axes of what the covariates predict at the loci.
 
 That is a redundancy analysis of the loci, with the offset's shrunk effects in place of least squares.
+
+J is the number of populations, and K that of covariates.
 """
 
 from typing import NamedTuple
@@ -27,7 +29,10 @@ class Gradients(NamedTuple):
 
 
 def fit_gradients(frequencies: np.ndarray, covariates: np.ndarray, drift: np.ndarray) -> Gradients:
-    """Fit gradients to (loci, J) `frequencies`, NaN for no data, from complete (J, K) `covariates` and Ω."""
+    """Fit gradients to (loci, J) `frequencies`, NaN for no data, from complete (J, K) `covariates`.
+
+    `drift` is the populations' (J, J) covariance.
+    """
     deviations = np.nan_to_num(frequencies - np.nanmean(frequencies, axis=1, keepdims=True))
     centre, scales = covariates.mean(axis=0), covariates.std(axis=0, ddof=1)
     scales[scales == 0] = np.inf

@@ -2,6 +2,9 @@
 
 Hundreds of SNPs in an inversion say no more about the environment than one does. Those that a bottleneck
 has raised in a few populations, all over the genome, say nothing.
+
+Arrays have one entry for each sampled SNP: `rows` holds its index in the genome, and `probabilities` its
+chance of following a covariate. `frequencies`, `standardised` and `residuals` have a column per population.
 """
 
 import numpy as np
@@ -28,7 +31,7 @@ def shared_patterns(frequencies: np.ndarray, standardised: np.ndarray, rows: np.
 
 
 def _linkage(residuals: np.ndarray, probabilities: np.ndarray) -> float:
-    """Return the mean r² between SNPs' residuals, weighted by `probabilities`, over that of unlinked SNPs."""
+    """Return the weighted mean r² between these SNPs' residuals, as a multiple of that of unlinked SNPs."""
     weighted = unit(residuals) * np.sqrt(probabilities)[:, None]
     own = probabilities @ probabilities
     pairs = max(probabilities.sum() ** 2 - own, 1e-12)

@@ -1,4 +1,7 @@
-"""The offset of every cell, on the grid of today's first raster, and a small picture of it for the report."""
+"""The offset of every cell, on the grid of today's first raster, and a small picture of it for the report.
+
+A site is a population's location. A cell extrapolates if a covariate there is outside the populations' range.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,7 +21,7 @@ _PICTURE_SIDE = 600  # the most cells along a side of the report's picture
 _MARGIN = 0.5  # the picture's margin on each side, as a share of the sites' extent
 _LEAST_MARGIN_CELLS = 30
 
-Coordinates = Sequence[Sequence[float] | None]
+Coordinates = Sequence[Sequence[float] | None]  # each site's longitude and latitude, if known
 BandSources = Mapping[str, Sequence[Any]]  # each covariate's file and band
 
 
@@ -26,11 +29,11 @@ class Picture(NamedTuple):
     """The map around the sites, thinned."""
 
     values: np.ndarray  # (rows, columns), NaN for no data
-    extrapolates: np.ndarray
+    extrapolates: np.ndarray  # a mask, shaped as `values`
     extent: np.ndarray  # left, right, bottom and top, in the raster's units
-    sites: np.ndarray  # (J, 2) in the same units, NaN where unknown
+    sites: np.ndarray  # (sites, 2): x and y in the same units, NaN where unknown
     aspect: float  # the length on the ground of a unit of y, over one of x
-    unit: str  # `degree`, or the projection's unit of length
+    unit: str  # `degree`, the projection's unit of length, or `cell` for a rotated grid
     cells: int  # the number of cells with data in the whole map
     masked: int  # how many of those extrapolate
 
@@ -63,15 +66,12 @@ class View:
         self.extrapolates = np.zeros(self.values.shape, bool)
 
     def add(self, window: Window, values: np.ndarray, extrapolates: np.ndarray) -> None:
-        self.cells, self.masked = (
-            self.cells + int((~np.isnan(values)).sum()),
-            self.masked + int(extrapolates.sum()),
-        )
+        """Take in one window of the map: count its cells, and copy those that the picture shows."""
+        self.cells += int((~np.isnan(values)).sum())
+        self.masked += int(extrapolates.sum())
         (top, bottom), (left, right) = window
-        rows, columns = (
-            (top <= self.rows) & (self.rows < bottom),
-            (left <= self.columns) & (self.columns < right),
-        )
+        rows = (top <= self.rows) & (self.rows < bottom)
+        columns = (left <= self.columns) & (self.columns < right)
         here, there = np.ix_(rows, columns), np.ix_(self.rows[rows] - top, self.columns[columns] - left)
         self.values[here], self.extrapolates[here] = values[there], extrapolates[there]
 
@@ -81,7 +81,7 @@ class View:
         width, height = cell_kilometres(grid, (columns.mean(), rows.mean()))
         if grid.transform.is_rectilinear and grid.transform.a:
             to_units, unit = grid.transform, "degree" if grid.crs.is_geographic else grid.crs.linear_units
-        else:  # a turned grid is drawn as it is stored
+        else:  # a rotated grid is drawn as it is stored
             to_units, unit = grid.transform.scale(1, -1), "cell"
         (left, right), (top, bottom) = to_units @ (columns, rows)
         aspect = abs(height / to_units.e * to_units.a / width) if width and height else 1.0
@@ -108,7 +108,10 @@ def write_maps(
     masked_path: PathArg,
     unmasked_path: PathArg,
 ) -> Picture:
-    """Write the offset's two maps. One masks cells where a covariate is or will be out of sampled range."""
+    """Write the offset from `today`'s bands to the `new` ones as two GeoTIFFs, and return its picture.
+
+    The masked one leaves out the cells that extrapolate, today or in the new environment.
+    """
     grid = next(iter(today.values())).raster
     view = View(grid, coordinates)
     with (

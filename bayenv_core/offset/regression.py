@@ -4,6 +4,8 @@ A SNP's whitened frequencies y are Xβ + noise, with β ~ Normal(0, diag(a)). Ea
 noise's variance are fitted to all SNPs at once, by maximum likelihood. An irrelevant covariate's goes to 0,
 and collinear covariates, even more of them than populations, share an effect that least squares would
 blow up.
+
+X holds the K covariates of the J populations, as (J, K). `span_of` factors it as QR.
 """
 
 import numpy as np
@@ -25,7 +27,8 @@ def shrunk_regression(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The (K, rank) matrix that takes a SNP's Qᵀy to the posterior mean of its β, and β's covariance.
 
-    `loadings` is R, `products` the mean of Qᵀy·yᵀQ, `square` that of |y|², and `degrees` J − 1.
+    `loadings` is R, `products` the mean of Qᵀy·yᵀQ, `square` that of |y|², and `degrees` is J − 1, less one
+    for each nuisance variable that was projected out.
     """
     rank, covariates = loadings.shape
     products, unexplained = products / square, max(0, 1 - products.trace() / square)
@@ -53,6 +56,6 @@ def shrunk_regression(
 def mean_square_effects(
     loadings: np.ndarray, products: np.ndarray, square: float, degrees: int
 ) -> np.ndarray:
-    """Return the (K, K) posterior mean of ββᵀ, averaged over SNPs."""
+    """Return the (K, K) posterior mean of ββᵀ, averaged over SNPs. See `shrunk_regression`."""
     estimator, uncertainty = shrunk_regression(loadings, products, square, degrees)
     return np.asarray(estimator @ products @ estimator.T + uncertainty)

@@ -1,4 +1,8 @@
-"""The workflow's jobs: the effects once, and the tables and maps of each scenario."""
+"""The workflow's jobs: the effects once, and the tables and maps of each scenario.
+
+`Covariates` maps each name to a value per population, with None where it is missing. `targets` maps the names
+of a job's outputs to their paths.
+"""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -23,6 +27,7 @@ Covariates = Mapping[str, Sequence[float | None]]
 
 
 def _matrix(covariates: Covariates) -> np.ndarray:
+    """Return a (populations, covariates) array, with NaN for a missing value."""
     return np.array(list(covariates.values()), dtype=np.float64).T
 
 
@@ -31,6 +36,7 @@ def _lon_lat(coordinates: Coordinates) -> np.ndarray:
 
 
 def _stored_frequencies(store: CountStore, start: int, stop: int) -> np.ndarray:
+    """Return the (SNPs, populations) ALT frequencies of the store's rows from `start` up to `stop`."""
     counts = store.counts(start, stop)
     return observed_frequencies(counts[:, :, 1], counts.sum(axis=2))
 
@@ -42,6 +48,7 @@ def write_effects(
     target: PathArg,
     adjusted_for: Sequence[Sequence[float]] = (),
 ) -> None:
+    """Fit the effects of today's `covariates`, allowing for the variables `adjusted_for`, and save them."""
     store, today = CountStore(store_folder), _matrix(covariates)
     effects = fit_effects(
         partial(_stored_frequencies, store), store.snps, today, list(covariates), seed, adjusted_for
@@ -81,6 +88,7 @@ def write_scenario(
     covariates: Covariates,
     targets: Mapping[str, PathArg],
 ) -> None:
+    """Write the four tables of the scenario whose new values are `covariates`."""
     effects, new, names = Effects.load(effects_file), _matrix(covariates), list(covariates)
     east, north = _lon_lat(coordinates).T
     apart = kilometres(east[:, None], north[:, None], east, north)

@@ -1,4 +1,8 @@
-"""What one scenario means for each population, each covariate and each site's choice of seed."""
+"""What one scenario means for each population, each covariate and each site's choice of seed.
+
+`new` holds the scenario's values, as (populations, covariates). `populations` and `covariates` are names. A
+seed source is a population from which plants or animals could be moved to a site.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +19,7 @@ SOURCES_PER_SITE = 5  # how many seed sources are listed for each site
 def population_table(
     effects: Effects, new: np.ndarray, populations: Sequence[Any], covariates: Sequence[Any]
 ) -> pd.DataFrame:
-    """Tabulate each population's offset to the (J, K) `new` covariates. Any missing value gives no offset."""
+    """Tabulate each population's offset to the `new` covariates. Any missing value gives no offset."""
     change = new - effects.today
     offsets, (low, high), outside = effects.offsets(change), effects.interval(change), effects.outside(new)
     columns = {
@@ -55,7 +59,10 @@ def importance_table(effects: Effects, new: np.ndarray, covariates: Sequence[Any
 def seed_table(
     effects: Effects, new: np.ndarray, populations: Sequence[Any], kilometres: np.ndarray | None = None
 ) -> pd.DataFrame:
-    """For each site, the populations whose environment today is least offset from the site's new one."""
+    """For each site, the populations whose environment today is least offset from the site's new one.
+
+    `kilometres` holds the distances between all populations, and adds the column `km`.
+    """
     known = np.flatnonzero(~np.isnan(effects.today).any(axis=1))
     pairs = [
         (site, rank, known[choice])

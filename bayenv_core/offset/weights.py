@@ -4,6 +4,10 @@ Most SNPs are neutral, and in a plain mean their chance effects swamp the rest, 
 populations' history happens to share with a covariate. Here a neutral SNP's standardised frequencies are
 multivariate t, with the covariance of the bulk of the SNPs. A responding one has more variance along one
 covariate. The shares of neutral and responding SNPs are fitted to the genome.
+
+J is the number of populations, and K that of covariates. z is (SNPs, J): each SNP's frequencies less their
+mean p, over √(p(1−p)). A component of the mixture is one covariate at one strength. `factors` are Bayes
+factors against neutrality, (SNPs, components).
 """
 
 from dataclasses import dataclass
@@ -61,6 +65,7 @@ class Mixture:
 
 
 def _posterior(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return each SNP's probability of responding, with `shares` as the components' prior probabilities."""
     responding = factors @ shares
     return np.asarray(responding / (responding + 1 - shares.sum()))
 
@@ -74,7 +79,7 @@ def _refitted(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def fit_mixture(z: np.ndarray, covariates: np.ndarray, background: np.ndarray) -> Mixture:
-    """Fit the mixture to (SNPs, J) z, with the covariance of the `background` SNPs that look neutral."""
+    """Fit the mixture to z. Its covariance is that of the neutral-looking SNPs in the mask `background`."""
     snps, populations = z.shape
     components = covariates.shape[1] * len(_STRENGTHS)
     neutral, shares = 1.0 * background, np.full(components, _FIRST_SHARE / components)

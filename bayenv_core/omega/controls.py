@@ -1,4 +1,7 @@
-"""Choosing the control SNPs that Ω and the ancestral shape are estimated on."""
+"""Choosing the control SNPs that Ω and the ancestral shape are estimated on.
+
+Ω is the populations' covariance. A row is a SNP's index in the count store.
+"""
 
 import logging
 from collections.abc import Iterator
@@ -35,7 +38,10 @@ def _thinned(store: CountStore, distance: int, left_out: Stretches) -> Iterator[
 def spread_controls(
     store: CountStore, wanted: int, setting: int | str, left_out: Stretches = NO_STRETCHES
 ) -> tuple[list[int], list[str]]:
-    """Pick up to `wanted` evenly spread rows, `setting` bases apart, with a note if they had to be closer."""
+    """Pick up to `wanted` evenly spread rows outside `left_out`. Return them, and notes for the report.
+
+    `setting` is their least distance in bases. With "auto", it is halved until there are enough rows.
+    """
     distance = _USUAL_DISTANCE if setting == "auto" else int(setting)
     available, notes = sum(1 for _ in _thinned(store, distance, left_out)), []
     possible = min(wanted, store.snps - left_out.snps)
@@ -51,7 +57,7 @@ def spread_controls(
 
 
 def without_outliers(store: CountStore, rows: list[int]) -> tuple[list[int], list[str], list[str]]:
-    """The rows that look neutral, with notes and warnings."""
+    """Return the rows that look neutral, then notes and warnings for the report."""
     block = store.take(rows)
     outliers = find_outliers(block.alt_counts, block.totals)
     if not len(outliers.rows):
@@ -80,7 +86,11 @@ def choose_controls(
     table: PathArg,
     account: PathArg,
 ) -> None:
-    """Write the control SNPs' store, table and summary. Only with `background_file` are any trimmed."""
+    """Write the control SNPs as a count store, as a `table`, and as a JSON summary in `account`.
+
+    They are those of `control_list`, or else up to `wanted` SNPs spread over the genome. With
+    `background_file`, the spread avoids its left-out stretches, and controls that look selected are dropped.
+    """
     store = CountStore(store_folder)
     left_out = Background.load(background_file).left_out if background_file else NO_STRETCHES
     notes: list[str] = []

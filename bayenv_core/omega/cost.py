@@ -1,4 +1,7 @@
-"""What estimating Ω costs, to within a factor of about two. Times are CPU seconds on one core."""
+"""What estimating Ω costs, to within a factor of about two. Times are CPU seconds on one core.
+
+Ω is the populations' covariance. `settings` is the config's `omega` section, and `snps` counts the controls.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +18,7 @@ def _runs_chains(settings: Mapping[str, Any], populations: int) -> bool:
 
 
 def omega_seconds(settings: Mapping[str, Any], snps: int, populations: int, longest: bool = False) -> float:
-    """Forecast CPU time from the config's `omega` section. `longest` assumes that chains never stop early."""
+    """Forecast the CPU time. `longest` assumes that the MCMC chains never stop early."""
     moments = 1 + snps * populations * (4e-7 + 6e-10 * populations) + 6e-9 * populations**3
     if not _runs_chains(settings, populations):
         return moments

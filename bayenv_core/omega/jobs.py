@@ -1,4 +1,8 @@
-"""The jobs that estimate Ω and the ancestral shape, or take them as given."""
+"""The jobs that estimate Ω and the ancestral shape, or take them as given.
+
+Ω is the populations' covariance. The ancestral shape is the a of Beta(a, a), the prior of a SNP's ancestral
+frequency ε. An account is a JSON summary for the report.
+"""
 
 import json
 import logging
@@ -73,7 +77,11 @@ def estimate_structure(
     sampling: ChainPlan,
     target: PathArg,
 ) -> None:
-    """Estimate Ω and the ancestral shape (only the shape with `omega_file`), and save them with a summary."""
+    """Estimate Ω and the ancestral shape, and save Ω and the account in the .npz file `target`.
+
+    With `omega_file`, Ω is read from it and only the shape is estimated. Otherwise `ancestral_shape` is a
+    fixed value or "estimate".
+    """
     store = CountStore(controls_folder)
     counts = ControlCounts.of(store.observed(0, store.snps), _pools(design))
     sampling = replace(sampling, on_progress=partial(note_progress, "Sampling the control SNPs", 0))
@@ -97,7 +105,11 @@ def conclude_omega(
     omega_table: PathArg,
     account_file: PathArg,
 ) -> None:
-    """Write Ω's table and a JSON summary of how Ω and the shape were obtained, whether estimated or given."""
+    """Write `omega_table` and `account_file`.
+
+    They come from `estimate_file` and `controls_account` if there are such, and otherwise from the user's
+    `omega_file` and `ancestral_shape`.
+    """
     if estimate_file and controls_account:
         with np.load(estimate_file) as stored:
             omega, account = stored["omega"], json.loads(stored["account"].item())
@@ -132,6 +144,7 @@ def write_model(
     """Save the model that the scan jobs share.
 
     Ω is read back from the result table, so that giving that table as `omega.file` changes nothing.
+    `adjusted_for` has a row for each nuisance variable, with a value for each population.
     """
     shape = float(read_json(account_file)["ancestral_shape"])
     model = Model(read_omega(omega_table, design), shape, beta_bound, whitening, _pools(design))
@@ -141,7 +154,8 @@ def write_model(
 def neutral_model(model_file: PathArg, account_file: PathArg) -> Model:
     """Return the model that null SNPs are drawn from, with an estimated Ω corrected for its bias.
 
-    A chain's Ω is inflated by its prior. A moment estimate misses the drift that clipping θ to [0, 1] hides.
+    A chain's Ω is inflated by its prior. A moment estimate misses the drift that is hidden because
+    frequencies stop at 0 and 1.
     """
     model, account = Model.load(model_file), read_json(account_file)
     if not account["estimated"]:

@@ -1,4 +1,7 @@
-"""Finding the population names in a matrix file: on both axes, on one, or only R's row numbers."""
+"""Finding the population names in a matrix file: on both axes, on one, or only R's row numbers.
+
+A `Grid` is the file split into rows and cells by one possible separator.
+"""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -10,26 +13,28 @@ from bayenv_core.user_tables.rows import Grid, Row
 
 @dataclass(frozen=True)
 class NamedMatrix:
+    """A matrix whose cells are still text. `rows` maps each name to its row, in the file's order."""
+
     separator: str
     header: Row  # as wide as the rows, and spelt as their names are
     rows: dict[str, Row]
 
 
-def _loosely(name: str) -> str:
+def _normalised(name: str) -> str:
     """Normalise a name: case varies, and R turns `970` and `north-1` into `X970` and `north.1`."""
     return plain(name).removeprefix("x") or name.casefold()
 
 
 def _respelt(header: list[str], names: Collection[str]) -> list[str]:
     """Spell the header's cells as the `names` that they loosely match, unless that would be ambiguous."""
-    spellings = {_loosely(name): name for name in names}
+    spellings = {_normalised(name): name for name in names}
     if len(spellings) < len(names):
         return header
-    return [cell if cell in names else spellings.get(_loosely(cell), cell) for cell in header]
+    return [cell if cell in names else spellings.get(_normalised(cell), cell) for cell in header]
 
 
 def _possible_starts(grids: list[Grid]) -> Iterator[tuple[Grid, int, list[Row]]]:
-    """Yield each row where the matrix may start, after up to 50 others: (grid, index, rows from there on)."""
+    """Yield (grid, index, rows from there on but for comments) for each of a grid's first 51 rows."""
     for grid in grids:
         for index in range(min(len(grid.rows), 51)):
             body = [row for row in grid.rows[index:] if not row.cells[0].startswith("# ")]
@@ -56,7 +61,10 @@ def _on_both_axes(grid: Grid, top: Row, body: list[Row], populations: Collection
 
 
 def _on_one_axis(grid: Grid, index: int, body: list[Row], populations: Collection[str]) -> NamedMatrix | None:
-    """Return the matrix if only its rows or only its columns are named, mostly with known populations."""
+    """Return the matrix if only its rows or only its columns are named, mostly with known populations.
+
+    `body` holds the matrix's rows, which start at `grid.rows[index]`.
+    """
     widths = {len(row.filled) for row in body}
     above = grid.rows[:index]
     if widths == {len(body)} and above:
@@ -67,15 +75,19 @@ def _on_one_axis(grid: Grid, index: int, body: list[Row], populations: Collectio
             return None
     else:
         return None
-    known = set(map(_loosely, populations))
-    if not len(body) == len(names) == len(set(names)) < 2 * sum(_loosely(name) in known for name in names):
+    known = set(map(_normalised, populations))
+    recognised = sum(_normalised(name) in known for name in names)
+    if not len(body) == len(names) == len(set(names)) < 2 * recognised:
         return None
     rows = {name: Row(row.line, row.filled[-len(body) :]) for name, row in zip(names, body, strict=True)}
     return NamedMatrix(grid.separator, Row(line, names), rows)
 
 
 def find_named(grids: list[Grid], populations: Collection[str] = ()) -> NamedMatrix | None:
-    """Find a matrix with names in any of the `grids`, which are alternative readings of one file."""
+    """Return the first matrix with names in any of one file's `grids`, or None.
+
+    Names on one axis only are accepted if most of them are among `populations`.
+    """
     for grid, index, body in _possible_starts(grids):
         if index and (matrix := _on_both_axes(grid, grid.rows[index - 1], body, populations)):
             return matrix

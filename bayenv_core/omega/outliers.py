@@ -4,6 +4,9 @@ Selected SNPs harm Ω when many share one pattern over the populations: Ω gains
 then explains them as drift. Along such a pattern a few SNPs lie far outside the bell curve of the rest.
 The patterns are sought by projection pursuit, in coordinates where the main axes of drift are no longer
 than the others, so that a fine-grained environment shows as clearly as a cline.
+
+Ω is the populations' covariance, and J is the number of populations. `alt` and `total` are (snps, J) counts
+of the ALT allele and of both alleles. `along` holds each SNP's projection on each direction.
 """
 
 from typing import NamedTuple
@@ -27,12 +30,15 @@ _LEAST_BREADTH, _LEAST_BREADTH_SHARE = 2.5, 0.08
 
 
 class Outliers(NamedTuple):
-    rows: np.ndarray
+    rows: np.ndarray  # the outliers' rows in the counts, in rising order
     capped: bool = False  # more than MOST_SHARE stood out, and only the furthest are listed
 
 
 class _Cloud:
-    """The SNPs as points, whitened by the covariance of those that are still `kept`."""
+    """The SNPs as points, whitened by the covariance of those that are still `kept`.
+
+    `angles` is from `_angles`, `classes` is from `_frequency_classes`, and `kept` is a mask of the SNPs.
+    """
 
     def __init__(self, angles: np.ndarray, classes: list[np.ndarray], kept: np.ndarray) -> None:
         self.classes, self.kept = classes, kept
@@ -42,20 +48,20 @@ class _Cloud:
         # Stretching the least axes would make outliers of the few SNPs that tell two relatives apart.
         deviations = np.sqrt(np.maximum(variances, max(np.median(variances), 1e-9)))[used]
         self.points = angles @ (axes[:, used] / deviations)  # (snps, axes), the main axis first
-        self.patterns = (axes[:, used] * deviations).T
-        self.lengths = np.square(self.points).sum(axis=1)
+        self.patterns = (axes[:, used] * deviations).T  # (axes, J): each axis over the populations
+        self.lengths = np.square(self.points).sum(axis=1)  # squared
         self.usual_lengths = np.empty_like(self.lengths)
         for rows in classes:
             self.usual_lengths[rows] = max(np.median(self.lengths[rows]), 1e-9)
 
-    def elsewhere(self, along: np.ndarray) -> np.ndarray:
+    def residual_lengths(self, along: np.ndarray) -> np.ndarray:
         """Return each SNP's squared length in all other directions, over its frequency class's median."""
         return np.asarray(np.maximum(self.lengths[:, None] - along**2, 0) / self.usual_lengths[:, None])
 
     def standardized(self, along: np.ndarray) -> np.ndarray:
         """Convert projections, (snps, directions), to z-scores against SNPs of similar frequency."""
         # A SNP that varies more in every direction, as one of low depth does, has no pattern.
-        scores = along / np.sqrt(np.maximum(self.elsewhere(along), 1))
+        scores = along / np.sqrt(np.maximum(self.residual_lengths(along), 1))
         sd = np.full(scores.shape[1], 0.1)
         for rows in self.classes:
             median, upper = np.quantile(np.abs(scores[rows[self.kept[rows]]]), [0.5, 0.8], axis=0) / _NORMAL
@@ -84,7 +90,10 @@ class _Cloud:
         return directions, along
 
     def is_selection(self, direction: np.ndarray, scores: np.ndarray) -> bool:
-        """Whether the SNPs far out along one direction harm Ω, and drift does not explain them."""
+        """Whether the SNPs far out along one direction harm Ω, and drift does not explain them.
+
+        `scores` holds each SNP's absolute z-score along `direction`.
+        """
         group = np.flatnonzero(scores > _BEYOND_DOUBT)
         if (
             len(group) < _LEAST_GROUP

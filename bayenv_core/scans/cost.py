@@ -2,6 +2,9 @@
 
 Times are CPU seconds on one core. They ignore the machine's speed, because they set the number of chunks.
 `benchmarks/forecast.py` checks them.
+
+A fit approximates one SNP's posterior under one model. A Bayes factor takes a cheap closed form, and a fit of
+its own only if that may be off by more than the tolerance. Ω is the populations' covariance.
 """
 
 import math
@@ -29,7 +32,10 @@ _SECONDS_PER_CHUNK = 60  # a rule of thumb: shorter chunks spread better over co
 
 
 def chunk_count(setting: int | str, snps: int, seconds: float) -> int:
-    """Choose the number of chunks. It ignores the cores, so a rerun elsewhere keeps finished chunks."""
+    """Choose the number of chunks. It ignores the cores, so a rerun elsewhere keeps finished chunks.
+
+    `setting` is a number or "auto", and `seconds` is the forecast for the whole scan.
+    """
     if setting == "auto":
         count = max(math.ceil(seconds / _SECONDS_PER_CHUNK), min(4, int(seconds / 8)))
         setting = min(count + count % 2, MOST_CHUNKS) if count > 1 else 1
@@ -37,16 +43,21 @@ def chunk_count(setting: int | str, snps: int, seconds: float) -> int:
 
 
 def chunk_rows(snps: int, chunk: int, chunks: int) -> tuple[int, int]:
+    """Return the first SNP's row and the row after the last, for `chunk`, which counts from 0."""
     return snps * chunk // chunks, snps * (chunk + 1) // chunks
 
 
 def data_cost(pools: Sequence[bool], individuals: int = 0) -> float:
-    """Return the cost of these data relative to called genotypes. `individuals` have genotype likelihoods."""
+    """Return the cost of these data relative to called genotypes.
+
+    `pools` says whether each population is a pool. `individuals` counts those with genotype likelihoods.
+    """
     genotyped = (len(pools) - sum(pools)) * 0.4 + individuals / 40 if individuals else 0
     return 1 + (sum(pools) + genotyped) / len(pools)
 
 
 def bayes_factor_tests(type_names: Sequence[str], covariates: int) -> int:
+    """Count the Bayes factors that each SNP gets from these types of test, with so many covariates."""
     return sum(
         TEST_TYPES[name].test_count(covariates) for name in type_names if TEST_TYPES[name].is_bayes_factor
     )
@@ -79,15 +90,16 @@ class ScanCost:
 
     @property
     def _columns(self) -> int:
-        """The number of columns in each SNP's own matrices, which have J rows."""
+        """The number of columns in each SNP's own matrices, which have a row per population."""
         return self.populations if self.factors is None else self.factors + 4
 
     def megabytes(self, nodes: int) -> float:
-        """Return the memory of a job that keeps such a matrix for 16 SIMD lanes at each of ε's `nodes`."""
+        """Return a job's memory. It keeps 16 SNPs' matrices at each of `nodes` ancestral frequencies."""
         own = (nodes + 5) * 64e-6 * self.populations * self._columns * (2 if self.double_share else 1)
         return 320 + own + _BYTES_PER_PAIR * 1e-6 * self.populations**2
 
     def _fits(self, tests: int, tolerance: float) -> float:
+        """Return the expected number of fits per SNP."""
         return 2 + tests * min(_USUAL_REFITS * Sampling.tolerance / max(tolerance, 1e-9), _ALL_REFITS)
 
     def scan(self, snps: int, tests: int, sampler: str = "fast") -> float:
@@ -100,6 +112,7 @@ class ScanCost:
         )
 
     def null_scan(self, snps: int, tests: int) -> float:
+        """Return the seconds to scan simulated neutral SNPs, which get no MCMC draws."""
         return snps * self._seconds(self._fits(tests, NULL_TOLERANCES * self.settings["tolerance"]), 0, tests)
 
     def tails(self, tests: int) -> float:

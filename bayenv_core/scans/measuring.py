@@ -1,4 +1,7 @@
-"""Computing every test's statistics from the counts of some SNPs."""
+"""Computing every test's statistics from the counts of some SNPs.
+
+J is the number of populations, and K that of covariates. `covariates` is (K, J).
+"""
 
 import math
 from collections.abc import Sequence
@@ -57,9 +60,10 @@ def measure(
     covariates: np.ndarray,
     sampling: Sampling,
 ) -> np.ndarray:
-    """Run the tests, and return a `snp_record` for each SNP. `covariates` is (K, J).
+    """Run the tests, and return a `snp_record` for each SNP.
 
-    A population with NaN for a covariate is left out of that covariate's own tests.
+    A population with NaN for a covariate is left out of that covariate's own tests. A SNP that does not vary
+    in the other populations gets NaN there, and the diagnostic MONOMORPHIC.
     """
     covariates = np.asarray(covariates, np.float64).reshape(-1, observed.populations)
     records = np.zeros(len(observed), snp_record(test_types, len(covariates)))

@@ -22,12 +22,13 @@ def _open_chunk(path: PathArg) -> ScanFile:
 
 
 def _all_finite(tests: np.ndarray) -> bool:
-    """Whether every value is finite, apart from those of monomorphic SNPs."""
+    """Whether every value in one test type's records is finite, apart from those of monomorphic SNPs."""
     measured = tests[tests["diagnostic"] != Diagnostic.MONOMORPHIC]
     return all(np.isfinite(measured[name]).all() for name in tests.dtype.names or ())
 
 
 def merge_chunks(store_folder: PathArg, chunk_files: Sequence[PathArg], target: PathArg) -> None:
+    """Write the values of `chunk_files`, given in order, to one .npy file, or refuse a faulty chunk."""
     snps, record, done = CountStore(store_folder).snps, _open_chunk(chunk_files[0]).record, 0
     step = max(1, _BYTES_AT_ONCE // record.itemsize)
     with writing_records(target, record["values"], snps) as write:

@@ -18,13 +18,17 @@ def _save(target: PathArg, array: np.ndarray) -> None:
 
 
 def write_covariates(model: Model, count: int, seed: int, target: PathArg) -> None:
+    """Save `count` random covariates as a (count, populations) .npy file."""
     _save(target, draw_covariates(model.drift, count, seed))
 
 
 def scan_null_snps(
     null_store: PathArg, model: Model, type_name: str, covariates: PathArg, seed: int, target: PathArg
 ) -> None:
-    """Scan the null SNPs against each random covariate, since a Bayes factor's null depends on it."""
+    """Scan the null SNPs against each random covariate, since a Bayes factor's null depends on it.
+
+    `covariates` is the file from `write_covariates`. `target` gets a record per SNP scanned, as .npy.
+    """
     store, values, test_types = CountStore(null_store), np.load(covariates), [TEST_TYPES[type_name]]
     blocks = (store.observed(*span) for span in store.spans(0, min(store.snps, _MOST_NULL_SNPS)))
     found = [measure(block, model, test_types, values, Sampling(seed).for_null_snps()) for block in blocks]

@@ -1,8 +1,8 @@
 """Neutral SNPs that are like the study's in sample sizes, depths and allele frequencies.
 
-Taking observed frequencies for ε would add drift and sampling twice, and blur the spectrum.
-Instead SNPs are drawn from the null model, and each is kept only while the study has more SNPs than have
-been kept in its class of frequency and depth. That samples the model given the observed frequency.
+Taking observed frequencies for the ancestral ones, ε, would add drift and sampling twice, and blur the
+spectrum. Instead SNPs are drawn from the null model, and each is kept only while the study has more SNPs than
+have been kept in its class of frequency and depth. That samples the model given the observed frequency.
 """
 
 import logging
@@ -48,11 +48,15 @@ def _earlier_equals(labels: np.ndarray) -> np.ndarray:
 def draw_like(
     rng: np.random.Generator, real: Observed, model: Model, min_maf: float, min_mac: int
 ) -> Observed:
-    """Draw as many neutral SNPs as there are in `real`, matching their depths and frequency spectrum."""
+    """Draw as many neutral SNPs as there are in `real`, matching their depths and frequency spectrum.
+
+    Each has a minor allele frequency of at least `min_maf`, and a minor allele count of at least `min_mac`.
+    """
     maf, depth = minor_allele_frequency(real.alt, real.total), real.total.sum(axis=1)
     depth_class = _classes(depth, depth, _DEPTH_CLASSES)
 
     def cells(frequencies: np.ndarray, templates: np.ndarray) -> np.ndarray:
+        """Number each SNP's joint class of frequency and depth. Its template is a row of `real`."""
         frequency_class = _classes(frequencies, maf, _FREQUENCY_CLASSES)
         return np.asarray(depth_class[templates] * (_FREQUENCY_CLASSES + 2) + frequency_class)
 
@@ -65,7 +69,7 @@ def draw_like(
         templates = rng.choice(unfilled, int(np.clip(50 * missing, _MIN_TRIES, max(len(maf), _MIN_TRIES))))
         if attempt < _ROUNDS_FROM_PRIOR:
             ancestral = rng.beta(model.ancestral_shape, model.ancestral_shape, len(templates))
-        else:  # frequencies that the prior next to never gives
+        else:  # frequencies that the prior almost never gives
             ancestral = maf[templates] * rng.uniform(0, 2, len(templates))
         frequencies = draw_frequencies(rng, ancestral, model.drift)
         drawn = draw_observed(rng, frequencies, real[templates], model.pool_chromosomes)
@@ -88,6 +92,7 @@ def draw_like(
 def _null_blocks(
     store: CountStore, model: Model, snps: int, min_maf: float, min_mac: int, seed: int
 ) -> Iterator[SnpBlock]:
+    """Yield `snps` null SNPs in blocks. Each block is matched to real SNPs from all over the store."""
     rng = np.random.default_rng([seed, _STREAM])
     batch = min(100_000, max(_BATCH_CELLS // store.cells_per_snp, _MIN_TRIES))
     for start in range(0, snps, batch):
@@ -103,7 +108,10 @@ def _null_blocks(
 def write_null_snps(
     study: PathArg, model: Model, target: PathArg, snps: int, min_maf: float, min_mac: int, seed: int
 ) -> None:
-    """Write a store of null SNPs. They copy real SNPs' totals, so need no depth or missing-data filter."""
+    """Write a count store of `snps` null SNPs, like those of the count store `study`.
+
+    They copy real SNPs' totals, so they need no filter for depth or missing data.
+    """
     store = CountStore(study)
     write_store(target, store.populations, _null_blocks(store, model, snps, min_maf, min_mac, seed))
     logger.info("Simulated %d neutral SNPs like the study's %d.", snps, store.snps)

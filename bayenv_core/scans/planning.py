@@ -32,7 +32,12 @@ def plan_power(
     seed: int,
     count_table: Path | None,
 ) -> list[tuple[float, str, Rate]]:
-    """Return the power of each statistic at each β. In the count table, a SNP's contig names its β."""
+    """Return (β, statistic, power) for each effect β of the study's first covariate, per SD.
+
+    `snps` SNPs are simulated for each β and for β = 0. `chromosomes` is the haploid sample size, of all
+    populations or of each. With a mean read `depth`, the samples are pools. With `count_table`, the SNPs are
+    also written there, and each one's contig names its β.
+    """
     rng, y = np.random.default_rng(seed), standardize(np.array(list(study.covariates.values())))
     sizes = np.broadcast_to(chromosomes, len(omega))
     model = Model(omega, pool_chromosomes=None if depth is None else sizes)

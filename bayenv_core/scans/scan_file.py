@@ -1,4 +1,4 @@
-"""The merged scan: one `snp_record` per row of the count store, in a .npy file."""
+"""The .npy files of a scan, whole or one chunk of it. Each holds one structured record per SNP."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,6 +24,8 @@ def writing_records(path: PathArg, record: np.dtype, count: int) -> Iterator[Cal
 
 
 class ScanFile:
+    """A reader of such a file. `snps` is its number of records, and `record` is their dtype."""
+
     def __init__(self, path: PathArg) -> None:
         self.path = Path(path)
         with self.path.open("rb") as file:
@@ -32,6 +34,7 @@ class ScanFile:
             self._header_bytes = file.tell()
 
     def read(self, start: int, stop: int) -> np.ndarray:
+        """Return the records from `start` up to `stop`, or up to the file's end if that comes first."""
         rows = max(0, min(stop, self.snps) - start)
         return np.fromfile(
             self.path, self.record, rows, offset=self._header_bytes + start * self.record.itemsize

@@ -23,7 +23,10 @@ _SPAN_SNPS, _SPAN_BYTES = 50_000, 40_000_000  # limits on what is scanned at onc
 
 
 def compile_scan(store_folder: PathArg, model_file: PathArg, sampler: str, target: PathArg) -> None:
-    """Scan one SNP in each precision that the study needs, so that no chunk has to compile."""
+    """Scan one SNP in each precision that the study needs, so that no chunk has to compile.
+
+    This fills Numba's cache. `target` gets a JSON note of the CPU, its SIMD width and the precisions.
+    """
     store, model = CountStore(store_folder), Model.load(model_file)
     examples: dict[bool, int] = {}
     for start, stop in store.spans():
@@ -65,6 +68,10 @@ def scan_chunk(
     target: PathArg,
     task: str = "Scanning",
 ) -> None:
+    """Run the tests on part `chunk` (from 0) of `chunks`, and write a `chunk_record` per SNP to `target`.
+
+    `covariates` is (covariates, populations), and `task` labels the progress reports.
+    """
     store, model = CountStore(store_folder), Model.load(model_file)
     first, last = chunk_rows(store.snps, chunk, chunks)
     _note_finished_chunks(task, Path(target).parent, store.snps, chunks)

@@ -2,6 +2,9 @@
 
 A Bayes factor B is the ratio of the two models' densities, so under the null P(B > t) is the mean of 1/B
 over the alternative's draws with B > t. A few hundred such draws reach where a billion neutral ones would.
+
+Ω is the covariance of the J populations. `model` is the one that the scan uses, and `neutral` is the one that
+null SNPs are drawn from.
 """
 
 from typing import NamedTuple
@@ -29,7 +32,7 @@ class SelectedSnps(NamedTuple):
 
 
 def _shifts(rng: np.random.Generator, test: Test, model: Model, ancestral: np.ndarray) -> np.ndarray:
-    """Draw the (snps, J) shifts that the alternative adds to the mean of θ."""
+    """Draw the (snps, J) shifts that the alternative adds to the populations' expected frequencies."""
     alternative = test.test_type.alternative(model, test.values)
     assert alternative is not None, "only a Bayes factor has an alternative"
     (variants,), snps = alternative.directions, len(ancestral)

@@ -1,4 +1,9 @@
-"""MCMC chains for Ω and the ancestral shape, jointly with θ and ε at the control SNPs."""
+"""MCMC chains for Ω and the ancestral shape, jointly with θ and ε at the control SNPs.
+
+Ω is the populations' covariance. θ is a SNP's frequency in each population, before clipping to [0, 1]. The
+ancestral shape is the a of Beta(a, a), the prior of a SNP's ancestral frequency ε. A sweep updates every
+parameter once.
+"""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +40,11 @@ def _start(counts: ControlCounts) -> tuple[np.ndarray, float]:
 
 
 class OmegaSampler:
-    """One MCMC chain. At each of `lengths` it can be stopped, summarised and continued."""
+    """One MCMC chain. At each of `lengths` it can be stopped, summarised and continued.
+
+    `block` holds the control SNPs, `fit` approximates their posteriors for the proposals, and `start` is the
+    first Ω and shape. `lengths` and `done` count sweeps.
+    """
 
     def __init__(
         self,
@@ -76,6 +85,7 @@ class OmegaSampler:
         return expected
 
     def _retune(self) -> None:
+        """Fit the proposals again if Ω's trace has changed much since they were last fitted."""
         latents, size = self._latents, self.omega.trace()
         if not 1 / _RETUNING < size / self._tuned_size < _RETUNING:
             latents.propose_from(fitted(latents.block, latents.fit, self.omega, self.shape))
@@ -105,6 +115,7 @@ class OmegaSampler:
             self.done += 1
 
     def summary(self) -> OmegaChain:
+        """Return the means and draws after burn-in, and the traces. `done` must be one of `lengths`."""
         burn = burn_in(self.done)
         before, shape_before = self._sums_at[burn]
         return OmegaChain(
@@ -124,9 +135,12 @@ def start_chains(
     chains: int,
     lengths: Sequence[int],
 ) -> list[OmegaSampler]:
-    """Start chains alternately below and above the first guess, so that agreement shows convergence."""
+    """Start chains alternately below and above the first guess, so that agreement shows convergence.
+
+    The shape or Ω is sampled if its `fixed_` argument is None. `lengths` is as for `OmegaSampler`.
+    """
     minor = counts.observed.minor()[0]
-    # SNPs of similar frequency then share a SIMD vector, so its lanes can take the same short cuts.
+    # SNPs of similar frequency then share a SIMD vector, so they can all take the same short cuts.
     minor = minor[np.argsort(minor.frequency(), kind="stable")]
     omega, shape = _start(counts)
 

@@ -2,6 +2,10 @@
 
 Ω's prior is inverse-Wishart with the identity for its scale and one degree of freedom. The shape's is
 uniform on its log.
+
+Ω is the populations' covariance. θ is a SNP's frequency in each population, before clipping to [0, 1]. The
+ancestral shape is the a of Beta(a, a), the prior of a SNP's ancestral frequency ε. An overrelaxed draw lands
+on the far side of the mean from the last one.
 """
 
 import math
@@ -28,7 +32,11 @@ def _overrelaxed(
     sd: float,
     log_density: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Take an overrelaxed Metropolis–Hastings step for independent values, each roughly normal."""
+    """Take an overrelaxed Metropolis–Hastings step for independent values, each roughly normal.
+
+    `mode` and `sd` describe that normal, and `log_density` is the exact one. Returns the values after the
+    step.
+    """
     before = (old - mode) / sd
     after = _mirrored(rng, before)
     new = mode + sd * after
@@ -39,7 +47,10 @@ def _overrelaxed(
 
 
 def next_omega(rng: np.random.Generator, omega: np.ndarray, scatter: np.ndarray, degrees: int) -> np.ndarray:
-    """Update Ω under its inverse-Wishart conditional, through its Bartlett factor's normal and χ entries."""
+    """Return the Ω that follows `omega`, under the inverse-Wishart with scale `scatter` and `degrees`.
+
+    The step is taken on the normal and χ entries of Ω's Bartlett factor.
+    """
     root = np.linalg.cholesky(scatter)
     old = np.linalg.cholesky(root.T @ np.linalg.solve(omega, root))
     powers = degrees - 1 - np.arange(len(omega))
@@ -54,7 +65,7 @@ def next_omega(rng: np.random.Generator, omega: np.ndarray, scatter: np.ndarray,
 
 
 def next_shape(rng: np.random.Generator, shape: float, mean_log_scale: float, snps: int) -> float:
-    """Update the ancestral shape a given ε ~ Beta(a, a). `mean_log_scale` is the mean of log ε(1−ε)."""
+    """Return the ancestral shape that follows `shape`. `mean_log_scale` is the mean of log ε(1−ε)."""
     low, high = map(math.log, SHAPE_RANGE)
 
     def per_snp(log_shape: float) -> float:

@@ -1,4 +1,9 @@
-"""The control SNPs' counts, and the scaled frequencies that moments are taken of."""
+"""The control SNPs' counts, and the scaled frequencies that moments are taken of.
+
+J is the number of populations. p is a SNP's ALT frequency in one sample, and p̄ its mean over the samples.
+`alt` and `total` count the ALT allele and both alleles. `pool_chromosomes` holds each pool's haploid size,
+with 0 for a sample of individuals, or is None if there are no pools.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +15,7 @@ from bayenv_core.model.reads.likelihoods import Likelihoods
 from bayenv_core.omega.estimation.prior import sampling_variances
 
 RARE = 0.2  # a rule of thumb: SNPs with a lower MAF get less weight, as a few copies dominate their values
-# A population's sampling noise is estimated only if about this share of its SNPs have two chromosomes or
-# more.
+# A population's sampling noise is estimated only if about this share of its SNPs have two copies or more.
 _LEAST_DIVERSITY_SHARE = 0.1
 
 
@@ -23,7 +27,7 @@ class Frequencies:
     weights: np.ndarray  # the root of the SNP's weight; 0 where unsampled
     diversity: np.ndarray  # (snps,): p̄(1−p̄)
     sizes: np.ndarray  # (J,): the mean of `sample_sizes` where a population was sampled
-    noise: np.ndarray  # (J,): what sampling adds to each variance; NaN for single chromosomes
+    noise: np.ndarray  # (J,): what sampling adds to each variance; NaN for samples of one haploid copy
 
     @classmethod
     def of(cls, alt: np.ndarray, total: np.ndarray, pool_chromosomes: np.ndarray | None) -> "Frequencies":
@@ -34,7 +38,7 @@ class Frequencies:
         bounded = np.maximum(diversity, RARE * (1 - RARE))[:, None]
         weights = seen * np.sqrt(diversity[:, None] / bounded)
         deviations = seen * (frequencies - mean[:, None]) / np.sqrt(bounded)
-        # Only two or more chromosomes show how much variation a population holds.
+        # Only two or more haploid copies show how much variation a population holds.
         informative = np.maximum(1 - 1 / np.maximum(sizes, 1), 0) * weights**2
         within = (frequencies * (1 - frequencies) / bounded).sum(axis=0)
         sampled = np.maximum(np.square(weights).sum(axis=0), 1e-12)
@@ -49,7 +53,7 @@ class Frequencies:
         )
 
     def sums(self, rows: slice | np.ndarray) -> np.ndarray:
-        """Return (2, J, J): each pair's summed products of deviations, and its shared SNPs' weight."""
+        """Return (2, J, J): for SNPs `rows`, each pair's summed products of deviations and of weights."""
         return np.array([values[rows].T @ values[rows] for values in (self.deviations, self.weights)])
 
     def drift(self) -> np.ndarray:
@@ -61,7 +65,7 @@ class Frequencies:
 
 
 def sample_sizes(total: np.ndarray, pool_chromosomes: np.ndarray | None) -> np.ndarray:
-    """Return sample sizes in chromosomes. A pool gets the number that would give the same variance."""
+    """Return sample sizes in haploid copies. A pool gets the number that would give the same variance."""
     return np.asarray(total * effective_share(total, pool_chromosomes))
 
 
@@ -85,4 +89,5 @@ class ControlCounts:
         return Frequencies.of(self.alt, self.total, self.pool_chromosomes)
 
     def sampling_variances(self) -> np.ndarray:
+        """Return each population's typical sampling variance, (J,), on the scale of Ω."""
         return sampling_variances(sample_sizes(self.total, self.pool_chromosomes))

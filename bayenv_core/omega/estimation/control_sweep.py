@@ -3,6 +3,12 @@
 Moves are overrelaxed (Adler 1981): they propose on the far side of the conditional mean. Successive steps
 then keep one direction along ridges of the posterior, where a Gibbs sampler would only diffuse. Such ridges
 arise as related populations move together, and as the drift that all populations share trades against ε.
+
+Ω is the populations' covariance. θ is a SNP's frequency in each population, before clipping to [0, 1], and ε
+is its ancestral frequency. ε is stored as a `position` on the SNP's own grid, `span`, and `scale` is ε(1−ε).
+SNPs are handled in batches: a `Lanes` is a SIMD vector with one value for each SNP of a batch, and `Rows` is
+an array of those. `chain` holds the current batch's θ and scratch arrays. `random` is the generator's state,
+which each draw advances.
 """
 
 from typing import NamedTuple
@@ -46,7 +52,7 @@ class Controls(NamedTuple):
     log_likelihood: Rows
     tau: Rows  # precisions of the Gaussians that approximate the likelihoods, for proposals
     pull: Rows  # the slopes of those Gaussians' logs at θ = 0
-    centre: Rows
+    centre: Rows  # of the grid, in logit ε
     spacing: Rows
     position: Rows
     random: Rows
@@ -56,6 +62,7 @@ class Controls(NamedTuple):
 
 @kernel
 def evaluate_likelihoods(counts: Counts, controls: Controls, batches: int) -> None:
+    """Fill in `controls.log_likelihood` at the current θ."""
     for batch in range(batches):
         for j in range(counts.populations):
             controls.log_likelihood[batch][j] = log_likelihood(
@@ -67,7 +74,10 @@ def evaluate_likelihoods(counts: Counts, controls: Controls, batches: int) -> No
 def _move_with_drift_held(
     counts: Counts, prior: Prior, span: Span, chain: Chain, position: Lanes, random: Rows
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Move ε with (θ − ε)/√(ε(1−ε)) fixed, as slight drift pins ε to θ. Return its position, ε and ε(1−ε)."""
+    """Move ε with (θ − ε)/√(ε(1−ε)) fixed, as slight drift pins ε to θ. Return its position, ε and ε(1−ε).
+
+    θ and its log likelihoods are updated in `chain`.
+    """
     new_position = position + 2.5 * (uniform(random, position) - 0.5)
     epsilon, scale, _, log_density = ancestral_prior(prior, span, position)
     new_epsilon, new_scale, _, new_log_density = ancestral_prior(prior, span, new_position)
@@ -116,7 +126,10 @@ def _overrelax_ancestor(prior: Prior, span: Span, old: Ancestor, normal: Lanes, 
 
 @inlined
 def _stretched(old: Ancestor, gained: Lanes, square: Lanes, cross: Lanes, linear: Lanes) -> Ancestor:
-    """Update `old` for θ + `gained`·v. `square`, `cross` and `linear` are vᵀΩ⁻¹ times v, θ − ε and 1."""
+    """Return `old` as it would be at θ + `gained`·v, for some vector v.
+
+    `square`, `cross` and `linear` are vᵀΩ⁻¹ times v, θ − ε and 1.
+    """
     new_square = old.square + gained * (2 * cross + gained * square)
     return Ancestor(
         old.position, old.epsilon, old.scale, new_square, old.linear + gained * linear, old.log_density
@@ -127,7 +140,10 @@ def _stretched(old: Ancestor, gained: Lanes, square: Lanes, cross: Lanes, linear
 def _move_with_losses(
     prior: Prior, omega: Drift, span: Span, chain: Chain, old: Ancestor, random: Rows
 ) -> Ancestor:
-    """Move ε and rescale every θ below 0 with it. Such θ leave the likelihood unchanged, yet hold ε back."""
+    """Move ε, and rescale with it every θ below 0, where the allele is lost. Return the new ε.
+
+    Such θ leave the likelihood unchanged, yet hold ε back. They are changed in `chain.theta`.
+    """
     lost, weighted_lost, zeros = chain.proposal, chain.proposed_log_likelihood, zero(chain.theta)
     square = cross = linear = losses = zeros
     for j in range(prior.populations):
@@ -155,7 +171,7 @@ def _move_with_losses(
 
 @kernel
 def sweep(counts: Counts, prior: Prior, omega: Drift, controls: Controls, chain: Chain, batches: int) -> None:
-    """Update θ and ε once at every control SNP, and fill in `controls.drift` and `controls.log_scale`."""
+    """Update θ and ε once at every SNP of `controls`, in place, and fill in its `drift` and `log_scale`."""
     populations, zeros = prior.populations, zero(chain.theta)
     for batch in range(batches):
         snps, random = batch_of(counts, batch), controls.random[batch]

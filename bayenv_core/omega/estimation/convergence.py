@@ -1,4 +1,7 @@
-"""How well several chains for Ω agree."""
+"""How well several chains for Ω agree.
+
+Ω is the populations' covariance. Every distance is a `matrix_distance`.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -41,6 +44,7 @@ class Convergence(NamedTuple):
 
     @classmethod
     def of(cls, chains: Sequence[OmegaChain], sweeps: int) -> "Convergence":
+        """Compare two or more chains of `sweeps` sweeps each, after their burn-in."""
         distance = max(matrix_distance(a.mean, b.mean) for a, b in itertools.combinations(chains, 2))
         spreads = [
             matrix_distance(c.mean, draw) for c in chains for draw in c.draws[:: len(c.draws) // 10 + 1]
@@ -49,6 +53,7 @@ class Convergence(NamedTuple):
         return cls(distance, float(np.mean(spreads)), rhat)
 
     def disagree(self) -> bool:
+        """Whether the chains differ enough to warn the user."""
         return self.max_rhat > _RHAT_LIMIT or self.chain_distance > max(self.posterior_spread, 1e-6)
 
     def precise(self, to_be_factored: bool = False) -> bool:

@@ -1,4 +1,9 @@
-"""Estimating Ω and the ancestral shape from control SNPs, by chains or moments, with notes and warnings."""
+"""Estimating Ω and the ancestral shape from control SNPs, by chains or moments, with notes and warnings.
+
+Ω is the (J, J) covariance of the J populations. The ancestral shape is the a of Beta(a, a), the prior of a
+SNP's ancestral frequency ε. An argument that gives the shape is None if it is to be estimated. `estimator` is
+"auto", "chain" or "moments".
+"""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -28,7 +33,7 @@ _RAN_OFF = "the chains ran off to variances that drift cannot give"
 class OmegaEstimate:
     omega: np.ndarray
     ancestral_shape: float
-    estimator: str  # "chain" or "moments"
+    estimator: str  # "chain", "moments", or "given" if nothing was estimated
     shape_estimated: bool
     chains: list[OmegaChain] = field(default_factory=list)
     sweeps: int = 0  # of each chain
@@ -69,6 +74,7 @@ def require_enough_controls(snps: int, populations: int) -> None:
 
 
 def _by_moments(counts: ControlCounts, shape: float | None, reason: str | None) -> OmegaEstimate:
+    """Estimate without MCMC. A `reason` for doing so becomes a note."""
     omega = in_final_form(moment_omega(counts.frequencies), counts)
     note = f"Ω was estimated by moments and not by MCMC, because {reason}."
     return OmegaEstimate(
@@ -89,7 +95,11 @@ def _by_chains(
     give_up_at: float,
     to_be_factored: bool = False,
 ) -> OmegaEstimate:
-    """Run the chains in step until they converge, reach their limit, or a variance passes `give_up_at`."""
+    """Run the chains in step until they converge, reach their limit, or a variance passes `give_up_at`.
+
+    With `given_omega`, only the shape is sampled. `to_be_factored` loosens the test of convergence, for an Ω
+    that will be reduced to a few factors. A chain may raise ChainDiverged.
+    """
     from bayenv_core.omega.estimation.chain import OmegaSampler, start_chains
 
     lengths = stages(sampling.sweeps, counts.total.shape[1], given_omega is not None)
@@ -142,6 +152,7 @@ def _disagreement(found: OmegaEstimate, sweeps: int) -> list[str]:
 
 
 def _prior_notes(omega: np.ndarray, counts: ControlCounts) -> list[str]:
+    """Return a note if much of Ω is due to its prior, and otherwise none."""
     share = np.median(prior_shares(omega, counts.sampling_variances(), len(counts.total))[1])
     if share <= _PRIOR_SHARE_LIMIT:
         return []
@@ -234,7 +245,11 @@ def estimate_omega(
     sweeps: int | str = "auto",
     estimator: str = "auto",
 ) -> OmegaEstimate:
-    """Estimate Ω from the (snps, J) counts of unlinked control SNPs, all of which are used."""
+    """Estimate Ω from the (snps, J) counts of unlinked control SNPs, all of which are used.
+
+    `alt` and `total` count the ALT allele and both alleles. `pool_chromosomes` holds the pools' haploid
+    sizes.
+    """
     require_enough_controls(*total.shape)
     counts = ControlCounts(alt, total, pool_chromosomes)
     return estimate_omega_and_shape(counts, ancestral_shape, estimator, ChainPlan(seed, chains, sweeps))

@@ -1,4 +1,7 @@
-"""Giving an estimate of Ω the form of a few factors plus a diagonal."""
+"""Giving an estimate of Ω the form of a few factors plus a diagonal.
+
+Ω is the covariance of the J populations. Its factored form is diag(own) + loadings·loadingsᵀ.
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from bayenv_core.model.factors import MOST_UNFACTORED_POPULATIONS, Factors
 from bayenv_core.omega.estimation.control_counts import ControlCounts
 
 # An axis becomes a factor if the samples vary this much more along it than the diagonal allows for.
-# In nine histories, what was left out added at most 10% to the variance of a covariate's slope.
+# In nine simulated histories, what was left out added at most 10% to the variance of a covariate's slope.
 _LEAST_EXCESS = 0.5
 _MOST_FACTORS_PER_POPULATION = 1 / 4  # below the third up to which `factors_of` can recover the factors
 _ROUNDS = 8  # of refitting the loadings and the diagonal in turn; a rule of thumb

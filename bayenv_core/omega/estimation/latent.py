@@ -1,4 +1,8 @@
-"""One chain's latent variables: each control SNP's population frequencies θ and ancestral frequency ε."""
+"""One chain's latent variables: each control SNP's population frequencies θ and ancestral frequency ε.
+
+Ω is the populations' covariance, and `shape` is the a of ε's prior, Beta(a, a). A `Start` holds a normal
+approximation to each SNP's posterior.
+"""
 
 from collections.abc import Callable
 from dataclasses import fields
@@ -31,6 +35,8 @@ def fitted(block: Block, start: Start, omega: np.ndarray, shape: float) -> Start
 
 
 class Latents:
+    """θ and ε at the SNPs of `block`, kept in batches of one SIMD vector, with proposals tuned to `fit`."""
+
     def __init__(self, block: Block, fit: Start, rng: np.random.Generator) -> None:
         self.block, (self.snps, self._populations) = block, block.observed.alt.shape
         frequency = 1 / (1 + np.exp(-fit.logit[:, None]))

@@ -2,6 +2,10 @@
 
 This measures the drift of the frequencies p and not of the unbounded θ, so it cannot diverge: no variance is
 much above 1. It takes seconds for 1,000 populations.
+
+Ω is the covariance of the J populations. θ is a SNP's frequency in each population, before clipping to [0,
+1], and p̄ is the mean of p over the samples. The ancestral shape is the a of Beta(a, a), the prior of a SNP's
+ancestral frequency ε.
 """
 
 import numpy as np
@@ -57,7 +61,7 @@ def moment_omega(frequencies: Frequencies) -> np.ndarray:
         variances += (axes * (drift(held_out) @ axes)).sum(axis=0) * len(rows) / snps
     axes = contrasts @ np.linalg.eigh(drift(whole))[1]
     variances = _isotonic(variances)
-    # One chromosome's own drift cannot be told from its sampling, which the likelihood already allows for.
+    # In a sample of one haploid copy, drift cannot be told from sampling, which the likelihood allows for.
     single = np.square(axes[np.isnan(frequencies.noise)]).sum(axis=0)
     if (mostly := single > 0.5).any():
         variances = variances - single * max((variances[mostly] / single[mostly]).min(), 0)
@@ -72,7 +76,7 @@ def moment_omega(frequencies: Frequencies) -> np.ndarray:
 
 
 def _templates(total: np.ndarray) -> np.ndarray:
-    """Pick evenly spaced real SNPs, whose sample sizes the simulated SNPs copy."""
+    """Return the rows of evenly spaced real SNPs, whose sample sizes the simulated SNPs copy."""
     count = int(np.clip(_SIMULATED_CELLS // total.shape[1], 1500, 10_000))
     return np.arange(count) * len(total) // count
 
@@ -80,6 +84,7 @@ def _templates(total: np.ndarray) -> np.ndarray:
 def _simulated(
     ancestral: np.ndarray, omega: np.ndarray, counts: ControlCounts, rows: np.ndarray
 ) -> Frequencies:
+    """Simulate a neutral SNP for each `ancestral` frequency, with the sample sizes of the real `rows`."""
     rng = np.random.default_rng(_STREAM)
     frequencies, pools = draw_frequencies(rng, ancestral, omega), counts.pool_chromosomes
     drawn = draw_observed(rng, frequencies, counts.observed[rows], pools)
@@ -104,6 +109,7 @@ def matching_scale(counts: ControlCounts, omega: np.ndarray) -> float:
     common = min(RARE * (1 - RARE), np.quantile(real.diversity, 0.9))
 
     def structure(snps: Frequencies) -> float:
+        """Return how far the common SNPs vary along Ω's main axes, per unit of weight."""
         deviations, weights = (values[snps.diversity >= common] for values in (snps.deviations, snps.weights))
         return float(np.sum(deviations @ omega * deviations) / max(np.square(weights).sum(), 1e-12))
 

@@ -2,6 +2,8 @@
 
 With L control SNPs, sampling variances N and posterior mean Ω, the drift that the data show is Ω − (Ω +
 N)Ω⁻²(Ω + N)/L to first order. The second term is the prior's, and matters only if Ω is small beside N.
+
+Ω is the covariance of the J populations. In the code, `snps` is L and `noise` is the diagonal of N.
 """
 
 import numpy as np

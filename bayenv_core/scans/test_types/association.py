@@ -1,4 +1,7 @@
-"""Bayenv2's test: the Bayes factor of a linear effect, with ρ to guard against outliers."""
+"""Bayenv2's test: the Bayes factor of a linear effect, with ρ to guard against outliers.
+
+The effect β is the change in ALT frequency per SD of the covariate, and ρ is Spearman's correlation.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The interface of a test, on which tables, ranks, candidates, regions, tracks and the report all rely."""
+"""The interface of a test, on which tables, ranks, candidates, regions, tracks and the report all rely.
+
+J is the number of populations, and K that of covariates. `Columns` and `Values` map column names to arrays
+with a row per SNP.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -82,6 +86,7 @@ class TestType:
         return self.statistic == "log10_bf"
 
     def test_count(self, covariates: int) -> int:
+        """Return how many tests of this type a study with so many covariates has."""
         return 0 if covariates < self.least_covariates else covariates if self.per_covariate else 1
 
     @property
@@ -100,7 +105,7 @@ class Test:
     test_type: TestType
     number: int  # its index among the tests of its type
     covariates: dict[str, np.ndarray]  # those that it uses
-    file_name: str | None
+    file_name: str | None  # its covariate's name in file names; None unless the type is `per_covariate`
 
     @property
     def covariate(self) -> str | None:
@@ -108,6 +113,7 @@ class Test:
 
     @property
     def values(self) -> np.ndarray:
+        """The covariates' values, (K, J), with NaN where one is missing."""
         return np.array(list(self.covariates.values()))
 
     def taking_part(self, populations: int) -> np.ndarray:
@@ -128,4 +134,5 @@ class Test:
 
     @property
     def table(self) -> str:
+        """The path of its result table, from the run's folder."""
         return "/".join(filter(None, ("results", self.test_type.name, self.file_name))) + ".tsv.gz"

@@ -13,7 +13,10 @@ _AS_GOOD = 0.75  # a rule of thumb: a covariate with this much of the weakest me
 
 
 def evidence_shares(log10_bf: np.ndarray) -> np.ndarray:
-    """Return (snps, K) posterior probabilities of each covariate being the one cause, under equal priors."""
+    """Turn (snps, covariates) log10 Bayes factors into each covariate's probability of being the one cause.
+
+    All covariates have the same prior probability.
+    """
     log10_bf = np.nan_to_num(log10_bf.astype(np.float64))  # with no value, there is no evidence
     weights = 10 ** (log10_bf - log10_bf.max(axis=1, keepdims=True))
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
@@ -50,6 +53,7 @@ class Joint(TestType):
         return joint(model.drift, covariates)
 
     def annotate(self, test: Test, model: Model, seed: int, rescan: Rescan) -> Columns:
+        """Return each candidate's credible set of covariates, and each covariate's share of its evidence."""
         names, shares = list(test.covariates), evidence_shares(rescan(Selection(), test.values)["log10_bf"])
         sets = np.array(list(map(",".join, credible_sets(shares, names))), dtype=object)
         return {"covariates": sets} | {f"{name}_share": shares[:, k] for k, name in enumerate(names)}

@@ -16,7 +16,10 @@ TEST_TYPES: dict[str, TestType] = {
 
 
 def chosen_types(setting: Sequence[str], covariates: int) -> list[str]:
-    """Return the names in `scan.tests` (all, if it is empty) that can run with this many covariates."""
+    """Return the names in `setting`, the config's `scan.tests`, that can run with so many covariates.
+
+    An empty `setting` means all. An unknown name, or no test that can run, is an InputError.
+    """
     wanted = setting or list(TEST_TYPES)
     if unknown := [name for name in wanted if name not in TEST_TYPES]:
         raise InputError(
@@ -35,7 +38,10 @@ def chosen_types(setting: Sequence[str], covariates: int) -> list[str]:
 def plan_tests(
     test_types: Sequence[str], covariates: Mapping[str, Sequence[float | None]], file_names: Mapping[str, str]
 ) -> list[Test]:
-    """List the tests of the types named in `test_types`: one per covariate, or one in all, by type."""
+    """List the tests of the types named in `test_types`: one per covariate, or one in all, by type.
+
+    `covariates` maps each name to a value per population, and `file_names` maps it to its form in file names.
+    """
     values = {name: np.array(column, np.float64) for name, column in covariates.items()}
     tests = []
     for test_type in (
