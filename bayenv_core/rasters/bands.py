@@ -1,4 +1,8 @@
-"""Which band is meant by a covariate's name."""
+"""Which band is meant by a covariate's name.
+
+A band is one layer of a raster file, and its description is the name that the file gives it. `chosen` maps
+each covariate to its band.
+"""
 
 import re
 import shlex
@@ -13,12 +17,14 @@ from bayenv_core.rasters.geotiff import Raster, describe
 from bayenv_core.user_tables.matching import best_named
 from bayenv_core.user_tables.names import listing
 
-_PLACEHOLDER = re.compile(r"(band|layer|lyr)?[ ._]?\d*", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"(band|layer|lyr)?[ ._]?\d*", re.IGNORECASE)  # a description that says nothing
 _SORTED_AS_TEXT = 10  # from this many files on, the alphabet puts 10 before 2
 
 
 @dataclass(frozen=True)
 class Band:
+    """One band of a raster, with the names by which a covariate can refer to it."""
+
     raster: Raster
     index: int  # from 0
     names: tuple[str, ...]  # its description, then any name derived from the file's name
@@ -44,11 +50,12 @@ def _band(raster: Raster, index: int) -> Band:
 
 
 def list_bands(paths: Iterable[PathArg]) -> list[Band]:
+    """Read the files' metadata, and return all their bands but the alpha (transparency) ones."""
     return [_band(raster, index) for raster in map(describe, paths) for index in raster.data_bands]
 
 
 def naming_cure(band: Band, name: str) -> str:
-    """Return the advice, for a message, on how to give a band a name."""
+    """Return the advice, for a message, on how to give the name `name` to a band in `band`'s file."""
     command = f"rio edit-info --bidx N --description {shlex.quote(name)} {shlex.quote(band.raster.path)}"
     return f"Name its bands: with N for the number of the right band, run `{command}`."
 
@@ -67,6 +74,7 @@ def find_band(
     """Return the band called `covariate` or, with `in_part`, one whose name contains it; or else None.
 
     `rivals` name the study's other variables, whose bands are not taken for this one.
+    Several matches are refused, as is a guess at a bioclimatic variable from a band's number.
     """
 
     def names_of(band: Band) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ _OF_WORLDCLIM = re.compile(r"wc2|ssp\d{3}", re.IGNORECASE)
 
 
 def looks_bioclimatic(name: str) -> bool:
+    """Whether the name contains something like `bio1`, `BIO_12` or `bioclim 5`."""
     return bool(_NAMED.search(name))
 
 
@@ -25,7 +26,10 @@ def published_variable(name: str) -> str | None:
 
 
 def future_variable(file_stem: str, description: str, number: int, bands: int) -> str | None:
-    """Return the variable in band `number` (from 1) of a WorldClim future climate file, or None."""
+    """Return the variable, such as `bio_1`, in a band of a WorldClim future climate file, or else None.
+
+    The band has this `description` and this `number`, from 1, among the file's `bands` bands.
+    """
     if not _FUTURE.search(file_stem):
         return None
     # Prefer the number in the description, which stays right if bands are dropped or reordered.

@@ -1,4 +1,9 @@
-"""The values in a window of a raster, and which of its cells have none."""
+"""The values in a window of a raster, and which of its cells have none.
+
+Bands count from 0. A window is ((first row, end row), (first column, end column)), without the ends. A code
+is a number that stands for no data, such as -9999. Unscaled values are as stored, before the band's scale and
+offset are applied.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -30,7 +35,7 @@ def _type_limits(raster: Raster) -> list[int]:
 
 
 def _band_span(raster: Raster, band: int) -> Span:
-    """Estimate the band's unscaled minimum and maximum from evenly spaced rows, and cache them."""
+    """Estimate the band's unscaled minimum and maximum from spaced rows, and cache it in `raster.spans`."""
     if band not in raster.spans:
         rows = np.unique(np.linspace(0, raster.height - 1, _SURVEYED_ROWS).astype(int)).tolist()
         codes, ends = [*_declared_code(raster, band), *_type_limits(raster)], list[float]()
@@ -76,7 +81,7 @@ def _is_masked(raster: Raster, dataset: Any, window: Any) -> np.ndarray | bool:
 def read_cells(raster: Raster, dataset: Any, bands: Sequence[int], window: Any) -> np.ndarray:
     """Return a window's scaled values as (bands, rows, columns), with NaN for no data.
 
-    Bands count from 0. `dataset` is the open raster, or a view of it on another grid.
+    `dataset` is the open raster, or a view of it on another grid.
     """
     from rasterio import RasterioIOError
 

@@ -13,7 +13,7 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 
-DEGREES = "EPSG:4326"
+DEGREES = "EPSG:4326"  # longitude and latitude on WGS 84
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF
 _SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".asc", ".grd", ".bil", ".img")
 _REMOTE = re.compile(r"[A-Za-z][\w+.-]+://|/+vsi")
@@ -26,12 +26,12 @@ class Raster:
     """A GeoTIFF's metadata, including that from its .aux.xml and its world file."""
 
     path: str
-    crs: Any
+    crs: Any  # the coordinate reference system
     transform: Any  # from (column, row) to the units of `crs`
     height: int
     width: int
-    descriptions: tuple[str | None, ...]
-    scales: tuple[float, ...]
+    descriptions: tuple[str | None, ...]  # each band's name, if it has one
+    scales: tuple[float, ...]  # a band's value is the stored number times its scale, plus its offset
     offsets: tuple[float, ...]
     no_data: tuple[float | None, ...]  # as declared for each band
     dtype: str
@@ -42,6 +42,7 @@ class Raster:
 
     @property
     def data_bands(self) -> list[int]:
+        """The indexes, from 0, of the bands that are not alpha bands."""
         return [index for index in range(len(self.descriptions)) if index not in self.alpha]
 
 
@@ -62,6 +63,7 @@ def is_raster(path: PathArg) -> bool:
 
 @contextmanager
 def _opened(path: PathArg, **options: str) -> Iterator[Any]:
+    """Yield the rasterio dataset of a local GeoTIFF, with the GDAL config `options` in force."""
     import rasterio
 
     refuse_remote(path)
@@ -81,11 +83,13 @@ def _opened(path: PathArg, **options: str) -> Iterator[Any]:
 
 
 def damaged(path: PathArg, error: Exception) -> InputError:
+    """Return the error to raise when GDAL fails to read the file."""
     reason = str(error.__cause__ or error).rstrip(".")
     return InputError(f"The GeoTIFF is damaged or cut short ({reason}).", "Copy or download it again.", path)
 
 
 def marked_as_alpha(dataset: Any) -> tuple[int, ...]:
+    """Return the bands, from 0, that GDAL takes for alpha (transparency) bands."""
     return tuple(index for index, role in enumerate(dataset.colorinterp) if role.name == "alpha")
 
 
@@ -98,7 +102,10 @@ def _alpha_bands(dataset: Any) -> tuple[int, ...]:
 
 
 def describe(path: PathArg) -> Raster:
-    """Read a GeoTIFF's metadata, refusing one that is not georeferenced or has an external mask."""
+    """Read a GeoTIFF's metadata, refusing one that is not georeferenced or has an external mask.
+
+    A file that states no coordinate system is taken to be in degrees if its extent allows that.
+    """
     from rasterio.crs import CRS
 
     with _opened(path) as dataset:
@@ -122,6 +129,6 @@ def describe(path: PathArg) -> Raster:
 
 @contextmanager
 def open_cells(raster: Raster) -> Iterator[Any]:
-    """Open the raster without its side files, since an .ovr may be of any format and point anywhere."""
+    """Yield the rasterio dataset without side files, as an .ovr may be of any format and point anywhere."""
     with _opened(raster.path, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR") as dataset:
         yield dataset

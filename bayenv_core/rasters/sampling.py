@@ -1,4 +1,7 @@
-"""Reading a raster's values at one point, or from the nearest cell that has data."""
+"""Reading a raster's values at one point, or from the nearest cell that has data.
+
+Bands count from 0, and `dataset` is the raster as rasterio opened it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,10 +22,11 @@ _EARTH_RADIUS_KM = 6371.0
 class Reading(NamedTuple):
     values: np.ndarray  # per band; NaN with no data within reach
     moved_km: float  # distance to the farthest cell used, or 0 if all values are from the point's own cell
-    reach_km: float
+    reach_km: float  # how far data was looked for, or 0 if the point's own cell had it all
 
 
 def _reprojected(source: Any, target: Any, x: Any, y: Any) -> np.ndarray:
+    """Convert points between two coordinate systems, as (2, points). All are inf if GDAL fails."""
     from rasterio._err import CPLE_BaseError
     from rasterio.warp import transform
 
@@ -57,7 +61,7 @@ def kilometres(longitude: Any, latitude: Any, other_longitude: Any, other_latitu
     return np.asarray(2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
 
 
-def _distances(raster: Raster, start: tuple[float, float], columns: Any, rows: Any) -> np.ndarray:
+def _kilometres_from(raster: Raster, start: tuple[float, float], columns: Any, rows: Any) -> np.ndarray:
     """Return the kilometres from `start`, a (column, row), to each of the other positions in the raster."""
     x, y = raster.transform @ (np.append(start[0], columns), np.append(start[1], rows))
     longitudes, latitudes = _reprojected(raster.crs, DEGREES, x, y)
@@ -67,7 +71,7 @@ def _distances(raster: Raster, start: tuple[float, float], columns: Any, rows: A
 
 def cell_kilometres(raster: Raster, at: tuple[float, float]) -> np.ndarray:
     """Return the width and the height, in km, of the cell at the (column, row) `at`."""
-    return np.nan_to_num(_distances(raster, at, [at[0] + 1, at[0]], [at[1], at[1] + 1]))
+    return np.nan_to_num(_kilometres_from(raster, at, [at[0] + 1, at[0]], [at[1], at[1] + 1]))
 
 
 def read_point(raster: Raster, dataset: Any, bands: Sequence[int], at: tuple[float, float]) -> Reading:
@@ -84,7 +88,7 @@ def read_point(raster: Raster, dataset: Any, bands: Sequence[int], at: tuple[flo
     for gap in np.flatnonzero(np.isnan(values)).tolist():
         around = read_cells(raster, dataset, [bands[gap]], window)[0]
         rows, columns = np.nonzero(~np.isnan(around))
-        away = np.nan_to_num(_distances(raster, at, left + columns + 0.5, top + rows + 0.5), nan=np.inf)
+        away = np.nan_to_num(_kilometres_from(raster, at, left + columns + 0.5, top + rows + 0.5), nan=np.inf)
         if len(away) and away.min() <= reach:
             values[gap], moved = around[rows[away.argmin()], columns[away.argmin()]], max(moved, away.min())
     return Reading(values, moved, reach)

@@ -1,4 +1,8 @@
-"""Reading bands of any projection on one grid, a window at a time, and writing a GeoTIFF on it."""
+"""Reading bands of any projection on one grid, a window at a time, and writing a GeoTIFF on it.
+
+`grid` is the raster whose projection and cells the others are resampled (warped) to. A window is a rectangle
+of its cells, and `bands` maps each covariate to its layer of a raster file.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -22,9 +26,9 @@ _WINDOW_VALUES = 1_000_000
 
 
 def windows(grid: Raster, sources: Sequence[Mapping[str, Band]]) -> Iterator[Window]:
-    """Yield windows that cover the grid, row by row.
+    """Yield windows that cover the grid, row by row, for reading the bands in each of `sources`.
 
-    They have few enough rows that those of untiled files stay in GDAL's cache from left to right.
+    A window has few enough rows that those of untiled files stay in GDAL's cache from left to right.
     """
     rasters = [raster for bands in sources for raster, _ in by_file(bands)]
     row_bytes = sum(raster.row_bytes for raster in rasters)
@@ -46,15 +50,20 @@ def _is_on(raster: Raster, grid: Raster) -> bool:
 
 
 def _longitudes(raster: Raster) -> list[float]:
+    """Return the [west, east] edges of a raster that is in degrees."""
     return sorted((raster.transform @ corner)[0] for corner in ((0, 0), (raster.width, raster.height)))
 
 
 def _layout(grid: Raster) -> dict[str, Any]:
+    """Return the keyword arguments that put a rasterio dataset on the grid."""
     return {"crs": grid.crs, "transform": grid.transform, "width": grid.width, "height": grid.height}
 
 
 def _longitude_shifts(raster: Raster, grid: Raster) -> list[int]:
-    """Return the shifts, in degrees, that lay the raster over the grid: 0–360° needs two for ±180°."""
+    """Return the shifts in longitude, 0 and perhaps ±360°, at which the raster must be laid over the grid.
+
+    A raster from 0° to 360° needs two to cover a grid from −180° to 180°.
+    """
     if not raster.crs.is_geographic:
         return [0]
     # Any change of projection or datum gives longitudes from −180 to 180.
@@ -69,7 +78,10 @@ def _longitude_shifts(raster: Raster, grid: Raster) -> list[int]:
 
 
 def _views(raster: Raster, dataset: Any, grid: Raster, stack: ExitStack) -> list[tuple[Raster, Any]]:
-    """Return views of the raster warped onto `grid`, one for each shift in longitude."""
+    """Return (metadata, dataset) pairs of the raster warped onto `grid`, one for each shift in longitude.
+
+    The warped datasets are added to `stack`, which closes them.
+    """
     from rasterio.vrt import WarpedVRT
 
     if _is_on(raster, grid):
@@ -109,7 +121,10 @@ def on_grid(bands: Mapping[str, Band], grid: Raster) -> Iterator[Callable[[Windo
 
 @contextmanager
 def new_geotiff(path: PathArg, grid: Raster, name: str) -> Iterator[Callable[[Window, np.ndarray], None]]:
-    """Create a one-band GeoTIFF, and yield a function that writes a window to it, with NaN for no data."""
+    """Create a GeoTIFF with one band called `name`, and yield a function that writes a window to it.
+
+    Cells that are NaN are stored as `NO_DATA`.
+    """
     import rasterio
 
     band = {"count": 1, "dtype": "float32", "nodata": NO_DATA}

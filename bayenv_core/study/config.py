@@ -1,4 +1,8 @@
-"""The config: checked against the schema, with its defaults filled in."""
+"""The config: checked against the schema, with its defaults filled in.
+
+A `rule` is the JSON Schema of one key, and a dotted key includes its section, as in `omega.file`. A `prefix`
+is the section's part of that, such as `omega.`, and is empty at the top level.
+"""
 
 import copy
 import math
@@ -62,6 +66,7 @@ def schema_keys(section: Mapping[str, Any] | None = None, prefix: str = "") -> I
 
 
 def _types(rule: Mapping[str, Any]) -> list[str]:
+    """Return the JSON types that a rule allows, including those under `anyOf`."""
     types = rule.get("type", [])
     own = [types] if isinstance(types, str) else types
     return own + [name for option in rule.get("anyOf", []) for name in _types(option)]
@@ -86,7 +91,7 @@ def allowed_values(rule: Mapping[str, Any]) -> str:
 
 
 def _coerced(value: Any, rule: Mapping[str, Any]) -> Any:
-    """Convert a value to the type that its rule in the schema asks for.
+    """Convert a value to the type that its rule asks for, or leave it for validation to refuse.
 
     YAML reads 1e-3 as text and contig 1 as a number, and Snakemake's `--config` gives nested values as text.
     """
@@ -117,6 +122,7 @@ def _coerced(value: Any, rule: Mapping[str, Any]) -> Any:
 
 
 def _as_yaml(dotted: str) -> str:
+    """Show how a dotted key is written in YAML: `omega.file` gives `omega: {file: ...}`."""
     section, _, key = dotted.rpartition(".")
     return f"{section}: {{{key}: ...}}" if section else f"{key}: ..."
 
@@ -150,6 +156,7 @@ def _with_defaults(given: Any, section: Mapping[str, Any], prefix: str) -> dict[
 
 
 def _checked(value: Any, rule: Mapping[str, Any], key: str) -> Any:
+    """Return the value converted to its rule's type, refusing one that breaks the rule."""
     value = _coerced(value, rule)
     for error in jsonschema.Draft202012Validator(rule).iter_errors(value):
         if error.validator == "uniqueItems":
@@ -163,6 +170,7 @@ def _checked(value: Any, rule: Mapping[str, Any], key: str) -> Any:
 
 
 def _section_and_key(config: dict[str, Any], dotted: str) -> tuple[dict[str, Any], str]:
+    """Return the dict within `config` that holds a dotted key, and the key's name there."""
     section, _, key = dotted.rpartition(".")
     return (config[section] if section else config), key
 
@@ -175,7 +183,11 @@ def _file_entries(config: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any],
 
 
 def load_config(raw: Mapping[str, Any], folder: PathArg = "") -> dict[str, Any]:
-    """Validate `raw` and fill in its defaults. `variants` becomes a list; paths are put under `folder`."""
+    """Return `raw` validated and with its defaults filled in.
+
+    `variants` becomes a list, and relative paths are put under `folder`. `covariates: none` also empties
+    `rasters` and `offset.scenarios`.
+    """
     config = _with_defaults(raw, schema(), "")
 
     def located(path: str) -> str:
@@ -199,6 +211,7 @@ def load_config(raw: Mapping[str, Any], folder: PathArg = "") -> dict[str, Any]:
 
 
 def _check_combinations(config: dict[str, Any]) -> None:
+    """Refuse what the schema does not, such as keys that conflict or that need another key."""
     if config["populations"] is None and config["samples"] is None:
         raise InputError(
             "The config needs `populations` or `samples`.",

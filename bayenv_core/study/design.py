@@ -16,7 +16,8 @@ class Design:
 
     populations: list[str]  # those analysed, in the order of the populations table
     all_populations: list[str]  # with the excluded ones: the column order of formats without names
-    pool_chromosomes: list[int] | None = None  # per population, 0 for individuals; None if no pools
+    # Each population's pool size in haploid genome copies, or 0 if it is not a pool. None if none is.
+    pool_chromosomes: list[int] | None = None
     samples: dict[str, str] | None = None  # sample → population, excluded populations too
     ploidy: int | None = None  # of individuals, if the config states it
     skip_absent_samples: bool = False  # go on without the `samples` that a file lacks
@@ -46,6 +47,8 @@ class Scenario(TypedDict):
 
 @dataclass(frozen=True)
 class Study:
+    """Everything that a study's tables and rasters say: its design, covariates and scenarios."""
+
     design: Design
     covariates: dict[str, list[float | None]]  # unscaled, in `design.populations` order; None if missing
     file_names: dict[str, str]  # covariate → the stem of its result files
@@ -55,4 +58,4 @@ class Study:
     warnings: list[str] = field(default_factory=list)
     adjusted_for: dict[str, list[float | None]] = field(default_factory=dict)  # as `covariates`, with no None
     females: dict[str, bool] = field(default_factory=dict)  # by sample, for those whose sex is given
-    bands: dict[str, list[Any]] = field(default_factory=dict)  # the file and band of each raster covariate
+    bands: dict[str, list[Any]] = field(default_factory=dict)  # raster covariate → [file, band from 0]

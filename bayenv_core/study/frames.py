@@ -1,4 +1,8 @@
-"""Checking the arrays and data frames that the Python API is given. Frames are joined by name."""
+"""Checking the arrays and data frames that the Python API is given. Frames are joined by name.
+
+`alt` counts the ALT allele and `total` both alleles. `what` is an argument's name, for messages. Ω (omega) is
+the covariance matrix of allele frequencies between the populations.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -33,7 +37,7 @@ def _numbers(values: Any, what: str, gaps: bool = False) -> np.ndarray:
     return numbers
 
 
-def _whole(values: Any, what: str, least: int, most: int) -> np.ndarray:
+def _whole_numbers(values: Any, what: str, least: int, most: int) -> np.ndarray:
     numbers = _numbers(values, what)
     if ((numbers != numbers.round()) | (numbers < least) | (numbers > most)).any():
         raise InputError(f"`{what}` must hold whole numbers from {least} to {most:,}.")
@@ -41,6 +45,7 @@ def _whole(values: Any, what: str, least: int, most: int) -> np.ndarray:
 
 
 def _are_labels(values: Any) -> bool:
+    """Whether `values` is a flat sequence, such as each individual's population, and not a matrix."""
     return isinstance(values, list | tuple | np.ndarray | pd.Series | pd.Index) and all(
         map(np.isscalar, values)
     )
@@ -106,7 +111,10 @@ class CountFrames:
 
     @classmethod
     def of(cls, alt: Any, total: Any) -> "CountFrames":
-        """Validate ALT and total counts, or else genotype likelihoods and the individuals' populations."""
+        """Build from ALT and total counts, each (SNPs, populations), having validated them.
+
+        If `total` is a flat list, it has each individual's population, and `alt` their genotype likelihoods.
+        """
         if _are_labels(total) and np.ndim(alt) > 1:
             return cls._of_likelihoods(alt, total)
         named = isinstance(alt, pd.DataFrame)
@@ -114,7 +122,7 @@ class CountFrames:
             if not alt.index.equals(total.index) or set(alt.columns) != set(total.columns):
                 raise InputError("`alt` and `total` do not have the same SNPs and populations.")
             total = total[alt.columns]
-        k, n = _whole(alt, "alt", 0, MAX_DEPTH), _whole(total, "total", 0, MAX_DEPTH)
+        k, n = _whole_numbers(alt, "alt", 0, MAX_DEPTH), _whole_numbers(total, "total", 0, MAX_DEPTH)
         if k.ndim != 2 or k.shape != n.shape or not 2 <= k.shape[1] <= MAX_POPULATIONS:
             raise InputError(
                 f"`alt` has the shape {k.shape} and `total` {n.shape}.",
@@ -140,7 +148,8 @@ class CountFrames:
             raise InputError(f"`{what}` lacks population {listing(missing)}.", "Index it by population.")
         return values.loc[labels]
 
-    def _per_population(self, numbers: np.ndarray, what: str, dimensions: int) -> np.ndarray:
+    def _check_shape(self, numbers: np.ndarray, what: str, dimensions: int) -> np.ndarray:
+        """Return `numbers` unchanged, if it has so many `dimensions` and a row per population."""
         if numbers.ndim != dimensions or len(numbers) != len(self.populations):
             raise InputError(
                 f"`{what}` has the shape {numbers.shape}, for {len(self.populations)} populations."
@@ -148,16 +157,18 @@ class CountFrames:
         return numbers
 
     def pools(self, chromosomes: Any) -> np.ndarray | None:
-        """Return the chromosomes in each pool, with 0 where NaN marks a population of individuals."""
+        """Return each population's pool size in haploid genome copies, or None if none is given.
+
+        `chromosomes` is one size for all, or one each. NaN marks a population that is no pool, and becomes 0.
+        """
         if chromosomes is None:
             return None
         if self.likelihoods:
             raise InputError("`pool_chromosomes` is for counts, and these are likelihoods.")
         given = _numbers(self._ordered(chromosomes, "pool_chromosomes"), "pool_chromosomes", gaps=True)
-        sizes = _whole(np.nan_to_num(given, nan=2), "pool_chromosomes", 2, MAX_POOL_CHROMOSOMES) * ~np.isnan(
-            given
-        )
-        return self._per_population(
+        sizes = _whole_numbers(np.nan_to_num(given, nan=2), "pool_chromosomes", 2, MAX_POOL_CHROMOSOMES)
+        sizes = sizes * ~np.isnan(given)
+        return self._check_shape(
             sizes if sizes.ndim else np.full(len(self.populations), sizes), "pool_chromosomes", 1
         )
 
@@ -165,7 +176,7 @@ class CountFrames:
         """Return Ω in the populations' order, having checked that it is symmetric and positive definite."""
         if isinstance(matrix, pd.DataFrame):
             matrix = self._ordered(self._ordered(matrix, "omega").T, "omega").T
-        omega = self._per_population(_numbers(matrix, "omega"), "omega", 2)
+        omega = self._check_shape(_numbers(matrix, "omega"), "omega", 2)
         if omega.shape[0] != omega.shape[1] or not np.allclose(omega, omega.T, rtol=1e-4, atol=2e-6):
             raise InputError("`omega` is not a symmetric matrix.")
         omega = (omega + omega.T) / 2
@@ -180,7 +191,7 @@ class CountFrames:
             return [], np.empty((0, len(self.populations)))
         values = self._ordered(values, "covariates")
         numbers = _numbers(values, "covariates", gaps)
-        columns = self._per_population(numbers[:, None] if numbers.ndim == 1 else numbers, "covariates", 2).T
+        columns = self._check_shape(numbers[:, None] if numbers.ndim == 1 else numbers, "covariates", 2).T
         names = list(pd.DataFrame(values).columns)
         for name, column in zip(names, columns, strict=True):
             if np.isnan(column).any() and np.isfinite(column).sum() < 3:
@@ -199,7 +210,7 @@ class CountFrames:
                 raise InputError(f"`scenario` lacks covariate {listing(lacking)}.")
             values = values[names]
         numbers = _numbers(values, "scenario", gaps=True)
-        numbers = self._per_population(numbers[:, None] if numbers.ndim == 1 else numbers, "scenario", 2)
+        numbers = self._check_shape(numbers[:, None] if numbers.ndim == 1 else numbers, "scenario", 2)
         if numbers.shape[1] != len(names):
             raise InputError(f"`scenario` has {numbers.shape[1]} columns, for {len(names)} covariates.")
         return numbers

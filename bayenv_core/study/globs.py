@@ -12,6 +12,7 @@ _COMPANIONS = {".tbi", ".csi", ".bai", ".crai", ".gzi", ".idx", ".md5", ".bim", 
 
 
 def _matches(pattern: str, key: str) -> list[str]:
+    """Return one pattern's files, without indexes and the like. `key` is its config key, for the error."""
     if Path(pattern).exists() or glob.escape(pattern) == pattern:
         return [pattern]
     found = glob.glob(pattern, recursive=True)  # noqa: PTH207 (Path's takes no absolute pattern)

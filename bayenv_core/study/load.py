@@ -1,4 +1,8 @@
-"""Reading a study's tables and joining them by name."""
+"""Reading a study's tables and joining them by name.
+
+`kept` names the populations that are analysed. Functions that take `notes` (what was assumed) or `warnings`
+add to those lists.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -26,6 +30,7 @@ from bayenv_core.user_tables.rows import Row
 
 
 def _kept_populations(populations: Populations, samples: Samples | None, excluded: list[str]) -> list[str]:
+    """Return the populations not `excluded`, in order. Refuses an unknown name, or fewer than 2 left."""
     path = populations.table.path
     sampled = set(samples.population.values()) if samples else set()
     for name in excluded:
@@ -42,6 +47,7 @@ def _kept_populations(populations: Populations, samples: Samples | None, exclude
 
 
 def _require_samples(populations: Populations, samples: Samples, names: list[str]) -> None:
+    """Refuse any population in `names` that has no row in the samples table."""
     sampled = set(samples.population.values())
     if empty := [name for name in names if name not in sampled]:
         raise InputError(
@@ -55,7 +61,11 @@ def _require_samples(populations: Populations, samples: Samples, names: list[str
 def _read_populations(
     path: str, columns: list[str], mentioned: Collection[str], notes: list[str]
 ) -> Populations:
-    """Read a table with a row per population, or else an environment file with a column for each."""
+    """Read a table with a row per population, or else an environment file with a column for each.
+
+    `columns` are the covariates' headings, and `mentioned` are the cells of the samples table. For an
+    environment file, `notes` is replaced, to drop those from the attempt to read it as a table.
+    """
     environment_notes: list[str] = []
     try:
         populations = read_populations(path, columns, mentioned, notes)
@@ -107,7 +117,10 @@ def _grouped_tables(populations: Populations, samples: Samples | None, kept: lis
 
 
 def _sample_map(populations: Populations, samples: Samples | None, pooled: bool) -> dict[str, str] | None:
-    """Return sample → population for `Design.samples`, or None if the study needs no such map."""
+    """Return sample → population for `Design.samples`, or None if the study needs no such map.
+
+    `pooled` says that every population is a pool. A sample is then one sequencing library of a pool.
+    """
     if samples is None:
         found = None if pooled else lone_samples(populations)
     elif pooled:

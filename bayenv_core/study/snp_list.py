@@ -19,6 +19,7 @@ _CURE = "Give one id or `contig:position` a line, or a table with the columns `c
 
 
 def _header_score(cells: list[str]) -> int:
+    """Score a row as the header: 2 for a contig and a position heading, plus 1 for an id heading."""
     names = {plain(cell) for cell in cells}
     return 2 * bool(names & CONTIG_COLUMNS and names & POSITION_COLUMNS) + any(
         names & ids for ids in ID_COLUMNS
@@ -41,6 +42,7 @@ def _snp_coordinate(row: Row, contig: int, position: int, path: PathArg) -> str:
 
 
 def _from_table(table: Table) -> list[str]:
+    """Return each row's `contig:position` if the table has both columns, or else its id."""
     contig, position = table.find(CONTIG_COLUMNS), table.find(POSITION_COLUMNS)
     if contig is not None and position is not None:
         return [_snp_coordinate(row, contig, position, table.path) for row in table.rows]
@@ -72,6 +74,7 @@ def _from_rows(grid: Grid, path: PathArg) -> list[str]:
 
 
 def _is_title(row: Row, columns: int) -> bool:
+    """Whether a leading row is a title, and not a SNP, in a list whose rows have so many `columns`."""
     words = " ".join(row.cells).split()
     if columns == 2:
         return len(row.cells) != 2 and row.cells != ["x"] or " " in row.cells[0]

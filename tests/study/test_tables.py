@@ -67,6 +67,23 @@ def test_pool_individuals_are_multiplied_by_the_ploidy(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("used", "other"),
+    [
+        ("pool_chromosomes", "pool_individuals"),
+        ("pool_chromosomes", "pool_size"),
+        ("pool_individuals", "pool_size"),
+    ],
+)
+def test_a_pool_sized_only_in_another_column_is_not_taken_for_individuals(tmp_path, used, other):
+    header = f"population,{used},{other}\n"
+    for rows, line in (("a,40,20\nb,,25\n", 3), ("a,NA,20\nb,NA,25\n", 2)):
+        with pytest.raises(InputError, match=f"line {line}: Population '.' has {other} but no {used}"):
+            study_of(tmp_path, header + rows, ploidy=1)
+    mixed = study_of(tmp_path, header + "a,40,20\nb,NA,NA\nc,NA,0\n", ploidy=1)
+    assert mixed.design.pool_chromosomes == [40, 0, 0]
+
+
+@pytest.mark.parametrize(
     ("table", "message"),
     [
         ("pop\tx\na\t1\na\t2\n", "line 3: Population 'a' is also on line 2"),
@@ -122,7 +139,7 @@ def test_public_tables_are_read_as_they_are(folder, populations, samples, covari
 
 def test_a_pool_of_one_chromosome_is_refused(tmp_path):
     (tmp_path / "pools.tsv").write_text("population\tpool_chromosomes\na\t40\nb\t1\n")
-    with pytest.raises(InputError, match="line 3: Pool 'b' has one chromosome"):
+    with pytest.raises(InputError, match="line 3: Pool 'b' has a size of only 1 haploid genome copy"):
         load_study(load_config({"variants": "reads.sync", "populations": "pools.tsv"}, tmp_path))
 
 

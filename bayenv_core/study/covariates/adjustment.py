@@ -33,7 +33,10 @@ def _seem_labels(values: np.ndarray) -> bool:
 def check_adjustment(
     adjusted_for: Variables, covariates: Variables, populations: Sequence[str], path: PathArg | None = None
 ) -> list[str]:
-    """Refuse `adjust_for` columns that cannot be used, and return warnings about doubtful ones."""
+    """Refuse `adjust_for` columns that cannot be used, and return warnings about doubtful ones.
+
+    Both mappings give a value for each of `populations`, by name. `path` is the table to name in errors.
+    """
     if not adjusted_for:
         return []
     variables = np.array(list(adjusted_for.values()), np.float64)

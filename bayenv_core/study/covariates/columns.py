@@ -1,4 +1,8 @@
-"""Turning table columns into covariates, which have a number or None for each population."""
+"""Turning table columns into covariates, which have a number or None for each population.
+
+A level is one of the values of a text column. `groups` and `known` map each population to its rows, and
+`known` keeps only the rows that have a value in the column at hand.
+"""
 
 import math
 from collections import defaultdict
@@ -19,7 +23,7 @@ from bayenv_core.user_tables.table import Table
 
 _LEAST_WITH_VALUES = 3  # populations that a covariate with gaps must keep; any two lie on a line
 
-LEFT_OUT = "left out of these tests alone"
+LEFT_OUT = "left out of these tests alone"  # ends the note on populations that lack a covariate
 Values = list[float | None]
 
 
@@ -52,6 +56,7 @@ def group_means(values: list[float], groups: dict[str, list[Row]]) -> Values:
 
 
 def varies(values: Values) -> bool:
+    """Whether the values, None aside, differ by more than rounding error. At least one must be known."""
     known = [value for value in values if value is not None]
     return max(known) - min(known) > 1e-12 * max(map(abs, known))
 
@@ -108,7 +113,10 @@ class _Reader:
     def _contrasts(
         self, name: str, table: Table, column: int, known: dict[str, list[Row]], wanted: str | None
     ) -> dict[str, Values]:
-        """Turn a text column into one covariate per tested level: its share of each population's rows."""
+        """Turn a text column into one covariate per tested level: its share of each population's rows.
+
+        The `wanted` level is tested, if there is one. Otherwise all are, or only the second of two.
+        """
         rows = [row for rows in known.values() for row in rows]
         found = read_levels(table, column, {name: rows for name, rows in known.items() if rows}, wanted)
         levels = list(found)
@@ -157,7 +165,7 @@ def read_covariates(
 ) -> tuple[dict[str, Values], dict[str, str]]:
     """Return the values of the covariates that `names` ask for, and the stems of their result files.
 
-    A column that is in several tables is taken from the first.
+    A column that is in several tables is taken from the first. What was assumed is appended to `notes`.
     """
     reader = _Reader()
     for name in names:

@@ -1,4 +1,7 @@
-"""The covariates of a study that has rasters, some of which may still be columns of its tables."""
+"""The covariates of a study that has rasters, some of which may still be columns of its tables.
+
+A band is one layer of a raster file, and `sites` are the coordinates at which the bands are read.
+"""
 
 from collections.abc import Sequence
 
@@ -15,7 +18,8 @@ from bayenv_core.user_tables.names import file_stems, listing
 _LEAST_WITH_VALUES = 3  # populations that must have coordinates; any two lie on a line
 
 
-def _check(values: dict[str, Values], bands: dict[str, Band], sites: Sites) -> None:
+def _refuse_untestable(values: dict[str, Values], bands: dict[str, Band], sites: Sites) -> None:
+    """Refuse a covariate from a raster that is constant, or has values for too few populations."""
     for name, column in values.items():
         if sum(value is not None for value in column) < min(_LEAST_WITH_VALUES, len(column)):
             raise InputError("Too few populations have coordinates.", "Fill them in.", sites.path)
@@ -66,7 +70,10 @@ def read_with_rasters(
     notes: list[str],
     warnings: list[str],
 ) -> tuple[dict[str, Values], dict[str, str], dict[str, Band]]:
-    """Return the covariates' values, file stems and bands. With no `names`, every band is a covariate."""
+    """Return, by covariate, the values, the stems of the result files, and the bands of those from rasters.
+
+    With no `names`, every band is a covariate. Appends to `notes` and `warnings`.
+    """
     plain_tables = [grouped.table for grouped in tables]
     names = names or list(dict.fromkeys(band.names[0] for band in bands))
     if len(names) > MAX_COVARIATES:
@@ -81,7 +88,7 @@ def read_with_rasters(
         )
     populations = list(tables[0].groups)
     from_bands = values_at_sites(chosen, sites, populations, warnings)
-    _check(from_bands, chosen, sites)
+    _refuse_untestable(from_bands, chosen, sites)
     notes += band_notes(chosen)
     warnings += order_warnings(chosen) + site_warnings(sites, populations)
     both = [name for name in chosen if is_column(name, plain_tables)]

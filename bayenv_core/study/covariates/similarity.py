@@ -13,7 +13,10 @@ Covariates = Mapping[str, Sequence[float | None]]
 
 
 def correlations(covariates: Covariates) -> np.ndarray:
-    """Return the matrix of Pearson's r, each over the populations with both values, or 0 if undefined."""
+    """Return the matrix of Pearson's r between covariates, each over the populations with both values.
+
+    It is 0 for a pair that shares too few populations, or of which one is constant over those.
+    """
     if not covariates:
         return np.empty((0, 0))
     values = np.array(list(covariates.values()), dtype=np.float64)
@@ -49,6 +52,7 @@ def alike_groups(covariates: Covariates, least: float = NEARLY_THE_SAME) -> list
 
 
 def alike_warning(groups: list[list[str]]) -> str | None:
+    """Return a warning that lists the groups of two or more covariates, or None if there are none."""
     if not (shown := "; ".join(f"[{listing(group, len(group))}]" for group in groups if len(group) > 1)):
         return None
     return (

@@ -1,4 +1,9 @@
-"""Covariates from rasters: the value under each site, averaged per population."""
+"""Covariates from rasters: the value under each site, averaged per population.
+
+A site is the coordinates of a population or a sample, and a band is one layer of a raster file. A site on an
+empty cell takes the nearest data "within reach", a distance that `read_point` sets. Functions that take
+`warnings` append to that list.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -48,7 +53,10 @@ def _advice(raster: Raster, dataset: Any, bands: list[int], sites: list[Site]) -
 
 
 def _read_file(raster: Raster, indexes: dict[str, int], sites: Sites, warnings: list[str]) -> np.ndarray:
-    """Return one raster's values as (sites, bands), refusing a site with no data within reach."""
+    """Return one raster's values as (sites, bands), refusing a site with no data within reach.
+
+    `indexes` maps each covariate to its band, from 0.
+    """
     bands = list(indexes.values())
     points = {(site.longitude, site.latitude) for site in sites.sites}
     positions = {point: at for point in points if (at := position(raster, *point))}
@@ -97,7 +105,7 @@ def values_at_sites(
 
 
 def site_warnings(sites: Sites, populations: Sequence[str]) -> list[str]:
-    """Warn of populations with no coordinates, and of minutes that seem to be written as decimals."""
+    """Return warnings of populations with no coordinates, and of minutes that seem written as decimals."""
     warnings, placed = [], {site.population for site in sites.sites}
     if lacking := [name for name in populations if name not in placed]:
         warnings.append(

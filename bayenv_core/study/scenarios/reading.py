@@ -1,4 +1,9 @@
-"""The scenarios of `offset`: each population's covariates in another environment."""
+"""The scenarios of `offset`: each population's covariates in another environment.
+
+The genetic offset predicts how far allele frequencies would have to change between today's environment and
+a scenario, such as a future climate. `names` are the covariates that it uses. `sites` returns the sites'
+coordinates, and is called only if a raster is read, as other studies need none.
+"""
 
 import json
 from collections.abc import Callable, Mapping, Sequence
@@ -48,13 +53,13 @@ def _offset_covariates(wanted: Sequence[str], study: Study) -> list[str]:
     return names
 
 
-def _range(values: Values) -> str:
+def _range_text(values: Values) -> str:
     known = [value for value in values if value is not None]
     return f"{min(known):.4g} to {max(known):.4g}"
 
 
-def _check(scenario: str, values: dict[str, Values], study: Study) -> None:
-    """Refuse a scenario with no usable population, and warn of gaps, no change, or different units."""
+def _check_scenario(scenario: str, values: dict[str, Values], study: Study) -> None:
+    """Refuse a scenario with no usable population. Gaps, no change or other units add to `study.warnings`."""
     today = {name: study.covariates[name] for name in values}
     complete = _complete(today) & _complete(values)
     if not complete.any():
@@ -68,13 +73,13 @@ def _check(scenario: str, values: dict[str, Values], study: Study) -> None:
     for name in values:
         if other_units(today[name], values[name]):
             study.warnings.append(
-                f"Scenario {scenario!r} seems to give {name!r} in other units: {_range(values[name])}, "
-                f"against {_range(today[name])} today. If so, its offsets mean nothing."
+                f"Scenario {scenario!r} seems to give {name!r} in other units: {_range_text(values[name])}, "
+                f"against {_range_text(today[name])} today. If so, its offsets mean nothing."
             )
 
 
 def _cure_for_lack(lacking: list[str], names: list[str], today: Today, bands: Sequence[Band]) -> str:
-    """Return the advice for a scenario that lacks some covariates."""
+    """Return the advice for a scenario that has these `bands` but not the covariates in `lacking`."""
     shared = {name: today.shared_name(name, bands) for name in lacking}
     if all(shared.values()):
         renamed = json.dumps([shared.get(name, name) for name in today.covariates], ensure_ascii=False)
@@ -91,7 +96,10 @@ def _read_scenario(
     today: Today,
     sites: Callable[[], Sites],
 ) -> tuple[dict[str, Values], dict[str, Band]]:
-    """Return the scenario's values by covariate, and the bands of those that come from rasters."""
+    """Return the scenario's values by covariate, and the bands of those that come from rasters.
+
+    Appends to `study.notes` and `study.warnings`.
+    """
     rasters = list(filter(is_raster, files))
     bands = list_bands(rasters)
     tables = [
@@ -134,7 +142,7 @@ def read_scenarios(
     names, scenarios = _offset_covariates(offset["covariates"], study), {}
     for scenario, stem in file_stems(list(offset["scenarios"])).items():
         values, bands = _read_scenario(scenario, offset["scenarios"][scenario], names, study, today, sites)
-        _check(scenario, values, study)
+        _check_scenario(scenario, values, study)
         unmapped = [name for name in names if name not in bands or name not in today.chosen]
         if bands and unmapped:
             study.warnings.append(

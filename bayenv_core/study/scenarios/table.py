@@ -1,4 +1,8 @@
-"""A scenario given as a table: like the populations table, or with a row per sample."""
+"""A scenario given as a table: like the populations table, or with a row per sample.
+
+A scenario is another environment for the same populations, such as a future climate, and `today` is the one
+that was measured. Functions that take `notes` append what they assumed to that list.
+"""
 
 from collections.abc import Sequence
 
@@ -52,6 +56,7 @@ def _rows_with_values(grouped: GroupedTable, column: int) -> tuple[dict[str, lis
 
 
 def _levels_today(heading: str, today: Sequence[GroupedTable]) -> list[str]:
+    """Return the distinct values of the column `heading` in the first of today's tables that has it."""
     for grouped in today:
         if (column := grouped.table.named(heading)) is not None:
             return sorted({row.cells[column] for row in _rows_with_values(grouped, column)[1]})

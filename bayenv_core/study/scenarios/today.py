@@ -1,4 +1,8 @@
-"""Matching today's covariates to the bands and columns of a scenario, which may spell them differently."""
+"""Matching today's covariates to the bands and columns of a scenario, which may spell them differently.
+
+A scenario is another environment for the same sites, such as a future climate. A band is one layer of a
+raster file. The bioclimatic variables are WorldClim's and CHELSA's `bio_1` to `bio_19`.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -22,7 +26,7 @@ class Today:
     chosen: Mapping[str, Band]  # by covariate
 
     def spellings(self, name: str) -> list[str]:
-        """Return the names to look for: `name`, then its bioclimatic variable unless that is shared."""
+        """Return the names to look for: `name`, then its bioclimatic variable if no other covariate is it."""
 
         def variable(each: str) -> str | None:
             return self.chosen[each].variable if each in self.chosen else published_variable(each)
@@ -47,7 +51,11 @@ class Today:
         return (known | set(self.covariates)) - {name}
 
     def band_for(self, name: str, bands: Sequence[Band], in_part: bool) -> Band | None:
-        """Return the one of a scenario's `bands` that holds today's covariate `name`, or None."""
+        """Return the one of a scenario's `bands` that holds today's covariate `name`, or None.
+
+        With `in_part`, the name may be only a part of the band's. For a bioclimatic name, a match is refused
+        if just one of the two bands, today's or the scenario's, is known only by its number.
+        """
         found = (find_band(spelling, bands, in_part, self.rivals(name)) for spelling in self.spellings(name))
         band, before = next(filter(None, found), None), self.chosen.get(name)
         if band and looks_bioclimatic(name) and band.numbered != bool(before and before.numbered):

@@ -21,12 +21,15 @@ def _is_shifted(before: np.ndarray, after: np.ndarray, ranges: float) -> bool:
 
 
 def other_units(today: Sequence[float | None], new: Sequence[float | None]) -> bool:
-    """Whether the values are stretched or shifted as no change of climate would leave them."""
+    """Whether `new` seems to be in other units than `today`. Both have one covariate's value per population.
+
+    That is so if the values are stretched or shifted as no change of climate would leave them.
+    """
     both = np.array([today, new], dtype=np.float64)
     before, after = both[:, ~np.isnan(both).any(axis=0)]
     if len(before) < 2 or not np.ptp(before):
         return False
-    # Common gardens give many sites one value, so that their spread says nothing of the units.
+    # A scenario of transplants to common gardens gives many sites one value, so its spread says nothing.
     distinct = len(np.unique(after))
     if distinct == 1 or distinct * _SITES_PER_GARDEN <= len(np.unique(before)):
         return _is_shifted(before, after, _GARDEN_SHIFT)

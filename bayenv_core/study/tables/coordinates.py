@@ -1,4 +1,8 @@
-"""Where the populations were sampled, from the longitude and latitude of either table."""
+"""Where the populations were sampled, from the longitude and latitude of either table.
+
+A site is a row, of a population or of a sample, with both coordinates. `kept` names the populations that are
+analysed. Functions that take `warnings` append to that list.
+"""
 
 import math
 import re
@@ -19,10 +23,10 @@ from bayenv_core.user_tables.table import Table
 
 class _Axis(NamedTuple):
     name: str
-    stems: str
-    letter: str
+    stems: str  # a regular expression for the axis in a heading
+    letter: str  # its heading on a plot: x or y
     hemispheres: str  # the positive one first
-    limit: int
+    limit: int  # the largest absolute value, in degrees
 
 
 _AXES = (
@@ -57,6 +61,7 @@ class Sites:
 
 
 def _wrapped(longitude: float) -> float:
+    """Return the same longitude within −180 to 180."""
     return longitude if -180 <= longitude <= 180 else (longitude + 180) % 360 - 180
 
 
@@ -75,6 +80,7 @@ def _column(table: Table, axis: _Axis, letters: bool) -> int | None:
 
 
 def _degrees(table: Table, column: int, row: Row, axis: _Axis) -> tuple[float, str]:
+    """Return a cell's signed degrees and its hemisphere's letter (or ""), refusing an impossible angle."""
     cell = row.cells[column]
     what = f"Column {table.header[column]!r} has {cell[:60]!r}"
     if (angle := read_angle(cell)) is None:
@@ -94,7 +100,7 @@ def _angles(table: Table, column: int, rows: list[Row], axis: _Axis) -> list[flo
     """Return the column's signed degrees in `rows`, allowing for a hemisphere named in its heading."""
     angles = [_degrees(table, column, row, axis) for row in rows]
     marked = _HEMISPHERE.search(table.header[column])
-    # Under `longitude (°W)`, both 91 and -91 are west, unless the column has both signs.
+    # Under `longitude (°W)`, 91 is west. So is -91, unless the column also has positive numbers.
     west_or_south = marked and marked[1][0].upper() == axis.hemispheres[1]
     if west_or_south and any(degrees > 0 and not hemisphere for degrees, hemisphere in angles):
         return [degrees if hemisphere else -degrees for degrees, hemisphere in angles]
@@ -102,6 +108,7 @@ def _angles(table: Table, column: int, rows: list[Row], axis: _Axis) -> list[flo
 
 
 def _sites(table: Table, lon_column: int, lat_column: int, members: list[_Member]) -> Sites:
+    """Read the coordinates of `members` from the two columns, refusing any that cannot be read."""
     rows = [row for _, _, row in members]
     points = zip(
         _angles(table, lon_column, rows, _AXES[0]), _angles(table, lat_column, rows, _AXES[1]), strict=True

@@ -1,4 +1,7 @@
-"""Bayenv2's and BayPass's environment file as the populations table: a column per population."""
+"""Bayenv2's and BayPass's environment file as the populations table: a column per population.
+
+Each row is a variable, perhaps with its name in the first cell. `covariates` are the names in the config.
+"""
 
 from collections.abc import Sequence
 
@@ -79,7 +82,8 @@ def _mask_contrast_zeros(
 ) -> tuple[list[list[str]], tuple[str, ...]]:
     """Return the values, with NA for 0 if this is a BayPass contrast file, and any warning.
 
-    In such a file, 1 and −1 mark the two groups, and populations with 0 take no part.
+    In such a file, 1 and −1 mark the two groups, and populations with 0 take no part. `values` has the cells
+    of each variable in `header`. Unless `may_be_contrasts`, a row that looks like one only gets the warning.
     """
 
     def is_contrast(cells: list[str]) -> bool:
@@ -107,9 +111,12 @@ def _mask_contrast_zeros(
 
 
 def read_if_environment(path: PathArg, covariates: Sequence[str], notes: list[str]) -> Populations | None:
-    """Read an environment file, transposed to a row per population, or return None if it is not one."""
-    readings = ((grid, _split(grid, covariates)) for grid in read_grids(path, notes, names=covariates))
-    grid, found = next((reading for reading in readings if reading[1]), (None, None))
+    """Read an environment file, transposed to a row per population, or return None if it is not one.
+
+    What was assumed is appended to `notes`.
+    """
+    layouts = ((grid, _split(grid, covariates)) for grid in read_grids(path, notes, names=covariates))
+    grid, found = next((layout for layout in layouts if layout[1]), (None, None))
     if grid is None or found is None:
         return None
     above, rows, labelled = found

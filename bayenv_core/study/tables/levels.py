@@ -14,7 +14,10 @@ _STARTS_AS_NUMBER = re.compile(r"(?:[<>≤≥~≈$€£]|ca?\.)?\s*[-+−–]?[.
 
 
 def refuse_respelt(lines: dict[str, int], what: str, path: PathArg) -> None:
-    """Refuse names that differ only in case or punctuation. `lines` maps each to its first line."""
+    """Refuse names that differ only in case or punctuation.
+
+    `lines` maps each name to its first line, and `what` names their column in the message.
+    """
     spellings: dict[str, str] = {}
     for name, line in lines.items():
         # A final sign is kept, as Rh+ and Rh- are two groups.
@@ -27,9 +30,10 @@ def refuse_respelt(lines: dict[str, int], what: str, path: PathArg) -> None:
 
 
 def read_levels(table: Table, column: int, groups: dict[str, list[Row]], wanted: str | None) -> Counter[str]:
-    """Return the levels in alphabetical order, each with the number of populations that have it.
+    """Return the column's levels in alphabetical order, each with the number of populations that have it.
 
-    If the user names a `wanted` level, the column is trusted to hold groups, not measurements or ids.
+    `groups` has each population's rows. More than two levels are refused if they look like measurements or
+    ids, unless the user names a `wanted` level, as in `column=level`.
     """
     name = table.header[column]
     lines: dict[str, int] = {}

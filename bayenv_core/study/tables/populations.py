@@ -1,4 +1,8 @@
-"""The populations table: names, pool sizes, and columns that may be covariates."""
+"""The populations table: names, pool sizes, and columns that may be covariates.
+
+A pool is a population whose DNA was mixed before sequencing. Its size in "chromosomes" counts haploid copies
+of the genome: 2 per diploid individual. Functions that take `notes` append what they assumed to that list.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -13,21 +17,23 @@ from bayenv_core.user_tables.rows import Row, read_grids
 from bayenv_core.user_tables.table import Table, find_table, first_full_row, table_below
 
 
-def column_names(*stems: str) -> set[str]:
+def heading_variants(*stems: str) -> set[str]:
     """Return the usual headings for each stem, such as pop, pops, popid, popname and popcode."""
     return {stem + ending for stem in stems for ending in ("", "s", "id", "name", "code")}
 
 
 # Headings of the column that names the populations, in order of preference.
-POPULATION_COLUMNS = ({"population"}, column_names("population", "pop"), column_names("pool", "deme"))
-PLACE_COLUMNS = column_names("site", "location", "locality")
-_OTHER_KEYS = PLACE_COLUMNS | column_names("sample") | {"id", "name", "code"}
+POPULATION_COLUMNS = ({"population"}, heading_variants("population", "pop"), heading_variants("pool", "deme"))
+PLACE_COLUMNS = heading_variants("site", "location", "locality")
+_OTHER_KEYS = PLACE_COLUMNS | heading_variants("sample") | {"id", "name", "code"}
 _POOL_SIZE_OF_NO_UNIT = {"poolsize", "poolsizes", "sizeofpool", "npool", "pooln"}
 POOL_COLUMNS = {"poolchromosomes", "poolindividuals"} | _POOL_SIZE_OF_NO_UNIT
 
 
 @dataclass(frozen=True)
 class Populations:
+    """The populations table, with each population's row and any warnings from reading it."""
+
     table: Table
     rows: dict[str, Row]  # by name, in the table's order
     warnings: tuple[str, ...] = ()
@@ -49,7 +55,7 @@ def _header_score(cells: list[str], covariates: Collection[str]) -> int:
 
 
 def _key_column(table: Table, covariates: Collection[str], mentioned: Collection[str]) -> int | None:
-    """Return the column that names the populations, or None."""
+    """Return the index of the column that names the populations, or None. See `read_populations`."""
     if (key := table.find(*POPULATION_COLUMNS)) is not None:
         return key
     others = _OTHER_KEYS - {plain(name) for name in covariates}
@@ -66,10 +72,11 @@ def _key_column(table: Table, covariates: Collection[str], mentioned: Collection
 def read_populations(
     path: PathArg, covariates: Collection[str], mentioned: Collection[str], notes: list[str]
 ) -> Populations:
-    """Read the populations table.
+    """Read the populations table, which must have one row per population.
 
-    `mentioned` are names from elsewhere, such as the samples table, that help find its encoding and key
-    column.
+    `covariates` are headings that the config names. They help find the header, and are not guessed to be the
+    column of names. `mentioned` are names from elsewhere, such as the samples table, that help find that
+    column. Both help to detect the file's encoding.
     """
     grids = read_grids(path, notes, MAX_POPULATIONS, [*covariates, *mentioned])
     table = find_table(grids, path, lambda cells: _header_score(cells, covariates))
@@ -104,14 +111,15 @@ def read_populations(
     return Populations(table, rows)
 
 
-def _whole_numbers(table: Table, column: int, rows: dict[str, Row]) -> list[int]:
+def _positive_integers(table: Table, column: int, rows: dict[str, Row]) -> list[int]:
+    """Return the column's value in each of `rows`, refusing any but a whole number above 0."""
     what = table.header[column]
     for name, row in rows.items():
         if is_missing(row.cells[column]):
             raise InputError(f"Population {name!r} has no {what}.", "Fill it in.", table.path, row.line)
     values = table.numbers(column, list(rows.values()))
     for row, value in zip(rows.values(), values, strict=True):
-        # 1.000 is a whole number by either reading, but hardly a pool of one.
+        # 1.000 to 9.000 are refused, because the point may separate thousands.
         if value < 1 or not value.is_integer() or row.cells[column][1:] == ".000" and value < 10:
             raise InputError(
                 f"{what} is {row.cells[column]!r}.",
@@ -122,10 +130,27 @@ def _whole_numbers(table: Table, column: int, rows: dict[str, Row]) -> list[int]
     return [int(value) for value in values]
 
 
+def _refuse_size_elsewhere(table: Table, column: int, name: str, row: Row) -> None:
+    """Refuse a row with no pool size in `column`, the one that is read, if another column gives it one."""
+    for heading, cell in zip(table.header, row.cells, strict=True):
+        if plain(heading) in POOL_COLUMNS and not is_missing(cell) and cell != "0":
+            raise InputError(
+                f"Population {name!r} has {heading} but no {table.header[column]}.",
+                f"Give every pool's size in `{table.header[column]}`, the only one of the two that is read. "
+                "If the population is not a pool, leave both cells empty.",
+                table.path,
+                row.line,
+            )
+
+
 def pool_chromosomes(
     populations: Populations, kept: list[str], ploidy: int | None, notes: list[str]
 ) -> list[int] | None:
-    """Return the pool size of each of `kept` in chromosomes (0 for individuals), or None with no pools."""
+    """Return the size, in haploid genome copies, of each population in `kept`, or None if none is a pool.
+
+    An empty cell means that the population was genotyped as separate individuals, and gives the size 0.
+    `ploidy`, from the config, converts `pool_individuals` unless the table has a `ploidy` column.
+    """
     table, rows = populations.table, {name: populations.rows[name] for name in kept}
     chromosomes, individuals = table.find({"poolchromosomes"}), table.find({"poolindividuals"})
     if (column := individuals if chromosomes is None else chromosomes) is not None:
@@ -136,14 +161,16 @@ def pool_chromosomes(
             if not is_missing(cell := row.cells[column]) or "#" in cell
         }
         if others := [name for name in kept if name not in rows]:
+            for name in others:
+                _refuse_size_elsewhere(table, column, name, populations.rows[name])
             notes.append(f"With no {table.header[column]}, these are individuals: {listing(others, 50)}.")
         if not rows:
             return None
     if chromosomes is not None:
-        sizes = _whole_numbers(table, chromosomes, rows)
+        sizes = _positive_integers(table, chromosomes, rows)
     elif individuals is not None:
         if (column := table.find({"ploidy"})) is not None:
-            ploidies = _whole_numbers(table, column, rows)
+            ploidies = _positive_integers(table, column, rows)
         elif ploidy is not None:
             ploidies = [ploidy] * len(rows)
         else:
@@ -153,7 +180,9 @@ def pool_chromosomes(
                 table.path,
                 table.header_line,
             )
-        sizes = [n * sets for n, sets in zip(_whole_numbers(table, individuals, rows), ploidies, strict=True)]
+        sizes = [
+            n * sets for n, sets in zip(_positive_integers(table, individuals, rows), ploidies, strict=True)
+        ]
         notes.append("Each pool's chromosomes are its `pool_individuals` times the ploidy.")
     elif (column := table.find(_POOL_SIZE_OF_NO_UNIT)) is not None:
         raise InputError(
@@ -165,16 +194,16 @@ def pool_chromosomes(
     else:
         return None
     for (name, row), size in zip(rows.items(), sizes, strict=True):
-        if size < 2:  # one chromosome could not give reads of both alleles
+        if size < 2:  # one copy could not give reads of both alleles
             raise InputError(
-                f"Pool {name!r} has one chromosome.",
+                f"Pool {name!r} has a size of only 1 haploid genome copy.",
                 "A pool needs at least 2. A single haploid is a sample: give its genotypes instead.",
                 table.path,
                 row.line,
             )
         if size > MAX_POOL_CHROMOSOMES:
             raise InputError(
-                f"Pool {name!r} has {size:,} chromosomes, and the limit is {MAX_POOL_CHROMOSOMES:,}.",
+                f"Pool {name!r} has {size:,} genome copies, and the limit is {MAX_POOL_CHROMOSOMES:,}.",
                 "Give the limit instead: a pool so large adds next to no sampling noise.",
                 table.path,
                 row.line,

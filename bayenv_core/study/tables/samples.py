@@ -1,4 +1,8 @@
-"""The samples table, or a Stacks population map: which population each individual is from."""
+"""The samples table, or a Stacks population map: which population each individual is from.
+
+`populations` are the known populations' names, and `grids` are the file's possible readings, one per
+separator or sheet. Columns are given by index. Functions that take `notes` append what they assumed to it.
+"""
 
 import re
 from collections.abc import Collection
@@ -7,17 +11,19 @@ from functools import partial
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
-from bayenv_core.study.tables.populations import PLACE_COLUMNS, POPULATION_COLUMNS, column_names
+from bayenv_core.study.tables.populations import PLACE_COLUMNS, POPULATION_COLUMNS, heading_variants
 from bayenv_core.user_tables.alignment import are_numbered
 from bayenv_core.user_tables.names import listing, plain, suggestion
 from bayenv_core.user_tables.rows import SPACES, Grid, Row, read_grids, usual_cell_count
 from bayenv_core.user_tables.table import Table, find_table, without_comments
 
+# Headings of the column that names the samples, in order of preference.
 SAMPLE_COLUMNS = (
     {"sample"},
-    column_names("sample", "individual", "indiv", "indv", "ind") | {"iid"},
-    {"id", "name"} | column_names("specimen", "accession"),
+    heading_variants("sample", "individual", "indiv", "indv", "ind") | {"iid"},
+    {"id", "name"} | heading_variants("specimen", "accession"),
 )
+# Headings that may name the populations if none of POPULATION_COLUMNS does.
 OTHER_GROUPS = (PLACE_COLUMNS | {"strata", "stratum"}, {"group", "cluster", "fid"})
 _POPULATION_COLUMNS = (*POPULATION_COLUMNS, *OTHER_GROUPS)
 _SOME_ID = re.compile(r"[^\W\d]+(ID|Id|[ _.](id|ID|[Nn]ame))")  # TreeID, tube_id, Fish name
@@ -25,6 +31,8 @@ _SOME_ID = re.compile(r"[^\W\d]+(ID|Id|[ _.](id|ID|[Nn]ame))")  # TreeID, tube_i
 
 @dataclass(frozen=True)
 class Samples:
+    """The samples table, indexed by the samples' names."""
+
     table: Table
     rows: dict[str, Row]  # by sample
     population: dict[str, str]  # by sample
@@ -47,7 +55,7 @@ def usual_sample_column(table: Table) -> int | None:
 
 
 def map_header_score(cells: list[str], populations: Collection[str], least: int) -> int:
-    """Count how many of the sample and population columns a row names, or 0 if fewer than `least`."""
+    """Score a row as the header: 1 for a sample heading plus 1 for a population's, or 0 below `least`."""
     # A row that names a population is data, even if that population is called `pop` or `ID`.
     if len(cells) < 2 or any(cell in populations for cell in cells):
         return 0
@@ -60,17 +68,21 @@ def map_header_score(cells: list[str], populations: Collection[str], least: int)
 
 
 def _headerless(grids: list[Grid], path: PathArg, populations: Collection[str]) -> Table | None:
-    """Read a Stacks population map or a PLINK cluster file: two or three columns, with no header."""
+    """Read a Stacks population map or a PLINK cluster file, and give it a header.
 
-    def joined(reading: tuple[Grid, int]) -> int:
+    Both have two or three columns and no header. Returns None for a file of another width.
+    """
+
+    def known_rows(reading: tuple[Grid, int]) -> int:
+        """Count the rows of a (grid, column) that have a known population in that column."""
         grid, column = reading
         return sum(
             len(row.filled) > max(1, column) and row.filled[column] in populations for row in grid.rows
         )
 
-    grid, column = max(((grid, column) for column in (1, 0) for grid in grids), key=joined)
-    if not joined((grid, column)):  # Stacks' groups, or PLINK's clusters after a family and an id
-        grid, column = max([(grid, column), *((grid, 2) for grid in grids)], key=joined)
+    grid, column = max(((grid, column) for column in (1, 0) for grid in grids), key=known_rows)
+    if not known_rows((grid, column)):  # try column 3, which has Stacks' groups or PLINK's clusters
+        grid, column = max([(grid, column), *((grid, 2) for grid in grids)], key=known_rows)
     notes: list[str] = []
     rows = without_comments([Row(row.line, row.filled) for row in grid.rows], path, notes)
     width = usual_cell_count(rows)
@@ -98,6 +110,7 @@ def _no_columns(header: list[str], path: PathArg, line: int) -> InputError:
 
 
 def _population_column(table: Table, populations: Collection[str], sample: int | None) -> int | None:
+    """Find the population column by a usual heading, else by its cells, else by a heading like `site`."""
     column = table.find(*POPULATION_COLUMNS)
     if column is None:
         others = (column for column in range(len(table.header)) if column != sample)
@@ -106,9 +119,10 @@ def _population_column(table: Table, populations: Collection[str], sample: int |
 
 
 def first_id_column(table: Table, population: int | None) -> int | None:
-    """Return the first column with a heading such as `TreeID`, or None if such columns share a value.
+    """Return the first column of distinct cells with a heading such as `TreeID`, other than `population`.
 
-    As they share none, a wrong choice fails to match the variants and cannot mix the samples up.
+    Returns None if there is none, or if two such columns share a value. When they share none, a wrong choice
+    fails to match the variants and cannot mix the samples up.
     """
     columns = [
         column
@@ -124,7 +138,7 @@ def _key_columns(table: Table, populations: Collection[str]) -> tuple[int, int]:
     sample = usual_sample_column(table)
     population = _population_column(table, populations, sample)
     if len(table.header) == 2 and (sample is None or population is None):
-        # Half a header, or a title such as "Population map": the cells tell more than its words.
+        # The header lacks a known heading, or is a title such as "Population map", so go by the cells.
         population = max(
             (1, 0),
             key=lambda i: (sum(row.cells[i] in populations for row in table.rows), not table.distinct(i)),
@@ -172,7 +186,10 @@ def mentioned_names(path: PathArg) -> dict[str, None]:
 def read_samples(
     path: PathArg, populations: Collection[str], covariates: Collection[str], notes: list[str]
 ) -> Samples:
-    """Read the samples table. Every sample's population must be one of `populations`."""
+    """Read the samples table. Every sample's population must be one of `populations`.
+
+    `covariates` only help to detect the file's encoding.
+    """
     grids = read_grids(path, notes, names=[*covariates, *populations])
     return samples_of(*keyed_table(grids, path, populations), populations, notes)
 

@@ -6,7 +6,7 @@ from bayenv_core.study.tables.samples import Samples
 from bayenv_core.user_tables.names import listing, plain
 from bayenv_core.user_tables.numbers import is_missing
 
-# The numbers are PLINK's. The checks only compare the two sexes, so the reverse would do no harm.
+# 1 and 2 are PLINK's codes. The checks only compare the two sexes, so swapped codes would do no harm.
 _IS_FEMALE = dict.fromkeys(("f", "female", "2", "♀"), True) | dict.fromkeys(("m", "male", "1", "♂"), False)
 _UNKNOWN = {"u", "unknown", "?", "0", "-9", "j", "juvenile"}
 
@@ -14,7 +14,10 @@ _UNKNOWN = {"u", "unknown", "?", "0", "-9", "j", "juvenile"}
 def read_sexes(
     samples: Samples, populations: Collection[str], notes: list[str], warnings: list[str]
 ) -> dict[str, bool]:
-    """Return whether each sample of known sex is female, or nothing unless both sexes are present."""
+    """Return sample → whether it is female, for the samples of known sex in `populations`.
+
+    The result is empty unless both sexes are present. Appends to `notes` and `warnings`.
+    """
     table = samples.table
     column = next((number for number, heading in enumerate(table.header) if plain(heading) == "sex"), None)
     if column is None:

@@ -1,4 +1,8 @@
-"""A study in one sheet: a row per sample, with its covariates and perhaps its population."""
+"""A study in one sheet: a row per sample, with its covariates and perhaps its population.
+
+`covariates` are the headings that the config names, and `grids` are the file's possible readings, one per
+separator or worksheet. Columns are given by index. Functions that take `notes` append what they assumed.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -48,6 +52,8 @@ def _sample_column(table: Table, population: int | None, covariates: Collection[
 
 
 def _headed_table(grids: list[Grid], path: PathArg, covariates: Collection[str]) -> Table | None:
+    """Return the table below the row with the most known headings, or None if no row has any."""
+
     def score(cells: list[str]) -> int:
         return map_header_score(cells, (), 1) + len(set(cells) & set(covariates))
 
@@ -98,7 +104,8 @@ def _populations_of(samples: Samples) -> Populations:
     return Populations(replace(table, header=header, rows=list(rows.values())), rows)
 
 
-def _read(table: Table, sample: int, population: int, notes: list[str]) -> tuple[Populations, Samples]:
+def _split_sheet(table: Table, sample: int, population: int, notes: list[str]) -> tuple[Populations, Samples]:
+    """Return the sheet's populations and samples, given its `sample` and `population` columns."""
     table = replace(table, rows=without_units(table.rows, sample, table.path, notes))
     lines: dict[str, int] = {}
     for row in table.rows:
@@ -115,7 +122,8 @@ def _read(table: Table, sample: int, population: int, notes: list[str]) -> tuple
 
 
 def read_sheet(path: PathArg, covariates: Collection[str], notes: list[str]) -> tuple[Populations, Samples]:
-    return _read(*_keyed_sheet(read_grids(path, notes, names=covariates), path, covariates), notes)
+    """Read a file as one sheet. With no population column, each sample is a population of its own."""
+    return _split_sheet(*_keyed_sheet(read_grids(path, notes, names=covariates), path, covariates), notes)
 
 
 def read_if_sheet(
@@ -132,7 +140,7 @@ def read_if_sheet(
     if numbers and plain(table.header[sample]) not in _ONE_SAMPLE:
         return None
     notes.append(f"{path} has a row per sample, so it is the samples table too.")
-    return _read(table, sample, population, notes)
+    return _split_sheet(table, sample, population, notes)
 
 
 def lone_samples(populations: Populations) -> dict[str, str] | None:

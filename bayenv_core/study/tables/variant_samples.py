@@ -29,7 +29,7 @@ def _joining_heading(samples: Samples, held: Collection[str]) -> str:
 
     If two columns match well but give the same name to different rows, the more explicit heading wins.
     """
-    shifted = first_numbers(held, samples.rows)
+    shifted = first_numbers(held, samples.rows)  # set if one list counts from 0 and the other from 1
     joins = {samples.heading: {sample: sample for sample in samples.rows if sample in held and not shifted}}
     joins |= _other_id_columns(samples, held)
     best = max(joins, key=lambda heading: len(joins[heading]))
@@ -53,7 +53,7 @@ def _joining_heading(samples: Samples, held: Collection[str]) -> str:
 
 
 def renamed_to_match_variants(samples: Samples, held: Collection[str], notes: list[str]) -> Samples:
-    """Return the samples, renamed after the column of ids that the variant files use."""
+    """Return the samples, renamed after the column of ids that the variants use. Appends to `notes`."""
     table, heading = samples.table, _joining_heading(samples, held)
     if heading == samples.heading:
         return samples
@@ -79,7 +79,8 @@ def absent_populations(
 ) -> list[str]:
     """Return the populations that have samples, none of which is in `held`.
 
-    The list is empty if the names seem wrong instead: none matches, or their numbers are off by one.
+    `samples` maps each sample to its population. The list is empty if the names seem wrong instead: none
+    matches, or their numbers are off by one.
     """
     present = {population for sample, population in samples.items() if sample in held}
     if not present or first_numbers(held, samples):
