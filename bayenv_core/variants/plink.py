@@ -1,4 +1,9 @@
-"""PLINK 1's binary genotypes: a .bed file, with its .bim and .fam beside it."""
+"""PLINK 1's binary genotypes: a .bed file, with its .bim and .fam beside it.
+
+The .bim file has a line for each variant: chromosome, id, centimorgans, position, first allele (our ALT) and
+second allele (our REF). The .fam file has a line for each sample. After MAGIC, the .bed file has a row for
+each variant, with two bits for each sample, padded to whole bytes.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,7 +33,7 @@ def companions(path: str) -> tuple[str, str]:
     return str(Path(path).with_suffix(".bim")), str(Path(path).with_suffix(".fam"))
 
 
-def _rows(path: str) -> Iterator[list[tuple[int, list[str]]]]:
+def _row_chunks(path: str) -> Iterator[list[tuple[int, list[str]]]]:
     """Yield a .bim or .fam file in chunks, each a list of (line number, six cells)."""
     for lines in TextFile(path, allow_missing_newline=True).chunks(2**18):
         rows = [(number, decode(line).split(None, 6)) for number, line in lines.numbered() if line.strip()]
@@ -40,7 +45,7 @@ def _rows(path: str) -> Iterator[list[tuple[int, list[str]]]]:
 
 def _fam_ids(fam: str) -> list[tuple[str, str]]:
     """Return the (family id, individual id) of each sample."""
-    return [(tidy(cells[0]), tidy(cells[1])) for rows in _rows(fam) for _, cells in rows]
+    return [(tidy(cells[0]), tidy(cells[1])) for rows in _row_chunks(fam) for _, cells in rows]
 
 
 def sample_ids(path: str) -> list[str]:
@@ -49,6 +54,8 @@ def sample_ids(path: str) -> list[str]:
 
 
 class Plink(Source):
+    """Reads a .bed file as allele counts per population, and keeps each individual's call."""
+
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
         self.bim, self.fam = companions(path)
@@ -66,16 +73,20 @@ class Plink(Source):
             problem = f"Its size does not fit the {len(people):,} samples of {self.fam}: it may be cut short."
             raise InputError(problem, _SAME_RUN, path)
         names, samples = self._names_and_populations(people)
-        self.columns = join_samples(self, names, samples)
+        self.columns = join_samples(self, names, samples)  # each sample's population, or −1
         self._individuals_columns = self.individuals.columns_in(names)
         self.sizes = np.bincount(self.columns[self.columns >= 0])
-        self.paddings: set[int] = set()
+        self.paddings: set[int] = set()  # the values seen so far in the rows' padding bits
         self.calls = self.heterozygous = 0
         self.notes.append("ALT is the first allele in the .bim file (A1).")
         self.notes.append(HAPLOID_NOTE if design.ploidy == 1 else "Every call counts as diploid.")
 
     def _names_and_populations(self, people: list[tuple[str, str]]) -> tuple[list[str], dict[str, str]]:
-        """Return the samples' names as the study spells them, and a map from name to population."""
+        """Return the samples' names as the study spells them, and a map from name to population.
+
+        `people` holds (family id, individual id). If families serve as populations, a note is added to say
+        so.
+        """
         individuals = [individual for _, individual in people]
         both = [f"{family}_{individual}" for family, individual in people]
         samples = self.design.samples
@@ -93,6 +104,7 @@ class Plink(Source):
         return both, families
 
     def _position(self, number: int, cell: str) -> int:
+        """Parse the position in `cell`, which is on line `number` of the .bim file."""
         cell = cell if cell.isdigit() else in_digits(cell)  # R writes 100000 as 1e+05
         if not (cell.isascii() and cell.isdigit() and len(cell) < 12 and int(cell) <= MAX_POSITION):
             problem = f"{excerpt(cell)} is not a position: a whole number up to {MAX_POSITION:,}."
@@ -107,6 +119,7 @@ class Plink(Source):
                 raise InputError(f"It holds more samples than {self.fam} lists.", _SAME_RUN, self.path)
 
     def _records(self, rows: list[tuple[int, list[str]]], packed: np.ndarray) -> Records:
+        """Build records from .bim `rows` and their .bed rows, `packed`. Update the totals for `remarks`."""
         from bayenv_core.variants.blocks.kernels import pack_bed, tally_bed
 
         self._check_padding(packed)
@@ -120,10 +133,10 @@ class Plink(Source):
             counts = np.stack([2 * second_twice + one_of_each, 2 * first_twice + one_of_each], axis=2)
         chrom, name, _, _, first, second = np.array([cells for _, cells in rows], dtype=object).T
         positions = np.array([self._position(number, cells[3]) for number, cells in rows], np.int64)
-        snps = [
+        is_snp = [
             all(len(allele) == 1 and allele not in _NOT_BASES for allele in cells[4:]) for _, cells in rows
         ]
-        fates = np.where(snps, Fate.KEPT, Fate.NOT_A_SNP).astype(np.uint8)
+        fates = np.where(is_snp, Fate.KEPT, Fate.NOT_A_SNP).astype(np.uint8)
         calls = Calls.of(pack_bed(packed, self._individuals_columns), None, self.individuals)
         block = SnpBlock(chrom, positions, name, second, first, counts, calls=calls)
         return Records(block, fates, missing / self.sizes)
@@ -136,7 +149,7 @@ class Plink(Source):
         done, step = 0, max(1, _BLOCK_CELLS // max(len(self.sizes), self.row_bytes))
         with Path(self.path).open("rb") as bed:
             bed.seek(len(MAGIC))
-            for chunk in _rows(self.bim):
+            for chunk in _row_chunks(self.bim):
                 for start in range(0, len(chunk), step):
                     rows = chunk[start : start + step]
                     done += len(rows)

@@ -12,6 +12,7 @@ from bayenv_core.variants.vcf.file import open_vcf
 
 
 def _names(path: str) -> list[str]:
+    """Return one file's sample names, or [] if its format has none."""
     family = family_of(path)
     if family == "beagle":
         return read_header(path).names

@@ -44,9 +44,9 @@ class Source(ABC):
         self.estimated_records = 0
         self.samples_per_population: dict[str, int] | None = None
         self.individuals = Individuals([], [])  # those that the study lists, whether or not this file has all
-        self.labels_in_order: list[str] = []  # labels that match no population, if the file has such
-        self.by_order = False  # its columns are taken in the order of the populations table
-        self.samples_by_order = False  # its samples are taken in the order of the samples table
+        self.labels_in_order: list[str] = []  # the file's column labels, if they match no population
+        self.by_order = False  # whether columns are taken in the order of the populations table
+        self.samples_by_order = False  # whether samples are taken in the order of the samples table
         self.has_positions = True  # False where row numbers stand in for positions
         self.notes: list[str] = []
         self.warnings: list[str] = []  # reading may add to them

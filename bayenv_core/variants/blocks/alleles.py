@@ -1,4 +1,8 @@
-"""Choosing each SNP's two alleles from the counts of all alleles at its site."""
+"""Choosing each SNP's two alleles from the counts of all alleles at its site.
+
+A slot is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele. A
+record's fate is KEPT, or the reason why it is dropped.
+"""
 
 import numpy as np
 
@@ -11,7 +15,10 @@ READS_PER_ERROR = 20
 
 @kernel
 def commonest(totals: np.ndarray, reference: int, first: int, second: int) -> int:
-    """Return the commonest slot besides `first` and `second`. Ties go to `reference`, then the lowest."""
+    """Return the slot with the highest of `totals`, leaving out the slots `first` and `second` (or −1).
+
+    Ties go to the slot `reference`, unless that is OTHER, and then to the lowest slot.
+    """
     best = -1
     for slot in range(SLOTS):
         if slot == first or slot == second:  # noqa: SIM109
@@ -31,8 +38,10 @@ def choose_alleles(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the slots of REF and ALT, (records, 2), and their counts, (records, populations, 2).
 
-    `tallies` is (records, populations, SLOTS). With `reads`, a rare third allele is tolerated as error. A
-    record that is not a biallelic SNP has the reason written to `fates`.
+    `tallies` is (records, populations, SLOTS). The two commonest alleles are chosen. REF is the record's slot
+    in `references` if that is one of them, and else the commoner. `reads` says that the tallies count reads,
+    so a rare third allele is tolerated as error. Only KEPT records are examined, and one that is not a
+    biallelic SNP has the reason written to `fates`.
     """
     records, populations, _ = tallies.shape
     alleles = np.zeros((records, 2), np.int8)

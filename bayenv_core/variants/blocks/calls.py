@@ -22,17 +22,20 @@ class Individuals(NamedTuple):
 
     @property
     def record(self) -> np.dtype:
-        """The dtype of one SNP: genotypes packed four to a byte, and the read summaries (see READ_SUMS)."""
+        """The dtype of one SNP: genotypes packed four to a byte, then `depths` and `heterozygotes_reads`."""
         return np.dtype([("packed", "u1", ((len(self.names) + 3) // 4,)), ("reads", "<f4", (READ_SUMS,))])
 
 
 @dataclass(frozen=True)
 class Calls:
+    """The individuals' genotypes at a block of SNPs, with a summary of each SNP's reads."""
+
     records: np.ndarray  # (snps,) of `individuals.record`
     individuals: Individuals
 
     @classmethod
     def of(cls, packed: np.ndarray, reads: np.ndarray | None, individuals: Individuals) -> "Calls":
+        """Combine `packed` genotypes, (snps, bytes), with read summaries, (snps, READ_SUMS), if any."""
         records = np.zeros(len(packed), individuals.record)
         records["packed"], records["reads"] = packed, 0 if reads is None else reads
         return cls(records, individuals)
@@ -47,7 +50,10 @@ class Calls:
 
     @property
     def depths(self) -> np.ndarray:
-        """Each SNP's mean read depth per called individual, or NaN where the file gives no depths."""
+        """Each SNP's mean read depth per called individual, or NaN where the file gives no depths.
+
+        For a call without DP, the reads of its best-covered allele stand in.
+        """
         depths = self.records["reads"][:, DEPTH]
         return np.where(depths > 0, depths, np.nan)
 

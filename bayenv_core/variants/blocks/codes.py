@@ -6,7 +6,7 @@ from enum import IntEnum
 BASES = "ACGT"
 OTHER = 4
 SLOTS = 5
-NO_ALLELE = -1  # `*` and <NON_REF>
+NO_ALLELE = -1  # for an ALT that stands for no particular sequence, such as `*`, `.` or <NON_REF>
 
 NO_CALL = 3  # a missing genotype; 0, 1 and 2 are the copies of ALT, as if diploid
 # A record has READ_SUMS read summaries: mean depth (index DEPTH), then heterozygotes' reads of two alleles.
@@ -41,7 +41,7 @@ class CellKind(IntEnum):
     UNREAD = 3  # called, at a depth of 0
     REF_WITHOUT_DEPTH = 4
     ALT_WITHOUT_DEPTH = 5
-    SEVERAL_COPIES = 6
+    SEVERAL_COPIES = 6  # a call of two or more allele copies, so not haploid
     HETEROZYGOUS = 7
     OTHER_PLOIDY = 8  # a call whose ploidy differs from the study's
     TAGS_DISAGREE = 9  # AD differs from RO and AO

@@ -1,11 +1,16 @@
-"""Compiled loops over a block of SNPs: packing genotypes four to a byte, and summing counts."""
+"""Compiled loops over a block of SNPs: packing genotypes four to a byte, and summing counts.
+
+A slot is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele. A
+packed genotype takes two bits, lowest first: 0, 1 or 2 copies of ALT, or NO_CALL. A sample is a column of the
+file, and an individual is one that the study lists.
+"""
 
 import numpy as np
 
 from bayenv_core.jit import kernel
 from bayenv_core.variants.blocks.codes import NO_CALL, SLOTS
 
-# PLINK's codes: two copies of the first allele, which is our ALT; no call; one copy; none.
+# Our genotype for each of PLINK's codes: two copies of its first allele (our ALT), no call, one copy, none.
 _OF_PLINK = np.array([2, NO_CALL, 1, 0], np.uint8)
 
 
@@ -44,7 +49,10 @@ def pack_bed(bed: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 @kernel
 def tally_bed(packed: np.ndarray, columns: np.ndarray, populations: int) -> np.ndarray:
-    """Count the samples with each PLINK code: (snps, populations, 4). `columns` gives their populations."""
+    """Count the samples with each PLINK code in the .bed rows `packed`: (snps, populations, 4).
+
+    `columns` gives each sample's population, or −1 to leave it out.
+    """
     codes = np.zeros((len(packed), populations, 4), np.int32)
     for row in range(len(packed)):
         for sample in range(len(columns)):

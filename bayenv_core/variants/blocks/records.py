@@ -39,4 +39,5 @@ def counted_records(snps: SnpBlock, missing: np.ndarray | None = None) -> Record
 
 
 def repeated(text: str, times: int) -> np.ndarray:
+    """Return an object array that holds `text` so many `times`."""
     return np.array([text], dtype=object).repeat(times)

@@ -1,4 +1,8 @@
-"""A block of SNPs with their allele counts: the unit passed between readers, filters and the store."""
+"""A block of SNPs with their allele counts: the unit passed between readers, filters and the store.
+
+For genotype likelihoods the counts are "effective": those of certain allele copies that would hold as much
+information. They need not be whole numbers.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +18,7 @@ _COLUMNS = ("chrom", "pos", "id", "ref", "alt", "counts")
 
 
 def _minor_and_all(alt: np.ndarray, total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each SNP's minor allele count and total count, from (snps, populations) counts."""
     copies, alt_copies = (
         values.sum(axis=1, dtype=np.result_type(values, np.int64)) for values in (total, alt)
     )
@@ -39,6 +44,8 @@ def minor_allele_count(snps: Observed) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SnpBlock:
+    """SNPs as parallel arrays. Indexing with a slice, mask or index array gives a block of those SNPs."""
+
     chrom: np.ndarray  # (snps,) str objects, like id, ref and alt
     pos: np.ndarray  # (snps,) int64, from 1
     id: np.ndarray

@@ -1,8 +1,9 @@
 """Compiled helpers that find and parse the cells of tab-separated text.
 
-`text` is a uint8 array of whole lines and `at` is an offset into it. `text` always ends in a newline, so no
-scan needs a bounds check. A parser returns (rows read, its first Problem, the offset of that problem).
-Indices are cast to uint64 in hot loops so that numba omits its handling of negative indices.
+`text` is a uint8 array of whole lines. `at`, `start` and `stop` are offsets into it. `text` always ends in a
+newline, so no scan needs a bounds check. The parsers built on these helpers return (rows read, the first
+Problem, its offset). Indices are cast to uint64 in hot loops so that numba omits its handling of negative
+indices.
 """
 
 from enum import IntEnum
@@ -23,6 +24,8 @@ CHROM_START, CHROM_STOP, POSITION, REFERENCE = range(4)
 
 
 class Problem(IntEnum):
+    """The part of a line that a parser found faulty. COLUMNS means that their number is wrong."""
+
     NONE = 0
     COLUMNS = 1
     CONTIG = 2
@@ -108,6 +111,7 @@ def read_chrom_pos(text: np.ndarray, at: int, sites: np.ndarray, row: int) -> tu
 
 @step
 def skip_tabs(text: np.ndarray, at: int) -> int:
+    """Return the first offset from `at` on that does not hold a tab."""
     while text[at] == TAB:
         at += 1
     return at

@@ -32,7 +32,7 @@ FETCH_AGAIN = "Copy or write the file again."
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-# 1.000 may be a thousand, so three zeros are not taken for a fraction.
+# Matches 12.0, 12,00 and 1.2e+01. It does not match 1.000, which may mean a thousand.
 _DECIMAL = re.compile(
     r"[0-9]{1,12}[.,]00?|[0-9](\.(?P<fraction>[0-9]{1,30}))?(?P<e>[eE])\+(?P<power>[01][0-9])"
 )
@@ -82,13 +82,15 @@ class Lines:
         return np.frombuffer(self.text, np.uint8)
 
     def number_at(self, offset: int) -> int:
+        """Return the number of the line that holds the byte at `offset` of `text`."""
         return self.first + self.text.count(b"\n", 0, offset)
 
     def numbered(self) -> Iterator[tuple[int, bytes]]:
+        """Yield each line's number and its text, without the newline."""
         return enumerate(self.text[:-1].split(b"\n"), self.first)
 
 
-def _start(path: str, size: int = 16) -> bytes:
+def _raw_start(path: str, size: int = 16) -> bytes:
     with Path(path).open("rb") as file:
         return file.read(size)
 
@@ -101,18 +103,19 @@ def _ends_with(path: str, endings: tuple[bytes, ...]) -> bool:
 
 def check_bgzf_end(path: str, line: int | None = None) -> None:
     """Raise InputError if a BGZF file lacks its end block: cut between blocks, it is still valid gzip."""
-    start = _start(path)
+    start = _raw_start(path)
     if start[:4] == _BGZF_END[:4] and start[12:14] == b"BC" and not _ends_with(path, (_BGZF_END,)):
         raise InputError("The file is cut short: its BGZF end block is missing.", FETCH_AGAIN, path, line)
 
 
 def cut_short(path: str, line: int | None) -> InputError:
+    """Return the error to raise for a file whose last line has no line end."""
     cure = f"{FETCH_AGAIN} If it is complete, end it with a newline."
     return InputError("The file seems cut short: its last line has no line end.", cure, path, line)
 
 
 def is_zip(path: str) -> bool:
-    return _start(path, 4) == b"PK\x03\x04"
+    return _raw_start(path, 4) == b"PK\x03\x04"
 
 
 def _zipped_file(stored: BinaryIO, path: str) -> Any:
@@ -140,11 +143,11 @@ class _SmallReadsFile(io.FileIO):
 
 
 @contextmanager
-def decompressed(path: str, sip: bool = False) -> Iterator[tuple[BinaryIO, BinaryIO]]:
-    """Yield the decompressed stream and the raw file. With `sip`, the raw file is read in tiny pieces."""
-    start = _start(path)
+def decompressed(path: str, small_reads: bool = False) -> Iterator[tuple[BinaryIO, BinaryIO]]:
+    """Yield the decompressed stream and the raw file. `small_reads` keeps the raw file's `tell` precise."""
+    start = _raw_start(path)
     opener = next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), None)
-    with _SmallReadsFile(path) if sip and opener else Path(path).open("rb") as stored:
+    with _SmallReadsFile(path) if small_reads and opener else Path(path).open("rb") as stored:
         yield (opener(stored) if opener else _zipped_file(stored, path) if is_zip(path) else stored), stored
 
 
@@ -158,7 +161,7 @@ def _size_and_progress(path: str, content: BinaryIO, stored: BinaryIO) -> tuple[
 
 def last_lines(path: str) -> list[bytes] | None:
     """Return the last two lines of an uncompressed file that lacks a final line end; otherwise None."""
-    start = _start(path)
+    start = _raw_start(path)
     if start.startswith((*_OPENERS, b"PK")) or _encoding(start) or _ends_with(path, (b"\n", b"\r")):
         return None
     with Path(path).open("rb") as file:
@@ -172,6 +175,7 @@ def last_lines(path: str) -> list[bytes] | None:
 
 
 def first_bytes(path: str, size: int) -> bytes:
+    """Return up to `size` bytes from the file's start, after decompression."""
     with decompressed(path) as (content, _):
         try:
             return content.read(size)
@@ -195,6 +199,7 @@ def _encoding(start: bytes) -> str | None:
 
 
 def _as_utf8(content: BinaryIO, size: int) -> Iterator[bytes]:
+    """Yield `content`, read `size` bytes at a time, with no byte-order mark and UTF-16 or -32 as UTF-8."""
     start = content.read(max(size, 8))
     rest = iter(partial(content.read, size), b"")
     if encoding := _encoding(start):
@@ -239,16 +244,21 @@ class LineReader:
 
     def __init__(self, name: str, allow_missing_newline: bool = False) -> None:
         self.name, self.allow_missing_newline = name, allow_missing_newline
-        self.line = 1
+        self.line = 1  # the number of the next line
         self.unended = False  # the last line has no line end
-        self.unfinished = False  # it also ends in a digit, so its last number may be cut short
+        self.ends_in_digit = False  # it has none and ends in a digit, so its last number may be cut short
 
     def _lines(self, text: bytes) -> Lines:
+        """Wrap `text` as the next chunk, and advance `self.line` past it."""
         lines = Lines(text, self.line, int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))))
         self.line += lines.count
         return lines
 
     def split(self, pieces: Iterable[bytes]) -> Iterator[Lines]:
+        """Regroup `pieces`, which may end anywhere, into chunks of whole lines that end in LF.
+
+        Raise InputError for a zero byte, an overlong line, or a missing last newline that is not allowed.
+        """
         held: list[bytes] = []
         held_bytes = 0
         for piece in _with_newlines(pieces):
@@ -267,16 +277,18 @@ class LineReader:
         if last := b"".join(held).rstrip(b"\x1a"):  # old Windows programs end a file with Ctrl-Z
             if not self.allow_missing_newline:
                 raise cut_short(self.name, self.line)
-            self.unended, self.unfinished = True, last[-1:].isdigit()
+            self.unended, self.ends_in_digit = True, last[-1:].isdigit()
             yield self._lines(last + b"\n")
 
 
 class TextFile(LineReader):
+    """Reads the file at the path `name`, which may be compressed, zipped or an .xlsx workbook. Use once."""
+
     share_read = 0.0
 
     def chunks(self, size: int | None = None, from_line: int = 1) -> Iterator[Lines]:
         """Yield the lines from `from_line` on, reading `size` bytes at a time and updating `share_read`."""
-        with decompressed(self.name, sip=size == HEAD_BYTES) as (content, stored):
+        with decompressed(self.name, small_reads=size == HEAD_BYTES) as (content, stored):
             whole_size, progress = _size_and_progress(self.name, content, stored)
             is_workbook = content is stored and is_zip(self.name)
             try:
@@ -295,7 +307,7 @@ class TextFile(LineReader):
 
     def warnings(self) -> list[str]:
         """Return a warning if the last number may be cut short. Call this after reading the file."""
-        if not self.unfinished:
+        if not self.ends_in_digit:
             return []
         return [
             f"{self.name}, line {self.line - 1}: The last line has no line end. "
@@ -316,7 +328,7 @@ def read_head(path: str, allow_missing_newline: bool = False) -> Head:
     """Read a file's first lines and estimate its length. Refuse it if its end shows that it is cut short."""
     file = TextFile(path, allow_missing_newline)
     found: list[tuple[int, bytes]] = []
-    size, preamble = 0, 0.0
+    size, preamble = 0, 0.0  # the bytes in `found`, and the share of the file read before its first line
     for lines in file.chunks(HEAD_BYTES):
         for number, line in lines.numbered():
             if line.count(b"\t") >= MAX_COLUMNS:

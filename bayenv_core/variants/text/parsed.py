@@ -1,4 +1,8 @@
-"""Helpers around the compiled parsers: sizing their arrays, and turning results into strings or errors."""
+"""Helpers around the compiled parsers: sizing their arrays, and turning results into strings or errors.
+
+A span is `lines.text[start:stop]`, for a pair of byte offsets from `starts` and `stops`. `tallies` counts
+each allele: (records, populations, SLOTS), for A, C, G, T and all others.
+"""
 
 import re
 from collections.abc import Mapping
@@ -32,7 +36,7 @@ _EXPECTED = {
 
 
 def most_rows(lines: Lines, columns: int) -> int:
-    """Return the rows to allocate for `lines`, given that a valid line has at least `columns` bytes.
+    """Return the rows to allocate for `lines`. A valid line has at least a byte for each of its `columns`.
 
     The line count alone would let a chunk of many short, faulty lines claim a huge array.
     """
@@ -42,7 +46,10 @@ def most_rows(lines: Lines, columns: int) -> int:
 def check(
     path: str, lines: Lines, problem: Problem, offset: int, columns: int, expected: Mapping[Problem, str]
 ) -> None:
-    """Raise InputError for a parser's `problem`, if any. `expected` says what a faulty cell should hold."""
+    """Raise InputError for the `problem`, if any, that a parser met at `offset` in `lines`.
+
+    `columns` is how many a line should have, and `expected` says what a faulty cell should hold.
+    """
     if problem == Problem.NONE:
         return
     start = lines.text.rfind(b"\n", 0, offset) + 1
@@ -95,7 +102,7 @@ def two_alleles(
 
 
 def read_records(lines: Lines, sites: np.ndarray, tallies: np.ndarray) -> Records:
-    """Build records from the base counts of pileup or sync lines."""
+    """Build records from the read counts of pileup or sync lines. `sites` is laid out as in cells.py."""
     fates = np.zeros(len(sites), np.uint8)
     chrom = repeating_cells(lines, sites[:, CHROM_START], sites[:, CHROM_STOP])
     alleles = two_alleles(tallies, sites[:, REFERENCE], True, fates)

@@ -1,7 +1,9 @@
 """Warnings about VCFs that were called, merged or split in ways that bias their allele counts.
 
 `cell_counts` is (samples, CellKind): how many cells of each sample are of each kind, in the records read so
-far. The thresholds are rules of thumb, except where a comment gives a source.
+far. The thresholds are rules of thumb, except where a comment gives a source. A cell is one sample's entry in
+one record. It is filled if it has a call (for a pool, reads), and empty otherwise. `lines` are VCF records as
+text.
 """
 
 import re
@@ -45,6 +47,7 @@ def is_uncalled_gvcf(lines: Iterable[str]) -> bool:
 
 
 def _called_depths(lines: Iterable[str], columns: np.ndarray) -> Iterator[int]:
+    """Yield the depth (DP, or else the sum of AD) of the first records' calls, where `columns` ≥ 0."""
     for line in islice(lines, max(_LEAST_RECORDS, _DEPTH_CELLS // len(columns))):
         keys, *cells = line.rstrip().split("\t")[8:] or [""]
         for cell, column in zip(cells, columns.tolist(), strict=False):
@@ -71,6 +74,7 @@ def low_depth_warnings(lines: Iterable[str], columns: np.ndarray, has_likelihood
 
 
 def split_haplotype_warnings(header: Iterable[str]) -> list[str]:
+    """Warn if the `header` lines show that a program has split haplotype records into SNPs."""
     if not any(map(_SPLITTERS.match, header)):
         return []
     return [
@@ -80,7 +84,10 @@ def split_haplotype_warnings(header: Iterable[str]) -> list[str]:
 
 
 def _lacks_ref_cells(cell_counts: np.ndarray, least: int) -> np.ndarray:
-    """Return whether cells are often empty and almost never REF alone, given `least` filled cells."""
+    """Return whether at least `least` cells are filled, many are empty, and almost none has REF alone.
+
+    The answer is per sample, or a single one if `cell_counts` is summed over samples.
+    """
     filled, empty, ref_only = (
         cell_counts[..., kind] for kind in (CellKind.FILLED, CellKind.EMPTY, CellKind.REF_ONLY)
     )
@@ -96,12 +103,13 @@ def _variant_only(cell_counts: np.ndarray) -> bool:
     return bool(_lacks_ref_cells(total, _LEAST_CELLS) and others > _RARE * total[CellKind.FILLED])
 
 
-def _of(text: str, cell_counts: np.ndarray, *shown: CellKind) -> Remark:
+def _warning(text: str, cell_counts: np.ndarray, *shown: CellKind) -> Remark:
     """Build a warning whose numbers are the totals of the `shown` kinds of cell."""
     return Remark(text, [int(cell_counts[:, kind].sum()) for kind in shown])
 
 
 def _merge_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
+    """Warn if a merge of separately called samples has left REF calls missing, or has made them up."""
     cure = "Call the samples jointly: all BAMs in one run, or gVCFs through `gatk GenotypeGVCFs`."
     cause = (
         "called one by one for variant sites only, and then merged. That leaves every homozygous REF call "
@@ -109,14 +117,14 @@ def _merge_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
     )
     total, shown = cell_counts.sum(axis=0), (CellKind.REF_ONLY, CellKind.FILLED, CellKind.EMPTY)
     if _variant_only(cell_counts):
-        yield _of(
+        yield _warning(
             f"{{}} of {{}} calls are 0/0, while {{}} are missing. The samples seem {cause}",
             cell_counts,
             *shown,
         )
     elif (suspects := _lacks_ref_cells(cell_counts, _LEAST_CALLS_OF_A_SAMPLE)).sum() > 1:
         text = "In some samples, {} of {} calls are 0/0, while {} are missing. Unless they are an outgroup, "
-        yield _of(f"{text}they seem {cause}", cell_counts[suspects], *shown)
+        yield _warning(f"{text}they seem {cause}", cell_counts[suspects], *shown)
     alt_calls = total[CellKind.FILLED] - total[CellKind.REF_ONLY]
     if (
         min(total[CellKind.REF_ONLY], alt_calls) >= _LEAST_CELLS
@@ -127,13 +135,14 @@ def _merge_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
             "{} of {} calls of 0/0 have no depth, unlike the other calls. They seem filled in by a merge "
             "(`bcftools merge --missing-to-ref`), so that sites with no reads count as REF. "
         )
-        yield _of(text + cure, cell_counts, CellKind.REF_WITHOUT_DEPTH, CellKind.REF_ONLY)
+        yield _warning(text + cure, cell_counts, CellKind.REF_WITHOUT_DEPTH, CellKind.REF_ONLY)
 
 
 def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploidy: int) -> Iterator[Remark]:
     """Yield a remark if the calls contradict the study's `ploidy`, or suggest setting it.
 
-    `calls` counts the calls with several copies, and `other_ploidy` those with other than `ploidy` copies.
+    The other arguments count calls: those of two or more allele copies (`calls`), the `heterozygous` ones,
+    and those with other than `ploidy` copies.
     """
     if ploidy == 1 and heterozygous:
         text = (
@@ -172,7 +181,7 @@ def call_remarks(cell_counts: np.ndarray, ploidy: int | None) -> Iterator[Remark
             "were imputed, make them missing first: `bcftools +setGT FILE -- -t q -n . -i 'FMT/DP=0'`, or "
             "with no DP `-i 'SMPL_SUM(FMT/AD)=0'`."
         )
-        yield _of(text, cell_counts, CellKind.UNREAD, CellKind.FILLED)
+        yield _warning(text, cell_counts, CellKind.UNREAD, CellKind.FILLED)
     yield from _merge_remarks(cell_counts)
     counted = (
         total[kind] for kind in (CellKind.SEVERAL_COPIES, CellKind.HETEROZYGOUS, CellKind.OTHER_PLOIDY)
@@ -186,18 +195,18 @@ def read_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
     split = "Its haplotypes seem to have been split (`bcftools norm --atomize`), which loses reads"
     if total[CellKind.TAGS_DISAGREE]:
         text = f"In {{}} of the VCF's {{}} cells, AD disagrees with RO and AO; AD is used. {split}. {OWN_VCF}"
-        yield _of(text, cell_counts, CellKind.TAGS_DISAGREE, CellKind.FILLED)
+        yield _warning(text, cell_counts, CellKind.TAGS_DISAGREE, CellKind.FILLED)
     elif total[CellKind.FAR_BELOW_DEPTH] > _RARE * total[CellKind.FILLED]:
         text = (
             "In {} of the VCF's {} cells, the alleles' reads add up to far less than DP. If records were "
             "split (`bcftools norm --atomize` or `-m-`), reads were lost, which can make false clines. "
             f"{OWN_VCF}"
         )
-        yield _of(text, cell_counts, CellKind.FAR_BELOW_DEPTH, CellKind.FILLED)
+        yield _warning(text, cell_counts, CellKind.FAR_BELOW_DEPTH, CellKind.FILLED)
     if _variant_only(cell_counts):
         text = (
             "{} of {} cells with reads have only REF, while {} have no reads. The pools seem called one by "
             "one for variant sites only, and then merged. That leaves a pool missing wherever it lacks ALT, "
             "so ALT frequencies are too high. Call the pools jointly, or give their BAMs or one pileup."
         )
-        yield _of(text, cell_counts, CellKind.REF_ONLY, CellKind.FILLED, CellKind.EMPTY)
+        yield _warning(text, cell_counts, CellKind.REF_ONLY, CellKind.FILLED, CellKind.EMPTY)

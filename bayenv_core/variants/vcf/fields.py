@@ -1,4 +1,8 @@
-"""Finding the fields of a VCF line's FORMAT, and of its samples' cells."""
+"""Finding the fields of a VCF line's FORMAT, and of its samples' cells.
+
+A cell is a tab-separated column of a line, and its fields lie between colons. `text` is a uint8 array of
+whole lines, and `at` is an offset into it.
+"""
 
 import numpy as np
 
@@ -6,7 +10,7 @@ from bayenv_core.jit import kernel, step
 from bayenv_core.variants.text.cells import COLON, ends_cell
 
 FINE = -1  # returned on success by kernels that otherwise return the index of the first faulty sample
-MISSING_VALUE, PADDED_VALUE = -(2**31), 1 - 2**31  # as cyvcf2 marks them
+MISSING_VALUE, PADDED_VALUE = -(2**31), 1 - 2**31  # cyvcf2's marks for `.` and for unused places in a row
 
 # The FORMAT keys that are used. Those from AD on hold read counts of alleles.
 KEYS = ("GT", "DP", "PL", "GL", "AD", "RD", "RO", "AO", "ADf", "ADr", "ADb")
@@ -22,6 +26,7 @@ def ends_field(byte: int) -> bool:
 
 @step
 def field_stop(text: np.ndarray, at: int) -> int:
+    """Return the offset of the next colon, tab or newline."""
     while not ends_field(text[np.uint64(at)]):
         at += 1
     return at
@@ -29,7 +34,10 @@ def field_stop(text: np.ndarray, at: int) -> int:
 
 @kernel
 def read_keys(text: np.ndarray, at: int, key_indices: np.ndarray) -> tuple[int, int]:
-    """Fill in the index in FORMAT of each of KEYS, or −1. Return FORMAT's number of keys and its end."""
+    """Parse the FORMAT cell at `at`. Return its number of keys and the offset of its end.
+
+    `key_indices` is overwritten with the index in FORMAT of each of KEYS, or −1 if it is absent.
+    """
     key_indices[:] = -1
     keys = 0
     while True:

@@ -46,6 +46,8 @@ _USE_TABS = (
 
 @dataclass(frozen=True)
 class Batch:
+    """The fixed columns of consecutive records, each with an entry per record."""
+
     chrom: np.ndarray
     pos: np.ndarray
     id: np.ndarray
@@ -58,6 +60,7 @@ class Batch:
 
 
 def _open(path: str) -> Any:
+    """Return a cyvcf2 reader, with htslib's own messages silenced."""
     import cyvcf2
 
     cyvcf2.cyvcf2.set_htslib_log_level(0)
@@ -66,6 +69,7 @@ def _open(path: str) -> Any:
 
 
 def _sample_names(path: str, number: int | None, line: bytes) -> list[str]:
+    """Return the sample names in the #CHROM `line`, whose line `number` is given, or raise InputError."""
     cells = [tidy(decode(cell)) for cell in line.rstrip(b"\t").split(b"\t")]
     if [cell.upper() for cell in cells[:9]] != _FIXED_COLUMNS[: max(8, len(cells[:9]))]:
         if _RESAVED_HEADER.match(line) and not line.startswith(
@@ -97,6 +101,8 @@ class TextBatch(Batch):
 
 
 class TextVcf:
+    """A VCF in text, compressed or not. The constructor reads its first lines and checks its end."""
+
     def __init__(self, path: str) -> None:
         self.path = path
         head = read_head(path, allow_missing_newline=True)
@@ -110,15 +116,17 @@ class TextVcf:
         formats = {cells[8] for cells in records if len(cells) > 8 and cells[4][:1].isalnum()}
         # The FORMAT keys of the first records with an ALT, or None. Invariant sites often have fewer keys.
         self.fields = {field for keys in formats for field in decode(keys).split(":")} or None
-        self.unended_line: int | None = None  # once read: the last line, if it is whole but has no line end
+        self.unended_line: int | None = None  # set by reading: the last line's number, if it has no line end
         if (ending := last_lines(path)) and ending[1].strip():
             self._check_end(ending[1], ending[0], head.lines[-1][0] if head.whole else None)
 
     def _check_end(self, last: bytes, before: bytes, number: int | None) -> None:
+        """Raise InputError if the `last` line, which has no line end, looks cut beside the one `before`."""
         if not seems_whole(last, before, len(self.samples)):
             raise cut_short(self.path, number)
 
     def header_lines(self) -> Iterator[str]:
+        """Yield the lines above #CHROM."""
         for lines in TextFile(self.path, allow_missing_newline=True).chunks():
             for number, line in lines.numbered():
                 if number == self.header_line:
@@ -126,9 +134,11 @@ class TextVcf:
                 yield decode(line)
 
     def first_lines(self) -> Iterator[str]:
+        """Yield the lines of the first records, which the constructor read."""
         return map(decode, self._head)
 
     def _chunks(self) -> Iterator[Lines]:
+        """Yield the lines below #CHROM in chunks, and set `unended_line` if the last has no line end."""
         file, before = TextFile(self.path, allow_missing_newline=True), b""
         for lines in file.chunks(from_line=self.header_line + 1):
             if file.unended:  # a last line with no line end is a chunk of its own
@@ -140,6 +150,7 @@ class TextVcf:
             before = lines.text
 
     def _refuse_spaces(self, lines: Lines, offset: int) -> None:
+        """Raise InputError if the line at `offset` has the right columns, but spaces between them."""
         line = lines.text[lines.text.rfind(b"\n", 0, offset) + 1 : lines.text.index(b"\n", offset)]
         if (
             b" " in line
@@ -179,6 +190,8 @@ class BinaryBatch(Batch):
 
 
 class Bcf:
+    """A BCF file, with the same interface as TextVcf. Its `fields` are the FORMAT keys in its header."""
+
     unended_line = None
 
     def __init__(self, path: str) -> None:
@@ -209,6 +222,7 @@ class Bcf:
             return round(records * max(1, body_bytes) / max(1, stored.tell() - header_bytes))
 
     def _records(self) -> Iterator[Any]:
+        """Yield the file's cyvcf2.Variant objects from the start, or raise InputError if it is damaged."""
         done = 0
         try:
             with closing(_open(self.path)) as reader:
@@ -223,6 +237,7 @@ class Bcf:
         return map(decode, self._header)
 
     def first_lines(self) -> Iterator[str]:
+        """Yield the records as VCF lines. Unlike TextVcf's, they go on to the end of the file."""
         return map(str, self._records())
 
     def batches(self) -> Iterator[BinaryBatch]:

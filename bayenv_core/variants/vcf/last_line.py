@@ -1,13 +1,17 @@
-"""Judging whether a VCF's last line, when it has no line end, is complete or was cut short."""
+"""Judging whether a VCF's last line, when it has no line end, is complete or was cut short.
+
+`cell` is the last sample's cell, split at its colons. `others` holds the line's other sample cells, split
+alike.
+"""
 
 import re
 
 from bayenv_core.variants.text.lines import decode
 
-_FORMAT = 8
+_FORMAT = 8  # the index of the FORMAT column
 
 
-def _copies(genotype: str) -> int:
+def _ploidy(genotype: str) -> int:
     return len(re.split("[/|]", genotype.lstrip("/|")))
 
 
@@ -20,14 +24,17 @@ def _lost_copies(cell: list[str], others: list[list[str]], above: list[str] | No
 
     It is compared with the same sample's call on the line `above`, or failing that with the `others`.
     """
-    beside = max((_copies(other[0]) for other in others if _is_called(other)), default=None)
+    beside = max((_ploidy(other[0]) for other in others if _is_called(other)), default=None)
     if above and _is_called(above):
-        return _copies(cell[0]) < _copies(above[0])
-    return beside is not None and _copies(cell[0]) < beside and cell not in others
+        return _ploidy(cell[0]) < _ploidy(above[0])
+    return beside is not None and _ploidy(cell[0]) < beside and cell not in others
 
 
 def _lost_digits(fields: dict[str, str]) -> bool:
-    """Return whether the last read count may have lost a digit: ten times it would still fit within DP."""
+    """Return whether the last read count may have lost a digit: ten times it would still fit within DP.
+
+    `fields` maps each FORMAT key to its value in the last sample's cell.
+    """
     last = next(reversed(fields))
     keys = {"AD": ("RD", "AD"), "AO": ("RO", "AO"), "ADr": ("ADf", "ADr"), "ADb": ("ADf", "ADr", "ADb")}
     reads = ",".join(fields[key] for key in keys.get(last, ()) if key in fields).split(",")
@@ -47,7 +54,7 @@ def seems_whole(last: bytes, before: bytes, samples: int) -> bool:
     above = previous[-1].split(":") if comparable else None
     if len(cell) == 1 and keys[0] == "GT" and _lost_copies(cell, others, above):
         return False
-    if len(cell) < len(keys):  # allowed, and common where there is no call
+    if len(cell) < len(keys):  # VCF lets a cell omit its last fields, as is common with no call
         return (len(cell) == 1 and not _is_called(cell)) or any(
             len(other) == len(cell) and _is_called(other) == _is_called(cell) for other in others
         )

@@ -1,9 +1,14 @@
 """Compiled kernels that reduce a VCF record's PL or GL to the three genotypes of its two main alleles.
 
 `values` is (samples, genotypes) in log10, with NaN for `.`, and `lengths` says how many each sample has.
-`calls` has a row for each sample, with the columns below. `slots` gives the slot of each allele.
-`indices` gives each sample's index among the study's individuals, or −1.
-`logs` is the output: log10 likelihoods of 0, 1 and 2 copies of ALT, (individuals, 3) for each record.
+`calls` has a row for each sample, with the columns below. `slots` gives the slot of each allele. `indices`
+gives each sample's index among the study's individuals, or −1. `logs` is the output: log10 likelihoods of 0,
+1 and 2 copies of ALT, (individuals, 3) for each record. It comes filled with NaN, and a haploid keeps NaN for
+1 copy.
+
+A slot is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele.
+`*` and <*> have −1. A record's fate is KEPT, or the reason why it is dropped. FINE means no fault. `text` is
+a uint8 array of VCF lines, and `at` is an offset into it.
 """
 
 import numpy as np
@@ -26,7 +31,8 @@ from bayenv_core.variants.vcf.fields import (
 
 # What may be wrong with a sample's values.
 NOT_NUMBERS, WRONG_LENGTH, ABOVE_ONE, ALL_ZERO, OTHER_PLOIDY = range(5)
-# Entries of `counters`: genotypes with likelihoods or a call, those taken from the call, and those lost.
+# Entries of `counters`: genotypes with likelihoods or a call, those whose likelihoods are made from the
+# call, and those that count as missing because neither is usable.
 GIVEN, FROM_CALL, LOST = range(3)
 # Columns of `calls`. PLOIDY is 0 where GT does not show it, and an allele that is not called is −1.
 PLOIDY, FIRST, SECOND, DEPTH = range(4)
@@ -53,6 +59,7 @@ def _slots_of(genotype: int, haploid: bool, slots: np.ndarray) -> tuple[int, int
 
 @step
 def _count_known(values: np.ndarray, sample: int, length: int) -> int:
+    """Return how many of a sample's first `length` values are not NaN."""
     known = 0
     for genotype in range(min(length, values.shape[1])):
         known += values[sample, genotype] == values[sample, genotype]
@@ -63,7 +70,10 @@ def _count_known(values: np.ndarray, sample: int, length: int) -> int:
 def take_fuller(
     values: np.ndarray, lengths: np.ndarray, others: np.ndarray, other_lengths: np.ndarray
 ) -> None:
-    """Replace a sample's GL (`values`) by its PL (`others`) only if that is more complete: GL is finer."""
+    """Overwrite a sample's GL (`values`, `lengths`) with its PL (`others`) if that has fewer gaps.
+
+    GL is preferred otherwise, because PL is rounded to whole numbers.
+    """
     for sample in range(len(lengths)):
         if _count_known(others, sample, other_lengths[sample]) > _count_known(
             values, sample, lengths[sample]
@@ -103,6 +113,7 @@ def _call_is_usable(calls: np.ndarray, sample: int, length: int, alleles: int) -
 
 @step
 def _called_slots(calls: np.ndarray, sample: int, slots: np.ndarray) -> tuple[int, int]:
+    """Return the slots of a sample's two called alleles. A haploid's allele is given twice."""
     return slots[calls[sample, FIRST]], slots[calls[sample, SECOND if calls[sample, PLOIDY] == 2 else FIRST]]
 
 
@@ -115,7 +126,11 @@ def _tally_likeliest(
     slots: np.ndarray,
     totals: np.ndarray,
 ) -> tuple[int, int]:
-    """Add the alleles of each likeliest genotype to `totals`. Return the first faulty sample and fault."""
+    """Add the alleles of each sample's likeliest genotype to `totals`, which has a count for each slot.
+
+    A usable call stands in where fewer than two values are known. `lengths` is set to 0 where none is. Return
+    the first faulty sample and its fault, or (FINE, FINE).
+    """
     alleles = len(slots)
     for sample in range(len(indices)):
         if indices[sample] < 0:
@@ -168,7 +183,7 @@ def _choose_alleles(totals: np.ndarray, slots: np.ndarray, alleles: np.ndarray) 
 
 @step
 def _take_call(calls: np.ndarray, sample: int, copies: int, logs: np.ndarray, index: int) -> None:
-    """Write likelihoods for a called genotype with `copies` of ALT, counted as in a diploid.
+    """Fill `logs[index]` for a called genotype with `copies` of ALT, counted as in a diploid.
 
     The call is taken as certain, unless it is a homozygote whose DP shows only a few reads.
     """
@@ -195,6 +210,7 @@ def _keep_two(
 
     A merge leaves `.` for each genotype with an allele that the sample's own file did not list. The values
     for <*> are then used, or else the call. An individual with neither gets NaN in its first column.
+    `counters` is added to.
     """
     ref, alt = alleles[0], alleles[1]
     for sample in range(len(indices)):
@@ -252,9 +268,11 @@ def take_record(
     fates: np.ndarray,
     counters: np.ndarray,
 ) -> tuple[int, int]:
-    """Fill in a record's row of `alleles`, `logs` and `fates`. Return the first faulty sample and fault.
+    """Fill in `row` of `alleles` (the slots of REF and ALT), `logs` and `fates`, and add to `counters`.
 
-    `tallies` holds the reads of any pools, which count toward the choice of the two alleles.
+    `has_field` says whether the record has PL or GL. `tallies`, (rows, populations, SLOTS), holds the reads
+    of any pools, which count toward the choice of the two alleles. `lengths` and `calls` may be changed.
+    Return the first faulty sample and its fault, or (FINE, FINE).
     """
     if not has_field:  # without PL or GL, the record has no data for anyone
         for sample in range(len(indices)):
@@ -304,9 +322,10 @@ def _read_line(
     lengths: np.ndarray,
     calls: np.ndarray,
 ) -> int:
-    """Parse the sample cells after the tab at `at`. Return the first faulty sample, or FINE.
+    """Parse the sample cells after the tab at `at` into `values`, `lengths` and `calls`.
 
-    `values` and `lengths` have a first axis of two: for GL and PL, or for the one that the record has.
+    `keys` and `key_indices` come from `read_keys`. `values` and `lengths` have an extra first axis, for GL
+    and then PL; a record with only one of them uses index 0. Return the first faulty sample, or FINE.
     """
     call_key, depth_key, gl_key, pl_key = key_indices[GT], key_indices[DP], key_indices[GL], key_indices[PL]
     for sample in range(len(calls)):
@@ -350,9 +369,10 @@ def take_lines(
     fates: np.ndarray,
     counters: np.ndarray,
 ) -> tuple[int, int, int]:
-    """Apply `take_record` to each text line whose fate is KEPT. `starts` has their FORMAT offsets.
+    """Apply `take_record`, which describes the outputs, to each row whose fate is KEPT.
 
-    Return the first faulty row, its sample and the fault's code, or else FINE for all three.
+    Row `r` has its FORMAT cell at `starts[r]`, and its alleles' slots in the range `slot_spans[r]` of
+    `slots`. Return the first faulty row, its sample and the fault's code, or else FINE for all three.
     """
     samples, key_indices = len(indices), np.empty(KEY_COUNT, np.int64)
     values, lengths = np.empty((2, samples, 0)), np.empty((2, samples), np.int64)

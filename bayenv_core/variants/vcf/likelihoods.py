@@ -37,7 +37,10 @@ _FAULTS = (
 
 
 def _values(variant: Any, key: str, genotypes: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return a BCF record's GL or PL as log10 (NaN for `.`) with each sample's number of values, or None."""
+    """Return a BCF record's GL or PL (`key`) and each sample's number of values, or None if it is absent.
+
+    The values are log10 likelihoods, (samples, genotypes), with NaN for `.`.
+    """
     from bayenv_core.variants.vcf.fields import PADDED_VALUE
 
     if key not in variant.FORMAT or (field := variant.format(key)) is None or field.dtype.kind not in "if":
@@ -81,6 +84,8 @@ def _calls(variant: Any, samples: int) -> np.ndarray:
 
 
 class LikelihoodVcf(SampledVcf):
+    """Reads each individual's likelihoods of the three genotypes of a site's two commonest alleles."""
+
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
         fields = self.file.fields
@@ -91,7 +96,7 @@ class LikelihoodVcf(SampledVcf):
             problem = f"Its records have no likelihoods (PL or GL). Their fields are {present}."
             raise InputError(problem, cure, path)
         self.individual_indices, self.sizes = arrange(self.columns, self.names, design)
-        self.given = np.zeros(3, np.int64)  # the `counters` of likelihood_fields.py
+        self.counters = np.zeros(3, np.int64)  # genotypes: in all, taken from their call, and lost
         if fields:
             keys = " or else ".join(key for key in ("GL", "PL") if key in fields)
             self.notes.append(f"Genotype likelihoods are read from {keys}.")
@@ -99,7 +104,10 @@ class LikelihoodVcf(SampledVcf):
             self.notes.append(HAPLOID_NOTE)
 
     def _take_binary(self, batch: BinaryBatch, sites: Sites, *outputs: np.ndarray) -> tuple[int, int, int]:
-        """Fill `outputs` from a BCF batch. Return the first faulty site, sample and fault, or three FINEs."""
+        """Pass each candidate SNP of a BCF batch to `take_record`, which fills `outputs` in place.
+
+        Return the first faulty site, sample and fault code, or FINE for all three if there is none.
+        """
         from bayenv_core.variants.vcf.fields import FINE
         from bayenv_core.variants.vcf.likelihood_fields import take_record
 
@@ -119,7 +127,7 @@ class LikelihoodVcf(SampledVcf):
             self.pools.tally(batch, sites, tallies)
         alleles = np.zeros((len(tallies), 2), np.int64)
         logs = np.full((len(tallies), self.sizes.sum(), 3), np.nan)
-        outputs = tallies, alleles, logs, sites.fates, self.given
+        outputs = tallies, alleles, logs, sites.fates, self.counters
         if isinstance(batch, TextBatch):
             lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
             site, sample, fault = take_lines(*lines, self.individual_indices, *outputs)
@@ -134,7 +142,7 @@ class LikelihoodVcf(SampledVcf):
         return likelihood_records(columns, logs, self.sizes, self.design, sites.fates, reads)
 
     def remarks(self) -> list[Remark]:
-        genotypes, from_calls, lost = self.given.tolist()
+        genotypes, from_calls, lost = self.counters.tolist()
         remarks = super().remarks()
         if from_calls:
             text = (

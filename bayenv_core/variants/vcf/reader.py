@@ -1,4 +1,11 @@
-"""VCF and BCF: the genotypes of individuals, the allele depths of pools, or both side by side."""
+"""VCF and BCF: the genotypes of individuals, the allele depths of pools, or both side by side.
+
+A site is a record, or one SNP within a record of haplotypes. Its fate is KEPT, or the reason why it is
+dropped. A slot is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other
+allele. `tallies`, (sites, populations, SLOTS), is such an array, and is added to in place. A mixed study has
+both individuals and pools. A dialect is the set of FORMAT fields in which a caller writes read counts. FINE
+means that nothing is faulty.
+"""
 
 import re
 from abc import abstractmethod
@@ -43,6 +50,7 @@ def candidates(batch: BinaryBatch, sites: Sites) -> Iterator[tuple[int, Any, np.
 
 
 def called_alleles(variant: Any) -> np.ndarray | None:
+    """Return a cyvcf2 record's GT as (samples, ploidy + 1), with the phase last; or None if it has none."""
     try:
         genotypes = variant.genotype
     except Exception:  # cyvcf2's way to say that the record has no GT
@@ -53,7 +61,11 @@ def called_alleles(variant: Any) -> np.ndarray | None:
 def _snps_from_tallies(
     batch: Batch, sites: Sites, tallies: np.ndarray, reads: bool
 ) -> tuple[SnpBlock, np.ndarray]:
-    """Choose each site's two alleles. Return the SNPs, and the slots of their REF and ALT, (sites, 2)."""
+    """Choose each site's two alleles. Return the SNPs, and the slots of their REF and ALT, (sites, 2).
+
+    `sites.fates` is updated for sites that are not biallelic SNPs. `reads` says that `tallies` includes
+    reads, so a rare third allele is tolerated as error.
+    """
     from bayenv_core.variants.blocks.alleles import choose_alleles
 
     alleles, counts = choose_alleles(tallies, sites.references.astype(np.int8), reads, sites.fates)
@@ -63,7 +75,9 @@ def _snps_from_tallies(
 
 
 class _Vcf(Source):
-    columns: np.ndarray
+    """Base class that reads a file in batches. A subclass sets `columns` and defines `records`."""
+
+    columns: np.ndarray  # each sample's population, or LEFT_OUT
 
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
@@ -71,14 +85,17 @@ class _Vcf(Source):
         self.estimated_records = self.file.estimated_records
         self.cell_counts = np.zeros((len(self.file.samples), len(CellKind)), np.int64)
         self.haplotypes = np.zeros(2, np.int64)  # haplotype records read, and the sites in them
-        # Stacks' haplotypes join a locus's SNPs and omit the bases between, so they give no positions.
-        self.splits = not any("snp_columns=" in line for line in islice(self.file.first_lines(), 1))
+        # The program Stacks writes haplotypes without the bases between SNPs, so they cannot be split.
+        self.splits_haplotypes = not any(
+            "snp_columns=" in line for line in islice(self.file.first_lines(), 1)
+        )
 
     @abstractmethod
     def records(self, batch: TextBatch | BinaryBatch, sites: Sites, tallies: np.ndarray) -> Records:
         """Build a batch's records. `tallies` is a zeroed (sites, populations, SLOTS) array to count in."""
 
     def bad_sample(self, batch: Batch, row: int, sample: int, problem: str, cure: str = "") -> InputError:
+        """Return the error to raise for one sample's cell in record `row` of the batch."""
         locus = f"{batch.chrom[row]}:{batch.pos[row]}"
         problem = f"At {locus}, sample {self.file.samples[sample]!r} {problem}."
         cure = cure or "Correct the record, or write the file again."
@@ -93,7 +110,7 @@ class _Vcf(Source):
         for batch in self.file.batches():
             if not batch.alleles:
                 continue
-            sites = Sites(batch, self.splits)
+            sites = Sites(batch, self.splits_haplotypes)
             self.haplotypes += sites.haplotype_records, sites.haplotype_sites
             tallies = parsed.empty_tallies(len(sites.rows), len(self.design.populations))
             yield self.records(batch, sites, tallies)
@@ -114,7 +131,8 @@ class SampledVcf(_Vcf):
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
         samples = design.samples
-        # Samples named as the populations are individuals, unless their reads say that they may be pools.
+        # Samples that bear the populations' names are taken for individuals, unless the file has reads per
+        # allele: then they might be pools.
         named = samples is None and set(design.populations) <= set(self.file.samples)
         if named and not _dialect(tuple(self.file.fields or ())):
             samples = {name: name for name in design.all_populations}
@@ -194,7 +212,10 @@ class IndividualsVcf(SampledVcf):
     def _tally_binary(
         self, batch: BinaryBatch, sites: Sites, outputs: tuple[np.ndarray, ...]
     ) -> tuple[int, int]:
-        """Count a BCF batch's calls. Return the first faulty site and sample, or (FINE, FINE)."""
+        """Add a BCF batch's calls to `outputs`, the arrays that `tally_genotypes` fills.
+
+        Return the first faulty site and sample, or (FINE, FINE).
+        """
         from bayenv_core.variants.vcf import fields, tally_genotypes
 
         ploidy, read_keys = self.design.ploidy or 0, frozenset(fields.KEYS[fields.AD :])
@@ -272,6 +293,8 @@ def _dialect(keys: tuple[str, ...]) -> tuple[int, list[str | None]] | None:
 
 
 class PooledVcf(_Vcf):
+    """Counts the reads of each allele in the pools' columns."""
+
     def __init__(self, path: str, design: Design, columns: np.ndarray | None = None) -> None:
         """In a mixed study, `columns` gives the population of each pool's column, and LEFT_OUT for others."""
         super().__init__(path, design)
@@ -304,7 +327,7 @@ class PooledVcf(_Vcf):
             self.columns = join_pools(self, names)
 
     def _tally_binary(self, batch: BinaryBatch, sites: Sites, tallies: np.ndarray) -> tuple[int, int]:
-        """Count a BCF batch's reads. Return the first faulty site and sample, or (FINE, FINE)."""
+        """Add a BCF batch's reads to `tallies`. Return the first faulty site and sample, or (FINE, FINE)."""
         from bayenv_core.variants.vcf import fields, tally_depths
 
         no_calls = np.zeros((len(self.columns), 1), np.int16)
@@ -332,7 +355,10 @@ class PooledVcf(_Vcf):
         return fields.FINE, fields.FINE
 
     def tally(self, batch: TextBatch | BinaryBatch, sites: Sites, tallies: np.ndarray) -> None:
-        """Add the pools' reads to `tallies`, or raise InputError for a faulty cell."""
+        """Add the pools' reads to `tallies`, or raise InputError for a faulty cell.
+
+        A site whose reads cannot be assigned to its ALTs gets MANY_ALLELES in `sites.fates`.
+        """
         from bayenv_core.variants.vcf import fields, tally_depths
 
         if isinstance(batch, TextBatch):

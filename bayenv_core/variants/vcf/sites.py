@@ -1,4 +1,9 @@
-"""Turning VCF records into sites: one for most records, and one for each SNP inside a haplotype."""
+"""Turning VCF records into sites: one for most records, and one for each SNP inside a haplotype.
+
+A haplotype record has a REF of several bases and an ALT of the same length, as FreeBayes writes them. A slot
+is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele.
+NO_ALLELE is the slot of `*` and <NON_REF>. A site's fate is KEPT, or the reason why it is dropped.
+"""
 
 import re
 from collections.abc import Iterator
@@ -36,7 +41,10 @@ def _differences(ref: str, allele: str) -> list[int] | None:
 
 
 def _haplotype_sites(names: list[str]) -> list[_Site]:
-    """Return a site for each base that varies among the alleles, each counted as its base there."""
+    """Return a site for each position at which the alleles `names` (REF, then the ALTs) differ.
+
+    At each site, an allele has the slot of its base there. An indel has OTHER.
+    """
     differences = [_differences(names[0], name) for name in names]
     if differences[0] is None:
         return []
@@ -54,7 +62,10 @@ def _haplotype_sites(names: list[str]) -> list[_Site]:
 
 
 def _classify(alleles: str, split: bool) -> list[_Site]:
-    """Return the sites of a record, judged from REF and ALT alone. With `split`, haplotypes are split."""
+    """Return the sites of a record, judged from its `alleles`: REF, a tab, and the ALTs between commas.
+
+    With `split`, a haplotype record gives a site for each of its SNPs.
+    """
     names = re.split("[\t,]", alleles.upper())
     if split and len(names[0]) > 1 and (sites := _haplotype_sites(names)):
         return sites
@@ -69,7 +80,10 @@ def _classify(alleles: str, split: bool) -> list[_Site]:
 
 
 class Sites:
-    """The sites of a batch in record order. For speed, each distinct REF and ALT is classified only once."""
+    """The sites of a batch in record order. For speed, each distinct REF and ALT is classified only once.
+
+    `rows`, `pos`, `fates`, `spans` and `references` (REF's slot) have an entry for each site.
+    """
 
     def __init__(self, batch: Batch, split_haplotypes: bool) -> None:
         distinct = {alleles: index for index, alleles in enumerate(set(batch.alleles))}
@@ -96,7 +110,9 @@ class Sites:
 
         self._edges = edges = np.cumsum([0, *map(len, slots)])
         self.slots = np.array([slot for site in slots for slot in site], np.int8)
-        self.spans = np.stack([edges[self._distinct], edges[self._distinct + 1]], axis=1)  # ranges in `slots`
+        self.spans = np.stack(
+            [edges[self._distinct], edges[self._distinct + 1]], axis=1
+        )  # its range in `slots`
         self.references = self.slots[self.spans[:, 0]]
 
         of_haplotypes = np.array(in_haplotype)[self._distinct]

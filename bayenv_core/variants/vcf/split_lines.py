@@ -19,7 +19,11 @@ ID, REF, ALT, QUAL, FILTER, INFO, FORMAT = range(3, 10)
 def split_vcf(
     text: np.ndarray, line_stops: np.ndarray, samples: int, sites: np.ndarray
 ) -> tuple[int, Problem, int]:
-    """Store each line's position and the offsets of its fixed cells in `sites`, and check its length."""
+    """Fill a row of `sites` for each line that is not empty, and check that it has `samples` sample cells.
+
+    `text` is a uint8 array of whole lines, and `line_stops` has the offsets of its newlines. Return the
+    number of rows filled, the first Problem (or NONE), and the offset at which parsing stopped.
+    """
     row = at = 0
     for line_stop in line_stops:
         if line_stop > at:

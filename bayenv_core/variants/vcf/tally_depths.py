@@ -3,6 +3,12 @@
 A FORMAT field is an array of (samples, values), as cyvcf2 gives it for BCF. Text is parsed here into the same
 arrays, because a call into cyvcf2 for each record would take most of the time. Unless it says otherwise, a
 kernel returns FINE or the first faulty sample.
+
+`columns` gives each sample's population, or −1 to skip it. `calls` has a row for each sample, with the allele
+numbers of its GT in all but the last column. `reads` is one record's (samples, alleles). `slots` gives each
+allele's index in `tallies`, (rows, populations, slots), or −1 if it is not counted. `cell_counts`, (samples,
+CellKind), is added to for later warnings. `text` is a uint8 array of VCF lines, and `at` is an offset into
+it.
 """
 
 import numpy as np
@@ -70,7 +76,8 @@ def _add_split(
 ) -> int:
     """Fill `reads` from separate fields for REF (RD or RO) and for the ALTs (AD or AO).
 
-    `alts` has a value for every ALT, or for each ALT in the sample's call. Other reads are UNASSIGNED.
+    `alts` must have a value for every ALT, or for each ALT in the sample's call. If it has reads and fits
+    neither, UNASSIGNED is returned.
     """
     alleles = reads.shape[1]
     for sample in range(len(columns)):
@@ -100,7 +107,7 @@ def _add_split(
 def _prefer_listed(
     field: np.ndarray, columns: np.ndarray, reads: np.ndarray, cell_counts: np.ndarray
 ) -> None:
-    """Overwrite `reads` from RO and AO with FreeBayes' AD, counting disagreements in `cell_counts`.
+    """Replace `reads`, taken from RO and AO, by FreeBayes' AD (`field`). Count where they disagree.
 
     They agree unless bcftools has split haplotypes, in which case only AD was added up.
     """
@@ -128,9 +135,9 @@ def tally_reads(
     cell_counts: np.ndarray,
     row: int,
 ) -> int:
-    """Add one record's reads to `tallies[row]`. `reads`, (samples, alleles), is scratch space.
+    """Add one record's reads to `tallies[row]`. Return FINE, UNASSIGNED or a faulty sample.
 
-    `first`, `second` and `third` are the dialect's fields, and `depths` is DP.
+    `first`, `second` and `third` are the dialect's fields, and `depths` is DP. `reads` is overwritten.
     """
     reads[:] = 0
     if dialect <= VARSCAN:
@@ -241,9 +248,10 @@ def tally_read_lines(
     cell_counts: np.ndarray,
     fates: np.ndarray,
 ) -> tuple[int, int]:
-    """Apply `tally_reads` to each text line whose fate is KEPT. `starts` has their FORMAT offsets.
+    """Apply `tally_reads` to each row whose fate is KEPT. An UNASSIGNED row gets MANY_ALLELES in `fates`.
 
-    Return the first faulty row and sample, or else (FINE, FINE).
+    Row `r` has its FORMAT cell at `starts[r]`, and its alleles' slots in the range `slot_spans[r]` of
+    `slots`. Return the first faulty row and sample, or else (FINE, FINE).
     """
     samples, key_indices, roles = len(columns), np.empty(KEY_COUNT, np.int64), np.empty(0, np.int64)
     fields, calls = np.empty((4, samples, 0), np.int32), np.empty((samples, 0), np.int16)
@@ -263,7 +271,7 @@ def tally_read_lines(
         if len(roles) != keys:
             roles = np.empty(keys, np.int64)
         roles[:], calls[:] = -1, -1
-        for role in range(5):
+        for role in range(5):  # the dialect's three fields, DP and GT
             key = DIALECTS[dialect, role] if role < 3 else DP if role == 3 else GT
             if (
                 key >= 0

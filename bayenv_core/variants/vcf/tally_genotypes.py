@@ -2,7 +2,9 @@
 
 `slots` gives the slot of each of a record's alleles, and `columns` the population of each sample, or −1.
 `calls` (GT) is (samples, highest ploidy + 1), `depths` (DP) is (samples, 1), and `reads` (AD) is (samples,
-alleles), as cyvcf2 gives them for BCF. Text is parsed into the same arrays, with two alleles in `reads`.
+alleles), as cyvcf2 gives them for BCF. Text is parsed into the same arrays, with two alleles in `reads`. A
+slot is an allele's index in `tallies`, or −1 if it is not counted. `text` is a uint8 array of VCF lines, and
+`at` is an offset into it.
 """
 
 import numpy as np
@@ -47,16 +49,18 @@ def tally_genotypes(
     """Add one record's calls to the outputs. Return FINE, or the first sample with an unlisted allele.
 
     `ploidy` is the study's, or 0. `tallies`, (rows, populations, SLOTS), gets the allele copies, and
-    `missing`, (rows, populations), the sum of the samples' uncalled shares. `called_alleles`,
-    (rows, samples), gets a bit for each slot in a complete call. `cell_counts` is (samples, CellKind), and
-    `read_sums` is (rows, READ_SUMS).
+    `missing`, (rows, populations), the sum of the samples' uncalled shares. `called_alleles`, (rows,
+    samples), gets a bit for each slot in a complete call. `cell_counts` is (samples, CellKind).
+    `read_sums[row]` gets the calls' mean depth, then the reads of REF and the first ALT in their
+    heterozygotes.
     """
     several = heterozygous = other_ploidy = depth = with_depth = first_reads = second_reads = 0
     for sample in range(len(columns)):
         if columns[sample] < 0:
             continue
         population = np.uint64(columns[sample])
-        copies = called = seen = alts = 0  # `seen` has a bit for each slot
+        # `seen` has a bit for each called slot, and `alts` is the bitwise OR of the called allele numbers.
+        copies = called = seen = alts = 0
         for copy in range(calls.shape[1] - 1):
             allele = calls[sample, copy]
             if 0 <= allele < len(slots):
@@ -74,7 +78,7 @@ def tally_genotypes(
             cell_counts[sample, CellKind.EMPTY.value] += 1
             continue
         is_het = seen & (seen - 1) != 0
-        if ploidy == 1:  # a heterozygote does not say which allele the one chromosome has
+        if ploidy == 1:  # a homozygous call counts as one copy, and a heterozygous one as missing
             for slot in range(SLOTS):
                 tallies[row, population, slot] += seen == 1 << slot
             missing[row, population] += is_het
@@ -113,7 +117,7 @@ def some_call_lacks_depth(calls: np.ndarray, depths: np.ndarray) -> bool:
 
 @kernel
 def raise_depths(depths: np.ndarray, lacking: np.ndarray, reads: np.ndarray) -> None:
-    """For samples that are `lacking` DP, raise `depths` to the largest read count of any allele."""
+    """Increase `depths` in place to the largest of a sample's `reads`, for samples `lacking` DP."""
     for sample in range(len(depths)):
         for allele in range(reads.shape[1] * lacking[sample]):
             depths[sample, 0] = max(depths[sample, 0], reads[sample, allele])
@@ -121,6 +125,7 @@ def raise_depths(depths: np.ndarray, lacking: np.ndarray, reads: np.ndarray) -> 
 
 @step
 def _digit(text: np.ndarray, at: int) -> int:
+    """Return the value of the digit at `at`. Any other byte gives a number outside 0 to 9."""
     return int(np.int64(text[np.uint64(at)]) - ZERO)
 
 
@@ -134,7 +139,12 @@ def _read_line(
     depths: np.ndarray,
     reads: np.ndarray,
 ) -> int:
-    """Parse the sample cells after the tab at `at`. Return FINE, MALFORMED or _TOO_NARROW."""
+    """Parse the sample cells after the tab at `at` into `calls`, `depths` and `reads`.
+
+    `keys` and `key_indices` come from `read_keys`. Without DP, the depth is the largest read count of an
+    allele; after a field's first value (for AD, its first two), only single digits are compared. Return FINE,
+    MALFORMED or _TOO_NARROW.
+    """
     calls_key, depth_key, alleles_key, reads_keys = key_indices[GT], key_indices[DP], key_indices[AD], 0
     for key in range(AD, KEY_COUNT):
         if 0 <= key_indices[key] < 63:
@@ -207,9 +217,10 @@ def tally_genotype_lines(
     read_sums: np.ndarray,
     fates: np.ndarray,
 ) -> tuple[int, int]:
-    """Apply `tally_genotypes` to each text line whose fate is KEPT. `starts` has their FORMAT offsets.
+    """Apply `tally_genotypes`, which describes the outputs, to each row whose entry in `fates` is KEPT.
 
-    Return the first faulty row with its faulty sample or MALFORMED, or else (FINE, FINE).
+    Row `r` has its FORMAT cell at `starts[r]`, and its alleles' slots in the range `slot_spans[r]` of
+    `slots`. Return the first faulty row with its faulty sample or MALFORMED, or else (FINE, FINE).
     """
     key_indices = np.empty(KEY_COUNT, np.int64)
     calls, depths = np.empty((len(columns), 3), np.int16), np.empty((len(columns), 1), np.int32)
