@@ -1,4 +1,7 @@
-"""Gene sets from a GMT file, a table of gene and set, or an annotation's GO terms, joined to the genes."""
+"""Gene sets from a GMT file, a table of gene and set, or an annotation's GO terms, joined to the genes.
+
+A gene's number is its index in the annotation's sorted list of genes.
+"""
 
 import re
 from collections import defaultdict
@@ -110,6 +113,15 @@ def _from_gmt(rows: list[Row]) -> Iterator[Membership]:
         yield Membership(row.cells[0], _cell(row, 1), [cell for cell in row.cells[2:] if cell])
 
 
+def _header_from_r(rows: list[Row]) -> Row | None:
+    """Return the header, moved one cell right, if R's write.table left a column of row numbers unnamed."""
+    first, numbers = rows[0], {row.cells[0] for row in rows[1:] if row.cells[0].isdigit()}
+    one_short = len(first.cells) + 1 == max(len(row.cells) for row in rows)
+    if one_short and first.cells[0][:1].isalpha() and len(numbers) == len(rows) - 1:
+        return first._replace(cells=["", *first.cells])
+    return None
+
+
 def _from_table(grid: Grid, gene_column: int, find: _Finder) -> Iterator[Membership]:
     """Yield the memberships in a table of genes and sets, after finding its header and column of sets."""
 
@@ -121,14 +133,15 @@ def _from_table(grid: Grid, gene_column: int, find: _Finder) -> Iterator[Members
     def is_header(row: Row) -> bool:
         return plain(_cell(row, gene_column)) in _GENE_COLUMNS or named(row, _SET_COLUMNS) is not None
 
-    header = next(
+    # Numbers in the column of genes are gene ids, not row numbers.
+    header = (_header_from_r(grid.rows) if gene_column else None) or next(
         (row for row in grid.rows[:10] if is_header(row) and not find(_cell(row, gene_column))), None
     )
     rows = [row for row in grid.rows if not row.is_comment and row.line > (header.line if header else 0)]
     set_column = named(header, _SET_COLUMNS) if header else None
     if set_column is None:
         with_ids = (i for row in rows[:_TRIED_ROWS] for i, cell in enumerate(row.cells) if _GO_ID.match(cell))
-        numbered = bool(header and not header.cells[0] or header and len(header.cells) < len(rows[0].cells))
+        numbered = bool(header and rows and (not header.cells[0] or len(header.cells) < len(rows[0].cells)))
         set_column = next(with_ids, next(i for i in range(numbered, 3) if i != gene_column))
     description_column = named(header, _DESCRIPTION_COLUMNS) if header else None
     for row in rows:
@@ -151,7 +164,8 @@ def _memberships(path: PathArg, find: _Finder) -> Iterator[Membership]:
     wide = [(grid, joins) for grid, joins in readings if len(joins) > 1]
     if not wide:
         raise InputError("The file has one column, so it says no gene's set.", _FORMS, path)
-    # Splitting at spaces finds the genes too, but cuts the sets' names. So an earlier reading wins a tie.
+    # Splitting at spaces finds the genes too, but cuts the sets' names. So the first reading that
+    # finds at least half as many genes as the best one is taken.
     most = max(sum(joins) for _, joins in wide)
     grid, joins = next((grid, joins) for grid, joins in wide if sum(joins) >= most / 2)
     in_columns_of_gmt = sum(joins[2:]) > 2 * sum(joins[:2]) and any(joins[3:])
@@ -190,6 +204,7 @@ def read_gene_sets(
 
 
 def write_gene_sets(path: PathArg, annotation: PathArg, genes_file: PathArg, target: PathArg) -> None:
+    """Write JSON with the notes, warnings and `sets`: name → [description, names listed, gene numbers]."""
     sets, notes, warnings = read_gene_sets(path, annotation, GeneIndex.load(genes_file).genes)
     stored = {name: [own.description, len(own.names), sorted(own.genes)] for name, own in sets.items()}
     write_account(target, {"notes": notes, "warnings": warnings, "sets": stored})

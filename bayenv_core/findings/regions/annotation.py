@@ -40,6 +40,7 @@ class Gene(NamedTuple):
 
 
 def _lines(path: PathArg) -> Iterator[str]:
+    """Yield the lines of a plain or gzipped file, up to any FASTA sequences at its end."""
     try:
         with Path(path).open("rb") as file:
             source = (
@@ -60,7 +61,7 @@ def _lines(path: PathArg) -> Iterator[str]:
 
 
 def _unquoted(field: str) -> str:
-    """Spreadsheets and R quote fields, and double the quotes within, as in a GTF's last one."""
+    """Strip the quotes that spreadsheets and R put around a field, and undo their doubling within it."""
     field = field.strip()
     return field[1:-1].replace('""', '"') if field[:1] == field[-1:] == '"' else field
 
@@ -70,6 +71,7 @@ def _fields(line: str) -> list[str]:
 
 
 def _rows(path: PathArg) -> Iterator[Row]:
+    """Yield the rows, without blank lines, comments and the settings lines of genome browsers."""
     for number, line in enumerate(_lines(path), 1):
         line = line.strip(" \t\r\n\x1a\ufeff")
         if line and not re.match(r'"?#|track\s+\w+=|track$|browser\s+[a-z]', line):
@@ -77,6 +79,7 @@ def _rows(path: PathArg) -> Iterator[Row]:
 
 
 def _has_span(fields: list[str], first: int) -> bool:
+    """Return whether the fields at `first` and `first + 1` both look like positions."""
     return len(fields) > first + 1 and all(map(_POSITION.fullmatch, fields[first : first + 2]))
 
 
@@ -139,6 +142,7 @@ class _Feature(NamedTuple):
 
 
 def _feature(span: Gene, level: int, attributes: dict[str, str], column: str) -> _Feature:
+    """Work out a feature's own id and its parents' from its `attributes`, whose text is `column`."""
     gene_id, transcript_id = attributes.get("gene_id"), attributes.get("transcript_id")
     own_id = attributes.get("ID") or (gene_id, transcript_id, None)[level]
     if parents := attributes.get("Parent"):
@@ -148,20 +152,29 @@ def _feature(span: Gene, level: int, attributes: dict[str, str], column: str) ->
     return _Feature(span, own_id, [name for name in (gene_id, transcript_id) if name], False)
 
 
-def _located(path: PathArg, row: Row) -> tuple[int, str, int, int]:
-    """A feature's level, contig, start and end."""
+class Located(NamedTuple):
+    """A GFF or GTF row whose attributes, which are slow to parse, are still text."""
+
+    level: int
+    contig: str
+    start: int
+    end: int
+    column: str  # the ninth, which holds the attributes
+
+
+def locate(path: PathArg, row: Row) -> Located:
     (number, fields), (start, end) = row, _span(path, row, 3, origin=1)
     if len(fields) < 8:
         raise InputError("The line has too few columns.", "Is the file cut short?", path, number)
-    return _level(fields[2]), unquote(fields[0]), start, end
+    return Located(_level(fields[2]), unquote(fields[0]), start, end, fields[8] if len(fields) > 8 else "")
 
 
-def parse_feature(path: PathArg, row: Row) -> tuple[int, Gene, dict[str, str]]:
-    """Return a GFF or GTF row's level, its span with its own name, and its attributes."""
-    level, contig, start, end = _located(path, row)
-    attributes = _attributes(row[1][8] if len(row[1]) > 8 else "")
+def span_and_attributes(located: Located) -> tuple[Gene, dict[str, str]]:
+    """Parse the attributes, and name the feature's span by the best of them, or else by its position."""
+    level, contig, start, end, column = located
+    attributes = _attributes(column)
     names = (attributes.get(key) for key in (_PART_NAMES if level == _PART else _GENE_NAMES))
-    return level, Gene(contig, start, end, next(filter(None, names), f"{contig}:{start}-{end}")), attributes
+    return Gene(contig, start, end, next(filter(None, names), f"{contig}:{start}-{end}")), attributes
 
 
 def _features(path: PathArg, rows: Iterable[Row]) -> list[list[_Feature]]:
@@ -169,15 +182,14 @@ def _features(path: PathArg, rows: Iterable[Row]) -> list[list[_Feature]]:
     found: list[dict[tuple[str, str, int], _Feature]] = [{} for _ in range(OTHER)]
     latest = Gene("", 0, 0, "")
     for row in rows:
-        (number, fields), (level, contig, start, end) = row, _located(path, row)
+        level, contig, start, end, column = located = locate(path, row)
         # Parts mostly follow their transcript, and are most of the file: pass them over unparsed.
         in_latest = contig == latest.contig and latest.start <= start and end <= latest.end
         if level == OTHER or (level == _PART and in_latest):
             continue
-        column = fields[8] if len(fields) > 8 else ""
-        _, span, attributes = parse_feature(path, row)
+        span, attributes = span_and_attributes(located)
         whole = attributes.get("transcript_id") or attributes.get("Parent") or span.name
-        key = (contig, whole, 0) if level == _PART else (contig, span.name, number)
+        key = (contig, whole, 0) if level == _PART else (contig, span.name, row[0])
         if key in found[level]:
             span = _covering(found[level][key].span, span)
         found[level][key] = _feature(span, level, attributes, column)
@@ -186,6 +198,7 @@ def _features(path: PathArg, rows: Iterable[Row]) -> list[list[_Feature]]:
 
 
 def _covering(gene: Gene, part: Gene) -> Gene:
+    """Return `gene`, widened to hold `part`."""
     return gene._replace(start=min(gene.start, part.start), end=max(gene.end, part.end))
 
 
@@ -229,7 +242,7 @@ def _merged(genes: Iterable[Gene]) -> list[Gene]:
 
 
 def feature_rows(path: PathArg) -> tuple[bool, Iterator[Row]]:
-    """Whether the file is BED, and its rows below any headings."""
+    """Return whether the file is BED, and its rows below any headings."""
     rows = _rows(path)
     for headings, row in enumerate(rows):
         number, fields = row

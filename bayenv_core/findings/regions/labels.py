@@ -7,7 +7,15 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from bayenv_core.files import PathArg
-from bayenv_core.findings.regions.annotation import GENE, OTHER, Gene, feature_rows, parse_feature
+from bayenv_core.findings.regions.annotation import (
+    GENE,
+    OTHER,
+    Gene,
+    feature_rows,
+    locate,
+    span_and_attributes,
+)
+from bayenv_core.findings.regions.genes import without_prefix
 
 _NAME_KEYS = (
     "ID",
@@ -40,10 +48,10 @@ def read_labels(path: PathArg) -> Iterator[Labels]:
     own_names: dict[tuple[str, str], str] = {}
     found: dict[tuple[Gene, str], Labels] = {}
     for row in () if is_bed else rows:
-        level, span, attributes = parse_feature(path, row)
-        if level == OTHER:
+        located = locate(path, row)
+        if (level := located.level) == OTHER:
             continue
-        column = unquote(row[1][8]) if len(row[1]) > 8 else ""
+        (span, attributes), column = span_and_attributes(located), unquote(located.column)
         own_id = attributes.get("ID") or attributes.get("gene_id" if level == GENE else "transcript_id", "")
         parent = "" if level == GENE else (attributes.get("Parent") or attributes.get("gene_id", ""))
         if own_id and own_id != parent:
@@ -63,15 +71,19 @@ def read_labels(path: PathArg) -> Iterator[Labels]:
 
 
 def genes_by_label(path: PathArg, genes: list[Gene]) -> Iterator[tuple[list[int], Labels]]:
-    """The labels of each feature, with the numbers in `genes` of the gene that it belongs to."""
+    """Yield (indices in `genes`, labels): first for each gene's own name, then for each feature of the file.
+
+    The indices are those of the genes that the feature belongs to, and may be none.
+    """
+    # The contigs of `genes` may have gained or lost a "chr" to match the variants'.
     by_name = defaultdict(list)
     for number, gene in enumerate(genes):
-        by_name[gene.name].append(number)
+        by_name[without_prefix(gene.contig), gene.name].append(number)
         yield [number], Labels(gene, [gene.name], {})
-    by_position = {(gene.start, gene.end, gene.name): number for number, gene in enumerate(genes)}
+    by_position = {(without_prefix(gene.contig), *gene[1:]): number for number, gene in enumerate(genes)}
     for labels in read_labels(path):
-        _, start, end, name = labels.span
+        contig, (_, start, end, name) = without_prefix(labels.span.contig), labels.span
         # Many genes may share a name such as "hypothetical protein", so the position decides.
-        exact = by_position.get((start, end, name))
-        namesakes = by_name.get(name, []) if exact is None else [exact]
+        exact = by_position.get((contig, start, end, name))
+        namesakes = by_name.get((contig, name), []) if exact is None else [exact]
         yield [n for n in namesakes if genes[n].start <= end and start <= genes[n].end], labels

@@ -36,6 +36,7 @@ FORMS = {
     "titled.csv": "GO terms of my genes\r\n" + lines([("Gene ID", "GO"), *PAIRS], ";").replace("\n", "\r\n"),
     "from_r.txt": '"gene" "set"\n'
     + lines([(f'"{n}"', f'"{g}"', f'"{s}"') for n, (g, s) in enumerate(PAIRS, 1)], " "),
+    "from_r_set_first.txt": lines([("set", "gene"), *((str(n), s, g) for n, (g, s) in enumerate(PAIRS, 1))]),
     "topgo.map": f"AT1G01\t{HEAT}\nAT1G02\t{HEAT}, {ATP}\nAT1G03\t{ATP}\nAT2G04\t\n",
     "eggnog.tsv": f"## emapper\n#query\tscore\tGOs\nAT1G01.1\t80\t{HEAT}\n"
     f"t2\t9\t{HEAT},{ATP}\nXP_3.1\t7\t{ATP}\nAT2G04\t5\t-\n",
@@ -100,6 +101,31 @@ def test_a_gtf_has_names_and_terms_too(tmp_path):
     ]
     gtf.write_text(lines(rows))
     assert members(read_gene_sets(gtf, gtf, read_genes(gtf))) == {HEAT: {0, 1}}
+
+
+def test_a_set_is_read_from_the_column_that_r_names_it_in(read):
+    (own,) = read("sets.txt", "gene\tsource\tterm\tdescription\n1\tHSP1\tKEGG\tko1\theat\n")[0].items()
+    assert (own[0], own[1].description, own[1].genes) == ("ko1", "heat", {0})
+
+
+def test_a_header_alone_is_refused(read):
+    with pytest.raises(InputError, match="No gene is given a set"):
+        read("empty.tsv", "gene\tcategory\n")
+
+
+@pytest.mark.parametrize("prefix", ["", "chr"])
+def test_genes_of_one_name_on_different_contigs_stay_apart(tmp_path, prefix):
+    annotation, sets = tmp_path / "genes.gff3", tmp_path / "sets.tsv"
+    annotation.write_text(
+        "".join(
+            f"{n}\t.\tgene\t{start}\t900\t.\t+\t.\tID=g{n};Name=kinase\n"
+            f"{n}\t.\tmRNA\t{start + 5}\t900\t.\t+\t.\tID=t{n};Parent=g{n}\n"
+            for n, start in enumerate([100, 300, 100])
+        )
+    )
+    sets.write_text("g0\tA\nt1\tB\n")
+    genes = [gene._replace(contig=prefix + gene.contig) for gene in read_genes(annotation)]
+    assert members(read_gene_sets(sets, annotation, genes)) == {"A": {0}, "B": {1}}
 
 
 def test_how_many_names_joined_is_said_and_next_to_none_is_refused(read):
