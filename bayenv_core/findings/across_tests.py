@@ -1,4 +1,7 @@
-"""The loci of all tests together: their table, and their summary for the report."""
+"""The loci of all tests together: their table, and their summary for the report.
+
+A locus's lead is its strongest SNP. `by_test` holds each test's findings under the stem of its file names.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -46,6 +49,7 @@ class CheckedLoci:
 
     @property
     def families(self) -> np.ndarray:
+        """The question that each locus's best test asks: ENVIRONMENT, or else the name of the test's type."""
         return np.array([test.test_type.family for test in self.finders], object)
 
     @property
@@ -71,6 +75,7 @@ def _find_and_check(
     tests: Sequence[Test],
     by_test: Mapping[str, FindingsOfTest],
 ) -> CheckedLoci:
+    """Combine the tests' evidence, set aside lineages' own alleles, and list, check and flag the loci."""
     settings, model = context.settings, context.model
     small_p = {stem: each.small_p for stem, each in by_test.items() if each.small_p is not None}
     evidence = Evidence.of(store, [test for test in tests if test.stem in small_p], small_p)

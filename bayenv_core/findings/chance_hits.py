@@ -37,6 +37,7 @@ def count_hits(
 
 
 def random_tests(test_type: str, covariates: PathArg) -> list[Test]:
+    """Return a test for each row of the .npy file `covariates`, named random_1, random_2 and so on."""
     named = {f"random_{number}": values for number, values in enumerate(np.load(covariates), 1)}
     return plan_tests([test_type], named, {name: name for name in named})
 

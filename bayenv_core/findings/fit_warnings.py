@@ -8,7 +8,7 @@ from bayenv_core.findings.ranking.null_fit import TAIL_P
 from bayenv_core.scans.test_types.base import Test
 from bayenv_core.user_tables.names import in_prose
 
-Summary = Mapping[str, Any]
+Summary = Mapping[str, Any]  # of one test, as `write_test_findings` makes it
 _DOUBTFUL_SHARE = 0.01  # warn if more of the SNPs than this have doubtful values (a rule of thumb)
 _FAR_OFF = 0.25  # warn if the model alone gives more of the background than this p < 0.05 (a rule of thumb)
 _NAMED = 3  # tests named in one warning
@@ -31,7 +31,10 @@ def _faults(summary: Summary, snps: int) -> list[Fault]:
 
 
 def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int) -> str:
+    """Word the warning for the tests that `subject` names. `snps` is the number in the study."""
+
     def spread(part: str, name: str, format_spec: str) -> str:
+        """Format the range of a figure over the tests, as "a to b", or as "a" if both ends print alike."""
         values = [summary[part][name] for summary in summaries]
         return " to ".join(dict.fromkeys(format(value, format_spec) for value in (min(values), max(values))))
 
@@ -49,12 +52,14 @@ def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int
             "followup.sampler: plain."
         )
     share = spread("fit", "below_5_percent", ".1%")
-    misfit = f"The null does not fit {subject}: {share} of the background has p < 0.05, where 5% is expected"
+    poor_fit = (
+        f"The null does not fit {subject}: {share} of the background has p < 0.05, where 5% is expected"
+    )
     if fault is Fault.CONSERVATIVE:
-        return f"{misfit}. Most p-values are too large, and real signals may be missed. Ranks still hold."
+        return f"{poor_fit}. Most p-values are too large, and real signals may be missed. Ranks still hold."
     caveat = "so they add no loci" if summaries[0]["adds_no_loci"] else "unless many SNPs are selected"
     return (
-        f"{misfit}, and {spread('fit', 'peaks', ',')} peaks reach p < {TAIL_P}, where "
+        f"{poor_fit}, and {spread('fit', 'peaks', ',')} peaks reach p < {TAIL_P}, where "
         f"{spread('fit', 'expected_peaks', ',.0f')} are expected. The p-values are too small, {caveat}. "
         "Rely on the ranks, and check that Ω belongs to these populations and that most SNPs are neutral."
     )

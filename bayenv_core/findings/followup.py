@@ -23,15 +23,17 @@ _NUMBERS_AT_ONCE = 4_000_000  # limits the memory that a batch of draws takes
 
 
 def _sites(block: SnpBlock) -> list[str]:
+    """Return the cells of `_SITE` for each SNP, joined by tabs."""
     columns = zip(block.chrom, block.pos, block.id, block.ref, block.alt, strict=True)
     return ["\t".join(as_text(str(cell)) for cell in site) for site in columns]
 
 
-def _line(start: str, values: Iterable[float]) -> str:
-    return "\t".join([start, *(f"{value:.5f}".replace("nan", "NA") for value in values)]) + "\n"
+def _line(first_cells: str, values: Iterable[float]) -> str:
+    """Return a table's line: the cells in the text `first_cells`, and then the `values`."""
+    return "\t".join([first_cells, *(f"{value:.5f}".replace("nan", "NA") for value in values)]) + "\n"
 
 
-def _write_text(path: PathArg, header: Sequence[str], lines: Iterable[str]) -> None:
+def _write_table(path: PathArg, header: Sequence[str], lines: Iterable[str]) -> None:
     write_text(path, "\t".join(header) + "\n" + "".join(lines))
 
 
@@ -77,7 +79,7 @@ def export_covariates(
         for name, y, whitened in versions
         for j, population in enumerate(populations)
     )
-    _write_text(target, ("covariate", "population", "y", "y_prime"), lines)
+    _write_table(target, ("covariate", "population", "y", "y_prime"), lines)
 
 
 def export_long_chains(
@@ -109,4 +111,4 @@ def export_long_chains(
         if not covariates:
             lines.append(f"{start}\t{Diagnostic(null['diagnostic']).name.lower()}\n")
     extra = ("covariate", *ASSOCIATION_STATISTICS, "selection_log10_bf") if covariates else ()
-    _write_text(target, (*_SITE, "xtx", "diagnostic", *extra), lines)
+    _write_table(target, (*_SITE, "xtx", "diagnostic", *extra), lines)

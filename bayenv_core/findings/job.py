@@ -26,7 +26,7 @@ from bayenv_core.structure.stretches import Stretches
 
 
 def _write_genome(folder: Path, store: CountStore, genome: Genome, blocks: Stretches) -> None:
-    """Save the x axis of the Manhattan plots, with the blocks' ends on it."""
+    """Save the x axis of the Manhattan plots, with the ends of the linked blocks on it."""
     ends = [store.at(rows, store.index) for rows in (blocks.starts, blocks.stops - 1)]
     on_axis = np.column_stack([genome.plot_x(sites["contig"], sites["pos"]) for sites in ends])
     np.savez(folder / "genome.npz", edges=genome.edges, origin=genome.origin, blocks=on_axis)
@@ -49,6 +49,8 @@ def write_findings(
     """Write every test's candidates, regions and tracks, the list of loci, and the report's summaries.
 
     `outputs` has the paths of the table `loci` and of `candidates`, `regions`, `tracks` and `summaries`.
+    `rankings` is the folder of saved rankings, `genes` the file from `write_genes`, and `null_store` the
+    simulated neutral SNPs. `sexes` is as `sexes_of` returns it.
     """
     store, genome = scans.store, Genome(scans.store)
     index = GeneIndex.load(genes) if genes else None

@@ -1,4 +1,7 @@
-"""Tests whether a SNP's signal rests on one population, by scanning it again without that population."""
+"""Tests whether a SNP's signal rests on one population, by scanning it again without that population.
+
+J is the number of populations.
+"""
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -84,8 +87,12 @@ def most_tried(model: Model) -> int:
     return max(_TRIED_OTHERWISE, min(_TRIED_IF_LEADING, _TRIED_CELLS // len(model.omega) ** 2))
 
 
-def rests_on_one_population(log10_bf: np.ndarray, without: np.ndarray, median: float) -> np.ndarray:
-    return np.asarray(log10_bf - without > ONE_POPULATION_SHARE * (log10_bf - median))
+def rests_on_one_population(statistic: np.ndarray, without: np.ndarray, median: float) -> np.ndarray:
+    """Mark the SNPs that lose over 2/3 of their excess over the study's `median` without one population.
+
+    `statistic` is each SNP's value with all populations, and `without` its value from `leave_one_out`.
+    """
+    return np.asarray(statistic - without > ONE_POPULATION_SHARE * (statistic - median))
 
 
 def leave_one_out_columns(

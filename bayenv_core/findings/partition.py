@@ -2,6 +2,8 @@
 
 This is the partition of Borcard, Legendre and Drapeau (1992), as vegan's `varpart` makes it: redundancy
 analyses on each union of the three sets of predictors, with adjusted R².
+
+J is the number of populations, and k the number of predictors in a set.
 """
 
 import logging
@@ -71,6 +73,7 @@ def partition(summed: np.ndarray, sets: Mapping[str, np.ndarray]) -> dict[str, f
 
 
 def _geography(coordinates: Sequence[Sequence[float] | None]) -> dict[str, np.ndarray]:
+    """Return longitude and latitude as predictors, or none if populations are few or any lacks them."""
     if len(coordinates) < _LEAST_FOR_GEOGRAPHY or not all(coordinates):
         return {}
     east, north = np.array(coordinates).T
@@ -87,7 +90,8 @@ def choose_predictors(
     """Return the three sets of predictors: covariates, geography and structure. An empty set is left out.
 
     `background` is the `products` matrix of the background SNPs. Covariates that are too many for the number
-    of populations are replaced by their principal components.
+    of populations are replaced by their principal components. Structure is the background's first principal
+    components, and as many of the variables `adjusted_for` as there is room for.
     """
     room, geography = int(_MOST_USED * (len(background) - 1)), _geography(coordinates)
     axes = np.linalg.eigh(background)[1].T[::-1][
@@ -114,7 +118,10 @@ def choose_predictors(
 def _rows(
     name: str, snps: int, summed: np.ndarray, predictors: Predictors, random: np.ndarray
 ) -> list[list[Any]]:
-    """Return a table row per fraction, comparing those of the covariates with the `random` covariates'."""
+    """Return a table row per fraction, for the group of `snps` SNPs called `name`.
+
+    Fractions that involve the covariates are compared with those of the (sets, k, J) `random` covariates.
+    """
     sets = {label: np.array(list(columns.values())) for label, columns in predictors.items()}
     by_chance = [partition(summed, sets | {"covariates": covariates}) for covariates in random]
     rows = []

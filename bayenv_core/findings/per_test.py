@@ -33,8 +33,8 @@ _FULL_SHADE = 5  # the corrected score of the darkest regions in a track
 
 @dataclass(frozen=True)
 class Settings(Cutoffs):
-    by: str
-    window: int
+    by: str  # regions are genes if this is "genes", and otherwise windows
+    window: int  # in bases
     sampling: Sampling
     # The user gave neutral SNPs and said that the others are candidates, so a surplus of small p-values
     # does not show that the null is wrong.
@@ -43,12 +43,14 @@ class Settings(Cutoffs):
 
 @dataclass(frozen=True)
 class Context:
+    """What the findings of all tests are made from, and where they are written."""
+
     settings: Settings
     model: Model
     genome: Genome
     genes: GeneIndex | None
     regions: Regions
-    null_store: CountStore | None
+    null_store: CountStore | None  # the simulated neutral SNPs
     sexes: np.ndarray | None  # of the stored individuals
     folders: dict[str, Path]  # candidates, regions, tracks and summaries
 
@@ -81,7 +83,7 @@ class _TablePass:
         self.sums = RegionSums(context.regions)
         self.small_p: list[SmallP] = []
         self.listed: Columns = {}
-        self.not_robust: Columns = {}  # the strongest SNPs that are not candidates
+        self.not_robust: Columns = {}  # the strongest non-candidates that are in the tail or significant
         self.diagnostics: Counter[str] = Counter()
         self.counts = Counter(candidates=0, significant_candidates=0)
 
@@ -145,6 +147,7 @@ class _TablePass:
         return snps | (genes.nearest(snps["chrom"], snps["pos"], snps["pos"]) if genes else {})
 
     def summary(self) -> dict[str, Any]:
+        """Return what the report says of the test. Call it once all SNPs have been added."""
         table, settings = self.table, self.context.settings
         summary = dict(self.counts) | {
             "median": table.histogram.quantile(0.5),

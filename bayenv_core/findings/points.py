@@ -43,6 +43,7 @@ class Scatter:
         self._points = [np.empty((0, 2))]
 
     def add(self, x: np.ndarray, y: np.ndarray) -> None:
+        """Keep each finite point that is the first in its cell."""
         points = np.column_stack([x, y])[np.isfinite(x + y)]
         column, row = ((points - self._low) * self._cells_per_unit).astype(np.int64).T
         cells = np.ravel_multi_index((column, row), self._taken.shape, mode="clip")
@@ -55,7 +56,7 @@ class Scatter:
 
 
 def distribution_points(table: RankedTable) -> dict[str, np.ndarray]:
-    """Return (rank, p-value) pairs for the QQ plot, or no pairs if the test has no p-values."""
+    """Return {"qq": (rank from 1, p-value) pairs} for the QQ plot, with no pairs if there are no p-values."""
     if not table.calibrated or not (snps := table.histogram.snps):
         return {"qq": np.empty((0, 2))}
     ranks = np.union1d(np.geomspace(1, snps, _QQ_POINTS).round(), np.arange(1, min(snps, 100) + 1))

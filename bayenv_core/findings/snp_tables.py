@@ -27,5 +27,6 @@ def _write_table(table: RankedTable, path: PathArg) -> None:
 
 
 def write_tables(scans: Scans, rankings: PathArg, tests: Sequence[Test], paths: Sequence[PathArg]) -> None:
+    """Write each test's indexed table to its path. `rankings` is the folder of saved rankings."""
     for test, path in zip(tests, paths, strict=True):
         _write_table(RankedTable(scans, test, Ranking.load(rankings, test)), path)

@@ -1,4 +1,8 @@
-"""What all checks of genotyping quality share: their interface, their yardstick and the data for a plot."""
+"""What all checks of genotyping quality share: their interface, their yardstick and the data for a plot.
+
+A check compares a SNP with the controls, which are common SNPs from all over the genome. J is the number of
+populations.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -36,9 +40,11 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True)
 class Setting:
+    """What a check knows of the study."""
+
     controls: Snps  # common SNPs of the background
     pools: np.ndarray  # (J,): whether each population is a pool
-    sexes: np.ndarray | None  # as `sexes_of` gives them
+    sexes: np.ndarray | None  # for each individual: 1 if female, 0 if male, or NaN
 
 
 class Check(ABC):
@@ -60,5 +66,6 @@ class Check(ABC):
 
 
 def series(name: str, x: np.ndarray, y: np.ndarray) -> Series:
+    """Make a `Series` of the points whose x and y are both finite."""
     known = np.isfinite(np.add(x, y))
     return Series(name, np.asarray(x, np.float64)[known].tolist(), np.asarray(y, np.float64)[known].tolist())

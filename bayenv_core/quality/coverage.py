@@ -2,6 +2,8 @@
 
 Where one allele fails to be read, or one batch fails at a SNP, the calls that are left are a biased sample.
 For a pool, the reads take the place of the calls.
+
+J is the number of populations.
 """
 
 import numpy as np

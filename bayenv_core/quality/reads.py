@@ -14,8 +14,8 @@ class _UnlikeControls(Check):
     """Flags a SNP whose measure is further from the controls' median than both FAR SDs and `least_gap`."""
 
     flag: str
-    label: str
-    needs: str
+    label: str  # of the plot's y axis
+    needs: str  # the data that it cannot run without
     least_gap: float
 
     @abstractmethod
@@ -23,6 +23,7 @@ class _UnlikeControls(Check):
         """Return each SNP's measure, on a roughly symmetric scale, and its standard error. NaN if unknown."""
 
     def _shown(self, values: np.ndarray) -> np.ndarray:
+        """Convert measures to the scale that is plotted."""
         return values
 
     def __init__(self, setting: Setting) -> None:
@@ -50,6 +51,8 @@ class _UnlikeControls(Check):
 
 
 class Depth(_UnlikeControls):
+    """Measures the log of a SNP's mean read depth."""
+
     name = flag = "depth"
     label, needs = "Mean reads", "reads (DP or AD, or pools)"
     least_gap = np.log(1.5)  # as if half of the individuals had a second copy mapped here
@@ -66,6 +69,8 @@ class Depth(_UnlikeControls):
 
 
 class ReadBalance(_UnlikeControls):
+    """Measures ALT's share of the reads in a SNP's heterozygotes."""
+
     name, flag = "heterozygotes' reads", "lopsided_reads"
     label, needs = "ALT reads in heterozygotes", "individuals' calls with their reads (AD)"
     least_gap = 0.12  # about half of the 0.25 shift in ALT's share that a fixed second copy causes

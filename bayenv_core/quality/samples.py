@@ -1,4 +1,7 @@
-"""Samples that spoil a study: duplicates, close relatives, and individuals from another population."""
+"""Samples that spoil a study: duplicates, close relatives, and individuals from another population.
+
+`homes` holds the number of the population that each individual is assigned to.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -56,9 +59,9 @@ def related_pairs(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     return np.argwhere(np.triu(same)), np.argwhere(np.triu(sure & (kinships > _CLOSE_RELATIVE) & ~same))
 
 
-def _to_centres(pairs: Pairs, populations: np.ndarray) -> np.ndarray:
+def _to_centres(pairs: Pairs, homes: np.ndarray) -> np.ndarray:
     """Return the (individuals, populations) squared distances to centres; NaN for small populations."""
-    members = (populations[:, None] == np.arange(populations.max() + 1)).astype(np.float64)
+    members = (homes[:, None] == np.arange(homes.max() + 1)).astype(np.float64)
     known = np.isfinite(pairs.distances)
     sums, counts = np.nan_to_num(pairs.distances) @ members, known @ members
     within, pair_counts = (np.sum(each * members, axis=0) for each in (sums, counts))

@@ -1,4 +1,7 @@
-"""Genotypes that follow sex. Such a SNP's frequency follows each sample's sex ratio, not its environment."""
+"""Genotypes that follow sex. Such a SNP's frequency follows each sample's sex ratio, not its environment.
+
+`sexes` has 1 for each female, 0 for each male, and NaN where the sex is unknown.
+"""
 
 import numpy as np
 
@@ -17,15 +20,18 @@ def _genotype_probabilities(snps: Snps) -> np.ndarray:
     return np.asarray(weights / weights.sum(axis=2, keepdims=True) * snps.typed[:, :, None])
 
 
-def mostly_mixed(homes: np.ndarray, sexes: np.ndarray) -> bool:
-    """Whether most individuals are in populations that have both sexes to compare."""
-    return bool(np.isin(homes, np.intersect1d(homes[sexes == 0], homes[sexes == 1])).mean() >= 0.5)
+def mostly_mixed(populations: np.ndarray, sexes: np.ndarray) -> bool:
+    """Return whether half or more of the individuals are in `populations` that have both sexes."""
+    return bool(
+        np.isin(populations, np.intersect1d(populations[sexes == 0], populations[sexes == 1])).mean() >= 0.5
+    )
 
 
 def sex_scores(snps: Snps, sexes: np.ndarray, strata: np.ndarray) -> np.ndarray:
     """Each SNP's greatest χ² between the sexes: in ALT's copies, in heterozygosity or in missing calls.
 
-    The sexes are compared within `strata`, as by Cochran, Mantel and Haenszel, so a cline does not count.
+    `strata` gives each individual's group. The sexes are compared within groups, as by Cochran, Mantel and
+    Haenszel, so a cline does not count.
     """
     known = np.isfinite(sexes)
     members = ((strata[:, None] == np.unique(strata)) & known[:, None]).astype(np.float32)

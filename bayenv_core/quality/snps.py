@@ -1,4 +1,7 @@
-"""All that is stored of some SNPs, in the forms that the checks use."""
+"""All that is stored of some SNPs, in the forms that the checks use.
+
+J is the number of populations.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +17,7 @@ from bayenv_core.variants.blocks.codes import NO_CALL
 
 @dataclass(frozen=True)
 class Snps:
-    counts: np.ndarray  # (snps, J, 2)
+    counts: np.ndarray  # (snps, J, 2): of REF and of ALT
     calls: Calls | None
     likelihoods: Likelihoods | None
 
@@ -78,7 +81,10 @@ class Snps:
 def sexes_of(
     store: CountStore, females: Mapping[str, bool], samples: Mapping[str, str] | None
 ) -> np.ndarray | None:
-    """For each stored individual: 1 if female, 0 if male, or NaN. None if the two cannot be compared."""
+    """Return for each stored individual 1 if female, 0 if male, or NaN. Return None unless both occur.
+
+    `females` says whether each sample is female, and `samples` gives each sample's population.
+    """
     names = store.called.names if store.called else []
     if store.individuals is not None and samples:
         # Likelihoods are stored by population and then by name, so the table names them if none was absent.

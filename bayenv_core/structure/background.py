@@ -2,6 +2,9 @@
 
 Hundreds of SNPs with one pattern would bias Ω toward it, and Ω would then explain it as drift. So Ω and the
 null are learnt from the background alone. No covariate is looked at, and nothing is random.
+
+A SNP's pattern is how its frequency varies over the J populations (see patterns.py), and Ω is the
+populations' covariance under drift.
 """
 
 import logging
@@ -45,6 +48,7 @@ class Background:
     sex_linked: Stretches  # which are left out too
 
     def patterns(self, counts: np.ndarray) -> np.ndarray:
+        """Return the (snps, axes) patterns of (snps, J, 2) allele counts."""
         return np.asarray(deviations(counts) @ self.whitener)
 
     def common_rows(self, store: CountStore, most: int) -> np.ndarray:
@@ -66,7 +70,7 @@ class Background:
 
 
 def sample_rows(store: CountStore, least_maf: float = 0) -> np.ndarray:
-    """Rows at even steps through the genome, few enough to hold their counts in memory."""
+    """Return evenly spaced rows with a minor allele frequency above `least_maf`, few enough for memory."""
     rows = [
         start + np.flatnonzero(store.index(start, stop)["maf"] > least_maf) for start, stop in store.spans()
     ]

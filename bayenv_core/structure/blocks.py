@@ -1,6 +1,9 @@
 """Blocks: stretches whose SNPs share one pattern much further than is usual in the genome.
 
 Inversions, sweeps, sex chromosomes and regions of low recombination all make them.
+
+A SNP's pattern is how its frequency varies over the populations, and a stretch's gain measures how well its
+SNPs share one (see patterns.py). A tag is the SNP whose pattern a block was found by.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,7 @@ import numpy as np
 from bayenv_core.quality.check import QUARTILE_IN_SDS
 from bayenv_core.structure.patterns import MOST_GAIN, Reach, core_of, gains, reach_of, unit
 
-_WINDOW, _LEAST_WINDOW = 24, 8  # SNPs per window, from which one seeds a search; fewest SNPs on a contig
+_WINDOW, _LEAST_WINDOW = 24, 8  # SNPs in a window, one of which starts a search; the fewest on a contig
 _LEAST_GAIN = 11 * MOST_GAIN  # a block's least gain. Simulated unlinked SNPs gave at most a third of it
 _ROBUST_SDS = 3  # how far a block's log gain must lie above the genome's median (a rule of thumb)
 _LOG_OFFSET = 30  # added to gains before the log, so that those near 0 do not inflate the spread
@@ -24,7 +27,7 @@ class Blocks(NamedTuple):
 
 
 def _typical(patterns: np.ndarray, window: np.ndarray) -> int:
-    """The SNP that is most like the others of its window."""
+    """Return the row, among those in `window`, of the SNP that is most like the others."""
     directions = unit(patterns[window])
     return int(window[np.square(np.square(directions @ directions.T)).sum(axis=1).argmax()])
 

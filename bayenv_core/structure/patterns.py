@@ -1,9 +1,12 @@
 """A SNP's pattern over the populations, and how far along a chromosome its neighbours share it.
 
-Linked SNPs drift together, are selected together and are sampled on the same chromosomes, so their
+Linked SNPs drift together, are selected together and are sampled in the same individuals, so their
 frequencies rise and fall in the same populations. That shows linkage with no genotypes, in pools too.
 A pattern is a SNP's frequency deviations, whitened to remove the populations' shared history. So an
 unlinked neutral SNP is about standard normal along any other SNP's pattern.
+
+J is the number of populations, p a SNP's ALT frequency in one, and p̄ the mean of those. `snp` is a SNP's
+row, and `gains_of(start, stop)` returns the `gains` of the rows from `start` up to `stop`.
 """
 
 from collections.abc import Callable

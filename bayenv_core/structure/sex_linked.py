@@ -17,7 +17,10 @@ _MOST_NAMED = 8  # stretches named in the warning
 
 
 def sex_linked(store: CountStore, rows: np.ndarray, contigs: np.ndarray, sexes: np.ndarray) -> np.ndarray:
-    """Return which of the store's `rows` lie in a sex-linked stretch. `contigs` has each row's contig."""
+    """Return which of the store's `rows` lie in a sex-linked stretch.
+
+    `contigs` has each row's contig number, and `sexes` is as `sexes_of` returns it.
+    """
     batches = np.array_split(rows, 1 + len(rows) * len(sexes) // _CELLS_AT_ONCE)
     populations = Snps.at(store, rows[:0]).population_numbers
     strata, least = populations, _BEYOND_DOUBT

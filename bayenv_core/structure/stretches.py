@@ -16,7 +16,10 @@ class Stretches:
 
     @classmethod
     def where(cls, chosen: np.ndarray, rows: np.ndarray, groups: np.ndarray | None = None) -> "Stretches":
-        """Make a stretch of each run of True in `chosen`, a mask over `rows`. Runs end where `groups` do."""
+        """Make a stretch of each run of True in `chosen`, a mask over the ascending `rows`.
+
+        A stretch includes any rows that `rows` skips within it. It ends where the label in `groups` changes.
+        """
         joined = chosen[1:] & chosen[:-1] & (True if groups is None else np.diff(groups) == 0)
         firsts, lasts = chosen & ~np.append(False, joined), chosen & ~np.append(joined, False)
         return cls(rows[firsts], rows[lasts] + 1)

@@ -2,6 +2,9 @@
 
 A peak of evidence gets one score, however many SNPs and genes it covers. That score is divided among its
 SNPs by the square root of their evidence. So forty genes in one inversion share at most one score.
+
+A SNP's evidence is a weighted 1/p. `rows` are the count store's rows of the SNPs that have any, ascending. A
+site key packs a contig and a position into one integer.
 """
 
 from typing import NamedTuple

@@ -29,6 +29,7 @@ _LEADING_SHARE, _MOST_LEADING = 0.1, 10  # up to 10 genes are named, each with o
 
 
 def score_genes(store: CountStore, index: GeneIndex, loci: StoredLoci, background: Background) -> GeneScores:
+    """Share the SNPs' evidence among the genes. Each locus and left-out stretch counts as one peak."""
     first, last = loci.extents[np.argsort(loci.extents[:, 0])].T
     peaks = [Stretches(first, last + 1), background.left_out]
     scores = snp_scores(loci.evidence_rows, loci.evidence, contig_stretches(store), peaks)
@@ -38,6 +39,7 @@ def score_genes(store: CountStore, index: GeneIndex, loci: StoredLoci, backgroun
 
 
 def _leading(genes: np.ndarray, scores: np.ndarray, names: Sequence[str]) -> str:
+    """Return the names of a set's best `genes`, joined by commas. `scores` and `names` cover all genes."""
     best = genes[np.argsort(-scores[genes], kind="stable")[:_MOST_LEADING]]
     best = best[scores[best] > _LEADING_SHARE * scores[best].max(initial=0)]
     return ",".join(names[gene] for gene in best) or "NA"
@@ -78,6 +80,7 @@ def write_set_table(
     target: PathArg,
     account: PathArg,
 ) -> None:
+    """Test the gene sets. Write their table to `target`, and the report's summary to `account`."""
     store, index, given = CountStore(store_folder), GeneIndex.load(genes_file), read_json(sets_file)
     genes = score_genes(store, index, StoredLoci.load(findings), Background.load(background_file))
     table = set_table(given.pop("sets"), genes, [gene.name for gene in index.genes])

@@ -1,4 +1,7 @@
-"""Checks of each locus's lead SNP: which covariate it follows, how much, and what could mislead."""
+"""Checks of each locus's lead SNP: which covariate it follows, how much, and what could mislead.
+
+A locus's lead is its strongest SNP.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

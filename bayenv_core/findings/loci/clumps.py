@@ -1,4 +1,9 @@
-"""Gathering SNPs into loci: the strongest first, each with the neighbours that share its pattern."""
+"""Gathering SNPs into loci: the strongest first, each with the neighbours that share its pattern.
+
+A SNP's pattern is how its frequency varies over the populations, and a stretch's gain measures how well its
+SNPs share one (see structure/patterns.py). Evidence is a weighted 1/p. A block is a long stretch with one
+pattern, such as an inversion. `snps` is the number of SNPs in the study.
+"""
 
 from typing import NamedTuple
 
@@ -21,9 +26,9 @@ _RIVAL_SHARE, _RIVAL_EVIDENCE = 0.6, 20
 
 class Clump(NamedTuple):
     lead: int  # the row of its strongest SNP
-    start: int
+    start: int  # the rows from start up to stop are its core
     stop: int
-    reach: Reach  # the rows from start up to stop are the core; this adds the hitchhiking flanks
+    reach: Reach  # the stretch that shares any of the lead's pattern, with the hitchhiking flanks
     pattern: np.ndarray  # of the lead
     evidence: float  # of the lead
 

@@ -24,11 +24,14 @@ _RARE_WEIGHT = 0.05
 
 
 class SmallP(NamedTuple):
+    """The SNPs with a p-value below `_GREATEST_P` in one test, by their rows in the count store."""
+
     rows: np.ndarray
     p: np.ndarray
 
     @classmethod
     def among(cls, p: np.ndarray, first_row: int) -> "SmallP":
+        """Pick them from the p-values of consecutive SNPs, of which the first is at `first_row`."""
         return cls(first_row + np.flatnonzero(p < _GREATEST_P), p[p < _GREATEST_P])
 
 
@@ -41,10 +44,12 @@ def _frequency_weights(store: CountStore) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Evidence:
+    """The evidence of each SNP in each test. A p-value that is not small counts as no evidence."""
+
     tests: list[Test]
     rows: np.ndarray  # the store's rows of the SNPs with a small p-value in any test, ascending
     by_test: sparse.csr_array  # (rows, tests): 1/p times the SNP's weight
-    snp_weights: np.ndarray
+    snp_weights: np.ndarray  # for each of `rows`, from `_frequency_weights`
 
     @classmethod
     def of(cls, store: CountStore, tests: list[Test], small: Mapping[str, SmallP]) -> "Evidence":
@@ -73,6 +78,7 @@ class Evidence:
         return slice(*np.searchsorted(self.rows, [start, stop]))
 
     def without(self, indices: np.ndarray) -> "Evidence":
+        """Return a copy without the SNPs at these indices in `rows`."""
         kept = np.delete(np.arange(len(self.rows)), indices)
         return Evidence(self.tests, self.rows[kept], self.by_test[kept], self.snp_weights[kept])
 

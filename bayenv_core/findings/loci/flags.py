@@ -26,6 +26,8 @@ _CHECKS = (Heterozygosity, Coverage, Depth, ReadBalance, Sex)
 
 
 class Meaning(NamedTuple):
+    """What the report says of a flag: what was seen, its likely cause, and what to do."""
+
     seen: str
     cause: str
     advice: str
@@ -87,6 +89,11 @@ def _leading_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
 
 
 class GenotypeChecks:
+    """Checks loci for signs of bad genotyping, against common SNPs of the background.
+
+    `pools` marks the populations that were sequenced as pools. `sexes` is as `sexes_of` returns it.
+    """
+
     def __init__(
         self, store: CountStore, background: Background, pools: np.ndarray, sexes: np.ndarray | None
     ) -> None:
@@ -96,7 +103,7 @@ class GenotypeChecks:
         setting = Setting(Snps.at(store, rows), pools, sexes)
         checks = [check(setting) for check in _CHECKS] if len(rows) >= _LEAST_CONTROLS else []
         self._checks: list[Check] = [check for check in checks if not check.missing]
-        # The name of each check, with what the input lacks for it.
+        # The name of each check, with what the input lacks for it, or "" if it can run.
         self.lacking = {check.name: check.missing for check in checks} or {
             check.name: f"{_LEAST_CONTROLS} or more common SNPs to compare with" for check in _CHECKS
         }

@@ -4,6 +4,9 @@ Where a few populations have been isolated, or have been through a bottleneck, S
 common in them and absent elsewhere. If those populations lie at a covariate's extreme, every such SNP fits
 it. What shows this is a narrow pattern with many twins that are not linked to it. Selected SNPs that share a
 cline have twins too, but are broad. A sweep in one population is narrow, but has no twins.
+
+A SNP's pattern here is its `departures`: how far its frequency in each of the J populations is from their
+median. A twin is another SNP with nearly the same pattern.
 """
 
 from typing import NamedTuple
@@ -30,7 +33,7 @@ _PAIRS_AT_ONCE = 10_000_000  # limits the memory that comparing patterns takes
 class Lineage(NamedTuple):
     populations: list[str]
     snps: int  # how many of its SNPs would have been significant
-    pattern: list[float]  # the `departures` of the strongest
+    pattern: list[float]  # the `departures` of its strongest SNP
 
 
 def counted_departures(counts: np.ndarray) -> np.ndarray:

@@ -1,4 +1,8 @@
-"""Which loci are listed: one false discovery rate over the whole list, whichever tests found them."""
+"""Which loci are listed: one false discovery rate over the whole list, whichever tests found them.
+
+A locus is one or more clumps of linked SNPs, and its lead is its strongest SNP. Evidence is a weighted 1/p.
+Rows are those of the count store, and `snps` is the number of SNPs in the study.
+"""
 
 from dataclasses import dataclass
 
@@ -89,7 +93,8 @@ def _near_each_other(
 def _across_contigs(groups: list[list[Clump]], store: CountStore, contigs: Stretches) -> list[list[Clump]]:
     """Join groups that reach the ends of contigs and share a pattern. `groups` are strongest first.
 
-    In a fragmented assembly, one inversion runs off the ends of many contigs.
+    In a fragmented assembly, one inversion runs off the ends of many contigs. A group that takes in another
+    is extended in place.
     """
     if not store.has_positions:
         return groups

@@ -13,7 +13,7 @@ _FILE = "loci.npz"
 class StoredLoci(NamedTuple):
     """SNPs are known by their rows in the count store."""
 
-    leads: np.ndarray
+    leads: np.ndarray  # each locus's strongest SNP
     extents: np.ndarray  # (loci, 2): the first and the last SNP
     follows: np.ndarray  # the covariate that each follows most closely; "" if none, or if it is flagged
     evidence_rows: np.ndarray  # of all SNPs that have any evidence, ascending

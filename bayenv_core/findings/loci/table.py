@@ -1,4 +1,7 @@
-"""`results/loci.tsv`: a row for each locus."""
+"""`results/loci.tsv`: a row for each locus.
+
+A locus's lead is its strongest SNP, and evidence is a weighted 1/p.
+"""
 
 from typing import Any
 
@@ -20,6 +23,7 @@ def finders_of(locus: Locus, evidence: Evidence, enough: float) -> tuple[Test, l
 
     A set of tests suffices if its weighted mean evidence reaches `enough`, or it holds half of the total.
     Tests of the environment are preferred, as XᵀX is often higher at a locus that follows a covariate.
+    Test types of the environment are named only if the best test is of the environment.
     """
     tests, weights = evidence.tests, evidence.test_weights
     weighted = locus.by_test * weights
@@ -82,6 +86,11 @@ def loci_table(
     store: CountStore,
     genes: GeneIndex | None,
 ) -> Columns:
+    """Return the table's columns, in the order of `loci`.
+
+    `q` and `test_types` have each locus's q-value and its names from `finders_of`. `checks` has the columns
+    from `check_leads`, and `flags`.
+    """
     rows, lead = [_row(locus, evidence, store) for locus in loci], store.take(locus.lead for locus in loci)
 
     def columns_of(dtype: type, *names: str) -> Columns:

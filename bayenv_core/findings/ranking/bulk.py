@@ -46,6 +46,8 @@ def _knots(real: np.ndarray, null: np.ndarray) -> np.ndarray:
 
 
 class BulkScale(NamedTuple):
+    """A piecewise-linear map from real statistics to null ones, for each class of allele frequency."""
+
     edges: np.ndarray  # between the classes of minor allele frequency
     knots: np.ndarray  # (classes, 2, knots)
 
@@ -71,4 +73,4 @@ class BulkScale(NamedTuple):
         return scores
 
 
-UNSCALED = BulkScale(np.empty(0), np.empty((0, 2, 0)))
+UNSCALED = BulkScale(np.empty(0), np.empty((0, 2, 0)))  # leaves every statistic as it is

@@ -1,4 +1,8 @@
-"""A test's p-values: the simulated null, fitted to the background of the real genome, and then judged."""
+"""A test's p-values: the simulated null, fitted to the background of the real genome, and then judged.
+
+The background is the real SNPs outside linked stretches, which are mostly neutral. `values` are the test's
+statistic, and `maf` the same SNPs' minor allele frequencies.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,10 +35,13 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
+    """The simulated null, and the map that puts real SNPs' statistics on its scale."""
+
     null: NullDistribution
     scale: BulkScale
 
     def p_values(self, values: np.ndarray, maf: np.ndarray) -> np.ndarray:
+        """Return the p-values of the rescaled statistics, with the floor that `MOST_LOWERING` sets."""
         p = self.null.p_values(self.scale.scores(values, maf))
         small = np.flatnonzero(p < TAIL_P)
         p[small] = np.clip(self.null.p_values(values[small]) / MOST_LOWERING, p[small], TAIL_P)
@@ -47,7 +54,7 @@ class Calibration:
 
 class Calibrated(NamedTuple):
     calibration: Calibration
-    fitted_to_bulk: bool
+    fitted_to_bulk: bool  # whether the scale was fitted to real SNPs
     fit: NullFit  # the verdict on held-out SNPs
     model_fit: NullFit  # the verdict on the model alone, with no fit to the real SNPs
 

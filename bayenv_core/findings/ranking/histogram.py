@@ -12,6 +12,7 @@ _BIN_STRIDE = 2**55  # a key is bin × stride + value, in units of the last deci
 
 
 def _key(values: np.ndarray, bins: np.ndarray, unit: float) -> np.ndarray:
+    """Pack each bin and value into one integer that sorts by bin, then value. `unit` is 10^decimals."""
     codes = np.rint(np.nan_to_num(values) * unit).clip(-_BIN_STRIDE // 4, _BIN_STRIDE // 4)
     return np.asarray(bins * _BIN_STRIDE + _BIN_STRIDE // 2 + codes.astype(np.int64))
 
@@ -50,7 +51,7 @@ class Histogram:
         self.values = (codes - _BIN_STRIDE // 2) / self._unit  # distinct, ascending
         self.counts = np.bincount(where, counts).astype(np.int64)
         self.snps = int(self.counts.sum())
-        self.ranks = self.counts[::-1].cumsum()[::-1] / max(self.snps, 1)
+        self.ranks = self.counts[::-1].cumsum()[::-1] / max(self.snps, 1)  # the share at or above each
 
     @classmethod
     def of(cls, batches: Iterable[tuple[np.ndarray, np.ndarray]], precision: Precision) -> "Histogram":
@@ -95,7 +96,10 @@ class Histogram:
 
 
 def frequency_bin_edges(frequencies: Iterable[np.ndarray], most: int) -> np.ndarray:
-    """The least minor allele frequency of each bin but the first. Bins hold about as many SNPs each."""
+    """Return the least minor allele frequency of each bin but the first, from batches of `frequencies`.
+
+    There are up to `most` bins, with about as many SNPs in each.
+    """
     spectrum = Histogram.of(
         ((FREQUENCY.round(f), np.zeros(len(f), np.int64)) for f in frequencies), FREQUENCY
     )

@@ -7,8 +7,8 @@ from scipy.special import expit, logit
 
 # Pseudo-counts of selected and neutral SNPs, which keep the fitted share above 0 (rules of thumb).
 _PRIOR_SELECTED, _PRIOR_NEUTRAL = 0.5, 50
-# Weak Bayes factors fit any share about equally, so a slight misfit of the null could drive it to 1. The
-# share is therefore capped at a half, and at 10 SNPs for each decisive Bayes factor (above 100), since the
+# Weak Bayes factors fit any share about equally, so a slightly wrong null could drive it to 1. The share
+# is therefore capped at a half, and at 10 SNPs for each decisive Bayes factor (above 100), since the
 # prior on effects makes about a tenth of selected SNPs decisive.
 DECISIVE_LOG10_BF, _SELECTED_PER_DECISIVE, _MOST_SHARE = 2, 10, 0.5
 

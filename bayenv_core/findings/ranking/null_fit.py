@@ -27,7 +27,7 @@ def check_null(p: np.ndarray, in_peak: np.ndarray, null_snps: int) -> NullFit:
     """Judge whether the background's p-values, in the genome's order, are too small or too large.
 
     SNPs `in_peak` seem to hitchhike with a selected one. They are left out of the shares of small p-values,
-    but not out of the count of peaks.
+    but not out of the count of peaks. `null_snps` is how many simulated SNPs the p-values rest on.
     """
     quiet = p[~in_peak & (p >= _FINDING_P)]
     snps = max(len(quiet), 1)

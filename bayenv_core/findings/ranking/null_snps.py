@@ -25,7 +25,7 @@ class NullSnps:
     scans: Scans
     neutral: Model  # that they were drawn from
     model: Model  # that they and the real SNPs were scanned under
-    fit_to_bulk: bool
+    fit_to_bulk: bool  # whether to rescale the real SNPs' statistics so that most of them match the null
     seed: int
 
     def calibrate(self, test: Test, background: Sample) -> Calibrated:

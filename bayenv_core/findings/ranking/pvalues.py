@@ -21,7 +21,10 @@ class NullDistribution:
 
     @classmethod
     def of(cls, simulated: np.ndarray, selected: SelectedSnps | None = None) -> "NullDistribution":
-        """Build it from the null SNPs' values. The tail comes from `selected` if given, else a gamma."""
+        """Build it from the null SNPs' values.
+
+        The tail is estimated from `selected`, SNPs simulated under the alternative, or else is a gamma's.
+        """
         ascending = np.sort(simulated[np.isfinite(simulated)])
         if len(ascending) < MIN_SNPS_FOR_TAIL or ascending[-_COUNTED] == ascending[-1]:
             return cls(ascending, Tail(np.array([np.inf]), np.zeros(1)))

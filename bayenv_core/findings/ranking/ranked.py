@@ -1,4 +1,7 @@
-"""A scan with its ranks, p-values and q-values, for any run of SNPs."""
+"""A scan with its ranks, p-values and q-values, for any run of SNPs.
+
+A SNP's rank is the share of the SNPs whose statistic is at least as great, so the best is near 0.
+"""
 
 import numpy as np
 
@@ -15,10 +18,17 @@ _DIAGNOSTICS = np.array([diagnostic.name.lower() for diagnostic in Diagnostic], 
 
 
 def _at(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Return `table[indices]`, with NaN for an index one past the end."""
     return np.asarray(np.append(table, np.nan)[indices])
 
 
 class RankedTable:
+    """One test's result table, whose rows are computed on demand.
+
+    `p` holds the distinct p-values, ascending, and `snps_by_p` how many SNPs have each. `size_histograms`
+    count the absolute values of the other ranked columns, such as `rho`.
+    """
+
     def __init__(self, scans: Scans, test: Test, ranking: Ranking) -> None:
         self.store, self.test, self._scans, self._ranking = scans.store, test, scans, ranking
         self.statistic, self.prefix = test.test_type.statistic, test.test_type.prefix

@@ -60,6 +60,7 @@ class Ranking:
 
 
 def _levels(scans: Scans, test: Test, calibration: Calibration) -> np.ndarray:
+    """Return the array that `Ranking.levels` holds, over all SNPs that have a p-value."""
     each = (calibration.p_values(scans.values(test, *span), scans.maf(*span)) for span in scans.store.spans())
     # Positive floats sort as their bits do, so they can be counted as whole numbers.
     bits, counts = tally(PROBABILITY.round(p[np.isfinite(p)]).view(np.int64) for p in each)
@@ -70,7 +71,10 @@ def _levels(scans: Scans, test: Test, calibration: Calibration) -> np.ndarray:
 def rank_tests(
     scans: Scans, tests: Sequence[Test], left_out: Stretches, null: NullSnps | None, most_bins: int
 ) -> Iterator[Ranking]:
-    """Yield each test's `Ranking`. The null is fitted to SNPs outside the `left_out` stretches."""
+    """Yield each test's `Ranking`. The null is fitted to SNPs outside the `left_out` stretches.
+
+    SNPs are also ranked within bins of minor allele frequency, of which there are up to `most_bins`.
+    """
     store, spans = scans.store, list(scans.store.spans())
     edges = frequency_bin_edges((scans.maf(*span) for span in spans), most_bins)
     bins = [frequency_bins(edges, scans.maf(*span)).astype(np.uint8) for span in spans]
@@ -98,6 +102,7 @@ def rank_tests(
 
 
 def write_rankings(rankings: Iterator[Ranking], tests: Sequence[Test], target: PathArg) -> None:
+    """Save each test's ranking in a new folder, `target`."""
     with atomic(target) as folder:
         folder.mkdir()
         for ranking, test in zip(rankings, tests, strict=True):

@@ -1,4 +1,7 @@
-"""A study's counts with its scan, opened to be read one test at a time."""
+"""A study's counts with its scan, opened to be read one test at a time.
+
+`start` and `stop` are SNPs' rows in the count store, from 0, and `stop` is not included.
+"""
 
 import shutil
 from collections.abc import Iterator
@@ -34,20 +37,24 @@ class SplitScan:
                         file.write(test_records.tobytes())
 
     def read(self, test: Test, start: int, stop: int) -> np.ndarray:
+        """Return the test's record for each SNP: a structured array of the dtype `test_type.record`."""
         record, file = test.test_type.record, self._folder / f"{test.test_type.name}{test.number}"
         return np.fromfile(file, record, stop - start, offset=start * record.itemsize)
 
 
 @dataclass(frozen=True)
 class Scans:
+    """The SNPs' counts and their scanned statistics, which have the same rows."""
+
     store: CountStore
     records: SplitScan
 
     def values(self, test: Test, start: int, stop: int) -> np.ndarray:
-        """The test's statistic, as the tables print it."""
+        """Return the test's statistic for each SNP, rounded as the tables print it."""
         return STATISTIC.round(self.records.read(test, start, stop)[test.test_type.statistic])
 
     def maf(self, start: int, stop: int) -> np.ndarray:
+        """Return each SNP's minor allele frequency, from its counts summed over all populations."""
         return self.store.index(start, stop)["maf"]
 
 

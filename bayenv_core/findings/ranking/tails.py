@@ -50,7 +50,10 @@ def bayes_factor_tail(start: float, drawn: SelectedSnps) -> Tail:
 
 
 def gamma_tail(beyond: int, ascending: np.ndarray) -> Tail:
-    """Fit a gamma tail to a sum of squares such as XᵀX, starting at the `beyond`-th largest null value."""
+    """Fit a gamma tail to a sum of squares such as XᵀX, from the null SNPs' values in `ascending`.
+
+    The tail starts at the `beyond`-th largest of them.
+    """
     skewness = np.mean(((ascending - ascending.mean()) / ascending.std()) ** 3)
     shape = max(4 / (_TAIL_SKEWNESS * max(skewness, _LEAST_SKEWNESS)) ** 2, 1)
     top = max(beyond, int(_TOP_SHARE * len(ascending)))

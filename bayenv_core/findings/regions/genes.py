@@ -26,7 +26,7 @@ def without_prefix(contig: str) -> str:
 
 
 def _renaming(annotated: set[str], contigs: list[str]) -> dict[str, str]:
-    """The study's names for annotated contigs that differ from them only by a `chr`."""
+    """Map each annotated contig that differs from one of the study's only by a `chr` to the study's name."""
     unjoined = [contig for contig in contigs if contig not in annotated]
     uses = Counter(map(without_prefix, unjoined))
     ours = {without_prefix(contig): contig for contig in unjoined if uses[without_prefix(contig)] == 1}
@@ -68,6 +68,8 @@ def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
 
 
 class GeneIndex:
+    """The annotation's genes, arranged to find those at or nearest to a range of bases."""
+
     def __init__(self, genes: list[Gene]) -> None:
         """`genes` must be sorted by contig and start."""
         self.genes = genes

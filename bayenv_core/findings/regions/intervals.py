@@ -23,6 +23,7 @@ class Regions:
     contigs: np.ndarray  # numbers in the store, or −1 for a contig with no SNP
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `site_keys` of each region's first base and of its last."""
         return site_keys(self.contigs, self.labels["start"]), site_keys(self.contigs, self.labels["end"])
 
 
@@ -40,7 +41,7 @@ def gene_regions(store: CountStore, index: GeneIndex) -> Regions:
 
 
 def window_regions(store: CountStore, width: int, index: GeneIndex | None) -> Regions:
-    """The windows that hold a SNP, and one region for each annotated contig that holds none."""
+    """Return the windows of `width` bases that hold a SNP, and each annotated contig that holds none."""
     width = min(width, LAST_POSITION)
     last_snp = np.ones(len(store.contigs), np.int64)
     found = []

@@ -18,6 +18,7 @@ _UNSAFE = re.compile(r"""[\s"'<>&\\%=]""")  # browsers split lines on blanks, an
 
 
 def _name(name: str) -> str:
+    """Make a feature's name safe for browsers: percent-encode what they misread, and cut it to length."""
     return _UNSAFE.sub(lambda found: quote(found[0], safe=""), name)[:_LONGEST_NAME]
 
 

@@ -1,4 +1,8 @@
-"""The weighted-Z analysis (Booker, Yeaman, Whiting and Whitlock 2024)."""
+"""The weighted-Z analysis (Booker, Yeaman, Whiting and Whitlock 2024).
+
+A region's score Z combines its SNPs' ranks. Each SNP's z is the normal score of its empirical p-value, and p̄
+and q̄ are the frequencies of its two alleles over all populations.
+"""
 
 from collections.abc import Callable
 
@@ -53,10 +57,12 @@ class RegionSums:
         )
 
     def scores(self) -> np.ndarray:
+        """Return each region's Z, or NaN if it has no SNP."""
         return np.asarray(self._sums[:, 0] / np.sqrt(np.where(self.snps > 0, self._sums[:, 1], np.nan)))
 
 
 def _robust_moments(scores: np.ndarray) -> tuple[float, float]:
+    """Estimate the mean and the variance from the median and the median absolute deviation."""
     return float(np.median(scores)), float(robust_sd(scores)) ** 2
 
 
