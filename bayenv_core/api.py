@@ -5,6 +5,10 @@ and series are joined to their columns by name; arrays are taken in order. Excep
 likelihoods and each individual's population may stand in their place, as `read_likelihoods` returns them.
 Options mean what the config keys of the same names do. Bad input raises `InputError`, a `ValueError`.
 
+Ω is the covariance of allele frequencies between populations. X is a SNP's frequencies, standardised so
+that under drift alone they are independent with variance 1. XᵀX, their sum of squares, measures how much the
+populations differ at the SNP. A pool's size is in chromosomes, or haploid copies: individuals × ploidy.
+
 The functions' examples use this study: 600 SNPs in 8 populations, of which SNP 0 follows the temperature.
 
 >>> rng = np.random.default_rng(1)
@@ -70,8 +74,8 @@ Matrix: TypeAlias = pd.DataFrame | ArrayLike
 PerPopulation: TypeAlias = pd.DataFrame | pd.Series | Mapping[Hashable, float] | ArrayLike
 Whitening: TypeAlias = Literal["symmetric", "cholesky"]
 
-_SITE = ["chrom", "pos", "id", "ref", "alt"]
-_DRAWN_NUMBERS = 10_000_000  # held at once, which bounds the memory of `posterior_mean`
+_SITE_COLUMNS = ["chrom", "pos", "id", "ref", "alt"]
+_DRAWN_NUMBERS = 10_000_000  # the most values of X that `posterior_mean` holds at once
 
 
 class Estimate(NamedTuple):
@@ -116,24 +120,21 @@ def read_counts(path: PathArg) -> tuple[pd.DataFrame, pd.DataFrame]:
     except (ValueError, EOFError) as error:
         raise InputError(f"This is not a whole table: {error}.", cure, path) from None
     header, body = rows.iloc[0].tolist(), rows.iloc[1:]
-    if header[:5] != _SITE or len(header) < 7:
+    if header[:5] != _SITE_COLUMNS or len(header) < 7:
         raise InputError("This is not the header of a count table.", cure, path, 1)
-    sound = body[1].str.fullmatch(r"\d+") & body.iloc[:, 5:].apply(lambda c: c.str.fullmatch(r"\d+,\d+")).all(
-        axis=1
-    )
-    if not sound.all() and is_likelihood_table(read_head(os.fspath(path), allow_missing_newline=True)):
+    is_count = body.iloc[:, 5:].apply(lambda column: column.str.fullmatch(r"\d+,\d+"))
+    valid = body[1].str.fullmatch(r"\d+") & is_count.all(axis=1)
+    if not valid.all() and is_likelihood_table(read_head(os.fspath(path), allow_missing_newline=True)):
         raise InputError("It holds genotype likelihoods, and not counts.", "Use `read_likelihoods`.", path)
-    if not sound.all():
+    if not valid.all():
         raise InputError(
-            "The row lacks a position or a `REF,ALT` count.", cure, path, int(sound.idxmin()) + 1
+            "The row lacks a position or a `REF,ALT` count.", cure, path, int(valid.idxmin()) + 1
         )
     cells = ",".join(body.iloc[:, 5:].to_numpy().ravel())
     counts = np.fromstring(cells, np.int64, sep=",").reshape(len(body), len(header) - 5, 2)
     sites = [body[0].map(from_text), body[1].astype(np.int64), body[2].map(from_text)]
-    index, columns = (
-        pd.MultiIndex.from_arrays(sites, names=_SITE[:3]),
-        [from_text(name) for name in header[5:]],
-    )
+    index = pd.MultiIndex.from_arrays(sites, names=_SITE_COLUMNS[:3])
+    columns = [from_text(name) for name in header[5:]]
     return pd.DataFrame(counts[:, :, 1], index, columns), pd.DataFrame(counts.sum(axis=2), index, columns)
 
 
@@ -158,7 +159,7 @@ def read_likelihoods(path: PathArg) -> tuple[pd.DataFrame, list[str]]:
     >>> likelihoods.shape[1] == 3 * len(populations)
     True
     """
-    sizes = table_layout(os.fspath(path))[1]
+    sizes = table_layout(os.fspath(path))[1]  # individuals by population; 0 for a pool
     if pools := [name for name, size in sizes.items() if not size]:
         raise InputError(
             f"It holds pools ({listing(pools)}).", "Scan them beside likelihoods by a run.", path
@@ -173,7 +174,7 @@ def read_likelihoods(path: PathArg) -> tuple[pd.DataFrame, list[str]]:
         [(*individual, copies) for individual in individuals for copies in range(3)],
         names=["population", "individual", "alt_copies"],
     )
-    index = pd.MultiIndex.from_arrays([snps.chrom, snps.pos, snps.id], names=_SITE[:3])
+    index = pd.MultiIndex.from_arrays([snps.chrom, snps.pos, snps.id], names=_SITE_COLUMNS[:3])
     return pd.DataFrame(values.reshape(len(values), -1), index, columns), [name for name, _ in individuals]
 
 
@@ -198,9 +199,9 @@ def find_loci(
     covariates : Series, DataFrame or array, shape (populations,) or (populations, covariates)
         Numbers in any unit. A population with NaN is left out of that covariate's tests.
     pool_chromosomes : int, Series or array, optional
-        The size of each pool, which makes its counts reads. NaN marks a population of individuals.
+        The size of each pool, whose counts are then taken as reads. NaN marks a population of individuals.
     adjust_for : Series, DataFrame or array, optional
-        Variables whose effects are ignored, such as a batch coded 0 and 1. Laid out like `covariates`.
+        Variables to control for, such as a batch coded 0 and 1. Laid out like `covariates`.
     config : dict, optional
         Further config keys, such as ``{"filters": {"min_maf": 0.05}}``.
     folder : str or Path, optional
@@ -258,15 +259,15 @@ def estimate_omega(
         Copies or reads of the ALT allele, and of both alleles together.
         Give a few thousand unlinked SNPs, in the genome's order.
     pool_chromosomes : int, Series or array, optional
-        The size of each pool, which makes its counts reads. NaN marks a population of individuals.
+        The size of each pool, whose counts are then taken as reads. NaN marks a population of individuals.
     ancestral_shape : "estimate" or float
         A number fixes the shape.
     trim : bool
         Whether to leave out SNPs that look selected.
     estimator : {"auto", "chain", "moments"}
-        "auto" runs Markov chains, and takes moments where those would be slow or unstable.
+        "auto" runs Markov chains, or uses the method of moments where chains would be slow or unstable.
     chains, sweeps : int
-        Their number and length. "auto" ends them once they agree. They warn if they never do.
+        The number and length of the chains. "auto" ends them once they agree, and warns if they never do.
     seed : int
         Seeds every random step.
 
@@ -275,6 +276,7 @@ def estimate_omega(
     omega : DataFrame, shape (populations, populations)
         Its `attrs` name the `estimator` that was used, and list the SNPs that were `trimmed`.
     ancestral_shape : float
+        The a of the ancestral frequency's Beta(a, a) prior.
 
     Examples
     --------
@@ -307,6 +309,7 @@ def _model(
     adjust_for: PerPopulation | None,
     **options: Any,
 ) -> Model:
+    """Check the arguments and build the model. `options` are keys of the config's `model` section."""
     if isinstance(options["ancestral_shape"], str):
         raise InputError("`ancestral_shape` must be a number here.", "Take it from `estimate_omega`.")
     check_settings(model=options)
@@ -317,7 +320,11 @@ def _model(
 def _check_adjustment(
     counts: CountFrames, adjust_for: PerPopulation | None, names: list[Hashable], values: np.ndarray
 ) -> None:
-    # The columns of arrays are only numbered, and those of two arrays must not be taken for the same.
+    """Refuse an unusable `adjust_for`, and warn if it is doubtful or explains a covariate in `names`.
+
+    `values` holds those covariates, as (covariates, populations).
+    """
+    # The prefix keeps column 0 of an `adjust_for` array from being taken for column 0 of the covariates.
     variables = {f"column {name}": row for name, row in zip(*counts.covariates(adjust_for), strict=True)}
     covariates = dict(zip(map(str, names), values.tolist(), strict=True))
     for warning in check_adjustment(variables, covariates, list(counts.populations)):
@@ -355,7 +362,7 @@ def scan(
     test : {"association", "selection", "joint", "xtx"}
         Bayenv2's test, the test that allows for gene flow, that of all covariates together, or XᵀX alone.
     pool_chromosomes : int, Series or array, optional
-        The size of each pool, which makes its counts reads. NaN marks a population of individuals.
+        The size of each pool, whose counts are then taken as reads. NaN marks a population of individuals.
     ancestral_shape : float
         The a of the ancestral frequency's Beta(a, a) prior, as from `estimate_omega`. At 1 it is uniform.
     beta_bound : float
@@ -363,15 +370,15 @@ def scan(
     whitening : {"symmetric", "cholesky"}
         Which root of Ω standardises the frequencies. Bayenv2's is "cholesky".
     sampler : {"fast", "plain"}
-        "plain" takes everything from long chains, at seconds per SNP.
+        "plain" computes every statistic from long Markov chains, which takes seconds per SNP.
     effort : float
-        Multiplies the number of draws behind `rho` and `r`.
+        Multiplies the number of draws behind `rho` and `r`, the rank and linear correlations of X.
     tolerance : float
         The error in log10 BF that the fast closed form may make.
     seed : int
         Seeds every random step.
     adjust_for : Series, DataFrame or array, optional
-        Variables whose effects are ignored, such as a batch coded 0 and 1. Laid out like `covariates`.
+        Variables to control for, such as a batch coded 0 and 1. Laid out like `covariates`.
 
     Returns
     -------
@@ -405,12 +412,12 @@ def scan(
         raise InputError(f"The {test} test needs {least:d} or more covariates, and has {len(names)}.")
     test_types = [TEST_TYPES[name] for name in chosen_types([test, "xtx"], len(names))]
     records = measure(counts.observed, model, test_types, values, Sampling(seed, effort, sampler, tolerance))
-    asked, words = test_types[0], np.array([diagnostic.name.lower() for diagnostic in Diagnostic])
+    asked, diagnostic_names = test_types[0], np.array([diagnostic.name.lower() for diagnostic in Diagnostic])
     tables = []
     for number, found in enumerate(records[asked.name].T):
         columns = {"covariate": names[number]} if asked.per_covariate else {}
         columns |= {name: found[name] for name in (asked.statistic, *asked.columns)}
-        columns |= {"xtx": records["xtx"]["xtx"][:, 0], "diagnostic": words[found["diagnostic"]]}
+        columns |= {"xtx": records["xtx"]["xtx"][:, 0], "diagnostic": diagnostic_names[found["diagnostic"]]}
         tables.append(pd.DataFrame(columns, counts.snps))
     return pd.concat(tables)
 
@@ -443,7 +450,7 @@ def posterior_mean(
     covariate : Series or array, shape (populations,), optional
         It may have no gaps.
     pool_chromosomes : int, Series or array, optional
-        The size of each pool, which makes its counts reads. NaN marks a population of individuals.
+        The size of each pool, whose counts are then taken as reads. NaN marks a population of individuals.
     ancestral_shape : float
         The a of the ancestral frequency's Beta(a, a) prior, as from `estimate_omega`. At 1 it is uniform.
     whitening : {"symmetric", "cholesky"}
@@ -453,7 +460,7 @@ def posterior_mean(
     seed : int
         Seeds every random step.
     adjust_for : Series, DataFrame or array, optional
-        Variables whose effects are ignored, such as a batch coded 0 and 1. Laid out like `covariate`.
+        Variables to control for, such as a batch coded 0 and 1. Laid out like `covariate`.
 
     Returns
     -------
@@ -475,6 +482,7 @@ def posterior_mean(
     names, values = counts.covariates(covariate)
     if len(names) > 1 or draws < 1:
         raise InputError("`posterior_mean` takes at most one covariate, and at least one draw.")
+    _check_adjustment(counts, adjust_for, names, values)
     whitened = model.whitened(values)[0] if names else None
     step, means = max(1, _DRAWN_NUMBERS // (draws * len(model.omega))), []
     for start in range(0, len(counts.alt), step):
@@ -507,7 +515,7 @@ def genetic_offset(
     importance : DataFrame
         A row per covariate.
     seed_sources : DataFrame
-        For each site, the five populations that fit its new environment best.
+        For each population's site, the five populations that best fit its new environment.
 
     Examples
     --------
@@ -527,10 +535,10 @@ def genetic_offset(
         if other_units(before, after):
             warnings.warn(f"`scenario` seems to give {name!r} in other units.", stacklevel=2)
 
-    def read(start: int, stop: int) -> np.ndarray:
+    def read_frequencies(start: int, stop: int) -> np.ndarray:
         return observed_frequencies(counts.alt[start:stop], counts.total[start:stop])
 
-    effects = fit_effects(read, len(counts.alt), today.T, list(map(str, names)), seed)
+    effects = fit_effects(read_frequencies, len(counts.alt), today.T, list(map(str, names)), seed)
     return Offsets(
         offset_tables.population_table(effects, new, populations, names).set_index("population"),
         offset_tables.importance_table(effects, new, names).set_index("covariate"),

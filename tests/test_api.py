@@ -73,6 +73,19 @@ def test_find_loci_refuses_a_bad_config(study, config, message):
         api.find_loci(study["alt"], study["total"], config=config)
 
 
+@pytest.mark.parametrize("argument", ["covariates", "adjust_for"])
+def test_find_loci_refuses_two_columns_of_one_name(study, argument):
+    columns = study["covariates"].set_axis(["mean", "mean"], axis=1)
+    with pytest.raises(api.InputError, match="columns are called 'mean'"):
+        api.find_loci(study["alt"], study["total"], **{argument: columns})
+
+
+def test_posterior_mean_warns_if_the_adjustment_explains_the_covariate(study):
+    heat = study.pop("covariates")["heat"]
+    with pytest.warns(UserWarning, match="explains 100%"):
+        api.posterior_mean(np.dot, covariate=heat, adjust_for=2 * heat, draws=2, **study)
+
+
 def test_frames_join_by_name_and_arrays_by_order(study):
     found = api.scan(**study)
     reversed_ = {name: study[name].iloc[::-1] for name in ("omega", "covariates", "pool_chromosomes")}

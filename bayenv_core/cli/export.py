@@ -19,11 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from bayenv_core.exchange.export import export_study
+    from bayenv_core.runner.preflight.checks import with_rasters_expanded
     from bayenv_core.study.load import load_study
     from bayenv_core.variants.sample_names import sample_names
 
     folder = args.out.absolute() if args.out else Path("export", args.program)
-    config = enter_study(args)
+    config = with_rasters_expanded(enter_study(args))
     study = load_study(config, sample_names(config))
     for name, content in export_study(study, Path("results"), args.program, folder).items():
         print(f"{folder.absolute() / name}: {content}")

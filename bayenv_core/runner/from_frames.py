@@ -21,16 +21,17 @@ _SET_BY_ARGUMENTS = ("variants", "format", "snp_map", "samples", "populations", 
 _NAME_COLUMNS = ("chrom", "id", "lead_id", "top_population")
 
 
-def _named_columns(counts: CountFrames, values: Any, default_name: str) -> dict[str, np.ndarray]:
-    names, columns = counts.covariates(values, gaps=True)
-    return {
-        name if isinstance(name, str) else f"{default_name}{number}": column
-        for number, (name, column) in enumerate(zip(names, columns, strict=True), 1)
-    }
+def _named_columns(counts: CountFrames, values: Any, prefix: str) -> dict[str, np.ndarray]:
+    """Return each column of `values` by name. One not named by a string is `prefix` and its number from 1."""
+    labels, columns = counts.covariates(values, gaps=True)
+    names = [name if isinstance(name, str) else f"{prefix}{number}" for number, name in enumerate(labels, 1)]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two {prefix} columns are called {repeated[0]!r}.", "Give each a name of its own.")
+    return dict(zip(names, columns, strict=True))
 
 
 def _snp_map(snps: pd.Index) -> pd.DataFrame:
-    """The levels `chrom`, `pos` and `id` of the index, or else its labels as ids."""
+    """Return a table of the index's `chrom`, `pos` and `id` levels, or else of its labels as ids."""
     if {"chrom", "pos"} <= set(snps.names):
         return snps.to_frame(index=False).filter(["chrom", "pos", "id"])
     return pd.DataFrame({"id": list(map(str, snps))})
@@ -44,7 +45,10 @@ def write_study(
     pool_chromosomes: Any,
     config: Mapping[str, Any],
 ) -> None:
-    """Write the counts as BayPass's genotype file, beside a map of the SNPs, the populations and a config."""
+    """Write a study into the new `folder`: counts in BayPass's format, SNP map, populations and config.
+
+    The last four arguments are those of `api.find_loci`.
+    """
     if counts.likelihoods:
         raise InputError("`find_loci` takes counts, and these are likelihoods.", "Use `bayenv run` for them.")
     if clash := [key for key in _SET_BY_ARGUMENTS if key in config]:
@@ -52,15 +56,15 @@ def write_study(
     if folder.exists() and any(folder.iterdir()):
         raise InputError("This folder is not empty.", "Name a new one, so that no study is lost.", folder)
     tested = _named_columns(counts, covariates, "covariate")
-    ignored = _named_columns(counts, adjust_for, "adjustment")
-    if both := sorted(tested.keys() & ignored.keys()):
+    adjusted = _named_columns(counts, adjust_for, "adjustment")
+    if both := sorted(tested.keys() & adjusted.keys()):
         raise InputError(f"{both[0]!r} is in both `covariates` and `adjust_for`.", "Leave it out of one.")
-    populations = pd.DataFrame(tested | ignored, pd.Index(counts.populations, name="population"))
+    populations = pd.DataFrame(tested | adjusted, pd.Index(counts.populations, name="population"))
     if (pools := counts.pools(pool_chromosomes)) is not None:
         populations["pool_chromosomes"] = [str(size or "") for size in pools]
     files = {"variants": "counts.txt", "snp_map": "snps.tsv", "populations": "populations.tsv"}
-    data = files | {"format": "baypass", "covariates": list(tested), "adjust_for": list(ignored)}
-    # The caller's paths start from the current folder, and ours from the study's.
+    data = files | {"format": "baypass", "covariates": list(tested), "adjust_for": list(adjusted)}
+    # Paths in `config` are relative to the current folder, and those in `files` to the study's.
     settings = load_config({**config, **data}, Path.cwd()) | files
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -87,7 +91,7 @@ def run_study(folder: Path, cores: int) -> str:
 
 
 def read_result(path: Path) -> pd.DataFrame:
-    """A result table, with names kept as text, and without the alleles, which counts do not name."""
+    """Read a result table, keeping names as text. Drop `ref` and `alt`, since counts name no alleles."""
     names = dict.fromkeys(_NAME_COLUMNS, from_text)
     table = pd.read_csv(path, sep="\t", converters=names, na_values=["NA"], keep_default_na=False)
     return table.drop(columns=["ref", "alt"])

@@ -1,4 +1,7 @@
-"""Run all the quick checks of a study. Bad input raises InputError."""
+"""Run all the quick checks of a study. Bad input raises InputError.
+
+Ω is the covariance of allele frequencies between populations, and is estimated from the control SNPs.
+"""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,25 +36,31 @@ class Checked:
     preview: Preview  # its warnings are not in `warnings`, as counting repeats them for all records
     control_snps: int | None  # the most that Ω will be estimated from; None if Ω is given
     axis_correlations: dict[str, float]  # of each covariate with Ω's main axis, where that is known
-    factors: int | None  # the known or expected number in Ω's low-rank form; None for a full matrix
+    factors: int | None  # how many Ω's low-rank form has, or is expected to have; None for a full matrix
     forecast: Forecast
     notes: list[str]
     warnings: list[str]
 
 
-def check_study(config: dict[str, Any]) -> Checked:
-    """Check a study's inputs and forecast its cost. The working directory must be the study's folder."""
-    config = {**config, **{key: expand_globs(config[key], key) for key in ("variants", "snp_map", "rasters")}}
+def with_rasters_expanded(config: dict[str, Any]) -> dict[str, Any]:
+    """Return the config with the patterns in `rasters` and `offset.scenarios` replaced by their files."""
+    rasters = expand_globs(config["rasters"], "rasters")
     scenarios = {
         name: expand_globs(files, "offset.scenarios") for name, files in config["offset"]["scenarios"].items()
     }
-    config["offset"] = {**config["offset"], "scenarios": scenarios}
+    return {**config, "rasters": rasters, "offset": {**config["offset"], "scenarios": scenarios}}
+
+
+def check_study(config: dict[str, Any]) -> Checked:
+    """Check a study's inputs and forecast its cost. The working directory must be the study's folder."""
+    expanded = {key: expand_globs(config[key], key) for key in ("variants", "snp_map")}
+    config = with_rasters_expanded(config | expanded)
     check_files(config)
     study = load_study(config, sample_names(config))
     test_types = chosen_types(config["scan"]["tests"], len(study.covariates))
     design, settings = study.design, config["omega"]
     if config["followup"]["snps"]:
-        read_snp_list(config["followup"]["snps"])
+        read_snp_list(config["followup"]["snps"])  # only to refuse a faulty list now
     omega = read_omega(settings["file"], design, study.notes) if settings["file"] else None
     listed = read_snp_list(settings["control_list"]) if settings["control_list"] else None
     variants = inspect_variants(config, design)
@@ -94,7 +103,7 @@ def check_study(config: dict[str, Any]) -> Checked:
     warnings += study.warnings
     warnings += annotation_warnings(config, design, variants.format, preview)
     warnings += leftover_warnings(config, study, test_types, Path("results"))
-    if not variants.samples_by_order:  # so that reordering the table reruns nothing
+    if not variants.samples_by_order:  # so that reordering the samples table reruns nothing
         study = replace(study, design=replace(design, sample_rows=None))
     return Checked(
         config,
