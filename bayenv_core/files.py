@@ -21,7 +21,7 @@ def remove(path: Path) -> None:
 
 @contextmanager
 def atomic(target: PathArg) -> Iterator[Path]:
-    """Yield a scratch path for a file or folder, which becomes `target` if the block succeeds."""
+    """Yield a scratch path at which to make a file or folder. It replaces `target` if the block succeeds."""
     target = Path(target)
     target.parent.mkdir(parents=True, exist_ok=True)
     # A fixed name, so that a rerun clears what a killed job left.

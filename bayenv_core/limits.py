@@ -1,10 +1,10 @@
-"""The largest inputs accepted. Each is far above real studies, and past it the refusal is immediate."""
+"""Limits on the input, which is refused if it passes one. Each maximum is far above real studies."""
 
 MAX_POPULATIONS = 1000
-MAX_POOL_CHROMOSOMES = 20_000
-MAX_DEPTH = 1_000_000  # copies or reads of one population at one SNP
+MAX_POOL_CHROMOSOMES = 20_000  # haploid genome copies in one pool: individuals × ploidy
+MAX_DEPTH = 1_000_000  # allele copies or reads of one population at one SNP
 MAX_COVARIATES = 500
-LEAST_OFFSET_POPULATIONS = 4
-MAX_LINE_BYTES = 64 * 2**20
+LEAST_OFFSET_POPULATIONS = 4  # the fewest for which a genetic offset is computed
+MAX_LINE_BYTES = 64 * 2**20  # in one line of a text file
 MAX_COLUMNS = 1_000_000
-MAX_POSITION = 2**32 - 1  # the greatest that every version of tabix can index
+MAX_POSITION = 2**32 - 1  # the greatest base-pair position that every version of tabix can index

@@ -67,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _check_flags(args: argparse.Namespace) -> None:
+    """Refuse flags that lack one they depend on, and an -o in a folder that does not exist."""
     if args.pools != (args.sizes is not None):
         raise InputError("-x and -s go together.", "For pools, give both: -x -s SAMPLEFILE.")
     if not args.test and (args.matrix or args.environment):
@@ -101,6 +102,7 @@ def _outputs(args: argparse.Namespace) -> "Outputs":
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print covariance matrices or, with -t, test the SNPs and write the results to files."""
     _check_flags(args)
     import numpy as np
 

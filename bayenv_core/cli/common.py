@@ -37,6 +37,7 @@ def run_plainly(command: Callable[[argparse.Namespace], int], args: argparse.Nam
 
 
 def find_config(folder: Path) -> Path:
+    """Return the path of the study's config in `folder`, or raise InputError if there is none."""
     for relative_path in CONFIG_PLACES:
         if (folder / relative_path).exists():
             return folder / relative_path
@@ -54,7 +55,10 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def locate_study(study: Path, configfile: Path | None) -> tuple[Path, Path]:
-    """Return a study's folder and its config file, given the path of either."""
+    """Return a study's folder and its config, given the path of either. `configfile` overrides the config.
+
+    A config in a folder called `config` belongs to the study one level up.
+    """
     if not study.exists():
         raise InputError("No such folder or config.", "Check the path.", study)
     if study.is_dir():

@@ -49,6 +49,7 @@ def commented_config() -> str:
 
 
 def _example_files() -> dict[str, bytes]:
+    """Return the example's data and configs by file name, with the configs' paths set for one folder."""
     files = {path.name: path.read_bytes() for path in shipped.EXAMPLE_DATA.iterdir()}
     for config in shipped.EXAMPLE_CONFIG.parent.glob("*.yaml"):
         files[config.name] = config.read_bytes().replace(b"config/example/", b"")

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("flags", nargs="*", metavar="FLAG", help="any of Snakemake's flags and targets")
 
 
-def _value(flags: list[str], *names: str) -> str | None:
+def _flag_value(flags: list[str], *names: str) -> str | None:
     """Return the value that follows the last use of any of these flags, or None."""
     values = [value for flag, value in zip(flags, flags[1:], strict=False) if flag in names]
     return values[-1] if values else None
@@ -52,7 +52,7 @@ def _with_named_study(flags: list[str]) -> list[str]:
     if study.suffix not in _CONFIG_SUFFIXES and not any((study / name).exists() for name in CONFIG_PLACES):
         return flags
     folder, config = locate_study(study, None)
-    own_config = [] if _value(flags, *_CONFIG_FLAGS) else ["--configfile", str(config)]
+    own_config = [] if _flag_value(flags, *_CONFIG_FLAGS) else ["--configfile", str(config)]
     return [*own_config, "--directory", str(folder), *flags[1:]]
 
 
@@ -67,7 +67,7 @@ def _with_configs_joined(flags: list[str]) -> list[str]:
 
 
 def _in_utf8(config: str, folder: Path) -> str:
-    """Return the config's path if it is UTF-8, or else that of a UTF-8 copy, which Snakemake requires."""
+    """Return the config's path if it is UTF-8, as Snakemake requires, or else that of a new copy."""
     content = Path(config).read_bytes()
     with suppress(UnicodeDecodeError):
         if "\0" not in content.decode():
@@ -79,6 +79,7 @@ def _in_utf8(config: str, folder: Path) -> str:
 
 
 def _with_utf8_configs(flags: list[str], folder: Path) -> list[str]:
+    """Replace each config path that follows --configfile with that of a UTF-8 copy, if it needs one."""
     readable, among_configs = [], False
     for previous, flag in zip(["", *flags], flags, strict=False):
         among_configs = previous in _CONFIG_FLAGS or (among_configs and flag.endswith(_CONFIG_SUFFIXES))
@@ -130,15 +131,16 @@ def _is_local(flags: list[str], folder: Path) -> bool:
 
 
 def run(args: argparse.Namespace) -> int:
-    named = ("--profile=", "--directory=", "--configfile=")
+    """Turn `args.flags` into Snakemake's, and replace this process with Snakemake. It never returns."""
+    to_split = ("--profile=", "--directory=", "--configfile=")
     flags = [
-        part for flag in args.flags for part in (flag.split("=", 1) if flag.startswith(named) else [flag])
+        part for flag in args.flags for part in (flag.split("=", 1) if flag.startswith(to_split) else [flag])
     ]
     view = "full" if "--full-log" in flags else "brief"
     flags = _with_named_study([flag for flag in flags if flag != "--full-log"])
-    folder = Path(_value(flags, "--directory", "-d") or "")
-    if given := _value(flags, *_CONFIG_FLAGS):
-        read_config_file(given)
+    folder = Path(_flag_value(flags, "--directory", "-d") or "")
+    if given := _flag_value(flags, *_CONFIG_FLAGS):
+        read_config_file(given)  # only to refuse a faulty file with a clear message
     elif not any(flag.startswith("variants=") for flag in flags):
         find_config(folder)  # raises if there is none; the Snakefile would otherwise run the example
     flags = _with_utf8_configs(flags, folder)

@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _check(args: argparse.Namespace) -> None:
+def _check_ranges(args: argparse.Namespace) -> None:
     limits = {
         "--snps": ([args.snps], 100, _MOST_SNPS // (len(args.beta) + 1)),
         "--beta": (args.beta, -1, 1),
@@ -54,6 +54,7 @@ def _check(args: argparse.Namespace) -> None:
 
 
 def _describe_design(populations: int, chromosomes: int | list[int], depth: float | None) -> str:
+    """Return a sentence on what is simulated. `chromosomes` is haploid copies, for all or per population."""
     sizes = sorted({chromosomes} if isinstance(chromosomes, int) else {min(chromosomes), max(chromosomes)})
     sampled = f"of {' to '.join(map(str, sizes))} chromosomes"
     if depth is None:
@@ -62,7 +63,7 @@ def _describe_design(populations: int, chromosomes: int | list[int], depth: floa
 
 
 def _tested_part(study: Study) -> Study:
-    """Return the study without the populations that lack the covariate, as a scan would test it."""
+    """Return the study without the populations that lack its one covariate, and name those on stderr."""
     if len(study.covariates) > 1:
         raise InputError("The covariate has several levels.", f"Choose one of {listing(study.covariates)}.")
     ((name, values),) = study.covariates.items()
@@ -75,12 +76,13 @@ def _tested_part(study: Study) -> Study:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Simulate and print a table of each statistic's power at each β, with its interval."""
     from bayenv_core.omega.matrix_file import read_omega
     from bayenv_core.scans.planning import plan_power
     from bayenv_core.study.config import load_config
     from bayenv_core.study.load import load_study
 
-    _check(args)
+    _check_ranges(args)
     given = {"populations": args.populations, "covariates": [args.covariate], "ploidy": args.ploidy}
     study = load_study(load_config({"variants": "simulated", "seed": args.seed, **given}))
     full_design, study = study.design, _tested_part(study)

@@ -9,7 +9,10 @@ from bayenv_core.jobs import runs
 
 
 def note_progress(task: str, part: int, done: int, total: int) -> None:
-    """Record that this `part` has done `done` of the whole task's `total` steps. Write errors are ignored."""
+    """Record that chunk `part` of `task` has done `done` steps, of `total` in all chunks together.
+
+    Write errors are ignored.
+    """
     if run := runs.own_run():
         with suppress(OSError):
             scratch = run / f"{task} {part}.writing"
@@ -24,9 +27,11 @@ def _duration(seconds: float) -> str:
 
 
 class Progress:
+    """Adds up the counts that `note_progress` has written to `run`, the folder of a run."""
+
     def __init__(self, run: Path) -> None:
         self.run = run
-        self.first_seen: dict[str, tuple[float, int]] = {}
+        self.first_seen: dict[str, tuple[float, int]] = {}  # task → the time, and the steps done by then
 
     def lines(self, now: float) -> list[str]:
         """Return a line for each unfinished task, with the time left at its pace since it was first seen."""

@@ -2,6 +2,7 @@
 
 Each run has a folder under `RUNS` and holds a lock in it, which the system releases however the run ends.
 Some cluster file systems show a lock on one machine only, so the run also touches the file as a heartbeat.
+The arguments `run` and `own` are such folders, named ID@HOST.
 """
 
 import atexit
@@ -19,7 +20,7 @@ RUNS = Path(".snakemake", "bayenv")
 PULSE_SECONDS = 5.0  # between heartbeats
 # A run with no heartbeat for this long is dead. NFS may show an old modification time for up to a minute.
 SILENT_SECONDS = 75.0
-_VARIABLE = "BAYENV_RUN"
+_VARIABLE = "BAYENV_RUN"  # the environment variable that gives jobs their run's folder
 
 
 def _host() -> str:
@@ -27,6 +28,7 @@ def _host() -> str:
 
 
 def _beat(lock: Path) -> None:
+    """Touch `lock` every `PULSE_SECONDS`, for ever."""
     while True:
         time.sleep(PULSE_SECONDS)
         with suppress(OSError):
@@ -51,7 +53,7 @@ def register() -> Path:
 
 
 def own_run() -> Path | None:
-    """The folder of the run that started this job."""
+    """Return the folder of this process's run, or of the run that started this job; None outside a run."""
     return Path(os.environ[_VARIABLE]) if _VARIABLE in os.environ else None
 
 

@@ -58,6 +58,7 @@ def job_messages(level: str) -> list[str]:
 
 
 def _peak_megabytes() -> float:
+    """Return the most memory that this process has held."""
     # On Linux, getrusage also counts the peak of the process that started this one.
     with suppress(OSError, IndexError):
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
@@ -68,7 +69,11 @@ def _peak_megabytes() -> float:
 
 @contextmanager
 def job(log_file: PathArg) -> Iterator[None]:
-    """Send the package's log to `log_file`, and its warnings and errors to the terminal too."""
+    """Send the package's log to `log_file`, and its warnings and errors to the terminal too.
+
+    An exception in the block is logged as one message, and exits with status 1. The process also ends if
+    the run that started it does.
+    """
     runs.end_with_run()
     gc.freeze()  # or every garbage collection would traverse all the imported libraries' objects
     logging.raiseExceptions = False  # so that logging prints no tracebacks of its own on a full disk
@@ -113,6 +118,7 @@ def keep_freed_memory() -> None:
 
 
 def _gigabytes(paths: Iterable[PathArg]) -> float:
+    """Return the total size of these files, and of the files directly inside those that are folders."""
     files = (file for path in map(Path, paths) for file in (path.iterdir() if path.is_dir() else [path]))
     return sum(file.stat().st_size for file in files if file.is_file()) / 1e9
 

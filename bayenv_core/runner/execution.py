@@ -25,20 +25,21 @@ _REPORT, _CONCLUSION = "results/report.html", "work/conclusion.txt"
 
 
 class Execution:
-    """Made as the Snakefile is read. Flags that only report, such as --summary, never reach `run`."""
+    """Wraps Snakemake's execution of the checked study `plan`. `workflow` is Snakemake's object.
+
+    It is made as the Snakefile is read. Flags that only report, such as --summary, never reach `run`.
+    """
 
     def __init__(self, workflow: Any, plan: Plan) -> None:
         self._workflow, self._plan, self._ours = workflow, plan, Ownership(workflow)
         self._reporter = choose_reporter(workflow, plan, self._ours.logs)
 
     def run(self, execute: Callable[..., Any], *, executor_plugin: Any, **settings: Any) -> Any:
-        """Call Snakemake's own `execute`, which plans the jobs and runs them."""
+        """Clear up after dead runs, then call Snakemake's own `execute` and report its progress."""
         workflow, run = self._workflow, runs.own_run()
         quote_interpreter(executor_plugin.executor)
-        dry_run, touch = (
-            executor_plugin.common_settings.dryrun_exec,
-            executor_plugin.common_settings.touch_exec,
-        )
+        dry_run = executor_plugin.common_settings.dryrun_exec
+        touch = executor_plugin.common_settings.touch_exec
         with ExitStack() as stack:
             try:
                 if is_main_process(workflow) and run:
@@ -51,6 +52,7 @@ class Execution:
             return execute(executor_plugin=executor_plugin, **settings)
 
     def _start(self, touch: bool) -> None:
+        """If any job is to run, write check.log and delete the outputs to be remade, unless under --touch."""
         if outputs := self._ours.outputs(only_to_be_made=True):
             self._ours.logs.mkdir(parents=True, exist_ok=True)
             (self._ours.logs / "check.log").write_text(self._plan.summary + "\n", encoding="utf-8")
@@ -60,7 +62,7 @@ class Execution:
             self._reporter.start()
 
     def _report_and_conclusion(self) -> tuple[Path | None, Path | None]:
-        """Each is None unless this run has made it, or found it up to date."""
+        """Return the two files' paths. Each is None unless this run has made it, or found it up to date."""
         outputs = self._ours.outputs()
         report, conclusion = (
             next((path for path in outputs if path.match(name) and path.exists()), None)

@@ -1,4 +1,4 @@
-"""What the Snakefile calls as it is read. `workflow` is Snakemake's object."""
+"""What the Snakefile calls as it is read. `workflow` is Snakemake's object, and `given` its config."""
 
 import atexit
 import gc
@@ -24,13 +24,13 @@ from bayenv_core.runner.snakemake_internals import (
 )
 from bayenv_core.study.design import Design, Study
 
-# A workflow may use ours as a module more than once.
+# A workflow may use ours as a module more than once. Each use has its own plan, but the run registers once.
 _study_numbers = itertools.count()
 _register = cache(runs.register)
 
 
 def _plan(workflow: Any, given: Mapping[str, Any]) -> Plan:
-    """The run checks the study and saves the result, which its cluster jobs then load."""
+    """In the main process, check the study and save its plan. In a cluster job, load that plan."""
     name = f"plan{next(_study_numbers)}.json"
     if is_main_process(workflow):
         run = _register()
@@ -49,7 +49,7 @@ def _plan(workflow: Any, given: Mapping[str, Any]) -> Plan:
 
 
 def plan_run(workflow: Any, given: Mapping[str, Any]) -> Plan:
-    """Check the study and take charge of its run. Bad input ends the process with one message."""
+    """Check the study, hook into Snakemake's run and return the plan. Bad input exits with a message."""
     use_one_thread()
     keep_freed_memory()
     try:

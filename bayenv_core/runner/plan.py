@@ -1,4 +1,4 @@
-"""The checked study that a run works from. `workflow` is Snakemake's object."""
+"""The checked study that a run works from. `workflow` is Snakemake's object, and `given` its config."""
 
 import sys
 from collections.abc import Mapping
@@ -13,22 +13,29 @@ from bayenv_core.study.design import Study
 
 @dataclass(frozen=True)
 class Plan:
+    """What the rules need from the checks. It is saved as JSON for cluster jobs."""
+
     config: dict[str, Any]
     study: Study
-    format: str
+    format: str  # of the variant files
     warnings: list[str]
-    summary: str
-    genotyped: int = 0  # individuals with likelihoods
-    factors: int | None = None  # that Ω has, or is expected to have
+    summary: str  # the text that `bayenv check` prints
+    genotyped: int = 0  # the number of individuals with genotype likelihoods
+    factors: int | None = None  # known or expected in the low-rank form of Ω; None for a full matrix
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` with `changes` applied. A section that both have is merged key by key, one level deep."""
     nested = (key for key in changes if isinstance(base.get(key), dict) and isinstance(changes[key], dict))
     return {**base, **changes, **{key: {**base[key], **changes[key]} for key in nested}}
 
 
 def _config(workflow: Any, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The config given; with none, the folder's own; with neither, the example's."""
+    """Return the validated config, with its defaults.
+
+    `given` stands alone if it comes from a file or names `variants`. Otherwise it is laid over the folder's
+    config or, if there is none, over the example's.
+    """
     files = config_files(workflow)
     for path in files:
         if path.suffix in (".yaml", ".yml") and path.exists():

@@ -12,6 +12,7 @@ from bayenv_core.runner.snakemake_internals import Ownership, left_by_other_runs
 
 
 def _is_alive(run: Path, own: Path) -> bool:
+    """Tell by `run`'s lock or, failing that, wait for its heartbeat. Both arguments are folders of runs."""
     held = runs.lock_is_held(run)
     if held is None:
         print(f"Checking that an earlier run on {runs.host_of(run)} has ended...", file=sys.stderr)
@@ -20,7 +21,10 @@ def _is_alive(run: Path, own: Path) -> bool:
 
 
 def recover(workflow: Any, ours: Ownership, own_run: Path, dry_run: bool) -> None:
-    """Clear the locks and unfinished files of runs that have ended. Refuse to go on beside a live one."""
+    """Clear the locks and unfinished files of runs that have ended.
+
+    If another run is alive, clear nothing, and raise InputError if our files are locked (not in a dry run).
+    """
     (locks, unfinished), others = left_by_other_runs(workflow, ours), runs.other_runs(own_run)
     if alive := [run for run in others if _is_alive(run, own_run)]:
         if locks and not dry_run:

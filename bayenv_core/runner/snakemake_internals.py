@@ -2,6 +2,7 @@
 
 Each use says why no public way will do. `require_internals` checks them all as a run starts, so a
 Snakemake that has changed gives one clear message. `workflow` is the object of that name in a Snakefile.
+A host workflow is one that uses ours as a module.
 """
 
 import base64
@@ -58,6 +59,7 @@ _literal_strings: set[str] = set()
 
 
 def _require(owner: object, names: Iterable[str]) -> None:
+    """Raise InputError if `owner` lacks any of these attributes, whose names may be dotted."""
     for name in names:
         try:
             attrgetter(name)(owner)
@@ -74,6 +76,7 @@ def require_internals(workflow: Any) -> None:
 
 
 def _strings_in(value: Any) -> Iterator[str]:
+    """Yield every string in nested mappings, lists and tuples, keys included."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping | list | tuple):
@@ -83,6 +86,7 @@ def _strings_in(value: Any) -> Iterator[str]:
 
 @cache
 def _patch_apply_wildcards() -> None:
+    """Make Snakemake leave the `_literal_strings` as they are. The cache makes this happen only once."""
     fill = snakemake.io.apply_wildcards
 
     def apply_wildcards(pattern: str, wildcards: Any) -> str:
@@ -131,15 +135,15 @@ def wrap_execution(workflow: Any, wrapper: Callable[..., Any]) -> None:
 
 
 def call_before_jobs(workflow: Any, action: Callable[[], None]) -> None:
-    """Like `onstart`, which Snakemake ignores in a module and under `--no-hooks`."""
+    """Call `action` before the first job. Snakemake ignores `onstart` in a module and under `--no-hooks`."""
     if workflow.execution_settings.no_hooks:  # the hooks of a host workflow stay turned off
         workflow._onstart = workflow._onsuccess = workflow._onerror = lambda log: None
         workflow.execution_settings.no_hooks = False
-    hosts_start = workflow._onstart
+    earlier_hook = workflow._onstart
 
     def start(log: Any) -> None:
         action()
-        hosts_start(log)
+        earlier_hook(log)
 
     workflow._onstart = start
 
@@ -155,15 +159,15 @@ def mark_targets_incomplete(workflow: Any) -> None:
             workflow.persistence.started(job)
 
 
-def drop_log_message(start: str) -> None:
-    snakemake.logging.logger.addFilter(lambda record: not str(record.msg).startswith(start))
+def drop_log_message(prefix: str) -> None:
+    snakemake.logging.logger.addFilter(lambda record: not str(record.msg).startswith(prefix))
 
 
 @contextmanager
 def listening_to_log(listener: logging.Handler) -> Iterator[None]:
     """Pass Snakemake's log to `listener`, and turn off its colours, since it is going to a file.
 
-    A logger plugin must be a package of its own, and is not told which file, and so stage, a rule is from.
+    A logger plugin will not do: it must be a package of its own, and is not told which file a rule is from.
     """
     log = snakemake.logging.logger
     coloured = [handler for handler in log.handlers if not vars(handler).get("nocolor", True)]
@@ -190,8 +194,8 @@ def config_files(workflow: Any) -> list[Path]:
 class LogFlags(NamedTuple):
     """What the user's flags to Snakemake ask of its log."""
 
-    untouched: bool  # a dry run or a logger plugin prints in its own way
-    shown: bool  # a flag such as --verbose would do nothing if the log were hidden
+    untouched: bool  # leave the log alone: a dry run or a logger plugin prints in its own way
+    shown: bool  # show the log: a flag such as --verbose would otherwise do nothing
     no_colour: bool
 
     @classmethod
@@ -237,7 +241,7 @@ class Ownership:
         return rule.module_globals is self._namespace and rule.basedir == self._folder
 
     def outputs(self, only_to_be_made: bool = False) -> list[Path]:
-        """The outputs of our jobs in this run, whether or not they are up to date."""
+        """Return the outputs of our jobs in this run: all, or only those of the jobs that need to run."""
         jobs = self._workflow.dag.needrun_jobs() if only_to_be_made else self._workflow.dag.jobs
         return [Path(path) for job in jobs if self.has_rule(job.rule) for path in job.output]
 
@@ -258,6 +262,7 @@ class LeftBehind(NamedTuple):
 
 
 def _left_in_files(ours: Ownership) -> LeftBehind:
+    """Find our locks and unfinished outputs in the files that Snakemake keeps under `.snakemake`."""
     found = LeftBehind([], [])
     # A run has one lock for its inputs and one for its outputs.
     for lock in _LOCKS.glob("*.output.lock"):
@@ -276,6 +281,7 @@ def _left_in_files(ours: Ownership) -> LeftBehind:
 
 
 def _left_in_database(ours: Ownership, url: str | None) -> LeftBehind:
+    """Find our locks and unfinished outputs in Snakemake's database, at `url` or its default place."""
     try:
         from snakemake.persistence.db import DbPersistence, MetadataRecordORM
     except ImportError:  # this Snakemake is older than the database
@@ -295,8 +301,9 @@ def _left_in_database(ours: Ownership, url: str | None) -> LeftBehind:
 
 
 def left_by_other_runs(workflow: Any, ours: Ownership) -> LeftBehind:
-    """Snakemake's own `--unlock` and `--rerun-incomplete` would clear a host workflow's files too.
+    """Find the locks and unfinished outputs that other runs, dead or alive, have among our files.
 
+    Snakemake's own `--unlock` and `--rerun-incomplete` would clear a host workflow's files too.
     Both files and database are searched, since the other run may have had another `--persistence-backend`.
     """
     found = _left_in_files(ours)

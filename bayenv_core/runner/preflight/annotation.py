@@ -15,10 +15,10 @@ from bayenv_core.variants.source import Config
 
 # Rules of thumb that keep the check to seconds.
 _MOST_CHUNKS = 30  # of variants, about 2 MB each, that are searched for an annotated contig
-_MOST_JOINED_BYTES = 3_000_000  # if the annotation and gene sets total more, they are not matched here
+_MOST_MATCHED_BYTES = 3_000_000  # if the annotation and gene sets total more, they are not matched here
 
 
-def _later_contigs(config: Config, design: Design, format_name: str) -> Iterator[list[str]]:
+def _contigs_by_chunk(config: Config, design: Design, format_name: str) -> Iterator[list[str]]:
     """Yield the contigs of each chunk of records, or a file's all at once if its header lists them."""
     for _, source in open_sources(config, design, format_name):
         declared = source.declared_contigs()
@@ -32,7 +32,10 @@ def _later_contigs(config: Config, design: Design, format_name: str) -> Iterator
 
 
 def annotation_warnings(config: Config, design: Design, format_name: str, preview: Preview) -> list[str]:
-    """Warn if no contig read so far is in the annotation, or raise InputError if none at all is."""
+    """Check that some contig of the variants is in the annotation.
+
+    If none is, raise InputError, or only return a warning if some of the variants are still unread.
+    """
     path, contigs = config["regions"]["annotation"], dict.fromkeys(preview.snps.chrom)
     if not path or not contigs:
         return []
@@ -42,7 +45,7 @@ def annotation_warnings(config: Config, design: Design, format_name: str, previe
             return []
         annotated.append(contig)
     known = set(map(without_prefix, annotated))
-    later = iter(()) if preview.whole else _later_contigs(config, design, format_name)
+    later = iter(()) if preview.whole else _contigs_by_chunk(config, design, format_name)
     for met in islice(later, _MOST_CHUNKS):
         if not known.isdisjoint(map(without_prefix, met)):
             return []
@@ -59,6 +62,6 @@ def gene_set_notes(config: Config) -> list[str]:
     Large files are skipped here, and checked by the run's first jobs.
     """
     path, annotation = config["gene_sets"], config["regions"]["annotation"]
-    if not path or Path(annotation).stat().st_size + Path(path).stat().st_size > _MOST_JOINED_BYTES:
+    if not path or Path(annotation).stat().st_size + Path(path).stat().st_size > _MOST_MATCHED_BYTES:
         return []
     return read_gene_sets(path, annotation, read_genes(annotation))[1]

@@ -1,4 +1,9 @@
-"""Warnings about study designs that can be run but may give misleading results."""
+"""Warnings about study designs that can be run but may give misleading results.
+
+Ω is the covariance of allele frequencies between populations, and is estimated from the control SNPs.
+A covariate has a value, or None, for each population. `axis_correlations` holds each covariate's Pearson r
+with the `main_axis` of Ω.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -44,6 +49,7 @@ def main_axis(omega: np.ndarray) -> np.ndarray:
 
 
 def correlation(axis: np.ndarray, values: Sequence[float | None]) -> float:
+    """Return Pearson's r over the populations that have a value, or 0 if it is undefined."""
     return float(correlations({"axis": axis.tolist(), "values": values})[0, 1])
 
 
@@ -55,6 +61,7 @@ def covariate_pairs(covariates: Covariates) -> list[tuple[str, str, float]]:
 
 
 def sampling_warnings(design: Design, samples: Mapping[str, int] | None) -> Iterator[str]:
+    """Warn of few populations, and of small ones. `samples` counts each one's individuals, if known."""
     if len(design.populations) < FEW_POPULATIONS:
         yield (
             f"Only {len(design.populations)} populations: a covariate can hardly be told from drift, "
@@ -91,6 +98,7 @@ def estimator_remarks(snps: SnpBlock, design: Design, estimator: str) -> tuple[s
 
 
 def control_warnings(control_snps: int, populations: int) -> Iterator[str]:
+    """Warn if there are too few control SNPs for this many populations."""
     wanted = max(FEW_CONTROL_SNPS, CONTROL_SNPS_PER_POPULATION * populations)
     if control_snps < wanted:
         yield (
@@ -99,7 +107,7 @@ def control_warnings(control_snps: int, populations: int) -> Iterator[str]:
         )
 
 
-def _covariates(names: list[str]) -> str:
+def _covariate_phrase(names: list[str]) -> str:
     return f"covariate{'s' * (len(names) > 1)} {listing(names, 20)}"
 
 
@@ -107,12 +115,12 @@ def _axis_warnings(axis_correlations: Mapping[str, float]) -> Iterator[str]:
     if along := {name: abs(r) for name, r in axis_correlations.items() if abs(r) >= HIGH_CORRELATION}:
         span = " to ".join(dict.fromkeys(f"{r:.2f}" for r in (min(along.values()), max(along.values()))))
         yield (
-            f"The main axis of Ω follows {_covariates(list(along))} (|r| = {span}). Correcting for "
+            f"The main axis of Ω follows {_covariate_phrase(list(along))} (|r| = {span}). Correcting for "
             "shared history removes most of such a signal, so expect little power."
         )
 
 
-def _thin_warnings(covariates: Covariates, populations: list[str]) -> Iterator[str]:
+def _few_populations_warnings(covariates: Covariates, populations: list[str]) -> Iterator[str]:
     """Warn of covariates that few populations have, or whose variance comes mostly from one population."""
     few, dominated_by = [], defaultdict(list)
     for name, values in covariates.items():
@@ -124,12 +132,12 @@ def _thin_warnings(covariates: Covariates, populations: list[str]) -> Iterator[s
             dominated_by[populations[squares.argmax()]].append(name)
     if few and len(populations) >= FEW_POPULATIONS:
         yield (
-            f"Fewer than {FEW_POPULATIONS} populations have a value for {_covariates(few)}: "
+            f"Fewer than {FEW_POPULATIONS} populations have a value for {_covariate_phrase(few)}: "
             "treat these associations as hints."
         )
     for population, names in dominated_by.items():
         yield (
-            f"Population {population!r} holds most of the variance of {_covariates(names)}. "
+            f"Population {population!r} holds most of the variance of {_covariate_phrase(names)}. "
             "Check the value, and trust ρ over the Bayes factor."
         )
 
@@ -137,9 +145,10 @@ def _thin_warnings(covariates: Covariates, populations: list[str]) -> Iterator[s
 def covariate_warnings(
     covariates: Covariates, populations: list[str], axis_correlations: Mapping[str, float]
 ) -> Iterator[str]:
-    if len(populations) < 5:  # so few correlate by chance, and `sampling_warnings` already warns
+    """Warn of covariates that follow Ω's main axis, rest on few populations, or resemble each other."""
+    if len(populations) < 5:  # high correlations then arise by chance, and `sampling_warnings` warns
         return
     yield from _axis_warnings(axis_correlations)
-    yield from _thin_warnings(covariates, populations)
+    yield from _few_populations_warnings(covariates, populations)
     if warning := alike_warning(alike_groups(covariates)):
         yield warning

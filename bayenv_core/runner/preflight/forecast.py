@@ -1,4 +1,7 @@
-"""A rough forecast of a run's time, memory and disk."""
+"""A rough forecast of a run's time, memory and disk.
+
+Ω is the covariance between populations. Null SNPs and null covariates are simulated, for calibration.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +19,7 @@ from bayenv_core.study.design import Study
 # CPU seconds on one core, once the kernels are compiled. The scan's own cost is a `ScanCost`.
 # The times were fitted to runs on one machine; `python -m benchmarks.forecast` compares them with real runs.
 START_SECONDS = 16.0
-START_SECONDS_PER_PAIR = 4e-5  # of populations: each job reads Ω and decomposes it
+START_SECONDS_PER_PAIR = 4e-5  # per pair of populations: each job reads Ω and decomposes it
 REPORT_SECONDS_PER_TEST = 0.1
 READ_SECONDS_PER_BYTE = 6e-8
 STORE_SECONDS_PER_COUNT = 4e-7  # per SNP and population, or individual with genotype likelihoods
@@ -48,10 +51,13 @@ def share_in_float64(totals: np.ndarray, study: Study, omega: np.ndarray | None)
 def forecast(
     config: Mapping[str, Any], study: Study, variants: Inspection, float64_share: float, factors: int | None
 ) -> Forecast:
-    """Estimate a run's CPU time, memory per job and disk use, assuming that every record is kept."""
+    """Estimate a run's CPU time, memory per job and disk use, assuming that every record is kept.
+
+    `float64_share` is from `share_in_float64`. `factors` counts those of a low-rank Ω, or is None.
+    """
     populations, covariates = len(study.design.populations), len(study.covariates)
     records, genotyped, omega = variants.estimated_records, variants.genotyped, config["omega"]
-    null_snps, random = (config["calibration"][key] for key in ("null_snps", "null_covariates"))
+    null_snps, null_tests = (config["calibration"][key] for key in ("null_snps", "null_covariates"))
     cost = ScanCost(
         populations, config["scan"], data_cost(study.design.are_pools, genotyped), float64_share, factors
     )
@@ -70,8 +76,8 @@ def forecast(
         )
         + cost.scan(records, tests, config["scan"]["sampler"])
         + cost.null_scan(null_snps, tests)
-        + (cost.scan(records, random) + cost.null_scan(null_snps, random) if random else 0)
-        + (cost.tails(tests + random) if null_snps else 0)
+        + (cost.scan(records, null_tests) + cost.null_scan(null_snps, null_tests) if null_tests else 0)
+        + (cost.tails(tests + null_tests) if null_snps else 0)
         + cost.findings(records, tests)
         + REPORT_SECONDS_PER_TEST * tests
     )

@@ -12,11 +12,12 @@ from bayenv_core.user_tables.names import listing
 def leftover_warnings(
     config: Mapping[str, Any], study: Study, test_types: list[str], results: Path
 ) -> list[str]:
+    """Return one warning that lists the stale files in the folder `results`, or none if there are none."""
     followup = config["followup"]
     current = {
         results.parent / test.table for test in plan_tests(test_types, study.covariates, study.file_names)
     }
-    made = {
+    is_made = {  # by this config, if the value is truthy
         "control_snps.tsv": not config["omega"]["file"] or config["model"]["ancestral_shape"] == "estimate",
         "null_covariates.tsv": config["calibration"]["null_covariates"],
         "covariates.tsv": config["rasters"],
@@ -32,7 +33,7 @@ def leftover_warnings(
         path for name in TEST_TYPES for end in ("", "/*") for path in results.glob(f"{name}{end}.tsv.gz")
     )
     left = sorted(set(tables) - current)
-    left += [results / name for name, wanted in made.items() if not wanted and (results / name).exists()]
+    left += [results / name for name, wanted in is_made.items() if not wanted and (results / name).exists()]
     offsets = {f"{scenario['stem']}.tsv" for scenario in study.scenarios.values()}
     offsets |= {f"{scenario['stem']}.tif" for scenario in study.scenarios.values() if scenario["mapped"]}
     left += [path for path in sorted(results.glob("offset/*.t[si][vf]")) if path.name not in offsets]

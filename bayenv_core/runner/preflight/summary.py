@@ -14,12 +14,13 @@ _MOST_PAIRS = 15  # correlations between covariates that are printed
 
 
 def _aligned(rows: list[list[str]]) -> Iterator[str]:
+    """Yield the rows as indented lines, with the columns padded to line up."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
 
 
-def _size(megabytes: float) -> str:
+def _size_text(megabytes: float) -> str:
     return (
         f"{megabytes / 1000:,.1f} GB"
         if megabytes >= 1000
@@ -27,13 +28,14 @@ def _size(megabytes: float) -> str:
     )
 
 
-def _duration(seconds: float) -> str:
+def _duration_text(seconds: float) -> str:
     if seconds < 100:
         return f"{round(seconds, -1):.0f} seconds"
     return f"{seconds / 3600:,.1f} hours" if seconds > 5400 else f"{seconds / 60:.0f} minutes"
 
 
-def _populations(checked: Checked) -> Iterator[str]:
+def _population_lines(checked: Checked) -> Iterator[str]:
+    """Yield a heading and a table of the populations: sizes, the first four covariates and missing data."""
     design, covariates = checked.study.design, checked.study.covariates
     columns = {"no.": [str(design.all_populations.index(name) + 1) for name in design.populations]}
     columns["population"] = design.populations
@@ -62,7 +64,8 @@ def _populations(checked: Checked) -> Iterator[str]:
     yield from _aligned([list(row) for row in zip(*cells, strict=True)])
 
 
-def _first_records(preview: Preview) -> Iterator[str]:
+def _preview_lines(preview: Preview) -> Iterator[str]:
+    """Yield lines on how many of the records read were kept or dropped, and how much data is missing."""
     fates = "; ".join(f"{fate}: {count:,}" for fate, count in preview.fates.items())
     records = f"{'All' if preview.whole else 'The first'} {sum(preview.fates.values()):,} records"
     yield f"{records} ({fates})" if fates else "It has no records."
@@ -72,7 +75,8 @@ def _first_records(preview: Preview) -> Iterator[str]:
         yield f"Missing at the kept SNPs: {missing['overall']:.1%} of the {what}"
 
 
-def _covariates(checked: Checked) -> Iterator[str]:
+def _covariate_lines(checked: Checked) -> Iterator[str]:
+    """Yield tables of each covariate's range, and of the strongest correlations between covariates."""
     covariates = checked.study.covariates
     if not covariates:
         yield "Covariates: none, so the scan gives XᵀX only."
@@ -88,13 +92,14 @@ def _covariates(checked: Checked) -> Iterator[str]:
         yield from _aligned([[a, b, f"{r:+.2f}"] for a, b, r in pairs[:_MOST_PAIRS]])
 
 
-def _scenarios(checked: Checked) -> Iterator[str]:
+def _scenario_lines(checked: Checked) -> Iterator[str]:
     for name, scenario in checked.study.scenarios.items():
         what = "an offset for each population" + ", and a map" * scenario["mapped"]
         yield f"Scenario {name!r}: {what}, from {listing(scenario['values'], 6)}"
 
 
 def summary(checked: Checked) -> str:
+    """Return the whole text: inputs, populations, covariates, forecast, notes and warnings."""
     variants, forecast, config = checked.variants, checked.forecast, checked.config
     preview = checked.preview
     scope = "" if preview.whole else "(From the first records.) "
@@ -105,16 +110,16 @@ def summary(checked: Checked) -> str:
     )
     lines = [
         f"Variants: {listing(config['variants'], 4)}",
-        f"Format: {variants.format}, {_size(variants.input_bytes / 1e6)}, "
+        f"Format: {variants.format}, {_size_text(variants.input_bytes / 1e6)}, "
         f"about {variants.estimated_records:,} records",
-        *_first_records(preview),
-        *_populations(checked),
-        *_covariates(checked),
+        *_preview_lines(preview),
+        *_population_lines(checked),
+        *_covariate_lines(checked),
         *([f"Adjusted for: {listing(ignored, 20)}"] if (ignored := checked.study.adjusted_for) else []),
-        *_scenarios(checked),
+        *_scenario_lines(checked),
         f"Ω: {omega}",
-        f"Forecast, if every record is kept: {_duration(forecast.cpu_seconds)} of CPU time, "
-        f"{_size(forecast.job_memory_mb)} of memory per job, {_size(forecast.disk_mb)} of disk",
+        f"Forecast, if every record is kept: {_duration_text(forecast.cpu_seconds)} of CPU time, "
+        f"{_size_text(forecast.job_memory_mb)} of memory per job, {_size_text(forecast.disk_mb)} of disk",
         *(f"Note: {note}" for note in checked.notes),
         *(f"Note: {scope}{note}" for note in preview.notes),
         *(f"Warning: {warning}" for warning in checked.warnings),

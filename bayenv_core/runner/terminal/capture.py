@@ -8,11 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 
-_STREAMS = (1, 2)
+_STREAMS = (1, 2)  # the file descriptors of stdout and stderr
 
 
 class Capture:
-    """Output is piped through this process, so its last lines are known even when the disk is full."""
+    """Within a `with` block, append stdout and stderr to `log`, and with `echo` show them too.
+
+    `screen` writes to the original stderr. Output is piped through this process, so `last_lines` is known
+    even when the disk is full.
+    """
 
     def __init__(self, log: Path, echo: bool) -> None:
         self._log, self._echo = log, echo
@@ -38,12 +42,14 @@ class Capture:
 
     @staticmethod
     def _point_at(targets: list[int]) -> None:
+        """Redirect stdout and stderr to these two file descriptors."""
         sys.stdout.flush()
         sys.stderr.flush()
         for stream, target in zip(_STREAMS, targets, strict=True):
             os.dup2(target, stream)
 
     def _copy(self, source: int) -> None:
+        """Copy lines from the pipe `source` to the log and to `last_lines`, until the pipe closes."""
         with os.fdopen(source, "rb") as lines, self._file:
             for line in lines:
                 self.last_lines.append(text := line.decode(errors="replace").rstrip())

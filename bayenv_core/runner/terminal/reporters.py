@@ -1,4 +1,8 @@
-"""What a run prints as it starts, goes on and ends, either beside Snakemake's log or in place of it."""
+"""What a run prints as it starts, goes on and ends, either beside Snakemake's log or in place of it.
+
+`workflow` is Snakemake's object, and `logs` is the folder of log files. `tasks` are lines of text that say
+how far each long task has come, and `now` is from `time.monotonic`.
+"""
 
 import os
 import signal
@@ -20,14 +24,15 @@ from bayenv_core.runner.terminal.capture import Capture
 from bayenv_core.runner.terminal.screens import LiveScreen, PlainScreen, open_screen
 from bayenv_core.runner.terminal.stages import Stages
 
-Made = Callable[[], tuple[Path | None, Path | None]]  # gives the report and the conclusion
+# Returns the paths of the report and the conclusion, each None if the run did not make it.
+FindResults = Callable[[], tuple[Path | None, Path | None]]
 _TICK_SECONDS = 0.5
-_LINES_OF_EVIDENCE = 25
+_LOG_TAIL_LINES = 25  # shown when a job fails with no message
 _JOB_FAILED = "At least one job did not complete"  # Snakemake has no class for this error
 
 
 class Reporter:
-    """Adds to Snakemake's own log, as under plain `snakemake` and in a module."""
+    """Prints beside Snakemake's own log. It is used under plain `snakemake` and in a module."""
 
     def __init__(self, workflow: Any, plan: Plan, logs: Path) -> None:
         self._workflow, self._plan, self._logs = workflow, plan, logs
@@ -36,11 +41,13 @@ class Reporter:
         self._said: set[str] = set()
 
     def start(self) -> None:
+        """Describe the study. It is called before the first job, and only if there are jobs to run."""
         self._started = True
         self._screen.say(self._plan.summary)
 
     @contextmanager
-    def watching(self, made: Made) -> Iterator[None]:
+    def watching(self, find_results: FindResults) -> Iterator[None]:
+        """Show progress while the block runs the jobs, then print their errors, or warnings and findings."""
         try:
             with self._ticking():
                 yield
@@ -49,20 +56,21 @@ class Reporter:
             raise
         if self._started:
             self._say_warnings()  # again, as Snakemake's lines have buried them
-            self._say_findings(*made())
+            self._say_findings(*find_results())
 
     def _tick(self, tasks: list[str], now: float) -> None:
         self._screen.update([], tasks, now)
 
     @contextmanager
     def _ticking(self) -> Iterator[None]:
+        """Call `_tick` from a thread, to refresh the screen, for as long as the block runs."""
         progress, over = Progress(runs.own_run() or Path()), threading.Event()
 
         def tick() -> None:
             pause = _TICK_SECONDS
             while not over.wait(pause):
                 self._tick(progress.lines(now := time.monotonic()), now)
-                # Thousands of jobs' notes are slow to read from a cluster's file server.
+                # Thousands of jobs' progress files are slow to read from a cluster's file server.
                 pause = max(_TICK_SECONDS, 20 * (time.monotonic() - now))
 
         ticker = threading.Thread(target=tick, daemon=True)
@@ -95,11 +103,11 @@ class Reporter:
 
 
 class FullReporter(Reporter):
-    """`bayenv run --full-log`: the same, with a copy in the logs."""
+    """`bayenv run --full-log`: prints as `Reporter` does, and copies all output to run.log."""
 
     @contextmanager
-    def watching(self, made: Made) -> Iterator[None]:
-        with Capture(self._logs / "run.log", echo=True), super().watching(made):
+    def watching(self, find_results: FindResults) -> Iterator[None]:
+        with Capture(self._logs / "run.log", echo=True), super().watching(find_results):
             yield
 
 
@@ -146,7 +154,8 @@ class BriefReporter(Reporter):
             yield
 
     @contextmanager
-    def watching(self, made: Made) -> Iterator[None]:
+    def watching(self, find_results: FindResults) -> Iterator[None]:
+        """Send all output to the log and show the stages. Exit with 130 on Ctrl-C, or 1 if a job fails."""
         capture = Capture(self._log, echo=False)
         try:
             with capture, self._listening():
@@ -165,20 +174,24 @@ class BriefReporter(Reporter):
         self._say_warnings()
         if not self._stages.stages:
             self._screen.say("Everything is up to date.")
-        self._say_findings(*made())
+        self._say_findings(*find_results())
 
     def _explain_failure(self, last_lines: list[str]) -> None:
-        """A job that is killed, or that finds the disk full, leaves no message for the run."""
+        """Print the jobs' errors, or else lines from the end of the log.
+
+        A job that is killed, or that finds the disk full, leaves no error message for the run.
+        """
         self._say_errors()
         if not job_messages("error"):
             own = [line for line in dict.fromkeys(last_lines) if line.startswith("Error: ")]
-            self._screen.say("\n".join(own or ["The log ends:", *last_lines[-_LINES_OF_EVIDENCE:]]))
+            self._screen.say("\n".join(own or ["The log ends:", *last_lines[-_LOG_TAIL_LINES:]]))
         self._screen.say(
             f"The run failed. Finished steps are kept, and the full log is {self._log.absolute()}"
         )
 
 
 def choose_reporter(workflow: Any, plan: Plan, logs: Path) -> Reporter:
+    """Choose by `VIEW_VARIABLE` and Snakemake's flags. The variable is removed, so jobs do not see it."""
     view, flags = os.environ.pop(VIEW_VARIABLE, None), LogFlags.of(workflow)
     if not view or flags.untouched:
         return Reporter(workflow, plan, logs)

@@ -1,4 +1,8 @@
-"""Progress by stage: live on a terminal, and a few plain lines elsewhere."""
+"""Progress by stage: live on a terminal, and a few plain lines elsewhere.
+
+Both screens have the same methods. `say` prints a message, in a `rich` style if it can. `update` shows the
+stages and `tasks`, which are lines of text on how far each long task has come. `now` is `time.monotonic()`.
+"""
 
 from contextlib import suppress
 from typing import TextIO
@@ -11,10 +15,11 @@ from rich.text import Text
 
 from bayenv_core.runner.terminal.stages import Stage
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 30.0, 600.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 30.0, 600.0  # seconds between a plain screen's lines on the tasks
 
 
 def _clock(stage: Stage, now: float) -> str:
+    """Return the stage's running time as M:SS or H:MM:SS, or an empty string if it has not begun."""
     if not stage.done and stage.busy_since is None:
         return ""
     minutes, seconds = divmod(round(stage.seconds(now)), 60)
@@ -22,7 +27,7 @@ def _clock(stage: Stage, now: float) -> str:
 
 
 class PlainScreen:
-    """A line as each stage ends, and ever more rarely how far the long tasks have come."""
+    """Prints a line as each stage ends, and the tasks' progress at ever longer intervals."""
 
     def __init__(self, stream: TextIO, now: float) -> None:
         self._stream = stream
@@ -47,12 +52,14 @@ class PlainScreen:
 
 
 class LiveScreen:
+    """Redraws a table of progress bars in place, with messages printed above it."""
+
     def __init__(self, console: Console) -> None:
         self._console = console
         self._live = Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)
 
     def say(self, text: str, style: str = "") -> None:
-        with suppress(OSError):  # nor must a terminal that has gone
+        with suppress(OSError):  # a closed terminal must not stop the run
             # The terminal breaks the lines, so that a path can be copied whole.
             self._console.print(Text(text, style), soft_wrap=True)
 
@@ -80,6 +87,7 @@ class LiveScreen:
 
 
 def open_screen(stream: TextIO, now: float, plain: bool) -> PlainScreen | LiveScreen:
+    """Return a live screen if `stream` is a terminal that can redraw, unless `plain` is set."""
     console = Console(file=stream)
     live = not plain and stream.isatty() and not console.is_dumb_terminal
     return LiveScreen(console) if live else PlainScreen(stream, now)
