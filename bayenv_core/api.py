@@ -24,6 +24,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -488,7 +489,7 @@ def posterior_mean(
     for start in range(0, len(counts.alt), step):
         rows = slice(start, start + step)
         for snp in draw_standardized(counts.observed[rows], model, draws, seed):
-            means.append(np.array([function(x, whitened) for x in snp]).mean(axis=0))
+            means.append(np.array([function(x, copy(whitened)) for x in snp]).mean(axis=0))
     table = np.array(means)
     return pd.Series(table, counts.snps) if table.ndim == 1 else pd.DataFrame(table, counts.snps)
 

@@ -146,3 +146,13 @@ def test_a_damaged_count_table_is_refused_by_line(tmp_path):
     )
     with pytest.raises(api.InputError, match="line 3"):
         api.read_counts(tmp_path / "counts.tsv")
+
+
+def test_a_function_that_changes_the_covariate_spoils_no_other_draw(study):
+    def doubling(x, y):
+        y *= 2
+        return y[0]
+
+    heat = study.pop("covariates")["heat"]
+    plain, doubled = (api.posterior_mean(f, covariate=heat, **study) for f in (lambda x, y: y[0], doubling))
+    np.testing.assert_allclose(doubled, 2 * plain)

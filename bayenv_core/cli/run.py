@@ -143,6 +143,8 @@ def run(args: argparse.Namespace) -> int:
         read_config_file(given)  # only to refuse a faulty file with a clear message
     elif not any(flag.startswith("variants=") for flag in flags):
         find_config(folder)  # raises if there is none; the Snakefile would otherwise run the example
+    elif ignored := [name for name in CONFIG_PLACES if (folder / name).exists()]:
+        print(f"Note: `variants=` starts a config of its own, so {ignored[0]} is not read.", file=sys.stderr)
     flags = _with_utf8_configs(flags, folder)
     # PYTHONSAFEPATH keeps a study's own files, such as a random.py, from being imported here or in a job.
     environment = {**os.environ, "PYTHONSAFEPATH": "1", VIEW_VARIABLE: view}

@@ -6,7 +6,8 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.user_tables.encodings import readable
 from bayenv_core.user_tables.names import plain
-from bayenv_core.user_tables.rows import SHEET, SPACES, Grid, Row, read_grids, usual_cell_count
+from bayenv_core.user_tables.rows import SPACES, Grid, Row, read_grids, usual_cell_count
+from bayenv_core.user_tables.spreadsheet import SHEET
 from bayenv_core.user_tables.table import Table, find_table
 
 ID_COLUMNS = (

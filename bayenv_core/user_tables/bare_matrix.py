@@ -6,7 +6,8 @@ from typing import NamedTuple
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.user_tables.numbers import is_missing, is_number, read_numbers
-from bayenv_core.user_tables.rows import SHEET, Grid, Row, read_grids
+from bayenv_core.user_tables.rows import Grid, Row, read_grids
+from bayenv_core.user_tables.spreadsheet import SHEET
 
 _LIMIT_OR_UNIT = re.compile(r"^[<>≤≥~]|(%|°[CF]?)$")  # <0.1, 45% and 12°C are data, not a title
 

@@ -15,8 +15,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.user_tables.encodings import MAX_TABLE_BYTES, decode_lines, read_bytes
 from bayenv_core.user_tables.numbers import is_missing
-from bayenv_core.user_tables.spreadsheet import SHEET as SHEET
-from bayenv_core.user_tables.spreadsheet import from_text
+from bayenv_core.user_tables.spreadsheet import SHEET, from_text
 
 # Rules of thumb that bound memory, since every cell becomes a Python string.
 MAX_ROWS = 500_000

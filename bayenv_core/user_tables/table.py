@@ -10,7 +10,8 @@ from bayenv_core.user_tables.encodings import readable
 from bayenv_core.user_tables.margins import refuse_data_above, without_summary
 from bayenv_core.user_tables.names import listing, plain
 from bayenv_core.user_tables.numbers import is_missing, is_number, read_numbers
-from bayenv_core.user_tables.rows import NONE, SHEET, SPACES, Grid, Row, usual_cell_count
+from bayenv_core.user_tables.rows import NONE, SPACES, Grid, Row, usual_cell_count
+from bayenv_core.user_tables.spreadsheet import SHEET
 
 _MOST_TITLE_ROWS = 50  # the header is looked for in this many rows at the top (rule of thumb)
 

@@ -40,3 +40,8 @@ def profile_used(tmp_path, monkeypatch):
 def test_a_users_own_profile_wins_and_gets_no_flag_of_ours(profile_used, tmp_path, name):
     assert profile_used("slurm/submit.sh") == (str(shipped.PROFILES / "slurm"), True)
     assert profile_used(name) == (str((tmp_path / name).parent), False)
+
+
+def test_a_config_that_is_passed_over_is_named(profile_used, capsys):
+    run.run(argparse.Namespace(flags=["--config", "variants=other.vcf"]))
+    assert "config.yaml is not read" in capsys.readouterr().err

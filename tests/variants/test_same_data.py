@@ -95,6 +95,17 @@ def test_text_and_bcf_give_the_same_depths_and_heterozygotes_reads(tmp_path):
         np.testing.assert_array_equal(calls.depths, [48, np.nan])
 
 
+def test_without_dp_the_depth_is_the_sum_of_the_alleles_reads(make, tmp_path):
+    records = """
+        1 1 A C . GT:AD 0/1:20,20 0/1:20,20 0/0:40,0 ./.:.
+        1 2 A C,G . GT:AD 0/2:20,0,20 0/0:40,.,0 2/2:0,0,40 2/2:.,.,40
+        1 3 A C . GT:RO:AO:AD 0/1:20:20:20,20 0/1:20:20:. 0/1:.:.:20,20 0/0:40:0:40,0
+        1 4 A C . GT:DP:RD:AD 0/1:.:20:20 0/1:40:5:5 0/0:.:40:0 1/1:.:0:40
+    """
+    count(make(records), individuals(north="a b", south="c d"), folder=tmp_path)
+    assert CountStore(tmp_path / "store").calls(0, 4).depths.tolist() == [40] * 4
+
+
 @needs("bcftools")
 def test_counts_equal_bcftools(vcf, tmp_path):
     theirs = bcftools_counts(vcf, DESIGN, tmp_path)

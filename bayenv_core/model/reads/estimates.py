@@ -10,12 +10,11 @@ import math
 import numpy as np
 
 from bayenv_core.jit import inlined, kernel, step
-from bayenv_core.model.reads.likelihoods import HAPLOID, LIKELIHOOD_OF_CODE, Likelihoods
+from bayenv_core.model.reads.likelihoods import HAPLOID, LIKELIHOOD_OF_CODE, USUAL_ERROR, Likelihoods
 
 # With an assumed error rate e, each read multiplies g₀g₂/g₁² by 4e(1−e). So for a heterozygote with n reads,
 # g₀g₂ to the power _HALVINGS_PER_NAT is 2⁻ⁿ.
-_USUAL_ERROR = 0.005
-_HALVINGS_PER_NAT = math.log(0.5) / math.log(4 * _USUAL_ERROR * (1 - _USUAL_ERROR))
+_HALVINGS_PER_NAT = math.log(0.5) / math.log(4 * USUAL_ERROR * (1 - USUAL_ERROR))
 _ONE_READ = 0.55  # the heterozygote's likelihood after one read, allowing for its error
 _LEAST_COPIES = 0.1  # a population with fewer effective allele copies counts as unsampled; a rule of thumb
 _DECIMALS = 3  # to which effective counts are rounded

@@ -18,6 +18,7 @@ HAPLOID = 65_534  # in place of the heterozygote's code
 
 LIKELIHOOD_OF_CODE = np.zeros(RULED_OUT + 1)
 LIKELIHOOD_OF_CODE[: GREATEST_CODE + 1] = np.exp(-NATS_PER_CODE * np.arange(GREATEST_CODE + 1))
+USUAL_ERROR = 0.005  # the chance that a read shows the other allele, where the data cannot tell (Phred 23)
 
 
 def encode(log10_likelihoods: np.ndarray) -> np.ndarray:

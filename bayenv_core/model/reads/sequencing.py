@@ -16,11 +16,12 @@ from bayenv_core.model.reads.likelihoods import (
     HAPLOID,
     NATS_PER_CODE,
     RULED_OUT,
+    USUAL_ERROR,
     Likelihoods,
 )
 
-# The error rate per read that is assumed if the data do not show one, and the limits on an estimate.
-_USUAL_ERROR, _LEAST_ERROR, _MOST_ERROR = 0.005, 1e-4, 0.1
+# The limits on an estimate of the error rate per read.
+_LEAST_ERROR, _MOST_ERROR = 1e-4, 0.1
 _MOST_READS = 40  # cap on a depth: more reads would make no genotype more certain
 _SAMPLED_CELLS = 200_000  # SNPs × individuals from which the error rate is estimated; it bounds the time
 
@@ -32,7 +33,7 @@ def error_rate(likelihoods: Likelihoods) -> float:
     het, other = codes[:, 1], np.maximum(codes[:, 0], codes[:, 2])
     informative = (np.minimum(codes[:, 0], codes[:, 2]) == 0) & (het > 0) & (other > het) & (other < HAPLOID)
     if not informative.any():
-        return _USUAL_ERROR
+        return USUAL_ERROR
     errors = np.geomspace(_MOST_ERROR, _LEAST_ERROR, 50)
     ratios = np.log((1 - errors) / errors) / np.log(2 * (1 - errors))
     return float(np.interp(np.median(other[informative] / het[informative]), ratios, errors))

@@ -52,7 +52,7 @@ class Calls:
     def depths(self) -> np.ndarray:
         """Each SNP's mean read depth per called individual, or NaN where the file gives no depths.
 
-        For a call without DP, the reads of its best-covered allele stand in.
+        For a call without DP, the sum of its alleles' reads stands in.
         """
         depths = self.records["reads"][:, DEPTH]
         return np.where(depths > 0, depths, np.nan)

@@ -228,11 +228,12 @@ class IndividualsVcf(SampledVcf):
             if "DP" not in keys or (depths := variant.format("DP", "Integer")) is None:
                 depths = unknown
             if not read_keys.isdisjoint(keys) and tally_genotypes.some_call_lacks_depth(calls, depths):
-                depths = depths[:, :1].copy()
-                lacking = depths[:, 0] < 0
+                # RO and AO repeat AD, so they are summed apart.
+                sums = np.full((2, len(depths)), -1, np.int32)
                 for key in read_keys.intersection(keys):
                     if (reads := variant.format(key, "Integer")) is not None:
-                        tally_genotypes.raise_depths(depths, lacking, reads)
+                        tally_genotypes.add_reads(sums[int(key in ("RO", "AO"))], reads)
+                depths = np.where(depths[:, 0] < 0, sums.max(axis=0), depths[:, 0]).reshape(-1, 1)
             if "AD" not in keys or (reads := variant.format("AD", "Integer")) is None or reads.shape[1] < 2:
                 reads = no_reads
             verdict = tally_genotypes.tally_genotypes(

@@ -14,11 +14,13 @@ from bayenv_core.variants.blocks.codes import DEPTH, SLOTS, CellKind, Fate
 from bayenv_core.variants.text.cells import COLON, COMMA, DOT, MAX_COUNT, ZERO, ends_cell, read_number
 from bayenv_core.variants.vcf.fields import (
     AD,
+    AO,
     DP,
     FINE,
     GT,
     KEY_COUNT,
     MISSING_VALUE,
+    RO,
     ends_field,
     field_stop,
     read_keys,
@@ -116,11 +118,12 @@ def some_call_lacks_depth(calls: np.ndarray, depths: np.ndarray) -> bool:
 
 
 @kernel
-def raise_depths(depths: np.ndarray, lacking: np.ndarray, reads: np.ndarray) -> None:
-    """Increase `depths` in place to the largest of a sample's `reads`, for samples `lacking` DP."""
-    for sample in range(len(depths)):
-        for allele in range(reads.shape[1] * lacking[sample]):
-            depths[sample, 0] = max(depths[sample, 0], reads[sample, allele])
+def add_reads(sums: np.ndarray, reads: np.ndarray) -> None:
+    """Add each sample's known `reads` to `sums`, where a negative sum means that none is known yet."""
+    for sample in range(len(sums)):
+        for count in reads[sample]:
+            if count >= 0:
+                sums[sample] = min(max(sums[sample], 0) + count, MAX_COUNT)
 
 
 @step
@@ -141,16 +144,15 @@ def _read_line(
 ) -> int:
     """Parse the sample cells after the tab at `at` into `calls`, `depths` and `reads`.
 
-    `keys` and `key_indices` come from `read_keys`. Without DP, the depth is the largest read count of an
-    allele; after a field's first value (for AD, its first two), only single digits are compared. Return FINE,
-    MALFORMED or _TOO_NARROW.
+    `keys` and `key_indices` come from `read_keys`. Without DP, the depth is the sum of the alleles' reads. RO
+    and AO are summed apart, since they repeat AD. Return FINE, MALFORMED or _TOO_NARROW.
     """
     calls_key, depth_key, alleles_key, reads_keys = key_indices[GT], key_indices[DP], key_indices[AD], 0
     for key in range(AD, KEY_COUNT):
         if 0 <= key_indices[key] < 63:
             reads_keys |= 1 << key_indices[key]
     for sample in range(len(calls)):
-        copies, depth, most_reads = 0, MISSING_VALUE, MISSING_VALUE
+        copies, depth, ro_and_ao, other_reads = 0, MISSING_VALUE, MISSING_VALUE, MISSING_VALUE
         reads[sample, 1] = MISSING_VALUE
         for key in range(keys):
             at += 1
@@ -179,18 +181,22 @@ def _read_line(
                         at += 1
             elif key == depth_key or (key < 63 and reads_keys >> key & 1):
                 first, at = read_number(text, at, MAX_COUNT)
-                greatest = first
+                total = first
                 if key == alleles_key and text[np.uint64(at)] == COMMA:
                     second, at = read_number(text, at + 1, MAX_COUNT)
-                    reads[sample, 0], reads[sample, 1], greatest = first, second, max(first, second)
+                    reads[sample, 0], reads[sample, 1] = first, second
+                    total = total if second < 0 else max(total, 0) + second
                 while not ends_field(text[np.uint64(at)]):  # further alleles, or a number in another form
-                    digit = _digit(text, at)
-                    greatest = max(greatest, digit if 0 <= digit <= 9 else MISSING_VALUE)
-                    at += 1
+                    value, stop = read_number(text, at, MAX_COUNT)
+                    if value >= 0:
+                        total = max(total, value) if key == depth_key else max(total, 0) + value
+                    at = max(stop, at + 1)
                 if key == depth_key:
-                    depth = greatest
-                else:
-                    most_reads = max(most_reads, greatest)
+                    depth = total
+                elif total >= 0 and (key == key_indices[RO] or key == key_indices[AO]):
+                    ro_and_ao = max(ro_and_ao, 0) + total
+                elif total >= 0:
+                    other_reads = max(other_reads, 0) + total
             else:
                 at = field_stop(text, at)
             if text[np.uint64(at)] != COLON:
@@ -198,7 +204,7 @@ def _read_line(
         if not ends_cell(text[np.uint64(at)]):
             return MALFORMED
         calls[sample, copies] = PADDED_CALL
-        depths[sample, 0] = depth if depth >= 0 else most_reads
+        depths[sample, 0] = depth if depth >= 0 else min(max(ro_and_ao, other_reads), MAX_COUNT)
     return FINE
 
 
