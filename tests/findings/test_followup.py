@@ -45,7 +45,10 @@ def results(planned):
         "followup": {"snps": "chosen.txt", "draws": 1500, "sampler": "plain"},
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    done = run_workflow(folder, cores=2)
+    targets = "counts.tsv.gz", "xtx.tsv.gz", "followup/means.tsv.gz", "followup/covariates.tsv"
+    done = run_workflow(
+        folder, *(f"results/{name}" for name in (*targets, "followup/long_chains.tsv")), cores=2
+    )
     assert done.returncode == 0, done.stderr
     return lambda name: pd.read_csv(folder / "results" / name, sep="\t", keep_default_na=False)
 

@@ -3,12 +3,14 @@ import pytest
 from support import ROOT, run_command, run_snakemake, run_workflow
 from tiny_study import configure, rules_run, write_study
 
+FEW_NULL_SNPS = "calibration={null_snps: 3000}"
+
 
 @pytest.mark.parametrize("config", ["config.yaml", "pools.yaml"])
 def test_the_planted_loci_come_out_on_top(tmp_path, config):
     assert run_command("bayenv", "init", "--example", tmp_path).returncode == 0
-    # The report is the same code for both, and slow.
-    target = [] if config == "config.yaml" else ["results/xtx.tsv.gz"]
+    # The report and the null SNPs are the same code for both, and slow.
+    target = [] if config == "config.yaml" else ["results/xtx.tsv.gz", "--config", FEW_NULL_SNPS]
     result = run_command("bayenv", "run", "--cores", 2, "--configfile", config, *target, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert (f"Done. Open {tmp_path}/results/report.html" in result.stderr) == (not target)

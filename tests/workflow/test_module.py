@@ -3,7 +3,7 @@
 import base64
 
 import pytest
-from support import ROOT, run_command
+from support import ROOT, run_snakemake
 from tiny_study import configure, rules_run, write_study
 
 HOST = """import yaml
@@ -35,6 +35,10 @@ def write_host(folder, snakefile="Snakefile", **changes):
     (folder / "Snakefile").write_text(HOST.format(snakefile=str(ROOT / snakefile)))
 
 
+def run_host(folder, *flags):
+    return run_snakemake("--snakefile", folder / "Snakefile", "--directory", folder, *flags)
+
+
 def leave_incomplete(folder, names):
     """As a killed job does. Returns the files and their markers."""
     markers = [".snakemake/incomplete/" + base64.urlsafe_b64encode(name.encode()).decode() for name in names]
@@ -53,7 +57,7 @@ def test_looking_removes_nothing(tmp_path, flags):
     lock.parent.mkdir()
     lock.write_text("results/records.tsv\n")
     (tmp_path / ".snakemake/bayenv/dead@elsewhere").mkdir(parents=True)
-    result = run_command("snakemake", *flags, cwd=tmp_path)
+    result = run_host(tmp_path, *flags)
     assert "bayenv_convert" in result.stdout or "metadata was not present" in result.stderr
     assert all(path.exists() for path in left)
 
@@ -64,7 +68,7 @@ def finished(tmp_path_factory):
     write_host(folder, omega={"control_snps": 100})
     hosts = leave_incomplete(folder, HOSTS_FILES)
     ours = leave_incomplete(folder, ["results/xtx.tsv.gz"])
-    return folder, run_command("snakemake", "lines.txt", "--cores", 1, cwd=folder), hosts, ours
+    return folder, run_host(folder, "lines.txt", "--cores", 1), hosts, ours
 
 
 def test_a_run_clears_only_our_own_unfinished_files(finished):
@@ -87,7 +91,7 @@ def test_a_failure_is_explained_and_leaves_no_stale_result(tmp_path, flags):
     (tmp_path / "results/counts.tsv.gz").write_text("of an earlier study")
     configure(tmp_path, filters={"min_mac": 1000})
     (tmp_path / "config.yaml").rename(tmp_path / "scan.yaml")
-    result = run_command("snakemake", "results/records.tsv", "--cores", 1, *flags, cwd=tmp_path)
+    result = run_host(tmp_path, "results/records.tsv", "--cores", 1, *flags)
     assert result.returncode == 1 and "Error: " in result.stderr.rpartition("Exiting because")[2]
     assert not (tmp_path / "results/counts.tsv.gz").exists()
     assert (tmp_path / "logs/check.log").exists() and ("The host starts." in result.stdout) == (not flags)

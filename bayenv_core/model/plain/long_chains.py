@@ -51,14 +51,15 @@ def _mixed(values: np.ndarray) -> bool:
     return bool(np.mean(groups.var(axis=0, ddof=1) / _GROUPS / values.var(axis=0)) < 1 / _LEAST_INDEPENDENT)
 
 
-def _read_terms(alt: np.ndarray, total: np.ndarray, pools: np.ndarray) -> np.ndarray:
-    """Compute `Snp.read_terms`, the part of each term of a pool's likelihood that does not depend on p."""
+def _read_terms(alt: np.ndarray, total: np.ndarray, pools: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Compute `Snp.read_terms` and `read_ratios`: the parts of a pool's likelihood that p does not change."""
     terms = np.zeros((len(alt), pools.max() + 1))
     for j in np.flatnonzero(pools):
         n, i = pools[j], np.arange(pools[j] + 1)
         choose = gammaln(n + 1) - gammaln(i + 1) - gammaln(n - i + 1)
         terms[j, : n + 1] = choose + xlogy(alt[j], i / n) + xlogy(total[j] - alt[j], 1 - i / n)
-    return terms
+    with np.errstate(over="ignore"):  # an infinite ratio makes the lower term 0, as it should
+        return terms, np.exp(np.diff(terms, axis=1))
 
 
 class LongChain:
@@ -76,7 +77,7 @@ class LongChain:
             np.rint(alt).astype(np.int64),
             np.rint(total).astype(np.int64),
             pools,
-            _read_terms(alt, total, pools),
+            *_read_terms(alt, total, pools),
             snp.likelihoods.unpacked() if snp.likelihoods else np.empty((0, 3)),
             snp.likelihoods.starts if snp.likelihoods else np.zeros(len(alt) + 1, np.int64),
             np.ascontiguousarray(np.linalg.inv(model.omega)),

@@ -21,6 +21,7 @@ class Snp(NamedTuple):
     total: np.ndarray
     pool_chromosomes: np.ndarray  # N; 0 for individuals
     read_terms: np.ndarray  # (J, N + 1): log of C(N, i)·Binomial(r; m, i/N), up to a constant
+    read_ratios: np.ndarray  # (J, N): each next term over this one, as a plain number
     genotypes: np.ndarray  # (individuals, 3): the likelihoods of 0, 1 and 2 ALT copies
     starts: np.ndarray  # (J + 1,): each population's rows of them, if it has any
     precision: np.ndarray  # Ω⁻¹
@@ -36,22 +37,23 @@ def _log_binomial(k: int, n: int, p: float) -> float:
 
 
 @inlined
-def _log_pooled(read_terms: np.ndarray, r: int, m: int, n: int, p: float) -> float:
+def _log_pooled(snp: Snp, j: int, p: float) -> float:
     """Return log Σᵢ Binomial(r; m, i/n)·Binomial(i; n, p), summed outward from the terms' single peak."""
-    logit = np.log(p / (1 - p))
-    peak = min(max(round((n * p + r) / (n + m) * n), 1), n - 1)
-    for direction in (-1, 1):
-        while (
-            0 <= peak + direction <= n and read_terms[peak + direction] + direction * logit > read_terms[peak]
-        ):
-            peak += direction
-    total = 1.0
-    for direction in (-1, 1):
-        i, term = peak + direction, 1.0
-        while 0 <= i <= n and term > 1e-8:
-            term = math.exp(read_terms[i] - read_terms[peak] + (i - peak) * logit)
-            total, i = total + term, i + direction
-    return read_terms[peak] + _log_binomial(peak, n, p) + math.log(total)
+    r, m, n, odds = snp.alt[j], snp.total[j], snp.pool_chromosomes[j], p / (1 - p)
+    ratios, peak = snp.read_ratios[j], min(max(round((n * p + r) / (n + m) * n), 1), n - 1)
+    while peak > 0 and ratios[peak - 1] * odds < 1:
+        peak -= 1
+    while peak < n and ratios[peak] * odds > 1:
+        peak += 1
+    total, term, i = 1.0, 1.0, peak
+    while i > 0 and term > 1e-8:
+        term *= 1 / (ratios[i - 1] * odds)
+        total, i = total + term, i - 1
+    term, i = 1.0, peak
+    while i < n and term > 1e-8:
+        term *= ratios[i] * odds
+        total, i = total + term, i + 1
+    return snp.read_terms[j, peak] + _log_binomial(peak, n, p) + math.log(total)
 
 
 @step
@@ -71,7 +73,7 @@ def _log_likelihood(snp: Snp, j: int, theta: float) -> float:
     if snp.starts[j + 1] > snp.starts[j]:
         return _log_genotypes(snp.genotypes, snp.starts[j], snp.starts[j + 1], p)
     if snp.pool_chromosomes[j] and snp.total[j] and 0 < p < 1:
-        return _log_pooled(snp.read_terms[j], snp.alt[j], snp.total[j], snp.pool_chromosomes[j], p)
+        return _log_pooled(snp, j, p)
     return _log_binomial(snp.alt[j], snp.total[j], p)
 
 
