@@ -194,6 +194,7 @@ class Bench:
         return min(runs, key=lambda run: run.seconds)
 
     def beyond_start_up(self, command: Callable[[Path], Sequence[object]], tiny: Path, full: Path) -> Cost:
+        self.run(command(tiny))  # a first run may compile, and then be too long to be repeated
         start_up, whole = self.run(command(tiny)), self.run(command(full))
         return Cost(whole.seconds - start_up.seconds, whole.megabytes)
 
