@@ -25,17 +25,20 @@ def shared_patterns(frequencies: np.ndarray, standardised: np.ndarray, rows: np.
     common = np.abs(np.nanmean(frequencies, axis=1) - 0.5) < 0.5 - COMMON
     if not common.any():
         return Stretches.where(common, rows)
-    one_contig, none_known = np.zeros(common.sum(), int), np.zeros(common.sum(), bool)
-    left_out = find_shared_patterns(standardised[common].astype(np.float32), one_contig, none_known)[1]
-    return Stretches.where(left_out, rows[common])
+    # Only the SNPs' order is known here, so the genome counts as one contig.
+    contigs, left_out_already = np.zeros(common.sum(), int), np.zeros(common.sum(), bool)
+    _, in_stretch = find_shared_patterns(standardised[common].astype(np.float32), contigs, left_out_already)
+    return Stretches.where(in_stretch, rows[common])
 
 
 def _linkage(residuals: np.ndarray, probabilities: np.ndarray) -> float:
     """Return the weighted mean r² between these SNPs' residuals, as a multiple of that of unlinked SNPs."""
     weighted = unit(residuals) * np.sqrt(probabilities)[:, None]
-    own = probabilities @ probabilities
-    pairs = max(probabilities.sum() ** 2 - own, 1e-12)
-    return float((np.square(weighted.T @ weighted).sum() - own) / pairs * max(residuals.shape[1] - 2, 1))
+    # The squares of WᵀW have the same sum as those of WWᵀ, which has a cell for every pair of SNPs.
+    all_pairs, self_pairs = np.square(weighted.T @ weighted).sum(), probabilities @ probabilities
+    mean_r2 = (all_pairs - self_pairs) / max(probabilities.sum() ** 2 - self_pairs, 1e-12)
+    # Unlinked SNPs have a mean r² of 1 over the degrees of freedom. Each has lost its mean and one covariate.
+    return float(mean_r2 * max(residuals.shape[1] - 2, 1))
 
 
 def single_loci(
@@ -45,7 +48,7 @@ def single_loci(
 
     Each sampled SNP has a probability of following one, and `residuals` once that is allowed for.
     """
-    numbers = stretches.index_of(rows)
+    numbers = stretches.index_of(rows)  # −1 for a SNP outside them all
     weights = np.bincount(numbers + 1, probabilities, len(stretches) + 1)[1:]
     heaviest = np.sort(np.argsort(-weights, kind="stable")[:_MOST_STRETCHES])
     linked = [
@@ -55,7 +58,10 @@ def single_loci(
 
 
 def snps_per_locus(probabilities: np.ndarray, stride: int) -> float:
-    """Estimate the SNPs in a typical locus from the autocorrelation of every `stride`th SNP's probability."""
+    """Estimate the SNPs in a typical locus from the autocorrelation of every `stride`th SNP's probability.
+
+    Linkage that is shorter than the stride is not seen, so the estimate can be up to `stride` too low.
+    """
     centred = probabilities - probabilities.mean()
     shared = sum(centred[lag:] @ centred[:-lag] for lag in range(1, min(_NEIGHBOURS, len(centred))))
     return float(1 + 2 * stride * max(shared, 0) / max(centred @ centred, 1e-12))

@@ -12,6 +12,7 @@ from bayenv_core.scans.scan_file import ScanFile, writing_records
 
 _BYTES_AT_ONCE = 20_000_000  # bounds memory while copying
 _CURE = "Delete the file and run again: only that chunk is redone."
+_GAP_CURE = "An earlier chunk may be at fault. Delete all those in its folder, and run again."
 
 
 def _open_chunk(path: PathArg) -> ScanFile:
@@ -35,18 +36,15 @@ def merge_chunks(store_folder: PathArg, chunk_files: Sequence[PathArg], target: 
         for path in chunk_files:
             chunk = _open_chunk(path)
             for start in range(0, chunk.snps, step):
-                rows, expected = (
-                    chunk.read(start, start + step),
-                    np.arange(done, done + min(step, chunk.snps - start)),
-                )
+                rows = chunk.read(start, start + step)
+                expected = np.arange(done, done + min(step, chunk.snps - start))
                 if chunk.record != record or not np.array_equal(rows["snp"], expected):
-                    raise InputError(
-                        f"The chunk does not hold SNP {done + 1:,} and those after it.", _CURE, path
-                    )
+                    problem = f"The chunk does not hold SNP {done + 1:,} and those after it."
+                    raise InputError(problem, _GAP_CURE, path)
                 values = rows["values"]
                 if not all(_all_finite(values[type_name]) for type_name in values.dtype.names or ()):
                     raise InputError("The chunk holds a value that is not a number.", _CURE, path)
                 write(values)
                 done += len(rows)
         if done != snps:
-            raise InputError(f"The scan returned {done:,} of {snps:,} SNPs.", _CURE, chunk_files[-1])
+            raise InputError(f"The scan returned {done:,} of {snps:,} SNPs.", _GAP_CURE, chunk_files[-1])

@@ -106,7 +106,7 @@ def test_every_form_reads_as_the_clean_table(tmp_path, form):
         ("pop\tx\n", "no rows"),
         ("", "empty"),
         ("pop\tx\na\t1\nМосква\t2\n".encode("cp1251"), "line 3: .*unknown encoding"),
-        ("pop\tx\n" + "a\t1\n" * 5000, "the limit is 1,000 rows"),
+        ("pop\tx\n" + "a\t1\n" * 7000, "the limit is 1,000 rows"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (workbook(SHEET)[:-200], "Cannot be read as an .xlsx"),
     ],

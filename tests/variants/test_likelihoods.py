@@ -89,6 +89,7 @@ def test_markers_without_positions_get_row_numbers(tmp_path):
         (NAMED + ROW.replace("0.01", "0,01"), "line 2.*Column 7 holds '0,01'"),
         (NAMED + ROW.replace("0.01 1 1e-3", "0 0.0 0"), "line 2.*likelihoods of sample 'b'"),
         (NAMED + ROW + ROW.replace("s_1_7", "rs5"), "line 3.*not contig_position"),
+        (NAMED + ROW + ROW.replace("s_1_7", "s_1_9999999999"), "line 3.*position above"),
         (NAMED.replace(" c\n", "\n") + ROW, "line 1.*three columns"),
         (NAMED.replace("a a a b", "a a b a") + ROW, "line 1.*Column 6 is 'b'"),
         (NAMED.replace(" c", " C") + ROW, "nearest: 'C'"),

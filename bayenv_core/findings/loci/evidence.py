@@ -21,6 +21,7 @@ _GREATEST_P = 0.01  # SNPs above this add next to nothing, and are not kept
 # Selection that differs between places keeps both alleles common, so common SNPs get more of the error rate.
 # This is the weight of the rarest SNPs, against 1 at a frequency of a half (a rule of thumb).
 _RARE_WEIGHT = 0.05
+_NEUTRAL_LEADS = 1000  # how many SNPs of a neutral genome may be tried as leads; this bounds the time
 
 
 class SmallP(NamedTuple):
@@ -55,7 +56,8 @@ class Evidence:
     def of(cls, store: CountStore, tests: list[Test], small: Mapping[str, SmallP]) -> "Evidence":
         """Combine the tests' small p-values, which `small` holds under each test's stem."""
         each = [small[test.stem] for test in tests]
-        snp_rows, p = (np.concatenate(part) for part in zip(SmallP.among(np.empty(0), 0), *each, strict=True))
+        empty = SmallP.among(np.empty(0), 0)  # so that there is something to join if no test counts
+        snp_rows, p = (np.concatenate(part) for part in zip(empty, *each, strict=True))
         (rows, indices), weights = np.unique(snp_rows, return_inverse=True), _frequency_weights(store)
         columns = np.repeat(np.arange(len(tests)), [len(own.rows) for own in each])
         by_test = sparse.csr_array((weights[snp_rows] / p, (indices, columns)), (len(rows), len(tests)))
@@ -84,7 +86,7 @@ class Evidence:
 
     def notable(self, snps: int) -> np.ndarray:
         """Return the indices in `rows` of SNPs strong enough to lead a locus, in a genome of `snps` SNPs."""
-        return np.flatnonzero(self.totals > max(1 / _GREATEST_P, snps / 1000))
+        return np.flatnonzero(self.totals > max(1 / _GREATEST_P, snps / _NEUTRAL_LEADS))
 
 
 def false_discovery_rates(expected: np.ndarray) -> np.ndarray:

@@ -25,6 +25,11 @@ _WRITE_AGAIN = "Correct the line, or write the file again."
 _DOUBTFUL = 0.75
 
 
+def _base(allele: str) -> str:
+    """Return the base that `allele` stands for, as a, 0 or a resaved 0.0 do for A. Others are left alone."""
+    return _ALLELES.get(allele.upper()) or _ALLELES.get(in_digits(allele), allele)
+
+
 class Beagle(Source):
     """Reads a beagle file. `header_names` are its samples' names there, and `names` in the samples table."""
 
@@ -46,9 +51,9 @@ class Beagle(Source):
                 "If the header had names, restore it."
             )
         self.names = table_names(self, header.names, header.line or None, of_angsd=True)
-        self.individual_indices, self.sizes = arrange(
-            join_samples(self, self.names, design.samples or {}), self.names, design
-        )
+        populations = join_samples(self, self.names, design.samples or {})
+        # Where each of the file's samples goes among the individuals, and how many each population has.
+        self.individual_indices, self.sizes = arrange(populations, self.names, design)
         has_position = [
             bool(_CONTIG_AND_POSITION.fullmatch(decode(b"".join(row.split(None, 1)[:1])))) for _, row in rows
         ]
@@ -122,7 +127,11 @@ class Beagle(Source):
         chrom, pos = np.empty(len(markers), object), np.empty(len(markers), np.int64)
         for row, marker in enumerate(markers.tolist()):
             if not (match := _CONTIG_AND_POSITION.fullmatch(marker)) or int(match[2]) > MAX_POSITION:
-                problem = f"The marker {excerpt(marker)} is not contig_position, as the first one is."
+                problem = (
+                    f"The marker {excerpt(marker)} has a position above {MAX_POSITION:,}."
+                    if match
+                    else f"The marker {excerpt(marker)} is not contig_position, as the first one is."
+                )
                 raise InputError(problem, _WRITE_AGAIN, self.path, lines.number_at(starts[row]))
             chrom[row], pos[row] = match[1], int(match[2])
         return chrom, pos
@@ -146,7 +155,8 @@ class Beagle(Source):
         from bayenv_core.variants.likelihood_files.parse_rows import parse_beagle
         from bayenv_core.variants.text import parsed
 
-        max_rows = parsed.most_rows(lines, 3 * len(self.names)) + 1
+        max_rows = parsed.most_rows(lines, 3 * len(self.names)) + 1  # a faulty row is begun too
+        # `spans` gets the start and stop, in the text, of each row's marker and two alleles.
         spans, values = np.empty((3, 2, max_rows), np.int64), np.empty((max_rows, self.sizes.sum(), 3))
         rows, problem, offset = parse_beagle(lines.array, self.individual_indices, spans, values)
         if problem:
@@ -155,12 +165,7 @@ class Beagle(Source):
         if problem:
             raise self._parse_error(lines, problem, offset)
         markers, *alleles = (parsed.cells(lines, *span[:, :rows]) for span in spans)
-        ref, alt = (
-            np.array(
-                [_ALLELES.get(name.upper()) or _ALLELES.get(in_digits(name), name) for name in names], object
-            )
-            for names in alleles
-        )
+        ref, alt = (np.array([_base(name) for name in names], object) for names in alleles)
         are_snps = [
             len(a) == len(b) == 1 and a != b and "-" not in a + b for a, b in zip(ref, alt, strict=True)
         ]
@@ -184,9 +189,9 @@ class Beagle(Source):
         """Return warnings on the rows read so far: of repeats, and of values that look like posteriors."""
         repeats = self.rows_read - len(self.row_hashes) if self.row_hashes else 0
         remarks = [Remark(REPEATED_ROWS, [repeats])] if repeats else []
-        individuals, doubtful, unexplained = self.genotype_tally.tolist()
+        genotypes, doubtful, unexplained = self.genotype_tally.tolist()
         # Rules of thumb: warn only if there are enough uncertain genotypes and most look like posteriors.
-        if doubtful < max(30, 0.01 * individuals) or unexplained < 0.6 * doubtful:
+        if doubtful < max(30, 0.01 * genotypes) or unexplained < 0.6 * doubtful:
             return remarks
         text = (
             "The file seems to hold posterior probabilities and not likelihoods: of {} doubtful genotypes "
