@@ -56,7 +56,7 @@ def run_study(folder: Path, positions: np.ndarray, alt: np.ndarray, total: np.nd
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     command = [sys.executable, "-m", "snakemake", "--cores", "1", "--snakefile", str(SNAKEFILE.resolve())]
     run = subprocess.run(
-        [*command, "--configfile", "config.yaml", "--", "results/xtx.tsv.gz"],
+        [*command, "--configfile", "config.yaml", "--", "results/xtx.tsv.gz", "results/regions"],
         cwd=folder,
         capture_output=True,
         text=True,
