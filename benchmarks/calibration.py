@@ -40,8 +40,10 @@ def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
         print("| " + " | ".join(row) + " |", flush=True)
 
 
-def run_study(folder: Path, positions: np.ndarray, alt: np.ndarray, total: np.ndarray, pooled: bool) -> Path:
-    """Run the workflow at its defaults, Ω estimated. Returns the results' folder."""
+def run_study(
+    folder: Path, positions: np.ndarray, alt: np.ndarray, total: np.ndarray, pooled: bool, *targets: str
+) -> Path:
+    """Make the tests' tables and any other `targets`, at the defaults. Returns the results' folder."""
     folder.mkdir(parents=True, exist_ok=True)
     names = [f"p{j}" for j in range(POPULATIONS)]
     sites = {"chrom": "1", "pos": positions, "id": ".", "ref": "A", "alt": "C"}
@@ -56,7 +58,7 @@ def run_study(folder: Path, positions: np.ndarray, alt: np.ndarray, total: np.nd
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     command = [sys.executable, "-m", "snakemake", "--cores", "1", "--snakefile", str(SNAKEFILE.resolve())]
     run = subprocess.run(
-        [*command, "--configfile", "config.yaml", "--", "results/xtx.tsv.gz", "results/regions"],
+        [*command, "--configfile", "config.yaml", "--", "results/xtx.tsv.gz", *targets],
         cwd=folder,
         capture_output=True,
         text=True,

@@ -56,7 +56,7 @@ def measure(folder: Path, neutral: list[Locus], planted: list[Locus]) -> Iterato
     for place, locus in zip(PLACES, planted, strict=True):
         loci.insert(place, locus)
     positions, alt, total = end_to_end(loci)
-    results = run_study(folder, positions, alt, total, False)
+    results = run_study(folder, positions, alt, total, False, "results/regions")
     by_habitat = found_by_habitat((positions - 1) // WINDOW, alt / total)
     for label, stem, column in (("XᵀX", "xtx", "xtx"), ("BF", "association/patchy", "log10_bf")):
         snps = pd.read_csv(results / f"{stem}.tsv.gz", sep="\t")
