@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from bayenv_core.findings.ranking.calibration import Sample, calibrate
 from bayenv_core.findings.ranking.pvalues import NullDistribution
+from bayenv_core.findings.ranking.tails import xtx_weights
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model, Sampling
@@ -194,7 +194,7 @@ def histories(folder: Path, rng: np.random.Generator) -> None:
 
 
 def tail(folder: Path, rng: np.random.Generator, samples: int = 50) -> None:
-    """How often a million neutral SNPs get small p-values, by nulls of 20,000 fitted to as many SNPs."""
+    """How often a million neutral SNPs get small p-values, by nulls of 20,000."""
     cases = {
         "12 populations, drift 0.08": Model(stepped_omega(12, 0.08), 0.6),
         "12 populations, drift 0.005": Model(stepped_omega(12, 0.005), 0.6),
@@ -208,7 +208,6 @@ def tail(folder: Path, rng: np.random.Generator, samples: int = 50) -> None:
             tests = plan_tests(["xtx", "association", "selection"], {"y": covariates[0]}, {"y": "y"})
             kinds = [test.test_type for test in tests]
             counts = [neutral_counts(rng, model, SNPS) for _ in range(samples)]
-            maf = np.array([minor_allele_frequency(*part) for part in counts])
             # These statistics come from the fit, so few draws will do.
             found = np.array(
                 [measure(Observed(*part), model, kinds, covariates, Sampling(1, 0.25)) for part in counts]
@@ -218,22 +217,18 @@ def tail(folder: Path, rng: np.random.Generator, samples: int = 50) -> None:
                 top = np.argsort(-values, axis=None)[: values.size // 50]
                 for seed in range(0, samples, 2):
                     like = Observed(*counts[seed])
-                    selected = (
-                        scan_selected_snps(test, like, model, model, seed) if kind.is_bayes_factor else None
+                    shape = (
+                        scan_selected_snps(test, like, model, model, seed)
+                        if kind.is_bayes_factor
+                        else xtx_weights(model, like)
                     )
-                    null, simulated = (
-                        NullDistribution.of(values[seed], selected),
-                        Sample(values[seed], maf[seed]),
-                    )
-                    background = Sample(values[seed + 1], maf[seed + 1])
-                    fitted = calibrate(null, simulated, background, True).calibration
-                    p = fitted.p_values(values.flat[top], maf.flat[top])
+                    p = NullDistribution.of(values[seed], shape).p_values(values.flat[top])
                     ratios.append([(p < level).sum() / values.size / level for level in (1e-3, 1e-4, 1e-5)])
                     far.append(np.log10(p[0]))
                 rates = (f"{ratio:.2f}" for ratio in np.mean(ratios, axis=0))
                 yield [name, kind.name, *rates, f"{10 ** np.std(far):.2f}"]
 
-    print_table(["study", "test", "p < 10⁻³", "10⁻⁴", "10⁻⁵", "factor between fits, at the top SNP"], rows())
+    print_table(["study", "test", "p < 10⁻³", "10⁻⁴", "10⁻⁵", "factor between nulls, at the top SNP"], rows())
 
 
 def main() -> None:

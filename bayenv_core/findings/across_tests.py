@@ -1,4 +1,4 @@
-"""The loci of all tests together: their table, and their summary for the report.
+"""The loci of all tests together: their tables, and their summary for the report.
 
 A locus's lead is its strongest SNP. `by_test` holds each test's findings under the stem of its file names.
 """
@@ -13,13 +13,15 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import write_json
-from bayenv_core.findings.loci.checks import check_leads
+from bayenv_core.findings.loci.checks import best_covariates, check_leads
+from bayenv_core.findings.loci.clines import shared_pattern
 from bayenv_core.findings.loci.close_up import CLOSE_UPS, close_up
-from bayenv_core.findings.loci.clumps import find_clumps
+from bayenv_core.findings.loci.detectable import detectable_changes
 from bayenv_core.findings.loci.evidence import Evidence
 from bayenv_core.findings.loci.flags import GenotypeChecks, flag_loci
-from bayenv_core.findings.loci.history import Lineage, without_history
-from bayenv_core.findings.loci.listing import Locus, list_loci
+from bayenv_core.findings.loci.history import find_history
+from bayenv_core.findings.loci.listing import Locus
+from bayenv_core.findings.loci.search import Candidate, Search, search
 from bayenv_core.findings.loci.stored import StoredLoci
 from bayenv_core.findings.loci.table import finders_of, loci_table
 from bayenv_core.findings.per_test import Context, FindingsOfTest
@@ -32,20 +34,25 @@ from bayenv_core.structure.background import Background
 from bayenv_core.structure.stretches import Stretches, contig_stretches
 
 LISTED_LOCI = 100  # loci shown in the report
+_SUGGESTIVE_LOCI = 50  # rows of suggestive.tsv for each reason
+# Above this `covariate_p`, a locus is not said to follow its covariate. At 0.05, that held of one true locus
+# in eight of the linked benchmark.
+GEOGRAPHY_P = 0.1
 
 
 @dataclass(frozen=True)
 class CheckedLoci:
-    """The significant loci, strongest first. Every list and column has an entry for each."""
+    """Some loci, strongest first. Every list and column has an entry for each."""
 
     loci: list[Locus]
     finders: list[Test]  # the test that is the best evidence for each
     flags: list[dict[str, Any]]  # as `flag_loci` returns them
     table: Columns  # the columns of results/loci.tsv
     checks: Columns  # as `check_leads` returns them
-    evidence: Evidence
-    lineages: list[Lineage]  # whose SNPs were set aside as history
-    checks_lack: dict[str, str]  # what the input lacks for each check of genotypes
+
+    def __getitem__(self, part: slice) -> "CheckedLoci":
+        lists = self.loci[part], self.finders[part], self.flags[part]
+        return CheckedLoci(*lists, select(self.table, part), select(self.checks, part))
 
     @property
     def families(self) -> np.ndarray:
@@ -57,9 +64,14 @@ class CheckedLoci:
         return np.array([not own for own in self.flags], bool)
 
     @property
+    def associated(self) -> np.ndarray:
+        return np.asarray((self.families == ENVIRONMENT) & self.unflagged)
+
+    @property
     def follows(self) -> np.ndarray:
-        """The covariate that each locus follows most closely; "" if none, or if it is flagged."""
-        return np.where((self.families == ENVIRONMENT) & self.unflagged, self.checks["lead_covariate"], "")
+        """Each locus's covariate, or "" if it has none, if random ones do as well, or if it is flagged."""
+        specific = self.associated & (self.checks["covariate_p"] <= GEOGRAPHY_P)
+        return np.where(specific, self.checks["lead_covariate"], "")
 
     @property
     def order(self) -> np.ndarray:
@@ -67,44 +79,60 @@ class CheckedLoci:
         return np.lexsort((self.families != ENVIRONMENT, ~self.unflagged))
 
 
-def _find_and_check(
+def _check(
     context: Context,
     store: CountStore,
     background: Background,
-    contigs: Stretches,
     tests: Sequence[Test],
     by_test: Mapping[str, FindingsOfTest],
+    evidence: Evidence,
+    genotypes: GenotypeChecks,
+    candidates: list[Candidate],
+    enough: float,
 ) -> CheckedLoci:
-    """Combine the tests' evidence, set aside lineages' own alleles, and list, check and flag the loci."""
-    settings, model = context.settings, context.model
-    small_p = {stem: each.small_p for stem, each in by_test.items() if each.small_p is not None}
-    evidence = Evidence.of(store, [test for test in tests if test.stem in small_p], small_p)
-    lineages: list[Lineage] = []
-    if context.null_store:
-        evidence, lineages = without_history(store, context.null_store, background, evidence, settings.fdr)
-    clumps = find_clumps(store, background, contigs, evidence)
-    loci, q = list_loci(clumps, evidence, store, contigs, settings.window, settings.fdr)
-
-    found = [finders_of(locus, evidence, store.snps / (settings.fdr * len(loci))) for locus in loci]
+    """Check and flag the `candidates`. `enough` is the evidence that a locus needs to be listed."""
+    loci, q = [each.locus for each in candidates], np.array([each.q for each in candidates])
+    found = [finders_of(locus, evidence, enough) for locus in loci]
     finders, test_types = [test for test, _ in found], [names for _, names in found]
     leads = store.take(locus.lead for locus in loci).observed
     medians = {stem: each.summary["median"] for stem, each in by_test.items()}
-    checks = check_leads(leads, finders, tests, medians, store.populations, model, settings.sampling)
-
-    sizes = model.pool_chromosomes
-    pools = np.zeros(len(store.populations), bool) if sizes is None else sizes > 0
-    genotypes = GenotypeChecks(store, background, pools, context.sexes)
-    flags = flag_loci(loci, evidence, genotypes, checks, covariates_of(tests))
+    sampling = context.settings.sampling
+    checks = check_leads(leads, finders, tests, medians, store.populations, context.model, sampling)
+    flags = flag_loci(loci, genotypes, checks, covariates_of(tests), store.populations)
     checks["flags"] = np.array([",".join(own) or "NA" for own in flags], object)
-    table = loci_table(loci, q, test_types, checks, evidence, store, context.genes)
-    return CheckedLoci(loci, finders, flags, table, checks, evidence, lineages, genotypes.lacking)
+    table = loci_table(loci, q, test_types, checks, evidence, store, background, context.genes)
+    return CheckedLoci(loci, finders, flags, table, checks)
 
 
-def _top_rows(
-    context: Context, scans: Scans, background: Background, contigs: Stretches, found: CheckedLoci
+def _blocks_table(
+    context: Context, store: CountStore, background: Background, tests: Sequence[Test], found: Search
+) -> Columns:
+    """Return the columns of results/blocks.tsv. A block with no notable SNP has a q of 1."""
+    blocks, candidates = background.blocks, found.of_blocks(background.blocks)
+    first, last, tags = (store.take(rows) for rows in (blocks.starts, blocks.stops - 1, background.tags))
+    not_by_sex = "NA" if context.sexes is None else "no"
+    by_sex = np.where(background.sex_linked.contains(background.tags), "yes", not_by_sex)
+    leads = [each.locus.lead if each else tag for each, tag in zip(candidates, background.tags, strict=True)]
+    best = best_covariates(store.take(leads).observed, tests, context.model, context.settings.sampling)
+    no_q = 1 if context.null_store else np.nan
+    return {
+        "chrom": first.chrom,
+        "start": first.pos,
+        "end": last.pos,
+        "snps": blocks.stops - blocks.starts,
+        "tag_pos": tags.pos,
+        "tag_id": tags.id,
+        "sex_linked": by_sex.astype(object),
+        "covariate": best,
+        "block_q": np.array([each.q if each else no_q for each in candidates], np.float64),
+    }
+
+
+def _report_rows(
+    context: Context, store: CountStore, found: CheckedLoci, order: np.ndarray
 ) -> list[dict[str, Any]]:
-    """Return the loci that the report lists, with what it needs to draw them."""
-    store, order, leads = scans.store, found.order[:LISTED_LOCI], [locus.lead for locus in found.loci]
+    """Return the loci at `order` as rows for the report, with what it needs to plot their lead SNPs."""
+    leads = [locus.lead for locus in found.loci]
     sites = np.concatenate([store.index(0, 0), *(store.index(lead, lead + 1) for lead in leads)])
     drawn = {
         "family": found.families,
@@ -112,12 +140,24 @@ def _top_rows(
         "plot_x": context.genome.plot_x(sites["contig"], sites["pos"]),
     }
     rows = records_of(select(found.table | found.checks | drawn, order))
-    for row, number in zip(rows, order, strict=True):
-        row["flagged"] = found.flags[number]
+    return [row | {"flagged": found.flags[number]} for row, number in zip(rows, order, strict=True)]
+
+
+def _top_rows(
+    context: Context,
+    scans: Scans,
+    background: Background,
+    contigs: Stretches,
+    tests: Sequence[Test],
+    found: CheckedLoci,
+) -> list[dict[str, Any]]:
+    """Return the loci that the report lists, the first of them with a close-up."""
+    order = found.order[:LISTED_LOCI]
+    rows = _report_rows(context, scans.store, found, order)
     for row, number in zip(rows[:CLOSE_UPS], order, strict=False):
         # Plot the highest-weighted test of the locus's best covariate, or else the test that found it.
         covariate = row["lead_covariate"]
-        own = [test for test in found.evidence.tests if covariate is not None and test.covariate == covariate]
+        own = [test for test in tests if covariate is not None and test.covariate == covariate]
         test = max(own, key=lambda test: test.test_type.weight, default=found.finders[number])
         row["close_up"] = close_up(found.loci[number], test, scans, background, contigs, context.genes)
     return rows
@@ -129,26 +169,59 @@ def write_loci(
     background: Background,
     tests: Sequence[Test],
     by_test: Mapping[str, FindingsOfTest],
-    target: Path,
+    targets: Mapping[str, Path],
 ) -> None:
-    """Find, check and flag the loci. Write their table to `target`, and what later jobs need of them."""
-    contigs, summaries = contig_stretches(scans.store), context.folders["summaries"]
-    found = _find_and_check(context, scans.store, background, contigs, tests, by_test)
-    write_sheet(target, select(found.table, found.order))
-    StoredLoci(
-        np.array([locus.lead for locus in found.loci], np.int64),
-        np.array([locus.extent for locus in found.loci], np.int64).reshape(-1, 2),
-        found.follows.astype(str),
-        found.evidence.rows,
-        found.evidence.totals,
-    ).save(summaries)
+    """Find, check and flag the loci, and write what later jobs need of them.
+
+    `targets` has the paths of the tables `loci`, `suggestive`, `blocks` and `detectable`.
+    """
+    store, model, settings, covariates = scans.store, context.model, context.settings, covariates_of(tests)
+    contigs, fdr = contig_stretches(store), settings.fdr
+    everything = Evidence.of(store, list(tests), {stem: each.small_p for stem, each in by_test.items()})
+    history = find_history(
+        store, context.controls, context.null_store, background, everything, covariates, fdr
+    )
+    evidence, of_history = everything.only(~history.set_aside), everything.only(history.set_aside)
+    found = search(store, background, contigs, evidence, of_history, covariates, settings.window)
+    significant, near_misses = found.listed(fdr), found.suggestive(fdr, _SUGGESTIVE_LOCI)
+
+    sizes = model.pool_chromosomes
+    pools = np.zeros(len(store.populations), bool) if sizes is None else sizes > 0
+    genotypes = GenotypeChecks(store, background, pools, context.sexes)
+    enough = store.snps / (fdr * (len(significant) + 1))  # the evidence that one more locus would need
+    checked = _check(
+        context, store, background, tests, by_test, evidence, genotypes, significant + near_misses, enough
+    )
+    listed, suggestive = checked[: len(significant)], checked[len(significant) :]
+    suggestive.table["reason"] = np.array([each.set_aside for each in near_misses], object)
+    detectable = dict.fromkeys(covariates, np.nan)
+    if calibrations := {stem: each.calibration for stem, each in by_test.items() if each.calibration}:
+        seed = settings.sampling.seed
+        detectable = detectable_changes(store, model, evidence, calibrations, found.weights, enough, seed)
+    changes = {
+        "covariate": np.array(list(detectable), object),
+        "frequency_change": np.array(list(detectable.values()), np.float64),
+    }
+
+    write_sheet(targets["loci"], select(listed.table, listed.order))
+    write_sheet(targets["suggestive"], suggestive.table)
+    write_sheet(targets["blocks"], _blocks_table(context, store, background, tests, found))
+    write_sheet(targets["detectable"], changes)
+    leads, summaries = np.array([locus.lead for locus in listed.loci], np.int64), context.folders["summaries"]
+    extents = np.array([locus.extent for locus in listed.loci], np.int64).reshape(-1, 2)
+    StoredLoci(leads, extents, listed.follows.astype(str), evidence.rows, evidence.totals).save(summaries)
+    associated = store.take(leads[listed.associated]).observed
     summary = {
-        "by_family": Counter(found.families[found.unflagged].tolist()),
-        "by_lead_covariate": Counter(filter(None, found.follows.tolist())),
-        "flagged_by_family": Counter(found.families[~found.unflagged].tolist()),
-        "by_flag": Counter(flag for own in found.flags for flag in own),
-        "checks_lack": found.checks_lack,
-        "lineages": [lineage._asdict() for lineage in found.lineages],
-        "listed": _top_rows(context, scans, background, contigs, found),
+        "by_family": Counter(listed.families[listed.unflagged].tolist()),
+        "by_lead_covariate": Counter(filter(None, listed.follows.tolist())),
+        "flagged_by_family": Counter(listed.families[~listed.unflagged].tolist()),
+        "by_flag": Counter(flag for own in listed.flags for flag in own),
+        "checks_lack": genotypes.lacking,
+        "lineages": [lineage._asdict() for lineage in history.lineages],
+        "confounded": int(np.isin(leads[listed.unflagged], history.confounded).sum()),
+        "shared_pattern": shared_pattern(associated, covariates, background, store.populations),
+        "detectable": {row["covariate"]: row["frequency_change"] for row in records_of(changes)},
+        "listed": _top_rows(context, scans, background, contigs, evidence.tests, listed),
+        "suggestive": _report_rows(context, store, suggestive, np.arange(len(near_misses))),
     }
     write_json(summaries / "loci.json", summary)

@@ -31,7 +31,7 @@ def count_hits(
                 for s in table.store.spans()
             ),
             "bf_above_100": int(histogram.counts[histogram.values > DECISIVE_LOG10_BF].sum()),
-            **({"significant": table.significant(cutoffs.fdr)} if table.calibrated else {}),
+            **({"significant": table.significant(cutoffs.fdr)} if table.calibration else {}),
             "max_log10_bf": histogram.quantile(1),
         }
 

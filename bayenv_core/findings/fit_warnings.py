@@ -4,64 +4,54 @@ from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import Any
 
-from bayenv_core.findings.ranking.null_fit import TAIL_P
 from bayenv_core.scans.test_types.base import Test
 from bayenv_core.user_tables.names import in_prose
 
 Summary = Mapping[str, Any]  # of one test, as `write_test_findings` makes it
 _DOUBTFUL_SHARE = 0.01  # warn if more of the SNPs than this have doubtful values (a rule of thumb)
-_FAR_OFF = 0.25  # warn if the model alone gives more of the background than this p < 0.05 (a rule of thumb)
+_FAR_OFF = 2  # warn if λ is above this, or below its inverse (a rule of thumb)
 _NAMED = 3  # tests named in one warning
 
 
 class Fault(StrEnum):
-    LIBERAL = "liberal"  # LIBERAL and CONSERVATIVE must match the values of `NullFit.verdict`
-    CONSERVATIVE = "conservative"
+    BELOW_OMEGA = "below Ω"
     BEYOND_OMEGA = "beyond Ω"
     DOUBTFUL = "doubtful"
 
 
 def _faults(summary: Summary, snps: int) -> list[Fault]:
-    faults, fit = [], summary["fit"]
-    if fit and fit["verdict"] != "good":
-        faults.append(Fault(fit["verdict"]))
-    elif fit and summary["model_fit"]["below_5_percent"] > _FAR_OFF:
-        faults.append(Fault.BEYOND_OMEGA)
-    return faults + [Fault.DOUBTFUL] * (summary["diagnostics"].get("doubtful", 0) > _DOUBTFUL_SHARE * snps)
+    inflation = summary.get("inflation") or 1
+    found = {
+        Fault.BELOW_OMEGA: inflation < 1 / _FAR_OFF,
+        Fault.BEYOND_OMEGA: inflation > _FAR_OFF,
+        Fault.DOUBTFUL: summary["diagnostics"].get("doubtful", 0) > _DOUBTFUL_SHARE * snps,
+    }
+    return [fault for fault, holds in found.items() if holds]
 
 
 def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int) -> str:
     """Word the warning for the tests that `subject` names. `snps` is the number in the study."""
 
-    def spread(part: str, name: str, format_spec: str) -> str:
+    def spread(values: list[float], format_spec: str) -> str:
         """Format the range of a figure over the tests, as "a to b", or as "a" if both ends print alike."""
-        values = [summary[part][name] for summary in summaries]
         return " to ".join(dict.fromkeys(format(value, format_spec) for value in (min(values), max(values))))
 
+    if fault is Fault.DOUBTFUL:
+        doubtful = spread([summary["diagnostics"]["doubtful"] for summary in summaries], ",")
+        return (
+            f"{doubtful} of {snps:,} SNPs have doubtful values of {subject}: see the column `diagnostic`. "
+            "Raise scan.effort, or check those that matter with followup.sampler: plain."
+        )
+    inflation = spread([summary["inflation"] for summary in summaries], ".2g")
     if fault is Fault.BEYOND_OMEGA:
         return (
-            f"Real SNPs vary far more in {subject} than Ω allows: the model alone would give "
-            f"{spread('model_fit', 'below_5_percent', '.0%')} of them p < 0.05. The p-values are fitted to "
-            "the real SNPs and allow for that, but the statistic is too high. Check that Ω belongs to these "
-            "populations, in this order, and that most SNPs are neutral."
+            f"Real SNPs vary far more in {subject} than Ω allows (λ = {inflation}). The p-values allow for "
+            "that, but the statistic is too high. Check that Ω belongs to these populations, in this order. "
+            "If most SNPs are candidates, list neutral ones in omega.control_list."
         )
-    if fault is Fault.DOUBTFUL:
-        return (
-            f"{spread('diagnostics', 'doubtful', ',')} of {snps:,} SNPs have doubtful values of {subject}: "
-            "see the column `diagnostic`. Raise scan.effort, or check those that matter with "
-            "followup.sampler: plain."
-        )
-    share = spread("fit", "below_5_percent", ".1%")
-    poor_fit = (
-        f"The null does not fit {subject}: {share} of the background has p < 0.05, where 5% is expected"
-    )
-    if fault is Fault.CONSERVATIVE:
-        return f"{poor_fit}. Most p-values are too large, and real signals may be missed. Ranks still hold."
-    caveat = "so they add no loci" if summaries[0]["adds_no_loci"] else "unless many SNPs are selected"
     return (
-        f"{poor_fit}, and {spread('fit', 'peaks', ',')} peaks reach p < {TAIL_P}, where "
-        f"{spread('fit', 'expected_peaks', ',.0f')} are expected. The p-values are too small, {caveat}. "
-        "Rely on the ranks, and check that Ω belongs to these populations and that most SNPs are neutral."
+        f"Real SNPs vary far less in {subject} than Ω expects (λ = {inflation}), so loci may be missed. "
+        "Check that Ω belongs to these populations, and was estimated on neutral SNPs."
     )
 
 

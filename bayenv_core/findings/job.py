@@ -24,6 +24,8 @@ from bayenv_core.scans.test_types.base import Test
 from bayenv_core.structure.background import Background
 from bayenv_core.structure.stretches import Stretches
 
+_FOLDERS = "candidates", "regions", "tracks", "summaries"
+
 
 def _write_genome(folder: Path, store: CountStore, genome: Genome, blocks: Stretches) -> None:
     """Save the x axis of the Manhattan plots, with the ends of the linked blocks on it."""
@@ -44,13 +46,14 @@ def write_findings(
     genes: PathArg | None,
     outputs: dict[str, PathArg],
     null_store: PathArg | None,
+    controls: PathArg | None = None,
     sexes: np.ndarray | None = None,
 ) -> None:
     """Write every test's candidates, regions and tracks, the list of loci, and the report's summaries.
 
-    `outputs` has the paths of the table `loci` and of `candidates`, `regions`, `tracks` and `summaries`.
-    `rankings` is the folder of saved rankings, `genes` the file from `write_genes`, and `null_store` the
-    simulated neutral SNPs. `sexes` is as `sexes_of` returns it.
+    `outputs` has the paths of the tables that `write_loci` writes, and of the folders in `_FOLDERS`.
+    `rankings` is the folder of saved rankings, and `genes` the file from `write_genes`. `null_store` has the
+    simulated neutral SNPs, and `controls` the user's own. `sexes` is as `sexes_of` returns it.
     """
     store, genome = scans.store, Genome(scans.store)
     index = GeneIndex.load(genes) if genes else None
@@ -60,15 +63,15 @@ def write_findings(
     )
     with ExitStack() as stack:
         scratch = {name: stack.enter_context(atomic(folder)) for name, folder in outputs.items()}
-        loci_file = scratch.pop("loci")
-        for folder in scratch.values():
+        folders = {name: scratch.pop(name) for name in _FOLDERS}
+        for folder in folders.values():
             folder.mkdir()
-        null = CountStore(null_store) if null_store else None
-        context = Context(settings, model, genome, index, regions, null, sexes, scratch)
-        summaries = scratch["summaries"]
+        null, own = (CountStore(folder) if folder else None for folder in (null_store, controls))
+        context = Context(settings, model, genome, index, regions, null, own, sexes, folders)
+        summaries = folders["summaries"]
         tables = (RankedTable(scans, test, Ranking.load(rankings, test)) for test in tests)
         by_test = {table.test.stem: write_test_findings(context, table) for table in tables}
-        write_loci(context, scans, background, tests, by_test, loci_file)
+        write_loci(context, scans, background, tests, by_test, scratch)
         _write_genome(summaries, store, genome, background.blocks)
         audited = audit(scans, tests, model, settings.sampling)
         write_json(summaries / "audit.json", audited)

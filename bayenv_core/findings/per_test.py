@@ -13,6 +13,7 @@ from bayenv_core.files import write_json
 from bayenv_core.findings.leave_one_out import leave_one_out_columns
 from bayenv_core.findings.loci.evidence import SmallP
 from bayenv_core.findings.points import Genome, Scatter, distribution_points
+from bayenv_core.findings.ranking.calibration import Calibration
 from bayenv_core.findings.ranking.ranked import RankedTable
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.findings.regions.intervals import Regions
@@ -36,9 +37,6 @@ class Settings(Cutoffs):
     by: str  # regions are genes if this is "genes", and otherwise windows
     window: int  # in bases
     sampling: Sampling
-    # The user gave neutral SNPs and said that the others are candidates, so a surplus of small p-values
-    # does not show that the null is wrong.
-    mostly_candidates: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,13 +49,15 @@ class Context:
     genes: GeneIndex | None
     regions: Regions
     null_store: CountStore | None  # the simulated neutral SNPs
+    controls: CountStore | None  # the user's own neutral SNPs
     sexes: np.ndarray | None  # of the stored individuals
     folders: dict[str, Path]  # candidates, regions, tracks and summaries
 
 
 class FindingsOfTest(NamedTuple):
     summary: dict[str, Any]
-    small_p: SmallP | None  # None if the test may add no loci
+    small_p: SmallP
+    calibration: Calibration | None
 
 
 def _strongest(listed: Columns, more: Columns, statistic: str) -> Columns:
@@ -102,11 +102,11 @@ class _TablePass:
         if context.genes is not None:
             rows |= context.genes.nearest(snps.chrom, snps.pos, snps.pos)
         self.counts["candidates"] += len(snps)
-        if table.calibrated:
+        if table.calibration:
             significant = columns[f"{table.prefix}_q"] < context.settings.fdr
             self.counts["significant_candidates"] += int((significant & chosen).sum())
         in_tail = columns[f"{table.prefix}_rank"] <= context.settings.tail
-        passed_over = (in_tail | significant if table.calibrated else in_tail) & ~chosen
+        passed_over = (in_tail | significant if table.calibration else in_tail) & ~chosen
         others = select(
             snp_columns(block) | columns | {"counts": block.counts, "plot_x": plot_x}, passed_over
         )
@@ -141,7 +141,7 @@ class _TablePass:
         """Return the SNPs that are not candidates, yet are significant or stronger than every candidate."""
         table, snps, genes = self.table, self.not_robust, self.context.genes
         notable = snps[table.statistic] > self.listed[table.statistic].max(initial=-np.inf)
-        if table.calibrated:
+        if table.calibration:
             notable |= snps[f"{table.prefix}_q"] < self.context.settings.fdr
         snps = select(snps, notable)
         return snps | (genes.nearest(snps["chrom"], snps["pos"], snps["pos"]) if genes else {})
@@ -158,16 +158,12 @@ class _TablePass:
             "listed": records_of(self.listed),
             "not_robust": records_of(self._notable()),
         }
-        if not table.calibrated:
-            return summary | {"fit": None, "adds_no_loci": True}
-        calibration, fitted_to_bulk, fit, model_fit = table.calibrated
+        if not table.calibration:
+            return summary
         return summary | {
             "significant": table.significant(settings.fdr),
-            "fit": fit._asdict(),
-            "model_fit": model_fit._asdict(),
-            "adds_no_loci": fit.verdict == "liberal" and not settings.mostly_candidates,
-            "scored": len(calibration.scale.edges) > 0,
-            "fitted_to_bulk": fitted_to_bulk,
+            "inflation": table.calibration.inflation,
+            "unevenness": table.calibration.unevenness,
         }
 
 
@@ -239,4 +235,4 @@ def write_test_findings(context: Context, table: RankedTable) -> FindingsOfTest:
     points |= distribution_points(table)
     np.savez(context.folders["summaries"] / f"{stem}.npz", allow_pickle=False, **points)
     small_p = SmallP(*map(np.concatenate, zip(*table_pass.small_p, strict=True)))
-    return FindingsOfTest(summary, None if summary["adds_no_loci"] else small_p)
+    return FindingsOfTest(summary, small_p, table.calibration)

@@ -57,7 +57,7 @@ class Scatter:
 
 def distribution_points(table: RankedTable) -> dict[str, np.ndarray]:
     """Return {"qq": (rank from 1, p-value) pairs} for the QQ plot, with no pairs if there are no p-values."""
-    if not table.calibrated or not (snps := table.histogram.snps):
+    if not table.calibration or not (snps := table.histogram.snps):
         return {"qq": np.empty((0, 2))}
     ranks = np.union1d(np.geomspace(1, snps, _QQ_POINTS).round(), np.arange(1, min(snps, 100) + 1))
     return {"qq": np.column_stack([ranks, table.p[np.searchsorted(table.snps_by_p.cumsum(), ranks)]])}

@@ -75,6 +75,11 @@ class Model:
             whitened[np.ix_(rows, known)] = [whitener @ y[known] for y in whitened[rows]]
         return whitened
 
+    def sampled_precision(self, total: np.ndarray) -> np.ndarray:
+        """Return the inverse of Ω plus the usual sampling variance of SNPs with the (snps, J) totals."""
+        chromosomes = (total * effective_share(total, self.pool_chromosomes)).mean(axis=0)
+        return np.linalg.inv(self.omega + np.diag(1 / np.maximum(chromosomes, 1e-3)))
+
     def needs_float64(self, total: np.ndarray) -> np.ndarray:
         """Mark the SNPs, of (snps, J) totals, that need float64, which costs twice as much as float32."""
         sample = (total * effective_share(total, self.pool_chromosomes)).max(axis=1)

@@ -1,7 +1,8 @@
 """Too many or too few heterozygotes within populations.
 
-Divergent selection changes allele frequencies and leaves each population near its usual proportions of
-genotypes. Two copies of a gene that were mapped as one do not, and nor does an allele that fails to be read.
+Two copies of a gene that were mapped as one give too many, and an allele that fails to be read too few. So
+does selection that differs within a sampling site, by the Wahlund effect. That explains a lack no greater
+than the SNP's F_ST, and leaves no calls missing.
 """
 
 import numpy as np
@@ -33,6 +34,7 @@ class Heterozygosity(Check):
         inbreeding = self._inbreeding(terms)
         self._usual = float(np.median(inbreeding))
         self._spread = max(robust_sd(self._scores(terms, inbreeding)), 1)
+        self._usual_missing = float(np.median(1 - setting.controls.typed.mean(axis=1)))
 
     def _frequencies(self, snps: Snps) -> np.ndarray:
         """Return the ALT frequency in each individual's population: (snps, individuals)."""
@@ -74,9 +76,16 @@ class Heterozygosity(Check):
         # One rare homozygote keeps the ML F_IS from going far below 0, so the shift uses 1 − Ho/He instead.
         observed, expected = (each.sum(axis=1) for each in self._heterozygotes(snps, inbreeding))
         shift = 1 - observed / np.maximum(expected, 1e-9) - self._usual
+        frequencies = self._frequencies(snps)
+        mean = frequencies.mean(axis=1)
+        fst = frequencies.var(axis=1) / np.maximum(mean * (1 - mean), 1e-9)
+        # A null allele of frequency r gives an F_IS of 2r/(1 + r), and r² of the individuals have no call.
+        null_homozygotes = np.square(shift / (2 - shift.clip(max=1)))
+        lacks_calls = 1 - snps.typed.mean(axis=1) - self._usual_missing > null_homozygotes / 2
+        unexplained = shift > _LEAST_SHIFT + np.where(lacks_calls, 0, fst)
         return {
             "excess_heterozygotes": (scores < -FAR) & (shift < -_LEAST_SHIFT),
-            "few_heterozygotes": (scores > FAR) & (shift > _LEAST_SHIFT) & (not self._as_one),
+            "few_heterozygotes": (scores > FAR) & unexplained & (not self._as_one),
         }
 
     def _heterozygotes(self, snps: Snps, inbreeding: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

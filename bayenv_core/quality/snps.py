@@ -23,7 +23,8 @@ class Snps:
 
     @classmethod
     def at(cls, store: CountStore, rows: np.ndarray) -> "Snps":
-        """Read the SNPs at `rows` of the store, which must be in ascending order."""
+        """Read the SNPs at `rows` of the store, in the order given."""
+        ascending, places = np.unique(rows, return_inverse=True)
 
         def records(start: int, stop: int) -> np.ndarray:
             calls = store.calls(start, stop)
@@ -35,11 +36,13 @@ class Snps:
             assert likelihoods is not None
             return likelihoods.codes
 
-        calls = store.called and Calls(store.at(rows, records), store.called)
+        calls = store.called and Calls(store.at(ascending, records)[places], store.called)
         likelihoods = (
-            None if store.individuals is None else Likelihoods(store.at(rows, codes), store.individuals)
+            None
+            if store.individuals is None
+            else Likelihoods(store.at(ascending, codes)[places], store.individuals)
         )
-        return cls(store.at(rows, store.counts), calls, likelihoods)
+        return cls(store.at(ascending, store.counts)[places], calls, likelihoods)
 
     @property
     def totals(self) -> np.ndarray:
@@ -70,6 +73,19 @@ class Snps:
         """(snps, individuals): whether there is a call or a read."""
         held = self.likelihoods
         return np.asarray(held.codes.any(axis=2) if held else self.genotype_likelihoods.sum(axis=2) < 3)
+
+    def departures_from(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return each individual's share of ALT less its population's (snps, J) `frequencies`, or 0."""
+        p = np.nan_to_num(frequencies[:, self.population_numbers]).astype(np.float32).clip(1e-6, 1 - 1e-6)
+        ref, het, alt = np.moveaxis(self.genotype_likelihoods, 2, 0)
+        ref, het, alt = ref * (1 - p) ** 2, het * 2 * p * (1 - p), alt * p**2
+        return np.asarray((het / 2 + alt) / (ref + het + alt) - p)
+
+    def centred_genotypes(self) -> np.ndarray:
+        """Return each individual's share of ALT less the SNP's mean frequency, (snps, individuals)."""
+        frequencies = self.frequencies
+        mean = np.nanmean(frequencies, axis=1, keepdims=True)
+        return self.departures_from(np.broadcast_to(mean, frequencies.shape))
 
     def by_population(self, values: np.ndarray) -> np.ndarray:
         """(snps, individuals) → the sums over each population, (snps, J)."""

@@ -1,8 +1,7 @@
 """The sentences that open the report and end a run: what was found, and how far to trust that.
 
-A locus is flagged if a check casts doubt on it, and otherwise clean. Ω is the covariance of allele
-frequencies among populations. The null is the distribution of a test's statistic at neutral SNPs. A lineage
-is a few populations that many unlinked SNPs set apart, which points to history rather than selection.
+A locus is flagged if a check casts doubt on it. Ω is the covariance of allele frequencies among populations.
+A lineage is a few populations that many unlinked SNPs set apart, which points to history and not selection.
 """
 
 import textwrap
@@ -13,7 +12,7 @@ from typing import Any
 
 from bayenv_core.findings.fit_warnings import Fault
 from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
-from bayenv_core.report.summaries import Findings, Outcome, Row
+from bayenv_core.report.summaries import Findings, Row
 from bayenv_core.report.wording import bases, counted, percent, short_list
 from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
 from bayenv_core.study.design import FEW_POPULATIONS
@@ -23,16 +22,20 @@ from bayenv_core.user_tables.names import in_prose
 _NAMED_COVARIATES, _PRINTED_LOCI, _LINE_LENGTH = 3, 5, 100
 # The clause for each fault of a test. {} stands for the tests that have it.
 _EFFECTS = {
-    Fault.LIBERAL: "the p-values of {} are too small",
-    Fault.CONSERVATIVE: "the p-values of {} are too large, so loci may be missed",
+    Fault.BELOW_OMEGA: "the SNPs vary far less than Ω expects in {}, so loci may be missed",
     Fault.BEYOND_OMEGA: "the SNPs vary far more than Ω allows in {}",
     Fault.DOUBTFUL: "many values of {} are doubtful",
 }
 
 
-def _loci_with_verb(count: int, singular: str, plural: str, noun: str) -> str:
-    """Return a count of loci with the verb that agrees with it, as in "3 loci follow"."""
-    return f"{counted(count, noun, noun.replace('locus', 'loci'))} {plural if count > 1 else singular}"
+def _clauses(parts: list[tuple[int, str, str]]) -> list[str]:
+    """Word counts of loci, as "3 loci follow" and then "1 more is". Each has a singular and a plural verb."""
+    clauses: list[str] = []
+    for count, singular, plural in parts:
+        if count:
+            subject = f"{count:,} more" if clauses else counted(count, "locus", "loci")
+            clauses.append(f"{subject} {plural if count > 1 else singular}")
+    return clauses
 
 
 def _title_or_count(tests: list[Test]) -> str:
@@ -56,85 +59,63 @@ class Conclusion:
 
     @property
     def _associated(self) -> int:
-        """The number of unflagged loci that follow the environment."""
+        """The number of unflagged loci that a test of the environment found."""
         return int(self.findings.tallies["by_family"].get(ENVIRONMENT, 0))
 
     @property
-    def _excluded_tests(self) -> list[Outcome]:
-        """The tests that add no loci, because their p-values are too small or absent."""
-        return [outcome for outcome in self.findings.outcomes if outcome.summary["adds_no_loci"]]
-
-    def _all_excluded(self) -> bool:
-        """Return whether every test of the environment (or, with none, every test) is excluded."""
-        outcomes = self.findings.outcomes
-        asked = [outcome for outcome in outcomes if outcome.test.test_type.family == ENVIRONMENT] or outcomes
-        return all(outcome.summary["adds_no_loci"] for outcome in asked)
+    def _environment(self) -> str:
+        covariates = list(self.findings.covariates)
+        return covariates[0] if len(covariates) == 1 else "the environment"
 
     def _what_they_follow(self) -> str:
         """Return the words after "N loci follow": the covariates that fit the most loci best."""
-        covariates, locus_counts = list(self.findings.covariates), self.findings.tallies["by_lead_covariate"]
-        if len(covariates) == 1:
-            return covariates[0]
-        if not self._associated:
-            return f"any of the {len(covariates)} covariates"
+        locus_counts = self.findings.tallies["by_lead_covariate"]
+        if len(self.findings.covariates) == 1 or not locus_counts:
+            return self._environment
         counts = +Counter(
             {group_name(g): sum(locus_counts.get(n, 0) for n in g) for g in self.findings.groups}
         )
         named = counts.most_common(_NAMED_COVARIATES)
         if len(counts) == 1:
             return f"the environment, most closely {named[0][0]}"
-        rest = self._associated - sum(count for _, count in named)
+        rest = counts.total() - sum(count for _, count in named)
         parts = [f"{name} ({count:,})" for name, count in [*named, ("others", rest)] if count]
         return f"the environment, most closely {in_prose(parts)}"
 
-    def _flagged_clause(self) -> str:
-        """Return the clause on flagged loci that ends the first sentence, if there are any."""
-        findings = self.findings
-        if not (count := findings.flagged_count):
-            return ""
-        following = findings.tallies["flagged_by_family"].get(ENVIRONMENT, 0)
-        subject = f"{count:,} more" if findings.locus_count > count else counted(count, "locus", "loci")
-        covariates = list(findings.covariates)
-        what = covariates[0] if len(covariates) == 1 else "the environment"
-        some_follow = f", of which {following:,} {'follow' if following > 1 else 'follows'} {what}"
-        some_follow *= 0 < following < count
-        if following == count:
-            subject += f" that {'follow' if count > 1 else 'follows'} {what}"
-        return f"; {subject} {'are' if count > 1 else 'is'} flagged as doubtful{some_follow}"
-
     def _found(self) -> str:
         """Return the first sentence: how many loci were found, and what they follow."""
-        findings, flagged = self.findings, self._flagged_clause()
-        others = in_prose(
-            [f"“{test_type.title}”" for test_type in findings.by_test_type if test_type.family != ENVIRONMENT]
-            or [""]
-        )
+        findings, covariates = self.findings, list(self.findings.covariates)
+        titles = [f"“{kind.title}”" for kind in findings.by_test_type if kind.family != ENVIRONMENT]
+        others, what = in_prose(titles) if titles else "", self._what_they_follow()
+        following = sum(findings.tallies["by_lead_covariate"].values())
         unexplained = findings.locus_count - findings.flagged_count - self._associated
-        noun = "clean locus" if flagged else "locus"
-        stand_out = f"{_loci_with_verb(unexplained, 'stands', 'stand', noun)} out in {others}"
-        if not findings.covariates:
-            text = f"{stand_out}, and no covariate was tested"
+        unspecific = (
+            f"with {self._environment}, though another cause with the same geography would fit as well"
+        )
+        where = f"out{' only' * bool(self._associated)} in {others}"
+        clauses = _clauses(
+            [
+                (following, f"follows {what}", f"follow {what}"),
+                (self._associated - following, f"varies {unspecific}", f"vary {unspecific}"),
+                (unexplained, f"stands {where}", f"stand {where}"),
+                (findings.flagged_count, "is flagged as doubtful", "are flagged as doubtful"),
+            ]
+        )
+        if not covariates:
+            text = f"{'; '.join(clauses) or f'no locus stands out in {others}'}, and no covariate was tested"
+        elif self._associated:
+            text = "; ".join(clauses)
         else:
-            text = (
-                f"{_loci_with_verb(self._associated, 'follows', 'follow', noun)} {self._what_they_follow()}"
+            any_of = covariates[0] if len(covariates) == 1 else f"any of the {len(covariates)} covariates"
+            unflagged = "unflagged " * bool(findings.tallies["flagged_by_family"].get(ENVIRONMENT))
+            rest = (
+                f", but {'; '.join(clauses)}"
+                if clauses
+                else f", and none stands out in {others}" * bool(others)
             )
-            if unexplained and self._associated:
-                text += (
-                    f"; {unexplained:,} more {'stand' if unexplained > 1 else 'stands'} out only in {others}"
-                )
-            elif unexplained:
-                text += f", but {stand_out}"
-            elif others and not findings.locus_count:
-                text += f", and none stands out in {others}"
-        if not findings.locus_count and self._all_excluded():
-            return "No locus can be listed, because the null does not fit these SNPs."
-        if (
-            findings.locus_count
-            or self._unconfirmed()
-            or self._excluded_tests
-            or findings.tallies["lineages"]
-        ):
-            return f"{text[0].upper()}{text[1:]}{flagged}."
+            text = f"no {unflagged}locus follows {any_of}{rest}"
+        if clauses or self._unconfirmed() or findings.tallies["lineages"]:
+            return f"{text[0].upper()}{text[1:]}."
         return f"Nothing is significant: {text}."
 
     def _unconfirmed(self) -> str:
@@ -149,7 +130,6 @@ class Conclusion:
             outcome
             for outcome in findings.outcomes
             if not findings.locus_count or (outcome.test.test_type.family == ENVIRONMENT and not associated)
-            if outcome not in self._excluded_tests
         ]
         passing = f"q < {self.config['candidates']['fdr']:g}"
         if tests := [outcome.test for outcome in without_loci if outcome.significant]:
@@ -175,7 +155,7 @@ class Conclusion:
             return f"{text}; {unconfirmed}."
         if findings.locus_count:
             return f"{text}, so expect up to about 1 locus in {1 / fdr:.0f} to be false."
-        return f"{text}, so do not report the top-ranked SNPs as findings."
+        return f"{text}, so do not report the loci of suggestive.tsv as findings."
 
     def _doubts(self) -> Iterator[str]:
         """Yield a clause for each reason to distrust the results."""
@@ -189,11 +169,11 @@ class Conclusion:
             yield "too few null SNPs were simulated for any p-value to be small"
         elif findings.has_p_values and not self.config["calibration"]["fit_to_bulk"]:
             yield "calibration.fit_to_bulk is off, so p-values rest on the model alone"
-        elif findings.has_p_values and not findings.outcomes[0].summary["fitted_to_bulk"]:
-            yield "the SNPs are too few to fit the null to, so p-values rest on the model alone"
+        elif findings.has_p_values and findings.uncorrected:
+            which = _title_or_count(findings.uncorrected)
+            yield f"the SNPs are too few to measure λ, so the p-values of {which} rest on the model alone"
         for fault, tests in findings.faults.items():
-            effect = _EFFECTS[fault].format(_title_or_count(tests))
-            yield effect + ", so they add no loci" * (fault is Fault.LIBERAL and bool(self._excluded_tests))
+            yield _EFFECTS[fault].format(_title_or_count(tests))
         if self.omega_is_doubtful:
             yield "the estimate of Ω is in doubt"
         if findings.audit["warnings"]:
@@ -206,31 +186,55 @@ class Conclusion:
         )
         if doubts := list(self._doubts()):
             return f"Take care{f', and {read}' * bool(read)}: {'; '.join(doubts)}."
-        passed = [
-            "The p-values passed the check of their calibration"
-            if self.findings.has_p_values
-            else "The checks passed"
-        ]
+        passed = "The run's checks found no fault"
         if self.findings.locus_count:
             lacking = any(self.findings.tallies["checks_lack"].values())
-            passed.append(f"every locus passed the checks for artefacts{' that this input allows' * lacking}")
-        return f"{in_prose(passed)}{f', but {read}' * bool(read)}."
+            passed = f"Every locus passed the checks for artefacts{' that this input allows' * lacking}"
+        return f"{passed}{f', but {read}' * bool(read)}."
 
-    def _lineage_sentences(self) -> list[str]:
-        """Return a sentence on the SNPs that were set aside as those of a lineage, or none if none were."""
-        if not (lineages := self.findings.tallies["lineages"]):
-            return []
-        snps, first = sum(lineage["snps"] for lineage in lineages), in_prose(lineages[0]["populations"], 6)
-        more = " or a few other populations" * (len(lineages) > 1)
-        return [
-            f"Many unlinked SNPs set {first}{more} apart from the rest. That is more likely history than "
-            f"selection, so {counted(snps, 'significant SNP')} of that kind "
-            f"{'are' if snps > 1 else 'is'} not listed."
-        ]
+    def _detectable(self) -> Iterator[str]:
+        """If no locus was found for the environment, say how large a change would have been."""
+        changes = self.findings.tallies["detectable"]
+        if self._associated or not changes:
+            return
+        within = {name: change for name, change in changes.items() if change is not None}
+        if within:
+            sizes = in_prose([f"{change:.2f} along {name}" for name, change in within.items()])
+            if len(within) > _NAMED_COVARIATES:
+                least, most = min(within.values()), max(within.values())
+                sizes = f"{least:.2f} to {most:.2f}, by covariate (see detectable.tsv)"
+            yield f"Four times in five, this study would have found a change in allele frequency of {sizes}."
+        if beyond := [name for name in changes if name not in within]:
+            names = in_prose(beyond, _NAMED_COVARIATES, "or")
+            subject = "It" if within else "This study"
+            yield f"{subject} would often miss even a steady change from 0 to 1 along {names}."
+
+    def _history(self) -> Iterator[str]:
+        """Yield a sentence for each sign that the populations' history shapes the list."""
+        tallies = self.findings.tallies
+        if lineages := tallies["lineages"]:
+            snps, first = sum(each["snps"] for each in lineages), in_prose(lineages[0]["populations"], 6)
+            more = " or a few other populations" * (len(lineages) > 1)
+            yield (
+                f"Many unlinked SNPs set {first}{more} apart from the rest. That is more likely history than "
+                f"selection, so {counted(snps, 'significant SNP')} of that kind "
+                f"{'are' if snps > 1 else 'is'} not listed: suggestive.tsv has the best."
+            )
+        if confounded := tallies["confounded"]:
+            yield (
+                f"The few populations that a covariate sets apart also differ at many unlinked SNPs, so "
+                f"{counted(confounded, 'locus', 'loci')} may be due to their history."
+            )
+        if populations := tallies["shared_pattern"]:
+            yield (
+                f"The loci share a pattern beyond the covariates', strongest in {in_prose(populations)}. "
+                "Ancestry or a cause that was not measured may lie behind many of them, so do not count them "
+                "as separate proofs of selection."
+            )
 
     def sentences(self) -> list[str]:
         if self.findings.has_p_values:
-            return [self._found(), self._error_rate(), *self._lineage_sentences(), self._trust()]
+            return [self._found(), self._error_rate(), *self._detectable(), *self._history(), self._trust()]
         return [
             "Nothing can be called significant: no null SNPs were simulated, so there are no p- or q-values.",
             "The SNPs are ranked, but some rank highest even where nothing is selected: raise "

@@ -12,10 +12,9 @@ import numpy as np
 
 from bayenv_core import __version__
 from bayenv_core.files import PathArg, atomic, read_json, write_text
-from bayenv_core.findings.loci.flags import FLAGS, GEOGRAPHY_P
+from bayenv_core.findings.across_tests import GEOGRAPHY_P
+from bayenv_core.findings.loci.flags import FLAGS
 from bayenv_core.findings.loci.history import LEAST_TWINS
-from bayenv_core.findings.ranking import null_fit
-from bayenv_core.findings.ranking.calibration import MOST_LOWERING
 from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
 from bayenv_core.model import components
 from bayenv_core.model.spec import Model
@@ -195,7 +194,7 @@ def write_report(
         flags=FLAGS,
         geography_p=GEOGRAPHY_P,
         conclusion=conclusion.sentences(),
-        suggestive=shortlists.suggestive_snps(findings, config["regions"]["window"]),
+        top_snps=[] if findings.has_p_values else shortlists.top_snps(findings),
         shown=shown,
         main_covariates=main_covariates,
         most_rows=int(np.clip(_MOST_COUNTS // (len(shown) * len(populations)), 3, _MOST_ROWS)),
@@ -210,9 +209,7 @@ def write_report(
         notes=list(dict.fromkeys([*notes, *records["notes"], *genes["notes"]])),
         tail_extended=config["calibration"]["null_snps"] >= MIN_SNPS_FOR_TAIL,
         burn_in=burn_in,
-        null_fit=null_fit,
         least_twins=LEAST_TWINS,
-        most_lowering=MOST_LOWERING,
         components=components,
         nearly_the_same=similarity.NEARLY_THE_SAME,
         most_mapped=loci_figures.MOST_ROWS,

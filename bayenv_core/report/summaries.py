@@ -50,6 +50,7 @@ class Findings:
     genome: Axis
     outcomes: list[Outcome]
     loci: list[Row]  # only the top loci; `pos` and `id` are those of the lead SNP
+    suggestive: list[Row]  # the best loci that are not listed, each with its `reason`
     tallies: Mapping[str, Any]  # counts over all loci, including those not in `loci`
     audit: Mapping[str, Any]  # the run's check of its own arithmetic
     covariates: dict[str, list[float | None]]  # those that some test used, with a value per population
@@ -65,7 +66,12 @@ class Findings:
 
     @property
     def has_p_values(self) -> bool:
-        return self.outcomes[0].summary["fit"] is not None
+        return "significant" in self.outcomes[0].summary
+
+    @property
+    def uncorrected(self) -> list[Test]:
+        """The tests whose p-values had no genomic control."""
+        return [outcome.test for outcome in self.outcomes if outcome.summary.get("inflation") is None]
 
     @property
     def shows_regions(self) -> bool:
@@ -89,7 +95,7 @@ class Findings:
 
     @cached_property
     def faults(self) -> dict[Fault, list[Test]]:
-        """The tests that have each kind of fault, such as p-values that are too small."""
+        """The tests that have each kind of fault, such as SNPs that vary far more than Ω allows."""
         summaries = {outcome.test.stem: outcome.summary for outcome in self.outcomes}
         return tests_by_fault([outcome.test for outcome in self.outcomes], summaries, self.genome.snps)
 
@@ -116,18 +122,14 @@ def read_findings(folder: Path, tests: Sequence[Test], study: Study) -> Findings
     )
     covariates = {name: study.covariates[name] for name in covariates_of(tests)}
     tallies = read_json(folder / "loci.json")
-    loci = [
-        locus
-        | {"pos": locus["lead_pos"], "id": locus["lead_id"]}
-        | {
-            "covariates": named_in(locus["covariates"], list(covariates))
-            if locus["family"] == ENVIRONMENT
-            else []
-        }
-        for locus in tallies.pop("listed")
-    ]
+
+    def with_names(locus: Row) -> Row:
+        names = named_in(locus["covariates"], list(covariates)) if locus["family"] == ENVIRONMENT else []
+        return locus | {"pos": locus["lead_pos"], "id": locus["lead_id"], "covariates": names}
+
+    loci, suggestive = (list(map(with_names, tallies.pop(key))) for key in ("listed", "suggestive"))
     outcomes = [Outcome(test, read_json(folder / f"{test.stem}.json")) for test in tests]
-    return Findings(genome, outcomes, loci, tallies, read_json(folder / "audit.json"), covariates)
+    return Findings(genome, outcomes, loci, suggestive, tallies, read_json(folder / "audit.json"), covariates)
 
 
 class OffsetFiles(NamedTuple):

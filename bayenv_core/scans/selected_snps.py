@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.model.observed import Observed, effective_share
+from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.scans.measuring import rescan
@@ -60,8 +60,7 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
     ancestral = like.frequency()[templates].clip(0.005, 0.995)
     shifts = _shifts(rng, test, neutral, ancestral)
 
-    chromosomes = (like.total * effective_share(like.total, neutral.pool_chromosomes)).mean(axis=0)
-    precision = np.linalg.inv(neutral.omega + np.diag(1 / np.maximum(chromosomes, 1e-3)))
+    precision = neutral.sampled_precision(like.total)
     effect_z = np.sqrt((shifts @ precision * shifts).sum(axis=1) / (ancestral * (1 - ancestral)))
     size_classes = np.digitize(effect_z, _SIZE_EDGES)
     rows = np.concatenate(

@@ -17,7 +17,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic
 from bayenv_core.jobs.messages import write_account
-from bayenv_core.printing.sheets import write_sheet
 from bayenv_core.quality.check import robust_sd
 from bayenv_core.quality.snps import sexes_of
 from bayenv_core.structure.blocks import find_blocks
@@ -161,12 +160,11 @@ def _warnings(store: CountStore, background: Background) -> list[str]:
 def write_background(
     store_folder: PathArg,
     target: PathArg,
-    blocks_table: PathArg,
     account: PathArg,
     females: Mapping[str, bool] | None = None,
     samples: Mapping[str, str] | None = None,
 ) -> None:
-    """Find the background, and write it, the table of blocks and the warnings.
+    """Find the background, and write it and the warnings.
 
     `females` says whether each sample is female, and `samples` gives each sample's population.
     """
@@ -179,15 +177,3 @@ def write_background(
     )
     background.save(target)
     write_account(account, {"warnings": _warnings(store, background)})
-    first, last, tags = (store.take(rows) for rows in (blocks.starts, blocks.stops - 1, background.tags))
-    columns = {
-        "chrom": first.chrom,
-        "start": first.pos,
-        "end": last.pos,
-        "snps": blocks.stops - blocks.starts,
-    }
-    by_sex = np.where(background.sex_linked.contains(background.tags), "yes", "NA" if sexes is None else "no")
-    with atomic(blocks_table) as scratch:
-        write_sheet(
-            scratch, columns | {"tag_pos": tags.pos, "tag_id": tags.id, "sex_linked": by_sex.astype(object)}
-        )

@@ -15,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 COMMON = 0.05  # the least minor allele frequency at which a SNP has much of a pattern
+LINKED_R2 = 0.5  # two SNPs tag one haplotype above this r², as in PLINK's clumping
+COPY_R2 = 0.8  # above this r² between genotypes, one SNP is the usual proxy for another
 _MOST_AXES = 48  # more would cost time, and stretch loci over SNPs with an r² of only a few percent
 _SNPS_PER_AXIS = 10  # SNPs needed to estimate each whitened axis (a rule of thumb)
 # A neighbour's gain is its squared t-statistic along the pattern (about 1 if unlinked), less this penalty.

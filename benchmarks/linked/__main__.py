@@ -22,6 +22,7 @@ def _arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("--keep", type=Path, required=True, metavar="FOLDER", help="keep studies and results here, to reuse")
     add("--replicates", type=int, default=2, metavar="N", help="of each scenario (2)")
+    add("--first", type=int, default=1, metavar="N", help="the number, and seed, of the first replicate (1)")
     add("--only", nargs="+", default=["*"], metavar="NAME", help="scenarios, or patterns like 'neutral_*'")
     add("--lfmm2", type=Path, metavar="PATH", help="LEA's R/lfmm2.R")
     add("--afresh", action="store_true", help="rerun the workflow in kept studies, but not the peers")
@@ -70,7 +71,8 @@ def _print_comparison(title: str, scenarios: list[str], outcomes: dict[str, Outc
 
 def main() -> None:
     args = _arguments()
-    studies = [(name, replicate) for name in args.only for replicate in range(1, args.replicates + 1)]
+    replicates = range(args.first, args.first + args.replicates)
+    studies = [(name, replicate) for name in args.only for replicate in replicates]
     scenarios = [name for name, _ in studies]
     folders = [simulated_folder(SCENARIOS[name], replicate, args.keep) for name, replicate in studies]
     peers = _peers(folders, args.lfmm2)

@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     add("folders", nargs="*", type=_existing, metavar="FOLDER", help="a study with a truth.tsv.gz")
     add("--set", action="append", choices=_SETS, default=[], help="simulate this set; may be repeated")
     add("--only", default="*", metavar="PATTERN", help="only scenarios with such a name, as in 'grid_*'")
+    add("--replicate", type=int, metavar="N", help="simulate each scenario with another seed")
     add("--lfmm2", type=_existing, metavar="PATH", help="LEA's R/lfmm2.R")
     add("--baypass", type=_existing, metavar="PATH", help="a BayPass executable")
     add("--baypass-populations", type=int, default=20, metavar="N", help="run BayPass on up to N (20)")
@@ -58,7 +59,8 @@ def _studies(args: argparse.Namespace, keep: Path) -> Iterator[KnownStudy]:
     for name in args.set or ([] if args.folders else _SETS):
         for scenario in _SETS[name]:
             if fnmatch(scenario.name, args.only):
-                yield simulated_study(scenario, keep)
+                suffix = f"-{args.replicate}" if args.replicate else ""
+                yield simulated_study(scenario._replace(name=scenario.name + suffix), keep)
 
 
 def main() -> None:

@@ -47,6 +47,8 @@ class Bench(NamedTuple):
         found = {
             f"{name}: {key}": value for name in tests for key, value in _found(tests[name], study).items()
         }
+        true = study.selected[self.workflow.loci(study.folder)["lead_id"]]
+        found["rows of `loci.tsv`"] = Discoveries(int(true.sum()), int((~true).sum()))
         rows = (
             {"One covariate: average precision": self._ranking(study, tests)} if study.selected.any() else {}
         )

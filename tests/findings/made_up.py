@@ -93,10 +93,8 @@ def ranked(folder, records, tests, model, null=None, bins=10, fit_to_bulk=False)
             like = simulated_block("null", *neutral_counts(np.random.default_rng(0), len(null), model.drift))
             write_store(folder / "null", scans.store.populations, [like])
             opened = open_scans(folder / "null", folder / "null.npy", folder / "null_scratch")
-            null = NullSnps(stack.enter_context(opened), model, model, fit_to_bulk, 1)
-        write_background(
-            folder / "counts", folder / "background.npz", folder / "blocks.tsv", folder / "background.json"
-        )
+            null = NullSnps(stack.enter_context(opened), model, model, None, fit_to_bulk, 1)
+        write_background(folder / "counts", folder / "background.npz", folder / "background.json")
         left_out = Background.load(folder / "background.npz").left_out
         write_rankings(rank_tests(scans, tests, left_out, null, bins), tests, folder / "rankings")
         yield scans
@@ -108,15 +106,14 @@ def tabulate(folder, records, tests, model, paths, null=None, bins=10):
 
 
 def find(folder, records, model, covariates, null=None, genes=None, fit_to_bulk=False, **settings):
-    """Write loci.tsv, and the folders candidates, regions, tracks and summaries."""
+    """Write the tables of loci, and the folders candidates, regions, tracks and summaries."""
     read = {"records": len(records) + 5, "kept": len(records), "dropped": {"indel": 5}}
     write_json(folder / "records.json", read | {"format": "vcf", "files": ["a"], "notes": [], "warnings": []})
     settings = Settings(
         **{"tail": 0.01, "fdr": 0.05, "by": "windows", "window": 50_000, "sampling": Sampling(1)} | settings
     )
-    folders = {kind: folder / kind for kind in ("candidates", "regions", "tracks", "summaries")} | {
-        "loci": folder / "loci.tsv"
-    }
+    folders = {kind: folder / kind for kind in ("candidates", "regions", "tracks", "summaries")}
+    folders |= {name: folder / f"{name}.tsv" for name in ("loci", "suggestive", "blocks", "detectable")}
     tests = planned(covariates, records)
     with ranked(folder, records, tests, model, null, fit_to_bulk=fit_to_bulk) as scans:
         background = Background.load(folder / "background.npz")
@@ -127,4 +124,4 @@ def find(folder, records, model, covariates, null=None, genes=None, fit_to_bulk=
 
 
 def read_table(path):
-    return pd.read_csv(path, sep="\t", quoting=3)
+    return pd.read_csv(path, sep="\t", quoting=3, dtype={"likely_snps": str})

@@ -32,7 +32,7 @@ def run_jobs(tmp_path, monkeypatch):
 
     def run(trim):
         design = Design(NAMES, NAMES)
-        write_background("study", "background.npz", "blocks.tsv", "background.json")
+        write_background("study", "background.npz", "background.json")
         choose_controls(
             "study",
             None,

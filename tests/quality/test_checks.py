@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayenv_core.findings.loci.evidence import Evidence, SmallP
+from bayenv_core.findings.loci.clumps import Clump
 from bayenv_core.findings.loci.flags import FLAGS, GenotypeChecks
 from bayenv_core.findings.loci.listing import Locus
 from bayenv_core.quality.snps import Snps, sexes_of
 from bayenv_core.report.drawing import figure_style
 from bayenv_core.report.flag_figures import flags_figure
-from bayenv_core.scans.test_types.registry import plan_tests
 from bayenv_core.structure.background import find_background
 from bayenv_core.variants.blocks.codes import NO_CALL
 from benchmarks.artefacts.simulation import Design, simulate
@@ -28,10 +27,12 @@ class Judge:
 
     def flags(self, rows, p=None):
         """Of a locus whose SNPs are these."""
-        (test,) = plan_tests(["selection"], {"y": [0, 1]}, {"y": "y"})
-        small = SmallP(np.array(rows), np.full(len(rows), 1e-20) if p is None else np.array(p))
-        evidence = Evidence.of(self.store, [test], {test.stem: small})
-        return self.checks.flags(Locus([], np.arange(len(rows)), small.rows, None), evidence, self.covariate)
+        evidence = 1 / (np.full(len(rows), 1e-20) if p is None else np.array(p))
+        order = np.argsort(-evidence)
+        clump = Clump(rows[order[0]], 0, 0, None, None, evidence.max())
+        return self.checks.flags(
+            Locus(clump, np.array(rows)[order], evidence[order], None, None, []), self.covariate
+        )
 
     def rates(self):
         """The share of each kind of SNP that has each flag, or any."""
@@ -93,7 +94,7 @@ def test_every_flag_on_genotypes_has_a_picture(called):
     pictures = {}
     for row in np.flatnonzero(called.kinds != "neutral"):
         pictures |= called.flags([row])
-    assert set(pictures) == set(FLAGS) - {"one_population", "geography"}
+    assert set(pictures) == set(FLAGS) - {"one_population"}
     with figure_style():
         figure = flags_figure(
             [({"chrom": "c", "pos": 1}, flag, picture) for flag, picture in pictures.items()]

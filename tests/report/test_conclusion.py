@@ -8,8 +8,6 @@ from bayenv_core.report.summaries import Findings, Outcome, named_in
 from bayenv_core.scans.test_types.registry import TEST_TYPES, plan_tests
 
 COVARIATES = {"heat": [1, 2, 3, 4, 5], "warmth": [1, 2, 3, 4, 6], "rain": [1, 0, 0, 1, 0]}
-FIT = {"verdict": "good", "below_half": 0.5, "below_5_percent": 0.05, "peaks": 5, "expected_peaks": 5}
-LIBERAL = {"fit": FIT | {"verdict": "liberal"}, "adds_no_loci": True, "significant": 80}
 REGIONS = {"by": "genes", "tested": True, "significant": 0}
 
 
@@ -23,7 +21,7 @@ def locus(covariate, **changes):
             "locus_q": 0.001,
             "tests": "selection" if covariate else "xtx",
         },
-        **{"covariates": [covariate] * bool(covariate), "flagged": {}},
+        **{"covariates": [covariate] * bool(covariate), "flagged": {}, "covariate_p": 0.01},
     } | changes
 
 
@@ -34,19 +32,13 @@ def conclude(
     populations=20,
     null_snps=5000,
     warnings=0,
-    lineages=(),
+    tallies=None,
     fit_to_bulk=True,
     **own,
 ):
     """`own` changes the summaries of a kind's tests."""
     tests = plan_tests(kinds, covariates, {name: name for name in covariates})
-    usual = {
-        "fit": FIT if null_snps else None,
-        "model_fit": FIT,
-        "fitted_to_bulk": fit_to_bulk,
-        "diagnostics": {},
-        "adds_no_loci": False,
-    }
+    usual = {"diagnostics": {}} | ({"significant": 0, "inflation": 1.0} if null_snps else {})
     outcomes = [
         Outcome(test, usual | {"regions": REGIONS} | own.get(test.test_type.name, {})) for test in tests
     ]
@@ -55,17 +47,19 @@ def conclude(
     def by_family(some):
         return Counter("environment" if each["covariates"] else "xtx" for each in some)
 
-    tallies = {
+    counted = {
         "by_family": by_family(clean),
-        "by_lead_covariate": Counter(each["covariates"][0] for each in clean if each["covariates"]),
+        "by_lead_covariate": Counter(
+            each["covariates"][0] for each in clean if each["covariates"] and each["covariate_p"] < 0.1
+        ),
         "flagged_by_family": by_family(flagged),
         "by_flag": Counter(flag for each in flagged for flag in each["flagged"]),
         "checks_lack": {"depth": "reads", "sex": ""},
-        "lineages": lineages,
-    }
+        **{"lineages": [], "confounded": 0, "shared_pattern": [], "detectable": {}},
+    } | (tallies or {})
     tested = {name: covariates[name] for test in tests for name in test.covariates}
     findings = Findings(
-        Axis([], None, 0, True, 5000, []), outcomes, list(loci), tallies, {"warnings": []}, tested
+        Axis([], None, 0, True, 5000, []), outcomes, list(loci), [], counted, {"warnings": []}, tested
     )
     config = {
         "candidates": {"fdr": 0.05},
@@ -106,12 +100,12 @@ def conclude(
             {
                 "loci": [
                     locus("rain", flagged={"one_population": None}),
-                    locus("rain", flagged={"geography": None}),
+                    locus("rain", flagged={"sex": None}),
                 ],
                 "warnings": 2,
             },
-            ["No clean locus follows", "2 loci that follow the environment are flagged", "2 warnings"]
-            + ["Take care", "one_population (1) and geography (1)"],
+            ["No unflagged locus follows", "but 2 loci are flagged", "2 warnings"]
+            + ["Take care", "one_population (1) and sex (1)"],
             ["passed", "suggestive"],
         ),
         (
@@ -123,8 +117,8 @@ def conclude(
                 ]
             },
             [
-                "1 clean locus follows",
-                "closely rain; 2 more are flagged as doubtful, of which 1 follows",
+                "1 locus follows",
+                "closely rain; 2 more are flagged as doubtful.",
                 "depth (2)",
             ],
             ["heat", "passed"],
@@ -144,15 +138,12 @@ def conclude(
             ["p-values passed"],
         ),
         (
-            {"selection": LIBERAL},
-            ["No locus follows", "p-values of 3 tests are too small, so they add no loci"],
-            ["p-values passed", "Nothing is", "suggestive"],
+            {"loci": [locus("rain", covariate_p=0.3)]},
+            ["1 locus varies with the environment, though another cause"],
+            ["doubtful", "No locus", "Take care"],
         ),
-        (
-            dict.fromkeys(TEST_TYPES, LIBERAL),
-            ["No locus can be listed, because the null does not fit"],
-            ["suggestive"],
-        ),
+        ({"xtx": {"inflation": 2.5}}, ["vary far more than Ω allows in “Differentiation"], ["no fault"]),
+        ({"xtx": {"inflation": None}}, ["too few to measure λ"], ["no fault"]),
     ],
 )
 def test_three_sentences_say_what_holds_and_no_more(study, said, unsaid):
@@ -165,9 +156,23 @@ def test_three_sentences_say_what_holds_and_no_more(study, said, unsaid):
 
 def test_history_is_said_once_with_its_populations():
     lineages = [{"populations": ["Ayr", "Bute"], "snps": 700}, {"populations": ["Coll"], "snps": 5}]
-    text = " ".join(conclude(lineages=lineages, selection={"significant": 705}).sentences())
-    assert text.startswith("No locus follows") and text.count("history") == 1 and "suggestive" not in text
+    text = " ".join(conclude(tallies={"lineages": lineages}, selection={"significant": 705}).sentences())
+    assert (
+        text.startswith("No locus follows") and text.count("history") == 1 and "only suggestive" not in text
+    )
     assert "Ayr and Bute or a few other populations" in text and "705 significant SNPs" in text
+
+
+def test_an_empty_list_says_what_would_have_been_found():
+    detectable = {"detectable": {"heat": 0.312, "warmth": 0.5, "rain": None}}
+    text = " ".join(conclude(tallies=detectable).sentences())
+    assert "of 0.31 along heat and 0.50 along warmth." in text and "from 0 to 1 along rain." in text
+    assert "Four times" not in " ".join(conclude([locus("heat")], tallies=detectable).sentences())
+
+
+def test_a_pattern_that_the_loci_share_is_named():
+    text = " ".join(conclude([locus("heat")] * 20, tallies={"shared_pattern": ["Ayr", "Bute"]}).sentences())
+    assert "share a pattern beyond the covariates', strongest in Ayr and Bute" in text
 
 
 def test_the_terminal_gets_a_few_loci_with_their_doubts():

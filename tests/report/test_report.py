@@ -52,7 +52,6 @@ def report(folder, contigs, populations, covariates, null_snps=2000, annotated=F
         (folder / "genes.bed").write_text(f"{contigs[0]}\t1\t90000\t{MARKUP}\n")
         write_genes(folder / "genes.bed", folder / "counts", genes)
     records = random_scan(rng, snps, len(covariates))
-    records["xtx"]["xtx"] *= 1.4  # the null does not fit
     if edit:
         edit(records)
     null = random_scan(rng, null_snps, len(covariates)) if null_snps else None
@@ -88,10 +87,19 @@ def hostile_report(tmp_path_factory):
 
     def plant(records):
         records["association"]["log10_bf"][[100, 2000], [0, 1]] = 20
-        records["xtx"]["xtx"][700] = 300
+        records["xtx"]["xtx"] *= 3  # far more than Ω allows
+        records["xtx"]["xtx"][700] = 900
 
     return report(
-        tmp_path_factory.mktemp("report"), contigs, POPULATIONS, COVARIATES, 2000, True, plant, fdr=0.001
+        tmp_path_factory.mktemp("report"),
+        contigs,
+        POPULATIONS,
+        COVARIATES,
+        2000,
+        True,
+        plant,
+        fdr=0.001,
+        fit_to_bulk=True,
     )
 
 
@@ -141,12 +149,10 @@ def test_a_phone_needs_no_sideways_scrolling(page):
 def test_the_page_and_the_terminal_open_with_one_conclusion(page, hostile_report):
     printed = " ".join((hostile_report.parent / "conclusion.txt").read_text(encoding="utf-8").split())
     assert printed.startswith(" ".join(page.locator("#conclusion").inner_text().split()))
-    assert "2 loci that follow the environment are flagged" in printed and "$a^$:505000" in printed
-    assert "Report it as differentiated" in page.locator("#flags").inner_text()  # their counts are neutral
+    assert "3 loci are flagged" in printed and "$a^$:505000" in printed
+    assert "Report it as peculiar" in page.locator("#flags").inner_text()  # their counts are neutral
     assert "That of depth needs reads" in page.locator("#unchecked").inner_text()
-    assert (
-        page.locator("#loci tbody tr").count() == 2
-    )  # XᵀX's null does not fit, so its outlier is not listed
+    assert page.locator("#loci tbody tr").count() == 3
     assert ":505,000" not in page.locator("#suggestive").text_content()
 
 
@@ -203,8 +209,8 @@ def test_names_stay_text(page):
 
 def test_only_a_null_that_does_not_fit_is_warned_of(hostile_report):
     text = hostile_report.read_text(encoding="utf-8")
-    assert "null does not fit “Differentiation" in text
-    assert "null does not fit “Association" not in text
+    assert "vary far more in “Differentiation" in text
+    assert "vary far more in “Association" not in text
 
 
 @pytest.mark.parametrize("null_snps", [0, 1000])
@@ -219,7 +225,7 @@ def test_the_greatest_bayes_factor_is_named_though_neither_robust_nor_significan
     text = page.read_text(encoding="utf-8")
     assert re.search(r'"passed-over"><li>c:30,000 \(.*\), in <i>', text)
     assert (
-        re.search(r'id="suggestive".*?<tbody>\s*<tr><td class="text" data-text="c 30000"', text, re.DOTALL)
+        re.search(r'id="top-snps".*?<tbody>\s*<tr><td class="text" data-text="c 30000"', text, re.DOTALL)
         or null_snps
     )
     assert read_json(tmp_path / "summaries" / "association-y.json").get("significant", 0) == 0
@@ -256,10 +262,10 @@ def test_one_snp_in_two_populations_without_a_null_or_positions(tmp_path):
 
 def test_many_like_covariates_give_one_group_one_warning_and_every_figure(tmp_path, caplog):
     def spoil(records):
-        records["association"]["log10_bf"] += 0.5
+        records["association"]["log10_bf"] += 2
 
     covariates = {f"bio{k}": [1, 2, 3, 4, 5, 9 + k / 10] for k in range(8)} | {"other": [0, 1, 1, 0, 1, 0]}
-    page = report(tmp_path, np.repeat("c", 2000), list("abcdef"), covariates, edit=spoil)
+    page = report(tmp_path, np.repeat("c", 2000), list("abcdef"), covariates, edit=spoil, fit_to_bulk=True)
     text = page.read_text(encoding="utf-8")
     assert text.count("The bio0 group:") == 1 and "keep one of each group" in text
     warned = [message for message in caplog.messages if "“Association" in message]

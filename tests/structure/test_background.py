@@ -1,6 +1,7 @@
 """Blocks, and the background that Ω is estimated from."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from findings.made_up import line_omega, linked_to, neutral_counts, read_table, store_counts
 from support import SHARED, needs_shared
@@ -44,13 +45,8 @@ def test_unlinked_snps_make_no_block_and_few_are_left_out(tmp_path):
 @pytest.mark.parametrize("sampled", [SNPS, SNPS // 3])
 def test_inversions_are_blocks_with_their_ends_though_one_hardly_varies(tmp_path, monkeypatch, sampled):
     monkeypatch.setattr(background, "_MOST_SNPS", sampled)
-    stored(tmp_path, *with_inversions((300, 901), (2500, 3301)))
-    write_background(
-        tmp_path / "counts", tmp_path / "background.npz", tmp_path / "blocks.tsv", tmp_path / "account"
-    )
-    blocks = read_table(tmp_path / "blocks.tsv")
-    assert list(blocks)[:4] == ["chrom", "start", "end", "snps"] and blocks["chrom"].tolist() == ["a", "b"]
-    np.testing.assert_allclose(blocks[["start", "end"]] / 1000, [[301, 901], [501, 1301]], atol=40)
+    blocks = find_background(stored(tmp_path, *with_inversions((300, 901), (2500, 3301)))).blocks
+    np.testing.assert_allclose([blocks.starts, blocks.stops], [[300, 2500], [901, 3301]], atol=40)
 
 
 def test_a_noisy_block_with_a_fifth_of_a_small_studys_snps_is_not_whitened_away(tmp_path):
@@ -88,9 +84,7 @@ def test_without_positions_the_order_still_guards_omega_but_no_block_is_listed(t
 
 def test_a_genome_that_is_nearly_all_one_block_keeps_its_controls_and_is_warned_of(tmp_path, caplog):
     found = find_background(stored(tmp_path, *with_inversions((0, 5600)), contigs=1))
-    write_background(
-        tmp_path / "counts", tmp_path / "background.npz", tmp_path / "blocks.tsv", tmp_path / "account"
-    )
+    write_background(tmp_path / "counts", tmp_path / "background.npz", tmp_path / "account")
     assert len(found.blocks) == 1 and not found.left_out.snps and "Most SNPs lie in" in caplog.text
 
 
@@ -103,10 +97,10 @@ def test_other_peoples_inversions_are_blocks(tmp_path, name):
         map(np.asarray, api.read_counts(folder / "counts.tsv.gz")),
     )
     store_counts(tmp_path, sites["chrom"].astype(str), sites["pos"], alt, total)
-    write_background(
-        tmp_path / "counts", tmp_path / "background.npz", tmp_path / "blocks.tsv", tmp_path / "account"
-    )
-    blocks = read_table(tmp_path / "blocks.tsv")
+    store = CountStore(tmp_path / "counts")
+    found = find_background(store).blocks
+    first, last = store.take(found.starts), store.take(found.stops - 1)
+    blocks = pd.DataFrame({"chrom": first.chrom.astype(int), "start": first.pos, "end": last.pos})
     for inversion in read_table(folder / "truth.tsv").query("kind == 'inversion'").itertuples():
         own = blocks[blocks["chrom"] == inversion.chrom]
         assert (np.abs(own[["start", "end"]] - [inversion.start, inversion.end]).max(axis=1) < 100_000).any()

@@ -45,7 +45,6 @@ rule background:
         store="work/study/counts",
     output:
         background="work/study/background.npz",
-        blocks="results/blocks.tsv",
         account="work/study/background.json",
     log:
         "logs/background.log",

@@ -1,6 +1,7 @@
 TEST_TABLES = [test.table for test in TESTS]
 NULL_SCAN = "work/null/scan.npy" if config["calibration"]["null_snps"] else []
 NULL_STORE = "work/null/counts" if NULL_SCAN else []
+NEUTRAL_STORE = "work/controls/counts" if OWN_CONTROLS else []
 CALIBRATION = {"fit_to_bulk": config["calibration"]["fit_to_bulk"], "seed": config["seed"]}
 
 
@@ -36,6 +37,7 @@ rule calibrate:
         background="work/study/background.npz",
         null_scan=NULL_SCAN,
         null_store=NULL_STORE,
+        controls=NEUTRAL_STORE,
         model="work/model.json",
         account="work/omega.json",
     output:

@@ -1,6 +1,7 @@
 def all_results():
-    names = "counts.tsv.gz records.tsv blocks.tsv omega.tsv loci.tsv candidates regions tracks figures report.html"
-    targets = [*(f"results/{name}" for name in names.split()), *TEST_TABLES, CHANCE_HITS]
+    tables = "counts.tsv.gz records.tsv omega.tsv loci.tsv suggestive.tsv blocks.tsv detectable.tsv"
+    names = [*tables.split(), "candidates", "regions", "tracks", "figures", "report.html"]
+    targets = [*(f"results/{name}" for name in names), *TEST_TABLES, CHANCE_HITS]
     targets += OFFSET_RESULTS + MEANING_RESULTS
     if FOLLOWUP["snps"]:
         targets += ["results/followup/means.tsv.gz", "results/followup/covariates.tsv", *DRAWS_TABLE]

@@ -10,7 +10,7 @@ null_files = inputs.null_store, inputs.null_scan, "work/calibrate-null.tmp", inp
 with (
     job(snakemake.log[0]),
     open_scans(inputs.store, inputs.scan, "work/calibrate.tmp") as scans,
-    open_null(*null_files, **params.calibration) as null,
+    open_null(*null_files, inputs.controls, **params.calibration) as null,
 ):
     tests, left_out = plan_tests(**params.tests), Background.load(inputs.background).left_out
     rankings = rank_tests(scans, tests, left_out, null, params.frequency_bins)

@@ -17,7 +17,7 @@ with job(snakemake.log[0]):
     tests = random_tests(*params.tests["test_types"], inputs.covariates)
     with (
         open_scans(inputs.store, inputs.random_scan, "work/hits.tmp") as scans,
-        open_null(*null_files, **params.calibration) as null,
+        open_null(*null_files, inputs.controls, **params.calibration) as null,
     ):
         rankings = rank_tests(scans, tests, Background.load(inputs.background).left_out, null, 1)
         rows += count_hits(scans, tests, rankings, "random", cutoffs)

@@ -19,5 +19,6 @@ with job(snakemake.log[0]), open_scans(inputs.store, inputs.scan, "work/findings
         inputs.genes,
         dict(snakemake.output.items()),
         inputs.null_store,
+        inputs.controls,
         sexes_of(scans.store, **params.sexes),
     )

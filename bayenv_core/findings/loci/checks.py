@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
-from scipy.special import expit
 
 from bayenv_core.findings.leave_one_out import leave_one_out, most_tried, rests_on_one_population
+from bayenv_core.findings.loci.clines import frequency_change
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.printing.columns import Columns
@@ -17,32 +17,6 @@ from bayenv_core.scans.measuring import rescan
 from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
 from bayenv_core.scans.test_types.joint import credible_sets, evidence_shares
 from bayenv_core.scans.test_types.registry import TEST_TYPES, covariates_of
-
-_NEWTON_STEPS = 30
-_RIDGE = 0.001  # keeps the slope finite where one allele is fixed at each end
-
-
-def frequency_change(snps: Observed, covariate: np.ndarray) -> np.ndarray:
-    """Return each SNP's change in ALT frequency over the covariate's range, by logistic regression.
-
-    Populations count equally, since it is drift more than sampling that scatters them.
-    """
-    known = np.isfinite(covariate)
-    scaled = (covariate[known] - covariate[known].min()) / np.ptp(covariate[known])
-    design = np.column_stack([1 - scaled, scaled])  # the parameters are the log odds at the two ends
-    seen = snps.total[:, known] > 0
-    frequencies, log_odds = (
-        snps.alt[:, known] / np.where(seen, snps.total[:, known], 1),
-        np.zeros((len(snps), 2)),
-    )
-    for _ in range(_NEWTON_STEPS):
-        fitted = expit(log_odds @ design.T)
-        gradient = (seen * (frequencies - fitted)) @ design - _RIDGE * log_odds
-        curvature = np.einsum(
-            "sj,ja,jb->sab", seen * fitted * (1 - fitted), design, design
-        ) + _RIDGE * np.eye(2)
-        log_odds += np.linalg.solve(curvature, gradient[:, :, None])[:, :, 0].clip(-1, 1)
-    return np.asarray(expit(log_odds[:, 1]) - expit(log_odds[:, 0]))
 
 
 def _covariate_checks(
@@ -75,6 +49,14 @@ def _covariate_checks(
         columns["frequency_change"][rows] = frequency_change(leads[rows], values)
         best_tests |= dict.fromkeys(rows.tolist(), test)
     return columns | {"by_covariate": log10_bf}, best_tests
+
+
+def best_covariates(snps: Observed, tests: Sequence[Test], model: Model, sampling: Sampling) -> np.ndarray:
+    """Return the name of the covariate with the greatest Bayes factor of selection at each SNP, or "NA"."""
+    if not (covariates := covariates_of(tests)) or not len(snps):
+        return np.full(len(snps), "NA", object)
+    found = rescan(snps, model, sampling, TEST_TYPES["selection"], np.array(list(covariates.values())))
+    return np.asarray(np.array(list(covariates), object)[evidence_shares(found["log10_bf"]).argmax(axis=1)])
 
 
 def _population_checks(

@@ -27,7 +27,7 @@ def close_up(
 ) -> dict[str, Any] | None:
     """Return the data for a locus's regional plot, or None for a SNP that has no neighbours."""
     store, contig = scans.store, int(contigs.index_of(np.array(locus.lead)))
-    support = locus.support[contigs.index_of(locus.support) == contig]
+    support = locus.support
     flank = max(_LEAST_FLANK, (support[-1] - support[0]) // 2)
     start, stop = (
         max(support[0] - flank, contigs.starts[contig]),
@@ -53,6 +53,6 @@ def close_up(
         "test": test.stem,
         "positions": sites["pos"].tolist(),
         "values": values[rows - start].tolist(),
-        "r2": np.square(unit(patterns) @ unit(locus.clumps[0].pattern), dtype=np.float64).round(2).tolist(),
+        "r2": np.square(unit(patterns) @ unit(locus.clump.pattern), dtype=np.float64).round(2).tolist(),
         "genes": [[gene.start, gene.end, gene.name] for gene in near],
     }

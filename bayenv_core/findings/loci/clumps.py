@@ -1,8 +1,8 @@
 """Gathering SNPs into loci: the strongest first, each with the neighbours that share its pattern.
 
 A SNP's pattern is how its frequency varies over the populations, and a stretch's gain measures how well its
-SNPs share one (see structure/patterns.py). Evidence is a weighted 1/p. A block is a long stretch with one
-pattern, such as an inversion. `snps` is the number of SNPs in the study.
+SNPs share one (see structure/patterns.py). Evidence is a weighted 1/p. `snps` is the number of SNPs in the
+study.
 """
 
 from typing import NamedTuple
@@ -12,12 +12,11 @@ import numpy as np
 from bayenv_core.counts.store import CountStore
 from bayenv_core.findings.loci.evidence import Evidence
 from bayenv_core.structure.background import Background
-from bayenv_core.structure.patterns import COMMON, MOST_GAIN, Reach, core_of, reach_of, unit
+from bayenv_core.structure.patterns import COMMON, MOST_GAIN, Reach, core_of, reach_of
 from bayenv_core.structure.stretches import Stretches
 
 # Linkage needs the gain of two perfect neighbours, since one can share a cline without being linked.
 _LEAST_GAIN = 2 * MOST_GAIN
-_TAGGING_R2 = 0.5  # a lead tags a block above this r² with the block's own tag SNP (a rule of thumb)
 # Hitchhiking fades with distance. A peak on a locus's flank is a locus itself only if it has this much of
 # the other's log evidence (a rule of thumb), and would be significant alone: evidence of 20 times the
 # number of SNPs is a Bonferroni-corrected p of 0.05.
@@ -33,9 +32,7 @@ class Clump(NamedTuple):
     evidence: float  # of the lead
 
     def is_flank_of(self, stronger: "Clump", snps: int) -> bool:
-        """Return whether this clump overlaps `stronger`, or is near and weak enough to be hitchhiking."""
-        if self.start < stronger.stop and stronger.start < self.stop:
-            return True
+        """Return whether this clump is near enough to `stronger`, and weak enough, to be hitchhiking."""
         near = any(a.reach.start <= b.lead < a.reach.stop for a, b in ((self, stronger), (stronger, self)))
         return near and self.evidence < max(stronger.evidence**_RIVAL_SHARE, _RIVAL_EVIDENCE * snps)
 
@@ -55,45 +52,33 @@ def _clump_around(
     reach = reach_of(patterns, lead, int(contigs.starts[contig]), int(contigs.stops[contig]))
     reach = reach if reach.gain >= _LEAST_GAIN else Reach(lead, lead + 1, 0)
     start, stop = core_of(patterns, lead, reach)
-    # Blocks were found in a thinned genome, where gaps are shorter. A SNP that tags one takes all of it.
-    if (block := int(background.blocks.index_of(np.array(lead)))) >= 0:
-        (tag,) = patterns(background.tags[block], background.tags[block] + 1)
-        if (unit(tag) @ unit(pattern)) ** 2 > _TAGGING_R2:
-            start, stop = (
-                min(start, background.blocks.starts[block]),
-                max(stop, background.blocks.stops[block]),
-            )
     return Clump(lead, int(start), int(stop), reach, pattern, evidence)
-
-
-def _leads(store: CountStore, background: Background, evidence: Evidence) -> np.ndarray:
-    """Return the possible lead SNPs as indices into `evidence.rows`, strongest first.
-
-    They are the notable SNPs, and the best SNP of each block, where weak evidence may add up.
-    """
-    indices = evidence.notable(store.snps).tolist()
-    for inside in map(evidence.within, background.blocks.starts, background.blocks.stops):
-        if inside.stop > inside.start:
-            indices.append(inside.start + int(evidence.totals[inside].argmax()))
-    distinct = np.unique(np.array(indices, np.int64))
-    return distinct[np.argsort(-evidence.totals[distinct], kind="stable")]
 
 
 def find_clumps(
     store: CountStore, background: Background, contigs: Stretches, evidence: Evidence
-) -> list[Clump]:
-    """Return non-overlapping clumps, strongest first, without those that only flank a stronger one."""
-    clumps, settled = list[Clump](), np.zeros(store.snps, bool)
+) -> tuple[list[Clump], list[Clump]]:
+    """Return clumps that do not overlap, and apart from them those that only flank a stronger one.
+
+    Both are strongest first.
+    """
+    clumps, flanks = list[Clump](), list[Clump]()
+    settled, taken = np.zeros((2, store.snps), bool)
     nearest = np.full(store.snps, -1, np.int32)  # the clump that holds each SNP, or else first reached it
-    for index in _leads(store, background, evidence):
+    for index in evidence.notable():
         if settled[lead := int(evidence.rows[index])]:
             continue
         clump = _clump_around(store, background, contigs, lead, float(evidence.totals[index]))
-        span = slice(min(clump.start, clump.reach.start), max(clump.stop, clump.reach.stop))
-        if not any(
-            clump.is_flank_of(clumps[other], store.snps) for other in np.unique(nearest[span]) if other >= 0
-        ):
-            nearest[span][nearest[span] < 0] = nearest[clump.start : clump.stop] = len(clumps)
-            clumps.append(clump)
-        settled[clump.start : clump.stop] = True
-    return clumps
+        core = slice(clump.start, clump.stop)
+        settled[core] = True
+        if taken[core].any():
+            continue
+        around = nearest[min(clump.start, clump.reach.start) : max(clump.stop, clump.reach.stop)]
+        if any(clump.is_flank_of(clumps[other], store.snps) for other in np.unique(around) if other >= 0):
+            flanks.append(clump)
+            continue
+        around[around < 0] = len(clumps)
+        nearest[core] = len(clumps)
+        taken[core] = True
+        clumps.append(clump)
+    return clumps, flanks

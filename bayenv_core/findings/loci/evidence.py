@@ -2,12 +2,13 @@
 
 A SNP's evidence in a test is 1/p. A neutral SNP has more than t with probability 1/t, and far into the tail
 so has a weighted mean of such values, whether they are independent or copies of one another. That is the
-harmonic mean p-value. So a neutral genome of N SNPs has about N/t loci whose evidence sums to more than t.
+harmonic mean p-value (Wilson 2019). So a neutral genome of N SNPs has about N/t loci whose evidence sums to
+more than t.
 """
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,9 +19,6 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.scans.test_types.base import Test
 
 _GREATEST_P = 0.01  # SNPs above this add next to nothing, and are not kept
-# Selection that differs between places keeps both alleles common, so common SNPs get more of the error rate.
-# This is the weight of the rarest SNPs, against 1 at a frequency of a half (a rule of thumb).
-_RARE_WEIGHT = 0.05
 _NEUTRAL_LEADS = 1000  # how many SNPs of a neutral genome may be tried as leads; this bounds the time
 
 
@@ -36,11 +34,12 @@ class SmallP(NamedTuple):
         return cls(first_row + np.flatnonzero(p < _GREATEST_P), p[p < _GREATEST_P])
 
 
-def _frequency_weights(store: CountStore) -> np.ndarray:
-    """Return a weight for every SNP, which rises with its minor allele frequency. Their mean is 1."""
-    maf = np.concatenate([store.index(*span)["maf"].astype(np.float32) for span in store.spans()])
-    weights = _RARE_WEIGHT + (1 - _RARE_WEIGHT) * np.square(4 * maf * (1 - maf))
-    return np.asarray(weights / weights.mean(dtype=np.float64))
+def _frequency_weights(frequency: np.ndarray) -> np.ndarray:
+    """Return each SNP's share of the error rate (Genovese et al. 2006), before scaling.
+
+    Selection that differs between places keeps both alleles common, while most neutral alleles are rare.
+    """
+    return np.asarray(np.square(frequency * (1 - frequency)))
 
 
 @dataclass(frozen=True)
@@ -50,25 +49,34 @@ class Evidence:
     tests: list[Test]
     rows: np.ndarray  # the store's rows of the SNPs with a small p-value in any test, ascending
     by_test: sparse.csr_array  # (rows, tests): 1/p times the SNP's weight
-    snp_weights: np.ndarray  # for each of `rows`, from `_frequency_weights`
+    snps: int  # in the study
+    mean_weight: float  # of `_frequency_weights`, over them
 
     @classmethod
     def of(cls, store: CountStore, tests: list[Test], small: Mapping[str, SmallP]) -> "Evidence":
-        """Combine the tests' small p-values, which `small` holds under each test's stem."""
+        """Combine the small p-values of the tests that add loci. `small` has them under each test's stem."""
+        names = {test.test_type.name for test in tests}
+        tests = [test for test in tests if test.test_type.yields_to not in names]
         each = [small[test.stem] for test in tests]
-        empty = SmallP.among(np.empty(0), 0)  # so that there is something to join if no test counts
-        snp_rows, p = (np.concatenate(part) for part in zip(empty, *each, strict=True))
-        (rows, indices), weights = np.unique(snp_rows, return_inverse=True), _frequency_weights(store)
+        snp_rows, p = (np.concatenate(part) for part in zip(*each, strict=True))
+        rows, indices = np.unique(snp_rows, return_inverse=True)
         columns = np.repeat(np.arange(len(tests)), [len(own.rows) for own in each])
-        by_test = sparse.csr_array((weights[snp_rows] / p, (indices, columns)), (len(rows), len(tests)))
-        return cls(tests, rows, by_test, weights[rows])
+        maf = np.concatenate([store.index(*span)["maf"] for span in store.spans()])
+        mean_weight = float(_frequency_weights(maf).mean())
+        weights = _frequency_weights(maf[snp_rows]) / mean_weight
+        by_test = sparse.csr_array((weights / p, (indices, columns)), (len(rows), len(tests)))
+        return cls(tests, rows, by_test, store.snps, mean_weight)
+
+    def weight_at(self, frequency: np.ndarray) -> np.ndarray:
+        """Return the weights of SNPs with these frequencies. The study's have a mean of 1."""
+        return _frequency_weights(frequency) / self.mean_weight
 
     @cached_property
     def test_weights(self) -> np.ndarray:
         """Each test's prior weight. They sum to 1, and a test type's is split among its covariates."""
         counts = Counter(test.test_type for test in self.tests)
         weights = np.array([test.test_type.weight / counts[test.test_type] for test in self.tests])
-        return weights / weights.sum() if self.tests else weights
+        return weights / weights.sum()
 
     @cached_property
     def totals(self) -> np.ndarray:
@@ -79,14 +87,14 @@ class Evidence:
         """Return the slice of `rows` that holds the store's rows from `start` up to `stop`."""
         return slice(*np.searchsorted(self.rows, [start, stop]))
 
-    def without(self, indices: np.ndarray) -> "Evidence":
-        """Return a copy without the SNPs at these indices in `rows`."""
-        kept = np.delete(np.arange(len(self.rows)), indices)
-        return Evidence(self.tests, self.rows[kept], self.by_test[kept], self.snp_weights[kept])
+    def only(self, kept: np.ndarray) -> "Evidence":
+        """Return a copy with the SNPs of `rows` that the mask `kept` marks."""
+        return replace(self, rows=self.rows[kept], by_test=self.by_test[np.flatnonzero(kept)])
 
-    def notable(self, snps: int) -> np.ndarray:
-        """Return the indices in `rows` of SNPs strong enough to lead a locus, in a genome of `snps` SNPs."""
-        return np.flatnonzero(self.totals > max(1 / _GREATEST_P, snps / _NEUTRAL_LEADS))
+    def notable(self) -> np.ndarray:
+        """Return the indices in `rows` of the SNPs that may lead a locus, strongest first."""
+        indices = np.flatnonzero(self.totals > max(1 / _GREATEST_P, self.snps / _NEUTRAL_LEADS))
+        return indices[np.argsort(-self.totals[indices], kind="stable")]
 
 
 def false_discovery_rates(expected: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.findings.loci.evidence import Evidence
 from bayenv_core.findings.loci.listing import Locus
 from bayenv_core.quality.check import Check, Setting
 from bayenv_core.quality.coverage import Coverage
@@ -16,10 +15,7 @@ from bayenv_core.quality.sex import Sex
 from bayenv_core.quality.snps import Snps
 from bayenv_core.structure.background import Background
 
-# A `covariate_p` above this is flagged. At 0.05, one true locus in eight of the linked benchmark was.
-GEOGRAPHY_P = 0.1
-# A locus is judged on up to 25 SNPs that have 75% of its lead's log evidence (rules of thumb).
-_LEADING_SHARE, _MOST_LEADING = 0.75, 25
+_MOST_LEADING = 25  # SNPs that a locus is judged on, which bounds the time
 # Control SNPs to compare with: the most, a cap on SNPs × individuals for memory, and the fewest usable.
 _CONTROLS, _CONTROL_CELLS, _LEAST_CONTROLS = 2000, 1_000_000, 30
 _CHECKS = (Heterozygosity, Coverage, Depth, ReadBalance, Sex)
@@ -69,23 +65,7 @@ FLAGS = {
         "That may be a sweep there, but drift or a problem with its samples looks the same.",
         "Report it as peculiar to that population, and not as following a covariate.",
     ),
-    "geography": Meaning(
-        f"More than {GEOGRAPHY_P:.0%} of random covariates with the same geography fit it as well.",
-        "The locus may well be selected, but by anything that varies over the map in this way.",
-        "Report it as differentiated, and name the covariate only as one candidate.",
-    ),
 }
-
-
-def _leading_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
-    """Return the store's rows of the SNPs that the locus is judged on, strongest first."""
-    totals = evidence.totals[locus.evidence_indices]
-    best = np.argsort(-totals, kind="stable")[:_MOST_LEADING]
-    return np.asarray(
-        evidence.rows[
-            locus.evidence_indices[best[totals[best] >= min(totals.max() ** _LEADING_SHARE, totals.max())]]
-        ]
-    )
 
 
 class GenotypeChecks:
@@ -108,11 +88,9 @@ class GenotypeChecks:
             check.name: f"{_LEAST_CONTROLS} or more common SNPs to compare with" for check in _CHECKS
         }
 
-    def flags(
-        self, locus: Locus, evidence: Evidence, covariate: tuple[str, np.ndarray] | None
-    ) -> dict[str, Any]:
+    def flags(self, locus: Locus, covariate: tuple[str, np.ndarray] | None) -> dict[str, Any]:
         """Return the flags earned by half or more of the leading SNPs, each with a plot of the strongest."""
-        leading = _leading_rows(locus, evidence)
+        leading = locus.leading[:_MOST_LEADING]
         rows, found = np.sort(leading), dict[str, Any]()
         snps = Snps.at(self._store, rows)
         for check in self._checks:
@@ -125,21 +103,28 @@ class GenotypeChecks:
         return found
 
 
+def _singles_out(covariate: np.ndarray, population: int) -> bool:
+    """Return whether a population holds most of a covariate's variance, so that any locus must rest on it."""
+    squares = np.square(covariate - np.nanmean(covariate))
+    return bool(squares[population] > np.nansum(squares) / 2)
+
+
 def flag_loci(
     loci: Sequence[Locus],
-    evidence: Evidence,
     genotypes: GenotypeChecks,
     checks: Mapping[str, np.ndarray],
     covariates: Mapping[str, np.ndarray],
+    populations: Sequence[str],
 ) -> list[dict[str, Any]]:
     """Return for each locus a dict from flag to its plot's data, or None. `checks` is from `check_leads`."""
     flagged = []
     for number, locus in enumerate(loci):
         name = checks["lead_covariate"][number]
-        flags = genotypes.flags(locus, evidence, None if name is None else (name, covariates[name]))
-        if checks["one_population"][number] == "yes":
-            flags["one_population"] = None
-        if name is not None and checks["covariate_p"][number] > GEOGRAPHY_P:
-            flags["geography"] = None
+        flags = genotypes.flags(locus, None if name is None else (name, covariates[name]))
+        # Linked SNPs that agree rule out a fault in one population's calls.
+        if checks["one_population"][number] == "yes" and len(locus.leading) == 1:
+            top = list(populations).index(checks["top_population"][number])
+            if name is None or not _singles_out(covariates[name], top):
+                flags["one_population"] = None
         flagged.append(flags)
     return flagged

@@ -3,12 +3,14 @@
 Where a few populations have been isolated, or have been through a bottleneck, SNPs all over the genome are
 common in them and absent elsewhere. If those populations lie at a covariate's extreme, every such SNP fits
 it. What shows this is a narrow pattern with many twins that are not linked to it. Selected SNPs that share a
-cline have twins too, but are broad. A sweep in one population is narrow, but has no twins.
+cline have twins too, but are broad. A sweep in one population is narrow, but has no twins. And where a
+covariate itself sets those few populations apart, the pattern is what the study was designed to find.
 
 A SNP's pattern here is its `departures`: how far its frequency in each of the J populations is from their
 median. A twin is another SNP with nearly the same pattern.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -33,15 +35,20 @@ _PAIRS_AT_ONCE = 10_000_000  # limits the memory that comparing patterns takes
 class Lineage(NamedTuple):
     populations: list[str]
     snps: int  # how many of its SNPs would have been significant
-    pattern: list[float]  # the `departures` of its strongest SNP
 
 
-def counted_departures(counts: np.ndarray) -> np.ndarray:
+class History(NamedTuple):
+    set_aside: np.ndarray  # a mask of `Evidence.rows`
+    lineages: list[Lineage]
+    confounded: np.ndarray  # the rows of SNPs that would be set aside if no covariate had their pattern
+
+
+def _counted_departures(counts: np.ndarray) -> np.ndarray:
     """Return the (snps, J) `departures` of (snps, J, 2) allele counts."""
     return departures(observed_frequencies(counts[:, :, 1], counts[:, :, 0] + counts[:, :, 1]))
 
 
-def are_alike(patterns: np.ndarray, others: np.ndarray) -> np.ndarray:
+def _are_alike(patterns: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return a (patterns, others) mask of which `departures` point the same way, whichever allele is ALT."""
     return np.asarray(np.abs(unit(patterns) @ unit(others).T) > _TWIN_COSINE)
 
@@ -57,24 +64,30 @@ class _Sample:
 
     def __init__(self, store: CountStore) -> None:
         self.rows = sample_rows(store)
-        self._patterns = store.at(
-            self.rows, lambda start, stop: counted_departures(store.counts(start, stop))
-        )
+        self._patterns = store.at(self.rows, lambda *span: _counted_departures(store.counts(*span)))
         self._lengths = np.linalg.norm(self._patterns, axis=1)
 
     def twins(self, patterns: np.ndarray) -> list[np.ndarray]:
         """For each pattern, the rows of its twins."""
         least = _TWIN_LENGTH * np.linalg.norm(patterns, axis=1)
         long = np.flatnonzero(self._lengths > least.min())
-        found = are_alike(patterns, self._patterns[long]) & (self._lengths[long] > least[:, None])
+        found = _are_alike(patterns, self._patterns[long]) & (self._lengths[long] > least[:, None])
         return [self.rows[long[own]] for own in found]
 
 
 def _have_twins(
-    store: CountStore, null_store: CountStore, background: Background, rows: np.ndarray, patterns: np.ndarray
+    store: CountStore,
+    controls: CountStore | None,
+    null_store: CountStore,
+    background: Background,
+    rows: np.ndarray,
+    patterns: np.ndarray,
 ) -> np.ndarray:
-    """Return which SNPs have twins in many other parts of the genome, far more often than drift gives."""
-    real, null = _Sample(store), _Sample(null_store)
+    """Return which SNPs have twins in many other parts of the genome, far more often than drift gives.
+
+    Twins are sought among the user's `controls` if there are any. Those are taken to be unlinked.
+    """
+    real, null = _Sample(controls or store), _Sample(null_store)
     own_parts, found = _parts(rows, store, background), np.zeros(len(rows), bool)
     # In order of length, so that long patterns meet only the few SNPs that are long enough.
     order, batches = (
@@ -85,8 +98,10 @@ def _have_twins(
         for snp, twins, by_drift in zip(
             batch, real.twins(patterns[batch]), null.twins(patterns[batch]), strict=True
         ):
-            parts = _parts(twins, store, background)
-            unlinked = parts[parts != own_parts[snp]]
+            unlinked = twins
+            if not controls:
+                parts = _parts(twins, store, background)
+                unlinked = parts[parts != own_parts[snp]]
             in_excess = len(unlinked) / len(real.rows) > _TWIN_EXCESS * len(by_drift) / len(null.rows)
             found[snp] = in_excess and len(np.unique(unlinked)) >= LEAST_TWINS
     return found
@@ -96,27 +111,37 @@ def _lineages(patterns: np.ndarray, populations: list[str]) -> list[Lineage]:
     """Group similar patterns, given strongest first, and name each group by its most extreme populations."""
     lineages: dict[tuple[str, ...], Lineage] = {}
     while len(patterns):
-        alike = are_alike(patterns[:1], patterns)[0]
+        alike = _are_alike(patterns[:1], patterns)[0]
         mean = np.abs(patterns[alike]).mean(axis=0)
         names = tuple(name for name, size in zip(populations, mean, strict=True) if size >= mean.max() / 2)
-        earlier = lineages.get(names, Lineage(list(names), 0, patterns[0].tolist()))
+        earlier = lineages.get(names, Lineage(list(names), 0))
         lineages[names], patterns = earlier._replace(snps=earlier.snps + int(alike.sum())), patterns[~alike]
     return sorted(lineages.values(), key=lambda lineage: -lineage.snps)
 
 
-def without_history(
-    store: CountStore, null_store: CountStore, background: Background, evidence: Evidence, fdr: float
-) -> tuple[Evidence, list[Lineage]]:
-    """Return the evidence without lineage-specific SNPs, and the lineages that would have given loci."""
-    indices = evidence.notable(store.snps)
-    patterns = store.at(
-        evidence.rows[indices], lambda start, stop: counted_departures(store.counts(start, stop))
-    )
+def find_history(
+    store: CountStore,
+    controls: CountStore | None,
+    null_store: CountStore | None,
+    background: Background,
+    evidence: Evidence,
+    covariates: Mapping[str, np.ndarray],
+    fdr: float,
+) -> History:
+    """Find the SNPs that are a lineage's own. `fdr` only decides which lineages are named."""
+    indices = evidence.notable()
+    patterns = _counted_departures(store.take(evidence.rows[indices]).counts)
     chosen = np.flatnonzero(is_narrow(patterns))
-    if len(chosen):
-        chosen = chosen[
-            _have_twins(store, null_store, background, evidence.rows[indices[chosen]], patterns[chosen])
-        ]
-    chosen = chosen[np.argsort(-evidence.totals[indices[chosen]], kind="stable")]
-    significant = chosen[false_discovery_rates(store.snps / evidence.totals[indices[chosen]]) < fdr]
-    return evidence.without(indices[chosen]), _lineages(patterns[significant], store.populations)
+    if null_store and len(chosen):
+        rows = evidence.rows[indices[chosen]]
+        chosen = chosen[_have_twins(store, controls, null_store, background, rows, patterns[chosen])]
+    indices, patterns = indices[chosen], patterns[chosen]
+
+    values = np.array(list(covariates.values())).reshape(-1, len(store.populations))
+    contrasts = np.nan_to_num(values - np.nanmedian(values, axis=1, keepdims=True))
+    contrasts = unit(contrasts)[is_narrow(unit(contrasts))]
+    by_design = _are_alike(patterns, contrasts).any(axis=1)
+    significant = false_discovery_rates(store.snps / evidence.totals[indices]) < fdr
+    set_aside = np.isin(np.arange(len(evidence.rows)), indices[~by_design])
+    lineages = _lineages(patterns[significant & ~by_design], store.populations)
+    return History(set_aside, lineages, evidence.rows[indices[by_design]])

@@ -1,4 +1,4 @@
-"""`results/loci.tsv`: a row for each locus.
+"""The columns of `results/loci.tsv` and `suggestive.tsv`: a row for each locus.
 
 A locus's lead is its strongest SNP, and evidence is a weighted 1/p.
 """
@@ -12,10 +12,14 @@ from bayenv_core.findings.loci.evidence import Evidence
 from bayenv_core.findings.loci.listing import Locus
 from bayenv_core.findings.regions.genes import GeneIndex
 from bayenv_core.printing.columns import Columns
+from bayenv_core.quality.snps import Snps
 from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
+from bayenv_core.structure.background import Background
+from bayenv_core.structure.patterns import COPY_R2, unit
 
 LIKELY_SHARE = 0.9  # of a locus's evidence, which its likely causal SNPs hold
 _MOST_NAMED = 20  # positions given in the column `likely_snps`
+_LEAST_ALIKE = 5  # a block with this many SNPs that cannot be told apart has no likely SNPs
 
 
 def finders_of(locus: Locus, evidence: Evidence, enough: float) -> tuple[Test, list[str]]:
@@ -47,33 +51,44 @@ def finders_of(locus: Locus, evidence: Evidence, enough: float) -> tuple[Test, l
     ]
 
 
-def likely_rows(locus: Locus, evidence: Evidence) -> np.ndarray:
-    """Return the rows of the fewest SNPs that hold 90% of the locus's evidence, best first, with ties."""
-    totals = evidence.totals[locus.evidence_indices]
-    order = np.argsort(-totals, kind="stable")
-    last = order[np.searchsorted(totals[order].cumsum(), LIKELY_SHARE * totals.sum())]
-    return np.asarray(evidence.rows[locus.evidence_indices[order[totals[order] >= totals[last]]]])
+def _alike(locus: Locus, store: CountStore) -> int:
+    """Count the SNPs that cannot be told from the lead: by their evidence, or by individuals' genotypes."""
+    alike = locus.leading
+    if store.called or store.individuals is not None:
+        genotypes = unit(Snps.at(store, np.append(locus.lead, locus.support)).centred_genotypes())
+        alike = np.union1d(alike, locus.support[np.square(genotypes[1:] @ genotypes[0]) > COPY_R2])
+    return len(alike)
 
 
-def _row(locus: Locus, evidence: Evidence, store: CountStore) -> dict[str, Any]:
-    """Return the table's cells that come from a locus's own SNPs. Positions are on its lead's contig."""
-    contig = store.index(locus.lead, locus.lead + 1)["contig"][0]
-    support, likely = store.at(locus.support, store.index), likely_rows(locus, evidence)
-    others = [store.contigs[store.index(clump.lead, clump.lead + 1)["contig"][0]] for clump in locus.clumps]
-    others = [name for name in dict.fromkeys(others) if name != store.contigs[contig]]
-    named = np.concatenate([store.index(row, row + 1) for row in likely[:_MOST_NAMED]])
-    positions, lead = (
-        support["pos"][support["contig"] == contig],
-        evidence.within(locus.lead, locus.lead).start,
-    )
+def _likely_snps(locus: Locus, store: CountStore, background: Background) -> tuple[str, int]:
+    """Return the positions of the fewest SNPs that hold 90% of the evidence, with ties, and their number.
+
+    In a block of many SNPs that are alike, only chance puts one before another, so none is named.
+    """
+    last = np.searchsorted(locus.evidence.cumsum(), LIKELY_SHARE * locus.evidence.sum())
+    likely = locus.rows[locus.evidence >= locus.evidence[last]]
+    in_block = background.blocks.contains(locus.support).any()
+    if in_block and (alike := _alike(locus, store)) >= _LEAST_ALIKE:
+        return "NA", max(alike, len(likely))
+    first, final = locus.extent
+    positions = store.take(likely[(likely >= first) & (likely <= final)][:_MOST_NAMED]).pos
+    return ",".join(map(str, dict.fromkeys(positions.tolist()))) or "NA", len(likely)
+
+
+def _row(locus: Locus, evidence: Evidence, store: CountStore, background: Background) -> dict[str, Any]:
+    """Return the table's cells that come from a locus's own SNPs."""
+    sites, pieces = store.take([locus.lead, *locus.extent]), store.take(locus.elsewhere)
+    likely, likely_count = _likely_snps(locus, store, background)
+    contigs = [name for name in dict.fromkeys(pieces.chrom) if name != sites.chrom[0]]
     return {
-        "start": positions[0],
-        "end": positions[-1],
-        "snps": len(support),
-        "locus_p": min(evidence.snp_weights[lead] / evidence.totals[lead], 1),
-        "likely_snps": ",".join(map(str, dict.fromkeys(named["pos"][named["contig"] == contig].tolist()))),
-        "likely_snp_count": len(likely),
-        "other_contigs": ",".join(others) or "NA",
+        "start": sites.pos[1],
+        "end": sites.pos[2],
+        "snps": len(locus.support),
+        "locus_p": min(evidence.weight_at(sites.maf[0]) / locus.clump.evidence, 1),
+        "likely_snps": likely,
+        "likely_snp_count": likely_count,
+        "other_contigs": ",".join(contigs) or "NA",
+        "other_pieces": ",".join(map("{}:{}".format, pieces.chrom, pieces.pos)) or "NA",
     }
 
 
@@ -84,6 +99,7 @@ def loci_table(
     checks: Columns,
     evidence: Evidence,
     store: CountStore,
+    background: Background,
     genes: GeneIndex | None,
 ) -> Columns:
     """Return the table's columns, in the order of `loci`.
@@ -91,7 +107,8 @@ def loci_table(
     `q` and `test_types` have each locus's q-value and its names from `finders_of`. `checks` has the columns
     from `check_leads`, and `flags`.
     """
-    rows, lead = [_row(locus, evidence, store) for locus in loci], store.take(locus.lead for locus in loci)
+    rows = [_row(locus, evidence, store, background) for locus in loci]
+    lead = store.take(locus.lead for locus in loci)
 
     def columns_of(dtype: type, *names: str) -> Columns:
         return {name: np.array([row[name] for row in rows], dtype) for name in names}
@@ -109,4 +126,5 @@ def loci_table(
         **columns_of(np.int64, "likely_snp_count"),
         **columns_of(object, "other_contigs"),
         "flags": checks["flags"],
+        **columns_of(object, "other_pieces"),
     }

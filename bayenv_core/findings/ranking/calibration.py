@@ -1,98 +1,98 @@
-"""A test's p-values: the simulated null, fitted to the background of the real genome, and then judged.
+"""Genomic control: the simulated null, corrected by two numbers that are measured on real neutral SNPs.
 
-The background is the real SNPs outside linked stretches, which are mostly neutral. `values` are the test's
-statistic, and `maf` the same SNPs' minor allele frequencies.
+Each p-value under the model is read as a χ² with the test's degrees of freedom. That χ² is divided by the
+inflation λ (Devlin and Roeder 1999), which is fitted to the centre of the distribution (Efron 2004). Drift
+also varies from SNP to SNP, so the result is referred to an F distribution, whose tail is heavier.
+
+Neither number looks where selected SNPs are: λ leaves out the tail, and the variation of drift is measured
+at right angles to the covariates. J is the number of populations.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri, fdtrc
 
-from bayenv_core.findings.ranking.bulk import LEAST_SNPS, UNSCALED, BulkScale
-from bayenv_core.findings.ranking.null_fit import TAIL_P, NullFit, check_null
-from bayenv_core.findings.ranking.pvalues import NullDistribution
+from bayenv_core.findings.ranking.pvalues import SMALLEST_P, NullDistribution
+from bayenv_core.model.components import main_components
+from bayenv_core.structure.patterns import whitener_of
 
-# In the tail, the fit may lower the model's own p-value by this factor and no more. Without a floor, a
-# narrow class of SNPs is magnified until a Bayes factor near 1 is significant. In a prototype, 3 removed
-# all such hits from a study of fruit flies, and no true one from six unlinked studies.
-MOST_LOWERING = 3
-# A peak is a SNP with p < TAIL_P that has 4 p-values below 0.01, its own included, within 15 SNPs. The 30
-# SNPs on each side of it may be hitchhiking, and are left out of the fit (rules of thumb).
-_SMALL_P, _LEAST_SMALL, _PEAK_REACH, _HITCHHIKING_REACH = 0.01, 4, 15, 30
-_FOLD_STRETCHES = 20  # the genome is cut into this many stretches for two-fold cross-validation
+_CENTRE_P = 0.01  # SNPs beyond this may be selected, and say nothing of λ
+# Under gene flow the centre is narrower than the model's, and the tail less so. For one degree of freedom.
+_LEAST_INFLATION = 0.9
+_GREATEST_SQUARE = 16  # of a SNP along one axis, so that a few extreme SNPs cannot pass for uneven drift
+# Sampling noise hides part of the unevenness on the usual axis, and less of it along a covariate.
+_HIDDEN = 1.5
+_LOG_P = np.append(0, np.geomspace(1e-5, -np.log(SMALLEST_P), 2000))  # chdtri is slow, so it is tabulated
 
 
-class Sample(NamedTuple):
-    """The statistic and minor allele frequency of some SNPs, in the genome's order."""
+def _chi_squares(p: np.ndarray, degrees: int) -> np.ndarray:
+    return np.asarray(np.interp(-np.log(p), _LOG_P, chdtri(degrees, np.exp(-_LOG_P))))
 
-    values: np.ndarray
-    maf: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Sample":
-        return Sample(self.values[rows], self.maf[rows])
+def fit_inflation(real_p: np.ndarray, null_p: np.ndarray, degrees: int) -> float:
+    """Return λ: the ratio of real to simulated SNPs' mean χ², each cut off where its own tail begins."""
+    real, null = np.sort(_chi_squares(real_p, degrees)), _chi_squares(null_p, degrees)
+    limit = chdtri(degrees, _CENTRE_P)
+    running_means = real.cumsum() / np.arange(1, len(real) + 1)
+    inflations = running_means / max(null[null < limit].mean(), SMALLEST_P)
+    # The centre grows from its lower half until the next SNP is in the tail. Shrinking it from above would
+    # let many selected SNPs keep each other in.
+    in_tail = np.append(real[1:] >= limit * inflations[:-1], True)
+    half = len(real) // 2
+    return float(inflations[half + in_tail[half:].argmax()])
+
+
+def _shared_variance(patterns: np.ndarray) -> tuple[float, float]:
+    """Return the mean covariance of SNPs' squares on two different axes, and its standard error.
+
+    It is 0 for normal SNPs, and the variance of the scale if each SNP has a scale of its own.
+    """
+    variances, axes = np.linalg.eigh(patterns.T @ patterns / len(patterns))
+    squares = np.minimum(np.square(patterns @ axes) / np.maximum(variances, 1e-9), _GREATEST_SQUARE)
+    excess = squares / np.maximum(squares.mean(axis=0), 1e-9) - 1
+    pairs = excess.shape[1] * (excess.shape[1] - 1)
+    products = (np.square(excess.sum(axis=1)) - np.square(excess).sum(axis=1)) / pairs
+    return float(products.mean()), float(products.std() / np.sqrt(len(products)))
+
+
+def fit_unevenness(real: np.ndarray, null: np.ndarray, covariates: np.ndarray) -> float:
+    """Return the variance of drift among real SNPs, relative to its mean, beyond that of simulated SNPs.
+
+    `real` and `null` are (snps, J) `deviations`, and `covariates` is (K, J). Two standard errors are taken
+    off, since chance alone would otherwise cost power.
+    """
+    whitener = whitener_of(real).astype(np.float64)
+    if len(covariates):
+        directions = main_components(covariates).axes[: whitener.shape[1] // 2] @ whitener
+        whitener = whitener @ np.linalg.svd(directions)[2][len(directions) :].T
+    if whitener.shape[1] < 2:
+        return 0.0
+    found, error = _shared_variance(real @ whitener)
+    expected, null_error = _shared_variance(null @ whitener)
+    return max(found - expected - 2 * float(np.hypot(error, null_error)), 0.0)
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The simulated null, and the map that puts real SNPs' statistics on its scale."""
+    """One test's simulated null, and how the real SNPs depart from it."""
 
     null: NullDistribution
-    scale: BulkScale
+    degrees: int  # of freedom: the number of directions in which the test looks
+    inflation: float | None = None  # λ, or None if the p-values rest on the model alone
+    unevenness: float = 0.0  # from `fit_unevenness`
 
-    def p_values(self, values: np.ndarray, maf: np.ndarray) -> np.ndarray:
-        """Return the p-values of the rescaled statistics, with the floor that `MOST_LOWERING` sets."""
-        p = self.null.p_values(self.scale.scores(values, maf))
-        small = np.flatnonzero(p < TAIL_P)
-        p[small] = np.clip(self.null.p_values(values[small]) / MOST_LOWERING, p[small], TAIL_P)
-        return p
+    def p_values(self, values: np.ndarray) -> np.ndarray:
+        """The chance that a neutral SNP is at least as great. NaN stays NaN."""
+        p = self.null.p_values(values)
+        if self.inflation is None:
+            return p
+        inflation = max(self.inflation, _LEAST_INFLATION ** (1 / np.sqrt(self.degrees)))
+        drift_degrees = 2 / max(_HIDDEN * self.unevenness, 1e-6)  # of a χ² scale with that variance
+        ratios = chdtri(self.degrees, np.exp(-_LOG_P)) / self.degrees / inflation
+        corrected = np.maximum(fdtrc(self.degrees, drift_degrees, ratios), SMALLEST_P)
+        return np.asarray(np.exp(np.interp(-np.log(p), _LOG_P, np.log(corrected))))
 
-    def deflated(self, log10_bf: np.ndarray, maf: np.ndarray) -> np.ndarray:
-        """Return the log10 BFs, lowered where the background's are higher than the model expects."""
-        return np.asarray(np.minimum(log10_bf, self.scale.scores(log10_bf, maf)))
-
-
-class Calibrated(NamedTuple):
-    calibration: Calibration
-    fitted_to_bulk: bool  # whether the scale was fitted to real SNPs
-    fit: NullFit  # the verdict on held-out SNPs
-    model_fit: NullFit  # the verdict on the model alone, with no fit to the real SNPs
-
-
-def _within(chosen: np.ndarray, reach: int) -> np.ndarray:
-    """Count the `chosen` SNPs that lie within `reach` SNPs of each SNP."""
-    sums = np.pad(chosen, (reach + 1, reach)).cumsum()
-    return np.asarray(sums[2 * reach + 1 :] - sums[: len(chosen)])
-
-
-def _in_peaks(p: np.ndarray) -> np.ndarray:
-    """Mark the SNPs near a peak. If half or more would be marked, the null is at fault and none is."""
-    peaks = (p < TAIL_P) & (_within(p < _SMALL_P, _PEAK_REACH) >= _LEAST_SMALL)
-    in_peak = _within(peaks, _HITCHHIKING_REACH) > 0
-    return in_peak & (in_peak.mean() < 0.5) if len(p) else in_peak
-
-
-def calibrate(null: NullDistribution, simulated: Sample, background: Sample, fit_to_bulk: bool) -> Calibrated:
-    """Fit the null to the `background` SNPs outside peaks, and judge the fit by cross-validation.
-
-    `simulated` are the SNPs that make up `null`. Both samples hold finite values only.
-    """
-
-    def fitted(sample: Sample) -> Calibration:
-        return Calibration(null, BulkScale.fit(*sample, null.simulated))
-
-    can_fit = fit_to_bulk and len(simulated.values) >= LEAST_SNPS
-    # For the model alone, fit the null to its own SNPs: that allows for frequency, and uses no real SNP.
-    by_model = fitted(simulated) if can_fit else Calibration(null, UNSCALED)
-    model_p, snps = by_model.p_values(*background), len(background.values)
-    if not can_fit or snps < LEAST_SNPS:
-        fit = check_null(model_p, _in_peaks(model_p), len(null.simulated))
-        return Calibrated(by_model, False, fit, fit)
-
-    in_peak = _in_peaks(fitted(background).p_values(*background))
-    held_out_p, odd = np.empty(snps), np.arange(snps) * _FOLD_STRETCHES // snps % 2 == 1
-    for judged in (odd, ~odd):
-        others = ~judged & ~in_peak if (~judged & ~in_peak).sum() >= LEAST_SNPS // 4 else ~judged
-        held_out_p[judged] = fitted(background.take(others)).p_values(*background.take(judged))
-    fit, model_fit = (check_null(p, in_peak, len(null.simulated)) for p in (held_out_p, model_p))
-    return Calibrated(fitted(background.take(~in_peak)), True, fit, model_fit)
+    def deflated(self, log10_bf: np.ndarray) -> np.ndarray:
+        """Return the log10 BFs, lowered where real SNPs vary more than the model expects."""
+        return np.asarray(np.minimum(log10_bf, log10_bf / max(self.inflation or 1, 1)))

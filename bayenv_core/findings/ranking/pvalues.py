@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayenv_core.findings.ranking.tails import Tail, bayes_factor_tail, gamma_tail
+from bayenv_core.findings.ranking.tails import Tail, bayes_factor_tail, squares_tail
 from bayenv_core.scans.selected_snps import SelectedSnps
 
 SMALLEST_P = 1e-300
@@ -20,18 +20,18 @@ class NullDistribution:
     tail: Tail
 
     @classmethod
-    def of(cls, simulated: np.ndarray, selected: SelectedSnps | None = None) -> "NullDistribution":
+    def of(cls, simulated: np.ndarray, shape: SelectedSnps | np.ndarray | None) -> "NullDistribution":
         """Build it from the null SNPs' values.
 
-        The tail is estimated from `selected`, SNPs simulated under the alternative, or else is a gamma's.
+        The `shape` of a Bayes factor's tail comes from SNPs simulated under the alternative, and that of a
+        sum of squares from their weights. With None, the tail is not extended.
         """
         ascending = np.sort(simulated[np.isfinite(simulated)])
-        if len(ascending) < MIN_SNPS_FOR_TAIL or ascending[-_COUNTED] == ascending[-1]:
+        if shape is None or len(ascending) < MIN_SNPS_FOR_TAIL or ascending[-_COUNTED] == ascending[-1]:
             return cls(ascending, Tail(np.array([np.inf]), np.zeros(1)))
-        start = float(ascending[-_COUNTED])
-        return cls(
-            ascending, bayes_factor_tail(start, selected) if selected else gamma_tail(_COUNTED, ascending)
-        )
+        if isinstance(shape, SelectedSnps):
+            return cls(ascending, bayes_factor_tail(float(ascending[-_COUNTED]), shape))
+        return cls(ascending, squares_tail(_COUNTED, ascending, shape))
 
     def p_values(self, values: np.ndarray) -> np.ndarray:
         """The chance that a neutral SNP is at least as great. NaN stays NaN."""

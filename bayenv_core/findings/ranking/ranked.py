@@ -32,7 +32,7 @@ class RankedTable:
     def __init__(self, scans: Scans, test: Test, ranking: Ranking) -> None:
         self.store, self.test, self._scans, self._ranking = scans.store, test, scans, ranking
         self.statistic, self.prefix = test.test_type.statistic, test.test_type.prefix
-        self.histogram, self.calibrated = ranking.histograms[self.prefix], ranking.calibrated
+        self.histogram, self.calibration = ranking.histograms[self.prefix], ranking.calibration
         self.size_histograms = {name: ranking.histograms[name] for name in test.test_type.also_ranked}
         self.p, self.snps_by_p, self._q = ranking.levels
 
@@ -47,13 +47,11 @@ class RankedTable:
         ranked |= {name: (sizes, np.abs(columns[name])) for name, sizes in self.size_histograms.items()}
         for prefix, (histogram, own) in ranked.items():
             columns[f"{prefix}_rank"] = _at(histogram.ranks, histogram.indices_of(own))
-        if self.calibrated:
-            p = columns[f"{self.prefix}_p"] = PROBABILITY.round(
-                self.calibrated.calibration.p_values(values, maf)
-            )
+        if self.calibration:
+            p = columns[f"{self.prefix}_p"] = PROBABILITY.round(self.calibration.p_values(values))
             columns[f"{self.prefix}_q"] = _at(self._q, np.searchsorted(self.p, p))
         if self.test.test_type.has_pip:
-            deflated = self.calibrated.calibration.deflated(values, maf) if self.calibrated else values
+            deflated = self.calibration.deflated(values) if self.calibration else values
             # A share 1 − q of the SNPs at least this significant are expected to be true discoveries.
             # This SNP is the weakest of them, so its own probability should be no higher.
             ceiling = 1 - columns.get(f"{self.prefix}_q", 0)

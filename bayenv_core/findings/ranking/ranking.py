@@ -8,11 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from bayenv_core.files import PathArg, atomic, read_json, write_json
-from bayenv_core.findings.ranking.bulk import BulkScale
-from bayenv_core.findings.ranking.calibration import Calibrated, Calibration, Sample
+from bayenv_core.findings.ranking.calibration import Calibration
 from bayenv_core.findings.ranking.histogram import Histogram, frequency_bin_edges, frequency_bins, tally
 from bayenv_core.findings.ranking.inclusion import prior_log_odds
-from bayenv_core.findings.ranking.null_fit import NullFit
 from bayenv_core.findings.ranking.null_snps import NullSnps
 from bayenv_core.findings.ranking.pvalues import NullDistribution, q_values
 from bayenv_core.findings.ranking.scans import Scans
@@ -21,7 +19,7 @@ from bayenv_core.printing.precision import PROBABILITY, STATISTIC
 from bayenv_core.scans.test_types.base import Test
 from bayenv_core.structure.stretches import Stretches, evenly_spaced
 
-# The most background SNPs that the null is fitted to, which limits time and memory.
+# The most background SNPs that the share of selected ones is fitted to, which limits time and memory.
 _BACKGROUND_SNPS = 200_000
 
 
@@ -30,38 +28,34 @@ class Ranking:
     bin_edges: np.ndarray  # of minor allele frequency
     histograms: dict[str, Histogram]  # by the prefix of their columns of ranks
     log_odds: float  # of selection, for `pip`
-    calibrated: Calibrated | None  # None without null SNPs
+    calibration: Calibration | None  # None without null SNPs
     levels: np.ndarray  # (3, n): the distinct printed p-values, ascending, their SNP counts and q-values
 
     def save(self, folder: Path, test: Test) -> None:
         arrays = {f"{prefix}_tally": histogram.tallied for prefix, histogram in self.histograms.items()}
         about: dict[str, object] = {"log_odds": self.log_odds}
-        if self.calibrated:
-            calibration, *verdicts = self.calibrated
+        if calibration := self.calibration:
             arrays |= {"simulated": calibration.null.simulated, "tail": np.array(calibration.null.tail)}
-            arrays |= calibration.scale._asdict()
-            about["verdicts"] = verdicts
+            about["control"] = calibration.degrees, calibration.inflation, calibration.unevenness
         arrays |= {"bin_edges": self.bin_edges, "levels": self.levels}
         np.savez(folder / f"{test.stem}.npz", allow_pickle=False, **arrays)
         write_json(folder / f"{test.stem}.json", about)
 
     @classmethod
     def load(cls, folder: PathArg, test: Test) -> "Ranking":
-        about, calibrated = read_json(Path(folder, f"{test.stem}.json")), None
+        about, calibration = read_json(Path(folder, f"{test.stem}.json")), None
         with np.load(Path(folder, f"{test.stem}.npz")) as arrays:
             prefixes = test.test_type.prefix, *test.test_type.also_ranked
             histograms = {prefix: Histogram(arrays[f"{prefix}_tally"], STATISTIC) for prefix in prefixes}
-            if "verdicts" in about:
+            if "control" in about:
                 null = NullDistribution(arrays["simulated"], Tail(*arrays["tail"]))
-                calibration = Calibration(null, BulkScale(arrays["edges"], arrays["knots"]))
-                fitted_to_bulk, fit, model_fit = about["verdicts"]
-                calibrated = Calibrated(calibration, fitted_to_bulk, NullFit(*fit), NullFit(*model_fit))
-            return cls(arrays["bin_edges"], histograms, about["log_odds"], calibrated, arrays["levels"])
+                calibration = Calibration(null, *about["control"])
+            return cls(arrays["bin_edges"], histograms, about["log_odds"], calibration, arrays["levels"])
 
 
 def _levels(scans: Scans, test: Test, calibration: Calibration) -> np.ndarray:
     """Return the array that `Ranking.levels` holds, over all SNPs that have a p-value."""
-    each = (calibration.p_values(scans.values(test, *span), scans.maf(*span)) for span in scans.store.spans())
+    each = (calibration.p_values(scans.values(test, *span)) for span in scans.store.spans())
     # Positive floats sort as their bits do, so they can be counted as whole numbers.
     bits, counts = tally(PROBABILITY.round(p[np.isfinite(p)]).view(np.int64) for p in each)
     p = bits.view(np.float64)
@@ -79,7 +73,7 @@ def rank_tests(
     edges = frequency_bin_edges((scans.maf(*span) for span in spans), most_bins)
     bins = [frequency_bins(edges, scans.maf(*span)).astype(np.uint8) for span in spans]
     rows = evenly_spaced(np.flatnonzero(~left_out.contains(np.arange(store.snps))), _BACKGROUND_SNPS)
-    maf = store.at(rows, scans.maf)
+    calibrations = null.calibrate(scans, tests, left_out) if null else [None] * len(tests)
 
     def histogram(read: Callable[[int, int], np.ndarray]) -> Histogram:
         batches = ((read(*span), own.astype(np.int64)) for span, own in zip(spans, bins, strict=True))
@@ -88,17 +82,16 @@ def rank_tests(
     def sizes(test: Test, name: str, start: int, stop: int) -> np.ndarray:
         return STATISTIC.round(np.abs(scans.records.read(test, start, stop)[name]))
 
-    for test in tests:
+    for test, calibration in zip(tests, calibrations, strict=True):
         histograms = {test.test_type.prefix: histogram(partial(scans.values, test))}
         histograms |= {name: histogram(partial(sizes, test, name)) for name in test.test_type.also_ranked}
-        background = Sample(store.at(rows, partial(scans.values, test)), maf)
-        background = background.take(np.isfinite(background.values))
-        calibrated = null.calibrate(test, background) if null else None
-        levels = _levels(scans, test, calibrated.calibration) if calibrated else np.empty((3, 0))
-        deflated = calibrated.calibration.deflated(*background) if calibrated else background.values
-        yield Ranking(
-            edges, histograms, prior_log_odds(deflated) if test.test_type.has_pip else 0, calibrated, levels
-        )
+        levels = _levels(scans, test, calibration) if calibration else np.empty((3, 0))
+        log_odds = 0.0
+        if test.test_type.has_pip:
+            background = store.at(rows, partial(scans.values, test))
+            background = background[np.isfinite(background)]
+            log_odds = prior_log_odds(calibration.deflated(background) if calibration else background)
+        yield Ranking(edges, histograms, log_odds, calibration, levels)
 
 
 def write_rankings(rankings: Iterator[Ranking], tests: Sequence[Test], target: PathArg) -> None:

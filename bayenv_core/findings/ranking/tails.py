@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc, gammainccinv
+from scipy.special import log_ndtr
 
+from bayenv_core.model.observed import Observed
+from bayenv_core.model.spec import Model
 from bayenv_core.scans.selected_snps import SelectedSnps
 
 _LN10 = math.log(10)
@@ -13,11 +15,7 @@ _STEPS = np.append(0, np.geomspace(0.01, 400, 600))  # the tail's grid, in log10
 _WELL_FITTED = 12  # the greatest log10 BF that the draws' density is measured at
 _LEAST_DRAWS = 10  # draws needed to fit a line or estimate a density (a rule of thumb)
 _BANDWIDTH = 0.12  # of the kernel, relative to the root of log10 BF. The density is smooth (a rule of thumb)
-_LEAST_SKEWNESS = 0.05  # keeps the gamma's shape finite
-# The largest square dominates the far tail, making it thicker than the skewness suggests. With the skewness
-# doubled, sums of 4 to 90 equal or unequal squares got 0.4 to 3.5 times their true p-value at 10⁻⁷.
-_TAIL_SKEWNESS = 2
-_TOP_SHARE = 0.02  # of the null SNPs, whose mean excess sets the scale
+_TOP_SHARE = 0.1  # of the null SNPs, whose mean excess sets the scale. With fewer it depends on the seed
 
 
 class Tail(NamedTuple):
@@ -49,16 +47,35 @@ def bayes_factor_tail(start: float, drawn: SelectedSnps) -> Tail:
     return Tail(offset + slope * values, log_beyond - log_beyond[0])
 
 
-def gamma_tail(beyond: int, ascending: np.ndarray) -> Tail:
-    """Fit a gamma tail to a sum of squares such as XᵀX, from the null SNPs' values in `ascending`.
+def xtx_weights(model: Model, like: Observed) -> np.ndarray:
+    """Return the weights of the squares that XᵀX sums, for samples as large as `like`'s.
 
-    The tail starts at the `beyond`-th largest of them.
+    There is one for each axis of Ω: the share of that axis's variance that is drift.
     """
-    skewness = np.mean(((ascending - ascending.mean()) / ascending.std()) ** 3)
-    shape = max(4 / (_TAIL_SKEWNESS * max(skewness, _LEAST_SKEWNESS)) ** 2, 1)
+    precision = model.sampled_precision(like.total)
+    precision -= np.outer(precision.sum(axis=0), precision.sum(axis=0)) / precision.sum()  # ε is unknown
+    return np.asarray(np.linalg.eigvals(model.drift @ precision).real.clip(0))
+
+
+def squares_tail(beyond: int, ascending: np.ndarray, weights: np.ndarray) -> Tail:
+    """Estimate the tail of a weighted sum of squares above the `beyond`-th largest of its null values.
+
+    The shape is the saddlepoint approximation for normal variables (Kuonen 1999). The scale is fitted to the
+    null's values, which are in `ascending`.
+    """
+    weights = weights / weights.max()
+    tilts = (1 - np.geomspace(0.999, 2e-4, len(_STEPS))) / 2
+    tilted = weights / (1 - 2 * tilts[:, None] * weights)
+    sums = tilted.sum(axis=1)
+    cumulants = -np.log1p(-2 * tilts[:, None] * weights).sum(axis=1) / 2
+    roots = np.sqrt(2 * (tilts * sums - cumulants))
+    scores = tilts * np.sqrt(2 * np.square(tilted).sum(axis=1))
+    log_p = log_ndtr(-roots - np.log(scores / roots) / roots)
+
     top = max(beyond, int(_TOP_SHARE * len(ascending)))
-    quantiles = gammainccinv(shape, (np.arange(top + 1) + 0.5) / len(ascending))
+    log_ranks = np.log((np.arange(top + 1) + 0.5) / len(ascending))
+    quantiles = np.interp(-log_ranks, -log_p, sums)
     scale = (ascending[-top:] - ascending[-top - 1]).mean() / (quantiles[:-1] - quantiles[-1]).mean()
-    steps = 2 * math.sqrt(shape) * _STEPS
-    log_beyond = np.log(np.maximum(gammaincc(shape, quantiles[beyond - 1] + steps), 1e-320))
-    return Tail(ascending[-beyond] + scale * steps, log_beyond - log_beyond[0])
+    start, further = quantiles[beyond - 1], sums > quantiles[beyond - 1]
+    values = ascending[-beyond] + scale * np.append(0, sums[further] - start)
+    return Tail(values, np.append(0, log_p[further] - log_ranks[beyond - 1]))

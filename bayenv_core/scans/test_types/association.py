@@ -31,6 +31,7 @@ class Association(TestType):
     columns = {"beta": "β", "beta_sd": "", "z": "", "rho": "ρ", "r": ""}
     also_ranked = ("rho",)
     per_covariate = True
+    yields_to = "selection"
 
     def alternative(self, model: Model, covariates: np.ndarray) -> Alternative:
         return linear_effect(covariates)

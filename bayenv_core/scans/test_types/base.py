@@ -50,6 +50,7 @@ class TestType:
     least_covariates = 0
     has_pip = False  # whether its table gives each SNP a posterior inclusion probability
     weight = 0.15  # prior weight when tests are combined: the share of loci that it should detect best
+    yields_to = ""  # a test type that asks the same question better. Beside that, this one adds no loci
 
     def alternative(self, model: Model, covariates: np.ndarray) -> Alternative | None:
         """Build the alternative model for (K, J) `covariates`. They hold NaN only if not `per_covariate`."""
@@ -119,6 +120,14 @@ class Test:
     def taking_part(self, populations: int) -> np.ndarray:
         """A mask of the populations: a test of one covariate leaves out any that lack it."""
         return np.isfinite(self.values[0]) if self.test_type.per_covariate else np.ones(populations, bool)
+
+    def degrees(self, model: Model) -> int:
+        """Return its degrees of freedom: the number of directions in which it looks for an effect."""
+        known = self.taking_part(len(model.omega))
+        alternative = self.test_type.alternative(
+            model.of_populations(known), self.of_populations(known).values
+        )
+        return len(model.omega) - 1 if alternative is None else alternative.directions.shape[2]
 
     def of_populations(self, kept: np.ndarray) -> "Test":
         return replace(self, covariates={name: values[kept] for name, values in self.covariates.items()})

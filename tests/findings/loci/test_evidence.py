@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.findings.loci.checks import frequency_change
+from bayenv_core.findings.loci.clines import frequency_change
 from bayenv_core.findings.loci.evidence import Evidence, SmallP, false_discovery_rates
 from bayenv_core.model.observed import Observed
 from bayenv_core.scans.test_types.registry import plan_tests

@@ -2,9 +2,20 @@
 
 import numpy as np
 import pytest
-from findings.made_up import find, line_omega, linked_to, neutral_counts, read_table, real_scan, store_counts
+from findings.made_up import (
+    find,
+    line_omega,
+    linked_to,
+    neutral_counts,
+    planned,
+    read_table,
+    real_scan,
+    store_counts,
+)
 
 from bayenv_core.files import read_json
+from bayenv_core.findings.ranking.ranking import Ranking
+from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model, standardize
 
 ALL = ("joint", "selection", "association", "xtx")
@@ -50,7 +61,7 @@ def found_in(
     names = np.repeat(contigs, SNPS // len(contigs))
     store_counts(folder, names, step * (1 + np.arange(SNPS)), alt, total, has_positions=placed)
     edit(real := real.copy())
-    find(folder, real, model, covariates, null, fdr=0.01, **settings)
+    find(folder, real, model, covariates, null, **{"fdr": 0.01} | settings)
     loci = read_table(folder / "loci.tsv")
     return loci.assign(row=loci["lead_id"].str[3:].astype(int)), read_json(
         folder / "summaries" / "audit.json"
@@ -76,7 +87,7 @@ def test_each_event_is_one_row_with_its_extent_and_cause(listed):
     ]
     np.testing.assert_allclose(loci[["start", "end"]] / STEP - 1, spans, atol=4)
     assert loci["covariates"].fillna("").tolist() == ["heat", "heat", "heat", "rain", "heat", "", ""]
-    assert loci["tests"][1] == ",".join(ALL) and set(loci["tests"][5:]) == {"xtx"}
+    assert loci["tests"][1] == "joint,selection,xtx" and set(loci["tests"][5:]) == {"xtx"}
 
 
 def test_neighbours_make_a_locus_of_snps_that_none_is_significant_alone(listed):
@@ -92,7 +103,8 @@ def test_a_row_gives_the_effect_and_the_likely_cause(listed):
     assert (
         loci["likely_snps"][1].split(",")[0] == str(STEP * (SWEEP + 1)) and loci["likely_snp_count"][1] <= 2
     )
-    assert loci["likely_snp_count"][4] >= len(WEAK_INVERSION)  # copies of one pattern cannot be told apart
+    # Copies of one pattern cannot be told apart.
+    assert loci["likely_snp_count"][4] >= len(WEAK_INVERSION) and loci["likely_snps"].isna()[4]
 
 
 def test_every_check_is_made_for_every_locus(listed, study):
@@ -110,9 +122,44 @@ def test_a_lineage_is_named_once_and_gives_no_locus(listed, study):
     assert lineage["snps"] == len(LINEAGE) and not set(loci["row"]) & set(LINEAGE)
 
 
+def test_what_is_not_listed_is_shown_with_its_reason(listed):
+    loci, folder = listed
+    suggestive = read_table(folder / "suggestive.tsv")
+    assert list(suggestive) == [*loci.columns[:-1], "reason"] and not set(suggestive["lead_id"]) & set(
+        loci["lead_id"]
+    )
+    history, by_chance = (suggestive[suggestive["reason"] == each] for each in ("history", "not_significant"))
+    assert set(history["lead_id"].str[3:].astype(int)) == {
+        row for row in LINEAGE if not (100 < row < 300 or 1600 < row < 1800)
+    }
+    assert by_chance["locus_q"].min() >= 0.01 and by_chance["locus_q"].is_monotonic_increasing
+
+
+def test_q_does_not_depend_on_the_error_rate(listed, study, tmp_path):
+    lenient = found_in(tmp_path, study, fdr=0.6)[0].set_index("row")["locus_q"]
+    assert len(lenient) > len(listed[0])
+    assert lenient[listed[0]["row"]].tolist() == listed[0]["locus_q"].tolist()
+
+
+def test_the_detectable_change_is_found_about_four_times_in_five(listed, study):
+    _, total, model, covariates, _, null = study
+    (change,) = read_table(listed[1] / "detectable.tsv").query("covariate == 'heat'")["frequency_change"]
+    rng, heat = np.random.default_rng(5), np.array(covariates["heat"])
+    cline = change * ((heat - heat.min()) / np.ptp(heat) - 0.5)
+    alt = draw_counts(rng, draw_frequencies(rng, np.full(300, 0.5), model.omega, cline), total[:300])
+    planted = real_scan(alt, total[:300], model, heat[None], 0.25, ["selection"])["selection"]["log10_bf"]
+    tests = planned(covariates, null)
+    (test,) = (test for test in tests if test.stem == "selection-heat")
+    p = Ranking.load(listed[1] / "rankings", test).calibration.p_values(planted[:, 0])
+    # An eighth locus needs this p-value, given that the test has about half of the weight.
+    assert 0.68 < np.mean(p < 0.5 * 0.01 * 8 / SNPS) < 0.92
+
+
 def test_blocks_hold_the_neutral_inversion_too(listed):
     blocks = read_table(listed[1] / "blocks.tsv")
     np.testing.assert_allclose(blocks["start"] / STEP - 1, [100, 1600, 2400], atol=10)
+    assert blocks["covariate"][:2].tolist() == ["heat"] * 2
+    assert (blocks["block_q"] < 0.01).tolist() == [True, True, False]
 
 
 def test_the_list_does_not_depend_on_how_the_genome_is_read(listed, study, tmp_path, short_spans):
@@ -138,14 +185,13 @@ def test_snps_without_positions_are_not_merged(study, tmp_path, how):
     assert set(loci["snps"]) == {1} and set(loci["row"]) >= {*INVERSION, SWEEP, BY_RAIN, UNKNOWN}
 
 
-@pytest.mark.parametrize("mostly_candidates", [False, True])
-def test_a_test_whose_null_does_not_fit_adds_no_loci(study, tmp_path, caplog, mostly_candidates):
+def test_a_test_that_is_inflated_throughout_is_corrected_and_keeps_its_loci(study, tmp_path):
     def spoil(records):
-        records["xtx"]["xtx"] += 4
+        records["xtx"]["xtx"] *= 1.5
 
-    loci, _ = found_in(tmp_path, study, spoil, mostly_candidates=mostly_candidates)
-    assert loci["tests"].str.contains("xtx").any() == mostly_candidates and SWEEP in set(loci["row"])
-    assert ("so they add no loci" in caplog.text) != mostly_candidates and "does not fit" in caplog.text
+    loci, _ = found_in(tmp_path, study, spoil, fit_to_bulk=True)
+    assert {SWEEP, UNKNOWN} <= set(loci["row"]) and len(loci) <= 8
+    assert read_json(tmp_path / "summaries" / "xtx.json")["inflation"] > 1.4
 
 
 def test_the_audit_exposes_errors_that_no_single_snp_shows(listed, study, tmp_path):

@@ -1,101 +1,56 @@
-"""The null's far tail, and the verdict on the null."""
+"""Genomic control: it follows the neutral SNPs, and selected ones cannot move it."""
 
 import numpy as np
 import pytest
-from findings.made_up import line_omega
 from scipy import stats
 
-from bayenv_core.findings.ranking.calibration import Sample, calibrate
+from bayenv_core.findings.ranking.calibration import Calibration, fit_inflation, fit_unevenness
 from bayenv_core.findings.ranking.pvalues import NullDistribution
-from bayenv_core.model.observed import Observed
-from bayenv_core.model.simulate import draw_counts, draw_frequencies
-from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.measuring import rescan
-from bayenv_core.scans.selected_snps import SelectedSnps, scan_selected_snps
-from bayenv_core.scans.test_types.registry import plan_tests
-
-LEVELS = np.array([1e-2, 1e-4, 1e-6, 1e-8])
 
 
-def log10_bf(z):
-    """Of a normal score, where the effect's variance is 1, 9 or 64."""
-    variances = np.array([1, 9, 64])[:, None]
-    return np.log10(np.mean(np.exp(z**2 / 2 * variances / (1 + variances)) / np.sqrt(1 + variances), axis=0))
+@pytest.mark.parametrize("degrees", [1, 3, 20])
+@pytest.mark.parametrize("inflation", [0.7, 1, 2.5])
+@pytest.mark.parametrize("selected", [0, 0.03, 0.3])
+def test_lambda_is_that_of_the_neutral_snps_however_many_are_selected(degrees, inflation, selected):
+    rng = np.random.default_rng(1)
+    real = inflation * rng.chisquare(degrees, 10_000)
+    real[: int(selected * len(real))] += inflation * (20 + 2 * degrees)
+    found = fit_inflation(stats.chi2.sf(real, degrees), rng.random(10_000), degrees)
+    assert found == pytest.approx(inflation, rel=0.06)
 
 
-@pytest.mark.parametrize("drift", [0.9, 1, 1.3])
-def test_weighted_draws_give_a_bayes_factors_tail_whatever_the_seed(drift):
-    """`drift` is the null SNPs' SD, against what the scan assumes."""
-    ratios = []
-    for rng in map(np.random.default_rng, range(20)):
-        z = rng.standard_normal(2000) * np.sqrt(1 + rng.choice([1, 9, 64], 2000))
-        selected = SelectedSnps(log10_bf(z.clip(-25, 25)), log10_bf(drift * z.clip(-25, 25)), np.ones(len(z)))
-        null = NullDistribution.of(log10_bf(drift * rng.standard_normal(20_000)), selected)
-        ratios.append(null.p_values(log10_bf(drift * stats.norm.isf(LEVELS / 2))) / LEVELS)
-    assert np.all(np.abs(np.log(np.median(ratios, axis=0))) < np.log(1.5))
-    assert np.all(np.std(np.log(ratios), axis=0) < 0.25)
+def patterns(rng, scales):
+    return np.sqrt(scales)[:, None] * rng.standard_normal((len(scales), 20))
 
 
-@pytest.mark.parametrize(("largest", "others"), [(1, 3), (1, 51), (3, 7)])
-def test_the_tail_of_a_sum_of_equal_or_unequal_squares(largest, others):
-    rng, rest = np.random.default_rng(1), np.linspace(0, 300, 6001)[1:]
-    values = np.linspace(others, 250, 1000)
-    true_p = stats.chi2.sf((values[:, None] - rest) / largest, 1) @ stats.chi2.pdf(rest, others) * 0.05
-    at_levels = np.interp(-np.log(LEVELS), -np.log(true_p), values)
-    sums = (largest * rng.chisquare(1, 20_000) + rng.chisquare(others, 20_000) for _ in range(40))
-    ratios = np.array([NullDistribution.of(each).p_values(at_levels) for each in sums]) / LEVELS
-    assert np.median(ratios[:, 0]) == pytest.approx(1, abs=0.05)
-    assert np.all(
-        (np.median(ratios, axis=0) > [0.9, 0.7, 0.4, 0.25]) & (np.median(ratios, axis=0) < [2, 2, 3, 6])
+def test_unevenness_is_the_variance_of_drift_and_ignores_clines():
+    rng, even, covariate = np.random.default_rng(2), np.ones(10_000), np.linspace(-1, 1, 20)[None]
+    null, selected = patterns(rng, even), patterns(rng, even)
+    selected[:1000] += 6 * covariate
+    assert fit_unevenness(selected, null, covariate) < 0.003
+    assert 0.15 < fit_unevenness(patterns(rng, rng.gamma(4, 1 / 4, len(even))), null, covariate) < 0.25
+
+
+def test_uneven_drift_gives_no_excess_of_small_p_values():
+    rng, snps = np.random.default_rng(3), 100_000
+    real, null = patterns(rng, rng.gamma(4, 1 / 4, snps)), patterns(rng, np.ones(20_000))
+    distribution = NullDistribution.of(null[:, 0] ** 2, np.ones(1))
+    alone = distribution.p_values(real[:, 0] ** 2)
+    inflation = fit_inflation(alone, distribution.p_values(null[:, 0] ** 2), 1)
+    corrected = Calibration(distribution, 1, inflation, fit_unevenness(real, null, np.eye(20)[:1]))
+    assert (alone < 1e-4).sum() > 50 and (corrected.p_values(real[:, 0] ** 2) < 1e-4).sum() < 15
+
+
+def test_a_narrow_centre_lowers_a_small_p_value_only_so_far():
+    null, value = (
+        NullDistribution.of(np.random.default_rng(4).chisquare(1, 20_000), np.ones(1)),
+        np.array([20.0]),
     )
+    narrow, floor, model = (Calibration(null, 1, each).p_values(value) for each in (0.3, 0.9, None))
+    assert narrow == floor and model / 5 < floor < model
 
 
-@pytest.mark.parametrize("kind", ["selection", "association", "joint"])
-def test_selected_snps_weighted_by_their_bayes_factors_are_neutral_ones(kind):
-    rng, model = np.random.default_rng(2), Model(line_omega(8, 0.02))
-    covariates = {"a": [0, 5, 2, 7, np.nan, 1, 6, 3], "b": np.arange(8)}
-    test, total = plan_tests([kind], covariates, {"a": "a", "b": "b"})[0], np.full((12_000, 8), 40)
-    neutral = Observed(
-        draw_counts(rng, draw_frequencies(rng, rng.uniform(0.2, 0.8, len(total)), model.omega), total), total
-    )
-    simulated = rescan(neutral, model, Sampling(1), test.test_type, test.values)["log10_bf"][:, 0]
-    drawn = scan_selected_snps(test, neutral, model, model, seed=1)
-    for least in np.quantile(simulated, [0.95, 0.99]):
-        weighted = np.average((drawn.log10_bf > least) * 10**-drawn.log10_bf, weights=drawn.weights)
-        assert weighted == pytest.approx((simulated > least).mean(), rel=0.4)
-
-
-@pytest.mark.parametrize("simulated", [np.arange(99.0), np.zeros(5000)])
-def test_a_null_with_no_tail_to_fit_gives_no_small_p(simulated):
-    assert NullDistribution.of(simulated).p_values(np.array([1e9])) == 1 / (len(simulated) + 1)
-
-
-def judged(real, fit_to_bulk):
-    rng = np.random.default_rng(2)
-    null = Sample(rng.chisquare(1, 20_000), rng.uniform(0, 0.5, 20_000))
-    return calibrate(
-        NullDistribution.of(null.values), null, Sample(real, rng.uniform(0, 0.5, len(real))), fit_to_bulk
-    )
-
-
-@pytest.mark.parametrize(("spread", "verdict"), [(1, "good"), (1.7, "liberal"), (0.5, "conservative")])
-def test_the_verdict_on_the_model_alone(spread, verdict):
-    rng = np.random.default_rng(3)
-    real = rng.permutation(np.append(spread * rng.chisquare(1, 5000), rng.uniform(25, 80, 50)))
-    assert judged(real, False).fit.verdict == verdict
-    fitted = judged(real, True)
-    assert (fitted.fit.verdict, fitted.model_fit.verdict) == ("good", verdict)
-
-
-def test_a_fitted_null_fails_where_it_does_not_carry_over():
-    """The halves that judge each other differ, although the whole could be fitted."""
-    real = np.random.default_rng(4).chisquare(1, 20_000) * np.repeat(np.resize([1, 3], 20), 1000)
-    assert judged(real, True).fit.verdict == "liberal"
-
-
-def test_a_fitted_null_fails_in_the_tail_though_its_bulk_is_right():
-    rng = np.random.default_rng(5)
-    real = rng.chisquare(1, 40_000)
-    real[::200] = rng.uniform(14, 19, 200)
-    fit = judged(real, True).fit
-    assert fit.verdict == "liberal" and fit.below_5_percent == pytest.approx(0.05, abs=0.01)
+def test_one_value_gives_no_discovery():
+    null = NullDistribution.of(np.ones(2000), np.ones(1))
+    p = null.p_values(np.ones(1000))
+    assert Calibration(null, 1, fit_inflation(p, p, 1)).p_values(np.ones(3)).min() == 1
