@@ -15,10 +15,10 @@ import yaml
 
 from bayenv_core.model.simulate import draw_counts
 from benchmarks.calibration import print_table, stepped_omega
-from benchmarks.power.folders import simulated_study
+from benchmarks.linked.folders import read_study, simulated_folder
+from benchmarks.linked.scenarios import NEUTRAL
 from benchmarks.power.measures import FDR, Discoveries, Share
 from benchmarks.power.ours import Workflow
-from benchmarks.power.scenarios import NEUTRAL
 
 _SNPS, _POPULATIONS, _CHROMOSOMES, _PLANTED = 10_000, 20, 40, 100
 # Each SNP's drift, as a multiple of Ω.
@@ -30,7 +30,7 @@ SCALES: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
 
 
 def _write_study(folder: Path, alt: np.ndarray, total: np.ndarray, populations: pd.DataFrame) -> None:
-    """Write unlinked SNPs, whose ids are their row numbers after an `s`. The covariate is the last column."""
+    """Write SNPs 100 kb apart, whose ids are their row numbers after an `s`."""
     folder.mkdir(parents=True, exist_ok=True)
     rows = np.arange(len(alt))
     sites = pd.DataFrame({"chrom": "1", "pos": 10**5 * (rows + 1), "id": [f"s{row}" for row in rows]})
@@ -41,7 +41,7 @@ def _write_study(folder: Path, alt: np.ndarray, total: np.ndarray, populations: 
     config = {
         "variants": "counts.tsv",
         "populations": "populations.tsv",
-        "covariates": populations.columns[-1],
+        "covariates": [name for name in populations if name != "pool_chromosomes"],
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config), encoding="utf-8")
 
@@ -82,18 +82,26 @@ def uneven(keep: Path, workflow: Workflow, seed: int) -> None:
 
 def detectable(keep: Path, workflow: Workflow, seed: int) -> None:
     def rows() -> Iterator[list[str]]:
-        for scenario in NEUTRAL:
-            rng, study = np.random.default_rng(seed), simulated_study(scenario, keep)
-            change = workflow.results(study.folder, "detectable.tsv")[0]["frequency_change"][0]
+        for scenario in (each for each in NEUTRAL if not (each.rad or each.scaffolds)):
+            rng, neutral = np.random.default_rng(seed), simulated_folder(scenario, seed, keep)
+            change = workflow.results(neutral, "detectable.tsv")[0]["frequency_change"].iloc[-1]
             if np.isnan(change):
                 yield [scenario.name, "over 1", ""]
                 continue
-            (alt, total), (name,) = study.counts(), study.covariates
-            rows = np.argsort(np.abs(alt.sum(axis=1) / total.sum(axis=1) - 0.5))[:_PLANTED]
-            shifted = alt[rows] + change * _cline(study.covariates[name].to_numpy()) * total[rows]
-            alt[rows] = np.floor(shifted + rng.random(shifted.shape)).clip(0, total[rows])
+            study = read_study(neutral)
+            alt, total = study.alt.copy(), study.total.copy()
+            # Each cline is added to a neutral SNP near a half, and moved away from that SNP's neighbours.
+            even = rng.choice(
+                np.flatnonzero(np.abs(alt.sum(axis=1) / total.sum(axis=1) - 0.5) < 0.05), _PLANTED
+            )
+            shifted = alt[even] + change * _cline(study.populations["other"].to_numpy()) * total[even]
+            rows = np.linspace(0, len(alt) - 1, _PLANTED).astype(int)
+            alt[rows], total[rows] = (
+                np.floor(shifted + rng.random(shifted.shape)).clip(0, total[even]),
+                total[even],
+            )
             folder = keep / f"{scenario.name}-planted-{seed}"
-            _write_study(folder, alt, total, study.populations.filter(["pool_chromosomes", name]))
+            _write_study(folder, alt, total, study.populations.filter(["pool_chromosomes", "env", "other"]))
             loci = _listed(workflow, folder, rows)
             # Each must be strong enough to be listed without the help of the others.
             alone = loci["locus_q"] * loci["locus_q"].rank(method="max") < FDR

@@ -81,17 +81,27 @@ class Calibration:
     degrees: int  # of freedom: the number of directions in which the test looks
     inflation: float | None = None  # λ, or None if the p-values rest on the model alone
     unevenness: float = 0.0  # from `fit_unevenness`
+    rare_below: float = (
+        0.0  # SNPs with a lower minor allele frequency have a λ of their own, if it is greater
+    )
+    rare_inflation: float | None = None
 
-    def p_values(self, values: np.ndarray) -> np.ndarray:
+    def _corrected(self, p: np.ndarray, inflation: float) -> np.ndarray:
+        drift_degrees = 2 / max(_HIDDEN * self.unevenness, 1e-6)  # of a χ² scale with that variance
+        ratios = chdtri(self.degrees, np.exp(-_LOG_P)) / self.degrees / inflation
+        corrected = np.maximum(fdtrc(self.degrees, drift_degrees, ratios), SMALLEST_P)
+        return np.asarray(np.exp(np.interp(-np.log(p), _LOG_P, np.log(corrected))))
+
+    def p_values(self, values: np.ndarray, maf: np.ndarray | float = 0.5) -> np.ndarray:
         """The chance that a neutral SNP is at least as great. NaN stays NaN."""
         p = self.null.p_values(values)
         if self.inflation is None:
             return p
         inflation = max(self.inflation, _LEAST_INFLATION ** (1 / np.sqrt(self.degrees)))
-        drift_degrees = 2 / max(_HIDDEN * self.unevenness, 1e-6)  # of a χ² scale with that variance
-        ratios = chdtri(self.degrees, np.exp(-_LOG_P)) / self.degrees / inflation
-        corrected = np.maximum(fdtrc(self.degrees, drift_degrees, ratios), SMALLEST_P)
-        return np.asarray(np.exp(np.interp(-np.log(p), _LOG_P, np.log(corrected))))
+        rare = np.broadcast_to(maf, p.shape) < self.rare_below
+        p[rare] = self._corrected(p[rare], max(inflation, self.rare_inflation or 0))
+        p[~rare] = self._corrected(p[~rare], inflation)
+        return p
 
     def deflated(self, log10_bf: np.ndarray) -> np.ndarray:
         """Return the log10 BFs, lowered where real SNPs vary more than the model expects."""

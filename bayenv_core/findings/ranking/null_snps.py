@@ -24,11 +24,19 @@ from bayenv_core.structure.patterns import deviations
 from bayenv_core.structure.stretches import Stretches
 
 _TEMPLATE_CELLS = 2_000_000  # limits the memory of the null SNPs that serve as templates for selected ones
-_LEAST_SNPS = 200  # common SNPs that λ is fitted to. With fewer, its standard error passes 15%
+_LEAST_SNPS = 200  # that λ is fitted to. With fewer, its standard error passes 15%
 
 
 def _deviations(store: CountStore, rows: np.ndarray) -> np.ndarray:
     return store.at(rows, lambda start, stop: deviations(store.counts(start, stop)))
+
+
+def _inflation(real: np.ndarray, null: NullDistribution, degrees: int) -> float | None:
+    """Return λ from real SNPs' statistics and the null of SNPs like them, or None if either are too few."""
+    real = real[np.isfinite(real)]  # few may vary where a covariate is known
+    if min(len(real), len(null.simulated)) < _LEAST_SNPS:
+        return None
+    return fit_inflation(null.p_values(real), null.p_values(null.simulated), degrees)
 
 
 @dataclass(frozen=True)
@@ -63,19 +71,19 @@ class NullSnps:
     def calibrate(self, scans: Scans, tests: Sequence[Test], left_out: Stretches) -> Iterator[Calibration]:
         """Yield each test's calibration, on the user's controls or else the `scans` outside `left_out`.
 
-        Only the commoner half of the SNPs is used, since rare alleles have Bayes factors near 1 whatever
-        their drift.
+        The commoner and the rarer half of the SNPs are fitted apart, since rare alleles have Bayes factors
+        near 1 whatever their drift, and drift less normally.
         """
         maf = self.scans.maf(0, self.scans.records.snps)
-        least_maf = np.nextafter(np.median(maf), 0)
-        store = self.controls or scans.store
-        rows = sample_rows(store, least_maf)
+        middle, store = float(np.median(maf)), self.controls or scans.store
+        rows = sample_rows(store)
         rows = rows if self.controls else rows[~left_out.contains(rows)]
-        fitted = self.fit_to_bulk and min(len(rows), len(maf) // 2) >= _LEAST_SNPS
+        common = store.at(rows, store.index)["maf"] >= middle
+        fitted = self.fit_to_bulk and min(common.sum(), len(maf) // 2) >= _LEAST_SNPS
         if fitted:
-            simulated = _deviations(self.scans.store, sample_rows(self.scans.store, least_maf))
+            simulated = _deviations(self.scans.store, sample_rows(self.scans.store, np.nextafter(middle, 0)))
             covariates = np.array(list(covariates_of(tests).values()))
-            unevenness = fit_unevenness(_deviations(store, rows), simulated, covariates)
+            unevenness = fit_unevenness(_deviations(store, rows[common]), simulated, covariates)
             records = self._scan_controls(rows, tests) if self.controls else None
 
         for test in tests:
@@ -89,11 +97,9 @@ class NullSnps:
                 real = store.at(rows, partial(scans.values, test))
             else:
                 real = records[test.test_type.name][test.test_type.statistic][:, test.number]
-            common = NullDistribution.of(values[maf > least_maf], shape)
-            real_p, null_p = common.p_values(real[np.isfinite(real)]), common.p_values(common.simulated)
-            enough = min(len(real_p), len(null_p)) >= _LEAST_SNPS  # few may vary where a covariate is known
-            inflation = fit_inflation(real_p, null_p, degrees) if enough else None
-            yield Calibration(null, degrees, inflation, unevenness)
+            inflation = _inflation(real[common], NullDistribution.of(values[maf >= middle], shape), degrees)
+            of_rare = _inflation(real[~common], NullDistribution.of(values[maf < middle], shape), degrees)
+            yield Calibration(null, degrees, inflation, unevenness, middle, of_rare)
 
 
 @contextmanager

@@ -48,7 +48,7 @@ class RankedTable:
         for prefix, (histogram, own) in ranked.items():
             columns[f"{prefix}_rank"] = _at(histogram.ranks, histogram.indices_of(own))
         if self.calibration:
-            p = columns[f"{self.prefix}_p"] = PROBABILITY.round(self.calibration.p_values(values))
+            p = columns[f"{self.prefix}_p"] = PROBABILITY.round(self.calibration.p_values(values, maf))
             columns[f"{self.prefix}_q"] = _at(self._q, np.searchsorted(self.p, p))
         if self.test.test_type.has_pip:
             deflated = self.calibration.deflated(values) if self.calibration else values

@@ -1,7 +1,7 @@
 """All that a test's ranks, p-values and q-values depend on. It is worked out once, and stored."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 
@@ -36,7 +36,7 @@ class Ranking:
         about: dict[str, object] = {"log_odds": self.log_odds}
         if calibration := self.calibration:
             arrays |= {"simulated": calibration.null.simulated, "tail": np.array(calibration.null.tail)}
-            about["control"] = calibration.degrees, calibration.inflation, calibration.unevenness
+            about["control"] = [getattr(calibration, field.name) for field in fields(calibration)[1:]]
         arrays |= {"bin_edges": self.bin_edges, "levels": self.levels}
         np.savez(folder / f"{test.stem}.npz", allow_pickle=False, **arrays)
         write_json(folder / f"{test.stem}.json", about)
@@ -55,7 +55,7 @@ class Ranking:
 
 def _levels(scans: Scans, test: Test, calibration: Calibration) -> np.ndarray:
     """Return the array that `Ranking.levels` holds, over all SNPs that have a p-value."""
-    each = (calibration.p_values(scans.values(test, *span)) for span in scans.store.spans())
+    each = (calibration.p_values(scans.values(test, *span), scans.maf(*span)) for span in scans.store.spans())
     # Positive floats sort as their bits do, so they can be counted as whole numbers.
     bits, counts = tally(PROBABILITY.round(p[np.isfinite(p)]).view(np.int64) for p in each)
     p = bits.view(np.float64)

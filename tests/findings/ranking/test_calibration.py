@@ -50,6 +50,19 @@ def test_a_narrow_centre_lowers_a_small_p_value_only_so_far():
     assert narrow == floor and model / 5 < floor < model
 
 
+def test_rare_alleles_get_their_own_lambda_only_if_it_is_greater():
+    null, maf = (
+        NullDistribution.of(np.random.default_rng(4).chisquare(1, 20_000), np.ones(1)),
+        np.array([0.05, 0.3]),
+    )
+    inflated, narrow = (
+        Calibration(null, 1, 1, 0, 0.1, rare).p_values(np.full(2, 8.0), maf) for rare in (2, 0.5)
+    )
+    assert (
+        inflated == pytest.approx(stats.chi2.sf([4, 8], 1), rel=0.15) and narrow.tolist() == [inflated[1]] * 2
+    )
+
+
 def test_one_value_gives_no_discovery():
     null = NullDistribution.of(np.ones(2000), np.ones(1))
     p = null.p_values(np.ones(1000))
