@@ -1,14 +1,17 @@
 """Writing files so that a reader sees all of one or none of it."""
 
+import errno
 import json
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 PathArg = str | os.PathLike[str]
+OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def remove(path: Path) -> None:
@@ -17,6 +20,26 @@ def remove(path: Path) -> None:
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
+
+
+def _require_space(target: Path) -> None:
+    """Raise the system's own error if there is no room beside `target`. GDAL and htslib do not pass it on."""
+    try:
+        with tempfile.TemporaryFile(dir=target.parent) as probe:
+            probe.write(os.urandom(2**20))
+    except OSError as error:
+        if error.errno in OUT_OF_SPACE:
+            raise OSError(error.errno, error.strerror, str(target)) from None
+
+
+def can_write(folder: Path) -> bool:
+    """Make the folder if need be, and return whether a file can be made in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager
@@ -32,6 +55,9 @@ def atomic(target: PathArg) -> Iterator[Path]:
         if scratch.is_dir():
             remove(target)
         scratch.replace(target)
+    except OSError:
+        _require_space(target)
+        raise
     finally:
         remove(scratch)
 

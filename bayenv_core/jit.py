@@ -24,6 +24,7 @@ import llvmlite.binding
 import numba
 
 from bayenv_core.errors import InputError
+from bayenv_core.files import can_write
 
 NEWEST_TESTED = "0.68.1"
 
@@ -75,13 +76,8 @@ def lane_count() -> int:
 def _cache_root() -> Path:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "bayenv"
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        # Compute nodes may have no writable home. A private folder costs a compilation per job.
-        return Path(tempfile.mkdtemp(prefix="bayenv-"))
-    return root
+    # Compute nodes may have no writable home. A private folder costs a compilation per job.
+    return root if can_write(root) else Path(tempfile.mkdtemp(prefix="bayenv-"))
 
 
 @cache

@@ -80,6 +80,15 @@ def uneven(keep: Path, workflow: Workflow, seed: int) -> None:
     print_table(["drift", "neutral", f"{_PLANTED} clines"], rows)
 
 
+def _shifted(rng: np.random.Generator, alt: np.ndarray, total: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """Return the ALT counts of SNPs near a half, with each population's frequency moved by `shift`."""
+    if total.max() > 2:
+        return np.asarray(np.floor(alt + shift * total + rng.random(alt.shape)).clip(0, total))
+    # One individual's count has no room for a shift, so its alleles are switched at random instead.
+    switched = rng.binomial(np.where(shift > 0, total - alt, alt), 2 * np.abs(shift))
+    return np.asarray(alt + np.sign(shift) * switched)
+
+
 def detectable(keep: Path, workflow: Workflow, seed: int) -> None:
     def rows() -> Iterator[list[str]]:
         for scenario in (each for each in NEUTRAL if not (each.rad or each.scaffolds)):
@@ -94,12 +103,9 @@ def detectable(keep: Path, workflow: Workflow, seed: int) -> None:
             even = rng.choice(
                 np.flatnonzero(np.abs(alt.sum(axis=1) / total.sum(axis=1) - 0.5) < 0.05), _PLANTED
             )
-            shifted = alt[even] + change * _cline(study.populations["other"].to_numpy()) * total[even]
+            shift = change * _cline(study.populations["other"].to_numpy())
             rows = np.linspace(0, len(alt) - 1, _PLANTED).astype(int)
-            alt[rows], total[rows] = (
-                np.floor(shifted + rng.random(shifted.shape)).clip(0, total[even]),
-                total[even],
-            )
+            alt[rows], total[rows] = _shifted(rng, alt[even], total[even], shift), total[even]
             folder = keep / f"{scenario.name}-planted-{seed}"
             _write_study(folder, alt, total, study.populations.filter(["pool_chromosomes", "env", "other"]))
             loci = _listed(workflow, folder, rows)

@@ -70,8 +70,12 @@ def _check_flags(args: argparse.Namespace) -> None:
     """Refuse flags that lack one they depend on, and an -o in a folder that does not exist."""
     if args.pools != (args.sizes is not None):
         raise InputError("-x and -s go together.", "For pools, give both: -x -s SAMPLEFILE.")
-    if not args.test and (args.matrix or args.environment):
-        raise InputError("-m and -e are for test mode.", "Add -t, or remove them to estimate the matrix.")
+    of_tests = {"-m": args.matrix, "-e": args.environment, "-n": args.variables, "-o": args.prefix}
+    of_tests |= {"-c": args.correlations, "-X": args.xtx, "-z": args.z, "-f": args.draws}
+    if not args.test and (given := [flag for flag, value in of_tests.items() if value]):
+        raise InputError(
+            f"Only test mode takes {', '.join(given)}.", "Add -t, or remove them to estimate the matrix."
+        )
     if args.test and not args.matrix:
         raise InputError("Test mode needs the matrix.", "Give it with -m.")
     if args.test and not args.environment and (args.correlations or args.z or not (args.xtx or args.draws)):
@@ -92,13 +96,20 @@ def _outputs(args: argparse.Namespace) -> "Outputs":
         source = Path(args.environment or args.input).name
         return Path(f"{args.prefix}.{ending}" if args.prefix else f"{default}.{source}")
 
-    return Outputs(
+    outputs = Outputs(
         bayes_factors=named(args.environment, "bf", "bf_environ"),
         xtx=named(args.xtx, "xtx", "XtX_out"),
         z=named(args.environment and (args.z or args.pools), "cor", "environ_corr"),
         draws=Path(f"{args.input}.freqs") if args.draws else None,
         correlations=args.correlations,
     )
+    inputs = list(filter(None, (args.input, args.matrix, args.environment, args.sizes)))
+    for path in outputs.paths():
+        if path.exists() and any(map(path.samefile, inputs)):
+            raise InputError(
+                "This input has the name of an output, and would be written over.", "Rename it.", path
+            )
+    return outputs
 
 
 def run(args: argparse.Namespace) -> int:

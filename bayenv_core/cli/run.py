@@ -19,12 +19,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from platformdirs import site_config_path, user_config_path
+from platformdirs import site_config_path, user_cache_path, user_config_path
 
 from bayenv_core import shipped
 from bayenv_core.cli.common import find_config, locate_study
 from bayenv_core.errors import InputError
-from bayenv_core.files import write_text
+from bayenv_core.files import can_write, write_text
 from bayenv_core.runner.terminal import VIEW_VARIABLE
 from bayenv_core.study.config import CONFIG_PLACES, read_config_file
 from bayenv_core.user_tables.encodings import read_lines
@@ -148,6 +148,8 @@ def run(args: argparse.Namespace) -> int:
     flags = _with_utf8_configs(flags, folder)
     # PYTHONSAFEPATH keeps a study's own files, such as a random.py, from being imported here or in a job.
     environment = {**os.environ, "PYTHONSAFEPATH": "1", VIEW_VARIABLE: view}
+    if not can_write(user_cache_path("snakemake")):  # as on clusters whose homes are read-only
+        environment["XDG_CACHE_HOME"] = str((folder / ".snakemake" / "cache").absolute())
     if _is_local(flags, folder):
         # Snakemake's SLURM plugin calls scontrol at every start, and waits for a cluster that may be down.
         environment["SLURM_CONF"] = os.devnull

@@ -9,11 +9,13 @@ from typing import Any
 
 from bayenv_core.counts.filters import Filters, unapplied_filter_warnings
 from bayenv_core.counts.ledger import Ledger
-from bayenv_core.counts.regions import is_bed_file
+from bayenv_core.counts.sites import checked_records
 from bayenv_core.counts.sorting import sorted_runs
 from bayenv_core.counts.store import write_store
 from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.study.design import Design
+from bayenv_core.study.doubts import settled
+from bayenv_core.study.inputs import is_bed_file
 from bayenv_core.variants.blocks.snps import SnpBlock
 from bayenv_core.variants.formats import open_sources
 from bayenv_core.variants.plink import companions
@@ -57,7 +59,9 @@ def convert_part(
         """Yield the runs of each file in turn, and append its tallies and messages to `files`."""
         for number, source in open_sources(config, design, format_name, part, parts):
             ledger, lengths = Ledger.blank(len(design.populations)), []
-            for run in sorted_runs(ledger.filtered(chunk, filters, source.path) for chunk in source.read()):
+            filters.contigs.update(source.declared_contigs() if filters.has_regions else ())
+            chunks = checked_records(source, format_name)
+            for run in sorted_runs(ledger.filtered(chunk, filters, source.path) for chunk in chunks):
                 lengths.append(len(run))
                 yield run
             warnings = unapplied_filter_warnings(config["filters"], format_name, design) + source.warnings
@@ -70,7 +74,7 @@ def convert_part(
                     "samples": source.samples_per_population,
                     "has_positions": source.has_positions,
                     "notes": source.notes,
-                    "warnings": warnings,
+                    "warnings": settled(warnings, design.confirmed, source.path),
                     "remarks": source.remarks(),
                 }
             )

@@ -49,6 +49,7 @@ class Filters:
         self.settings, self.design = filters, design
         self.regions = Regions(filters["regions"], "filters.regions")
         self.excluded = Regions(filters["exclude_regions"], "filters.exclude_regions")
+        self.has_regions = bool(self.regions or self.excluded)
         self.contigs: set[str] = set()  # the contigs seen so far, tracked only if regions are given
 
     def failing_populations(self, totals: np.ndarray, missing: np.ndarray | None) -> dict[Fate, np.ndarray]:
@@ -89,7 +90,7 @@ class Filters:
         Raise InputError, naming `path`, if a kept SNP has counts above MAX_DEPTH.
         """
         snps, fates = records.snps, records.fates.copy()
-        if self.regions or self.excluded:
+        if self.has_regions:
             self.contigs.update(snps.chrom)
         if self.regions:
             fates[~self.regions.contains(snps.chrom, snps.pos)] = Fate.OUTSIDE_REGIONS
@@ -107,5 +108,5 @@ class Filters:
         return fates
 
     def warnings(self) -> list[str]:
-        """Warn of regions on contigs that were never seen. Call this once every record has been read."""
+        """Doubt regions on contigs that were never seen. Call this once every record has been read."""
         return self.regions.warnings(self.contigs) + self.excluded.warnings(self.contigs)

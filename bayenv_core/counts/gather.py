@@ -17,6 +17,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, read_json
 from bayenv_core.jobs.messages import write_account
 from bayenv_core.study.design import Design
+from bayenv_core.study.doubts import settled
 from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.codes import Fate
 from bayenv_core.variants.blocks.records import FATE_WORDS, REPEATED_ROWS
@@ -61,7 +62,7 @@ class _Parts:
         self.names = dict(sorted(self.names.items()))
         self.missing = ledger.missing_data(samples)
         notes, warnings = in_words(remarks)
-        self.notes += notes
+        self.notes += notes + ledger.notes()
         self.warnings += filters.warnings() + warnings
         self.warnings += loss_warnings(ledger, self.missing, filters.settings, filters.design, format_name)
 
@@ -105,6 +106,7 @@ def gather_parts(
 ) -> None:
     """Merge the jobs' `folders` into `store` without duplicates, and write a JSON summary to `account`."""
     parts = _Parts(folders, Filters(config["filters"], design), format_name)
+    parts.warnings = settled(parts.warnings, design.confirmed, abridged(list(parts.names.values()), 3))
     _require_snps(parts)
     repeats = Repeats(config["variants"])
     blocks = (repeats.without_copies(block, files) for block, files in merge_runs(parts.runs))

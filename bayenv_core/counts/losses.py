@@ -6,6 +6,7 @@ import numpy as np
 
 from bayenv_core.counts.ledger import Ledger, Missing
 from bayenv_core.study.design import Design
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.codes import Fate
 from bayenv_core.variants.blocks.records import FATE_WORDS
@@ -16,6 +17,8 @@ MOSTLY_MISSING = 0.5  # a population with a greater share of missing data gets a
 # population's and this number.
 THIN_SHARE, THIN_DEPTH = 0.2, 10
 _ERROR_FREQUENCY = 0.01  # a `min_maf` up to this is taken to remove mostly sequencing errors from raw reads
+# Individuals are inbred if they have under this share of the expected heterozygotes, of at least so many.
+_INBRED_SHARE, _LEAST_HETEROZYGOTES = 0.2, 50
 
 # Reasons for dropping a record that no setting asked for, and what to try when they take most of the records.
 _CURES = {
@@ -84,6 +87,14 @@ def loss_warnings(
         if ledger.fates[fate] > ledger.fates.sum() / 2:
             share = f"{ledger.fates[fate]:,} of {ledger.fates.sum():,}"
             yield f"Most records ({share}) are dropped: {FATE_WORDS[fate]}. {cure}"
+    seen, expected = ledger.heterozygotes
+    if design.ploidy is None and expected >= _LEAST_HETEROZYGOTES and seen < _INBRED_SHARE * expected:
+        yield Doubt(
+            "",
+            f"The calls have only {seen / expected:.0%} of the heterozygotes that their frequencies predict, "
+            "so an individual's two copies are not independent. For haploids, selfers or inbred lines, set "
+            "`ploidy: 1`. To count both copies all the same, set `ploidy: 2`.",
+        )
     yield from _filter_warnings(ledger, filters, design, format_name)
     if missing:
         yield from _population_warnings(missing, design)

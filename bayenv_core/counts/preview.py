@@ -10,8 +10,11 @@ from bayenv_core.counts.filters import Filters, unapplied_filter_warnings
 from bayenv_core.counts.ledger import Ledger, Missing, fates_in_words
 from bayenv_core.counts.losses import loss_warnings
 from bayenv_core.counts.repeats import repeated_rows
+from bayenv_core.counts.sites import checked_records
 from bayenv_core.errors import InputError
 from bayenv_core.study.design import Design
+from bayenv_core.study.doubts import settled
+from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.codes import Fate
 from bayenv_core.variants.blocks.records import REPEATED_ROWS
 from bayenv_core.variants.blocks.snps import SnpBlock, concatenate, empty_block
@@ -61,7 +64,7 @@ def inspect_variants(config: Config, design: Design) -> Inspection:
         by_order |= source.by_order
         samples_by_order |= source.samples_by_order
         notes += source.notes
-        warnings += source.warnings
+        warnings += settled(source.warnings, design.confirmed, source.path)
     size = sum(Path(path).stat().st_size for path in config["variants"])
     notes, warnings = list(dict.fromkeys(notes)), list(dict.fromkeys(warnings))
     sizes = zip((samples or {}).values(), design.are_pools, strict=False)
@@ -93,7 +96,7 @@ def preview_variants(config: Config, design: Design, most: int) -> Preview:
     for done, source in enumerate(sources):
         # This file's share, rounded up, of the SNPs that are still needed.
         wanted = -((sum(map(len, blocks)) - most) // (len(sources) - done))
-        with closing(source.read()) as chunks:
+        with closing(checked_records(source, name)) as chunks:
             for read, records in enumerate(chunks, 1):
                 snps = ledger.filtered(records, filters, source.path)
                 with_position = np.flatnonzero(snps.pos[:wanted]).tolist()
@@ -110,4 +113,9 @@ def preview_variants(config: Config, design: Design, most: int) -> Preview:
     missing = ledger.missing_data(sources[0].samples_per_population)
     notes, warnings = in_words(remarks)
     warnings += loss_warnings(ledger, missing, config["filters"], design, name)
+    if whole and filters.has_regions:
+        filters.contigs.update(contig for source in sources for contig in source.declared_contigs())
+        warnings += filters.warnings()
+    warnings = settled(warnings, design.confirmed, abridged(config["variants"], 3))
+    notes += ledger.notes()
     return Preview(concatenate(blocks), whole, fates_in_words(ledger.fates), missing, notes, warnings)

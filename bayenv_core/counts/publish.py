@@ -10,6 +10,7 @@ from bayenv_core.jit import kernel, step
 from bayenv_core.model.reads.likelihoods import HAPLOID, RULED_OUT, Likelihoods
 from bayenv_core.printing.sheets import all_as_text
 from bayenv_core.printing.tabix import indexed_table
+from bayenv_core.study.inputs import folder_remover
 from bayenv_core.user_tables.spreadsheet import as_text
 from bayenv_core.variants.blocks.snps import SnpBlock
 from bayenv_core.variants.count_files.count_table import KEYS
@@ -108,7 +109,9 @@ def write_count_table(store_folder: PathArg, path: PathArg) -> None:
 def write_record_table(account: PathArg, path: PathArg) -> None:
     """Write how many records of each file had each fate, from `account`, the JSON summary of counting."""
     lines = ["file\tfate\trecords\n"]
-    for file, fates in read_json(account)["by_file"].items():
-        name = as_text(re.sub(r"[\t\r\n]", " ", file))
+    by_file = read_json(account)["by_file"]
+    without_folders = folder_remover(list(by_file))
+    for file, fates in by_file.items():
+        name = as_text(re.sub(r"[\t\r\n]", " ", without_folders(file)))
         lines += [f"{name}\t{fate}\t{count}\n" for fate, count in {"kept": 0, **fates}.items()]
     write_text(path, "".join(lines))

@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from bayenv_core.files import PathArg, atomic, read_json, write_json
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.reads.likelihoods import Likelihoods
+from bayenv_core.study.contigs import is_placeholder
 from bayenv_core.variants.blocks.calls import Calls, Individuals
 from bayenv_core.variants.blocks.snps import SnpBlock
 
@@ -95,6 +97,11 @@ class CountStore:
         # The number of individuals with genotype likelihoods in each population, or None if there are none.
         self.individuals = np.array(metadata["individuals"]) if "individuals" in metadata else None
         self.cells_per_snp = len(self.populations) + sum(metadata.get("individuals", ()))
+
+    @cached_property
+    def placeholders(self) -> np.ndarray:
+        """A mask of the `contigs` that only stand for unplaced SNPs."""
+        return np.array(list(map(is_placeholder, self.contigs)), bool)
 
     def _rows(self, name: str, row_type: np.dtype, start: int, stop: int) -> np.ndarray:
         """Read rows from the store's file `name`, which has one `row_type` record for each SNP."""

@@ -24,6 +24,8 @@ from bayenv_core.variants.count_files.bayenv import read_snpsfile
 
 logger = logging.getLogger(__name__)
 
+_WHITENED = Path("standardized.env")
+
 USUAL_ITERATIONS = 100_000  # the -k that gives the default effort; a greater -k adds draws in proportion
 ITERATIONS_PER_PRINT = 500  # Bayenv2 prints one draw per this many iterations
 MOST_CONTROL_SNPS = 20_000  # Ω uses at most this many evenly spaced SNPs; a rule of thumb to bound the time
@@ -118,6 +120,10 @@ class Outputs:
     draws: Path | None
     correlations: bool  # whether Spearman's ρ and Pearson's r follow each Bayes factor
 
+    def paths(self) -> list[Path]:
+        whitened = _WHITENED if self.correlations else None
+        return list(filter(None, (self.bayes_factors, self.xtx, self.z, self.draws, whitened)))
+
 
 def _lines(name: str, record: np.void, outputs: Outputs) -> Iterator[tuple[Path, str]]:
     """Yield one SNP's line for each output file, with that file's path."""
@@ -183,6 +189,6 @@ def scan_snps(
             draws = int(effort * USUAL_ITERATIONS) // ITERATIONS_PER_PRINT
             _write_draws(outputs.draws, snps, count > 1, model, draws, seed)
         if outputs.correlations:
-            ensure_content(Path("standardized.env"), matrix_text(model.whitened(environment)).encode())
+            ensure_content(_WHITENED, matrix_text(model.whitened(environment)).encode())
         for path, lines in waiting.items():
             append_lines(path, lines)

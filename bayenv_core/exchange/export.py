@@ -4,15 +4,17 @@
 """
 
 import gzip
+import hashlib
 import logging
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.files import atomic, write_text
+from bayenv_core.files import read_json, write_json
 from bayenv_core.model.spec import standardize
 from bayenv_core.omega.matrix_file import read_omega
 from bayenv_core.study.design import Study
@@ -24,6 +26,7 @@ from bayenv_core.variants.text.lines import read_head
 logger = logging.getLogger(__name__)
 
 _SITE_COLUMNS = 5  # the columns of counts.tsv.gz that describe the SNP, before those of the populations
+_MANIFEST = ".bayenv-export.json"  # the checksums of the last export's files
 # What each file holds, and the flag that takes it in Bayenv2 and in BayPass.
 _FILES = {
     "counts.txt": ("allele counts, ALT first", {"bayenv2": "-i", "baypass": "-gfile"}),
@@ -45,10 +48,8 @@ def _write_counts(table: Path, populations: list[str], program: str, folder: Pat
     """Convert the count table to the program's counts.txt, ALT first, and list its SNPs in snps.tsv."""
     with (
         gzip.open(table, "rt", encoding="utf-8") as lines,
-        atomic(folder / "counts.txt") as counts_path,
-        atomic(folder / "snps.tsv") as snps_path,
-        counts_path.open("w", encoding="utf-8") as counts,
-        snps_path.open("w", encoding="utf-8") as snps,
+        (folder / "counts.txt").open("w", encoding="utf-8") as counts,
+        (folder / "snps.tsv").open("w", encoding="utf-8") as snps,
     ):
         header = lines.readline().rstrip("\n").split("\t")
         if header[_SITE_COLUMNS:] != [as_text(name) for name in populations]:
@@ -64,6 +65,31 @@ def _write_counts(table: Path, populations: list[str], program: str, folder: Pat
                 values[0::2], values[1::2] = alt, ref
                 counts.write(_row(values, program))
             snps.write("\t".join([str(number), *site]) + "\n")
+
+
+def _digests(folder: Path) -> dict[str, str]:
+    """Return the checksum of each file in `folder` that has a name that exports use."""
+
+    def digest(path: Path) -> str:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    return {name: digest(folder / name) for name in _FILES if (folder / name).exists()}
+
+
+def _replace_last_export(scratch: Path, folder: Path) -> None:
+    """Move the files in `scratch` to `folder`. Only what an export wrote, and no one changed, is replaced."""
+    new, present = _digests(scratch), _digests(folder)
+    last = read_json(folder / _MANIFEST) if (folder / _MANIFEST).exists() else {}
+    if others := [name for name in new if present.get(name, new[name]) not in (new[name], last.get(name))]:
+        problem = f"The export would write over {listing(others)}, which no export left as it is."
+        raise InputError(problem, "Move what you want to keep, or name another folder with --out.", folder)
+    for name in present.keys() - new.keys():
+        if present[name] == last.get(name):
+            (folder / name).unlink()
+    for name in new:
+        (scratch / name).replace(folder / name)
+    write_json(folder / _MANIFEST, new)
 
 
 def export_study(study: Study, results: Path, program: str, folder: Path) -> dict[str, str]:
@@ -96,12 +122,15 @@ def export_study(study: Study, results: Path, program: str, folder: Path) -> dic
     if (results / "omega.tsv").exists():
         rows = read_omega(results / "omega.tsv", design).tolist()
         texts["omega.txt"] = "".join(_row(row, program) for row in rows)
-    try:
-        _write_counts(table, design.populations, program, folder)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("The file is damaged.", "Delete it and run the study again.", table) from None
-    for name, text in texts.items():
-        write_text(folder / name, text)
+    folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".partial.", dir=folder) as scratch:
+        try:
+            _write_counts(table, design.populations, program, Path(scratch))
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError("The file is damaged.", "Delete it and run the study again.", table) from None
+        for name, text in texts.items():
+            Path(scratch, name).write_text(text, encoding="utf-8")
+        _replace_last_export(Path(scratch), folder)
     written = {"counts.txt", "snps.tsv", *texts}
     return {
         name: f"{content} ({flags[program]})" if flags else content

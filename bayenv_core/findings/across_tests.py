@@ -104,6 +104,15 @@ def _check(
     return CheckedLoci(loci, finders, flags, table, checks)
 
 
+def _doubtful_rows(checked: CheckedLoci, background: Background) -> np.ndarray:
+    """Return the rows of the SNPs that later analyses must not rest on."""
+    rows = [np.arange(0), *map(np.arange, background.sex_linked.starts, background.sex_linked.stops)]
+    for locus, flags in zip(checked.loci, checked.flags, strict=True):
+        if flags.keys() - {"one_population"}:
+            rows += [locus.rows, np.arange(locus.extent[0], locus.extent[1] + 1)]
+    return np.unique(np.concatenate(rows))
+
+
 def _blocks_table(
     context: Context, store: CountStore, background: Background, tests: Sequence[Test], found: Search
 ) -> Columns:
@@ -209,7 +218,10 @@ def write_loci(
     write_sheet(targets["detectable"], changes)
     leads, summaries = np.array([locus.lead for locus in listed.loci], np.int64), context.folders["summaries"]
     extents = np.array([locus.extent for locus in listed.loci], np.int64).reshape(-1, 2)
-    StoredLoci(leads, extents, listed.follows.astype(str), evidence.rows, evidence.totals).save(summaries)
+    doubtful = _doubtful_rows(checked, background)
+    StoredLoci(leads, extents, listed.follows.astype(str), evidence.rows, evidence.totals, doubtful).save(
+        summaries
+    )
     associated = store.take(leads[listed.associated]).observed
     summary = {
         "by_family": Counter(listed.families[listed.unflagged].tolist()),

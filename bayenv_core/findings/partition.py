@@ -165,8 +165,11 @@ def write_partition(
     predictors = choose_predictors(summed["background"], covariates, coordinates, adjusted_for)
     count = len(predictors["covariates"])
     random = draw_covariates(model.drift, RANDOM_SETS * count, seed).reshape(RANDOM_SETS, count, -1)
+    varying = {name: own for name, own in summed.items() if own.trace() > 1e-12}
     rows = [
-        row for name, own in summed.items() for row in _rows(name, len(chosen[name]), own, predictors, random)
+        row
+        for name, own in varying.items()
+        for row in _rows(name, len(chosen[name]), own, predictors, random)
     ]
     logger.info("Predictors: %s.", "; ".join(f"{len(own)} of {name}" for name, own in predictors.items()))
 

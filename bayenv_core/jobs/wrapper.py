@@ -1,6 +1,5 @@
 """Logging and error handling for every workflow job, and the resources that jobs request from a cluster."""
 
-import errno
 import gc
 import logging
 import math
@@ -14,10 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from bayenv_core.errors import InputError
-from bayenv_core.files import PathArg
+from bayenv_core.files import OUT_OF_SPACE, PathArg
 from bayenv_core.jobs import runs
-
-_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def explain(error: BaseException) -> str | None:
@@ -28,7 +25,7 @@ def explain(error: BaseException) -> str | None:
         return "Out of memory. Run fewer jobs at once or, on a cluster, ask for more with --set-resources."
     if isinstance(error, OSError):
         prefix = f"{error.filename}: " if error.filename else ""
-        if error.errno in _OUT_OF_SPACE:
+        if error.errno in OUT_OF_SPACE:
             return f"{prefix}{error.strerror}. Free some space and run again: finished steps are kept."
         return f"{prefix}{error.strerror or error}."
     return None

@@ -95,8 +95,8 @@ def _distance_share(loci: float) -> float:
 
 
 def _quadratic_form(scaled: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """Return dᵀ·matrix·d for each d along the last axis of `scaled`."""
-    return np.maximum(np.einsum("...k,...k->...", scaled @ matrix, scaled), 0)
+    """Return dᵀ·matrix·d for each d along the last axis of `scaled`. No frequency changes by more than 1."""
+    return np.asarray(np.einsum("...k,...k->...", scaled @ matrix, scaled).clip(0, 1))
 
 
 class _Usable(NamedTuple):

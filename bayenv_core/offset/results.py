@@ -35,9 +35,13 @@ def _lon_lat(coordinates: Coordinates) -> np.ndarray:
     return np.array([site or [np.nan, np.nan] for site in coordinates])
 
 
-def _stored_frequencies(store: CountStore, start: int, stop: int) -> np.ndarray:
-    """Return the (SNPs, populations) ALT frequencies of the store's rows from `start` up to `stop`."""
+def _stored_frequencies(store: CountStore, left_out: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Return the (SNPs, populations) ALT frequencies of the store's rows from `start` up to `stop`.
+
+    The rows in `left_out` have no data.
+    """
     counts = store.counts(start, stop)
+    counts[left_out[(left_out >= start) & (left_out < stop)] - start] = 0
     return observed_frequencies(counts[:, :, 1], counts.sum(axis=2))
 
 
@@ -47,16 +51,25 @@ def write_effects(
     seed: int,
     target: PathArg,
     adjusted_for: Sequence[Sequence[float]] = (),
+    doubtful: Sequence[int] | np.ndarray = (),
 ) -> None:
-    """Fit the effects of today's `covariates`, allowing for the variables `adjusted_for`, and save them."""
+    """Fit the effects of today's `covariates`, allowing for the variables `adjusted_for`, and save them.
+
+    The SNPs at the rows `doubtful` take no part.
+    """
     store, today = CountStore(store_folder), _matrix(covariates)
     effects = fit_effects(
-        partial(_stored_frequencies, store), store.snps, today, list(covariates), seed, adjusted_for
+        partial(_stored_frequencies, store, np.array(doubtful, np.int64)),
+        store.snps,
+        today,
+        list(covariates),
+        seed,
+        adjusted_for,
     )
     log.info(
         "SNPs used: %d. The distance has %.0f%% of the weight.", effects.snps, 100 * effects.distance_share
     )
-    log.info("SNPs left out, as invariant or missing in most populations: %d.", effects.skipped)
+    log.info("SNPs left out, as flagged, invariant or missing in most populations: %d.", effects.skipped)
     if sparse := np.array(store.populations)[~effects.fitted & ~np.isnan(today).any(axis=1)].tolist():
         log.warning("The offset's effects leave out %s, with data at too few SNPs.", listing(sparse))
     if effects.distance_share > 0.5 and len(covariates) > 1:

@@ -25,6 +25,7 @@ _LEAST_SIZE = 4  # the fewest individuals for a population to be compared with
 # midpoint to that centre), and 5 SDs from its own (rules of thumb).
 _PAST_HALFWAY, _STANDARD_ERRORS = 0.5, 5
 _PARTS, _LEAST_IN_A_PART = 4, 0.25  # each quarter of the genome must show 25% of that leaning
+_MOST_COMPARED = 300  # individuals whose pairs show how much linkage there is
 _MOST_NAMED = 30  # samples or pairs named in one warning
 
 
@@ -47,6 +48,26 @@ class Pairs(NamedTuple):
         # Divide by the smaller heterozygote count, or a contaminated sample would seem related to everyone.
         kinships = 0.5 - differences / np.maximum(4 * np.minimum(heterozygotes, heterozygotes.T), 1)
         return cls(snps, enough * differences / np.maximum(snps, 1), enough * kinships)
+
+
+def _independent_share(genotypes: np.ndarray, homes: np.ndarray) -> float:
+    """Return the effective number of SNPs, as a share of their number, from (snps, individuals) genotypes.
+
+    Strangers' genotypes correlate by chance, with a variance of one over the effective number.
+    """
+    groups = homes if np.median(np.bincount(homes)[homes]) >= _LEAST_SIZE else np.zeros_like(homes)
+    members, called = (groups[:, None] == np.unique(groups)).astype(np.float32), genotypes != NO_CALL
+    means = (genotypes * called) @ members / np.maximum(called @ members, 1)
+    residuals = ((genotypes - means @ members.T) * called)[:, :: 1 + len(homes) // _MOST_COMPARED]
+    residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-9)
+    chance = robust_sd((residuals.T @ residuals)[np.triu_indices(residuals.shape[1], 1)])
+    return float(1 / max(len(genotypes) * chance**2, 1))
+
+
+def can_tell_swaps(homes: np.ndarray) -> np.ndarray:
+    """Mark the individuals whose label can be checked: their population and another are large enough."""
+    large = np.bincount(homes) >= _LEAST_SIZE
+    return np.asarray(large[homes] & (large.sum() > 1))
 
 
 def related_pairs(pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
@@ -106,13 +127,17 @@ def misassigned_individuals(genotypes: np.ndarray, pairs: Pairs, homes: np.ndarr
     return found
 
 
-def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str]:
-    """Warn of duplicates, relatives and misassigned samples, from common neutral SNPs in genome order."""
+def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str] | None:
+    """Warn of duplicates, relatives and misassigned samples, from common neutral SNPs in genome order.
+
+    Returns None if no two samples share enough SNPs.
+    """
     (names, population_numbers), genotypes = calls.individuals, calls.genotypes()
     pairs = Pairs.of(genotypes)
     if np.isnan(pairs.distances).all():
-        return []
+        return None
     homes, warnings = np.array(population_numbers), []
+    pairs = pairs._replace(snps=pairs.snps * _independent_share(genotypes, homes))
 
     def named(individual: int) -> str:
         return f"{names[individual]} ({populations[homes[individual]]})"

@@ -1,5 +1,6 @@
 """Opening a local GeoTIFF, without following its references to other files or URLs."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
+from bayenv_core.limits import MAX_RASTER_BANDS, MAX_RASTER_BLOCK_BYTES, MAX_RASTER_CELLS
 
 DEGREES = "EPSG:4326"  # longitude and latitude on WGS 84
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF
@@ -101,6 +103,19 @@ def _alpha_bands(dataset: Any) -> tuple[int, ...]:
     return marked_as_alpha(dataset)
 
 
+def _check_size(dataset: Any, path: PathArg) -> None:
+    """Refuse a raster that passes a limit. A small file can declare any size."""
+    together = 1 if dataset.interleaving and dataset.interleaving.name == "band" else dataset.count
+    block = math.prod(dataset.block_shapes[0]) * together * np.dtype(dataset.dtypes[0]).itemsize
+    for size, limit, what, cure in (
+        (dataset.width * dataset.height, MAX_RASTER_CELLS, "cells", "Crop it to the study's area."),
+        (dataset.count, MAX_RASTER_BANDS, "bands", "Keep only those that you test."),
+        (block, MAX_RASTER_BLOCK_BYTES, "bytes in a block", "Save it again in tiles."),
+    ):
+        if size > limit:
+            raise InputError(f"It has {size:,} {what}, and the limit is {limit:,}.", cure, path)
+
+
 def describe(path: PathArg) -> Raster:
     """Read a GeoTIFF's metadata, refusing one that is not georeferenced or has an external mask.
 
@@ -109,6 +124,7 @@ def describe(path: PathArg) -> Raster:
     from rasterio.crs import CRS
 
     with _opened(path) as dataset:
+        _check_size(dataset, path)
         west, south, east, north = dataset.bounds
         in_degrees = max(abs(west), abs(east)) <= 361 and max(abs(south), abs(north)) <= 91
         crs = dataset.crs or (CRS.from_string(DEGREES) if in_degrees else None)

@@ -31,6 +31,7 @@ from bayenv_core.scans.test_types.base import Test
 from bayenv_core.study.covariates import similarity
 from bayenv_core.study.covariates.columns import LEFT_OUT
 from bayenv_core.study.design import Study
+from bayenv_core.study.inputs import folder_remover, input_files
 from bayenv_core.user_tables.spreadsheet import from_text
 
 # Limits on the rows per table of candidates, and on the allele counts (SNPs × populations) that all those
@@ -56,11 +57,13 @@ class Sources:
     gradients: PathArg | None = None  # a folder
 
 
-def _jinja_environment() -> jinja2.Environment:
+def _jinja_environment(config: Mapping[str, Any]) -> jinja2.Environment:
+    without_folders = folder_remover([path for paths in input_files(config).values() for path in paths])
     assets = resources.files("bayenv_core.report") / "assets"
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (assets / name).read_text(encoding="utf-8")),
         autoescape=True,
+        finalize=lambda value: without_folders(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
     )
     environment.filters.update(wording.FILTERS, group_name=group_name, named_in=named_in)
@@ -128,6 +131,7 @@ def _meaning_section(
     sets, partition, gradients = (
         read_json(path) if path else None for path in (sources.gene_sets, sources.partition, gradients_file)
     )
+    partition = partition if partition and partition["rows"] else None  # identical populations have none
     figures = {}
     if sets and sets["listed"]:
         figures["gene_sets"] = gene_sets_figure(sets["listed"], fdr)
@@ -181,7 +185,7 @@ def write_report(
     warnings = _warnings(findings, config, [*accounts, meaning["gene_sets"] or {}])
     conclusion = Conclusion(findings, config, len(populations), bool(omega["warnings"]), len(warnings))
     notes = [note for note in study.notes if LEFT_OUT not in note]  # the covariates' section names them all
-    template = _jinja_environment().get_template("report.html")
+    template = _jinja_environment(config).get_template("report.html")
     html = template.render(
         config=config,
         study=study,

@@ -11,6 +11,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import remove
 from bayenv_core.jobs import runs
 from bayenv_core.jobs.wrapper import explain
+from bayenv_core.runner.others_files import refuse_others_files
 from bayenv_core.runner.plan import Plan
 from bayenv_core.runner.recovery import recover
 from bayenv_core.runner.snakemake_internals import (
@@ -18,6 +19,7 @@ from bayenv_core.runner.snakemake_internals import (
     call_before_jobs,
     is_main_process,
     quote_interpreter,
+    shorten_slurm_states,
 )
 from bayenv_core.runner.terminal.reporters import choose_reporter
 
@@ -38,12 +40,13 @@ class Execution:
         """Clear up after dead runs, then call Snakemake's own `execute` and report its progress."""
         workflow, run = self._workflow, runs.own_run()
         quote_interpreter(executor_plugin.executor)
+        shorten_slurm_states()
         dry_run = executor_plugin.common_settings.dryrun_exec
         touch = executor_plugin.common_settings.touch_exec
         with ExitStack() as stack:
             try:
                 if is_main_process(workflow) and run:
-                    recover(workflow, self._ours, run, dry_run)
+                    recover(workflow, self._ours, run, dry_run, partial(self._remove, begun=True))
                     if not dry_run:
                         stack.enter_context(self._reporter.watching(self._report_and_conclusion))
                         call_before_jobs(workflow, partial(self._start, touch))
@@ -51,14 +54,22 @@ class Execution:
                 sys.exit(f"Error: {explain(error)}")
             return execute(executor_plugin=executor_plugin, **settings)
 
+    def _remove(self, outputs: list[Path], begun: bool = False) -> None:
+        """Delete outputs, or exit before any is deleted if one holds a file of the user's."""
+        try:
+            refuse_others_files(outputs, self._plan.study, self._ours.logs.parent, begun)
+        except InputError as error:
+            sys.exit(f"Error: {error}")
+        for output in outputs:
+            remove(output)
+
     def _start(self, touch: bool) -> None:
         """If any job is to run, write check.log and delete the outputs to be remade, unless under --touch."""
         if outputs := self._ours.outputs(only_to_be_made=True):
+            # Left in place, old results would outlive a failure, and then pass for up to date.
+            self._remove([] if touch else outputs)
             self._ours.logs.mkdir(parents=True, exist_ok=True)
             (self._ours.logs / "check.log").write_text(self._plan.summary + "\n", encoding="utf-8")
-            # Left in place, old results would outlive a failure, and then pass for up to date.
-            for output in [] if touch else outputs:
-                remove(output)
             self._reporter.start()
 
     def _report_and_conclusion(self) -> tuple[Path | None, Path | None]:

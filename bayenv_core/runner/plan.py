@@ -9,6 +9,7 @@ from bayenv_core import shipped
 from bayenv_core.runner.snakemake_internals import config_files
 from bayenv_core.study.config import CONFIG_PLACES, load_config, read_config_file
 from bayenv_core.study.design import Study
+from bayenv_core.study.inputs import input_files, stamp
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Plan:
     format: str  # of the variant files
     warnings: list[str]
     summary: str  # the text that `bayenv check` prints
+    stamps: dict[str, list[str]]  # by config key, of the files that it names
     genotyped: int = 0  # the number of individuals with genotype likelihoods
     factors: int | None = None  # known or expected in the low-rank form of Ω; None for a full matrix
 
@@ -52,15 +54,20 @@ def _config(workflow: Any, given: Mapping[str, Any]) -> dict[str, Any]:
 def checked_plan(workflow: Any, given: Mapping[str, Any]) -> Plan:
     from bayenv_core.runner.preflight.checks import check_study
     from bayenv_core.runner.preflight.summary import summary
+    from bayenv_core.variants.plink import companions
 
     checked = check_study(_config(workflow, given))
     variants, text = checked.variants, summary(checked)
+    files = input_files(checked.config)
+    if variants.format == "plink":
+        files["variants"] = [each for path in files["variants"] for each in (path, *companions(path))]
     return Plan(
         checked.config,
         checked.study,
         variants.format,
         checked.warnings,
         text,
+        {key: list(map(stamp, paths)) for key, paths in files.items()},
         variants.genotyped,
         checked.factors,
     )

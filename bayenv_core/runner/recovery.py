@@ -2,11 +2,11 @@
 
 import shutil
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from bayenv_core.errors import InputError
-from bayenv_core.files import remove
 from bayenv_core.jobs import runs
 from bayenv_core.runner.snakemake_internals import Ownership, left_by_other_runs, plan_as_if_cleared
 
@@ -20,7 +20,9 @@ def _is_alive(run: Path, own: Path) -> bool:
     return held
 
 
-def recover(workflow: Any, ours: Ownership, own_run: Path, dry_run: bool) -> None:
+def recover(
+    workflow: Any, ours: Ownership, own_run: Path, dry_run: bool, remove: Callable[[list[Path]], None]
+) -> None:
     """Clear the locks and unfinished files of runs that have ended.
 
     If another run is alive, clear nothing, and raise InputError if our files are locked (not in a dry run).
@@ -38,8 +40,8 @@ def recover(workflow: Any, ours: Ownership, own_run: Path, dry_run: bool) -> Non
         return
     if others:  # one may have ended while it was checked
         locks, unfinished = left_by_other_runs(workflow, ours)
-    for output, unmark in unfinished:
-        remove(output)
+    remove([output for output, _ in unfinished])
+    for _, unmark in unfinished:
         unmark()
     for unlock in locks:
         unlock()

@@ -126,6 +126,19 @@ def quote_interpreter(executor: Any) -> None:
             starter.get_python_executable = lambda self, interpreter=interpreter: quoted(interpreter(self))
 
 
+@cache
+def shorten_slurm_states() -> None:
+    """Keep the first word of a job's state, since SLURM's plugin 2.8 waits for ever on `CANCELLED by 0`."""
+    plugin: Any = sys.modules.get("snakemake_executor_plugin_slurm")
+    if query := getattr(plugin, "query_job_status", None):
+
+        async def first_words(*arguments: Any) -> tuple[Any, Any]:
+            states, seconds = await query(*arguments)
+            return states and {job: state.partition(" ")[0] for job, state in states.items()}, seconds
+
+        plugin.query_job_status = first_words
+
+
 def wrap_execution(workflow: Any, wrapper: Callable[..., Any]) -> None:
     """Have Snakemake call `wrapper(execute, **settings)` in place of `execute(**settings)`.
 

@@ -5,7 +5,7 @@ import numpy as np
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg
 from bayenv_core.jobs.messages import write_account
-from bayenv_core.quality.samples import LEAST_SNPS, sample_warnings
+from bayenv_core.quality.samples import LEAST_SNPS, can_tell_swaps, sample_warnings
 from bayenv_core.quality.snps import Snps
 from bayenv_core.structure.background import Background
 
@@ -24,5 +24,9 @@ def check_samples(store_folder: PathArg, background_file: PathArg, account: Path
     elif len(store.called.names) > _MOST_INDIVIDUALS:
         unchecked = f"there are more than {_MOST_INDIVIDUALS:,}"
     elif calls := Snps.at(store, rows).calls:
-        warnings = sample_warnings(calls, store.populations)
-    write_account(account, {"snps": len(rows), "unchecked": unchecked, "warnings": warnings})
+        if (found := sample_warnings(calls, store.populations)) is None:
+            unchecked = f"no two are both called at {LEAST_SNPS} common SNPs"
+        warnings = found or []
+    for_swaps = can_tell_swaps(np.array(store.called.populations)) if store.called else np.empty(0)
+    counts = {"snps": len(rows), "samples": len(for_swaps), "checked_for_swaps": int(for_swaps.sum())}
+    write_account(account, counts | {"unchecked": unchecked, "warnings": warnings})

@@ -44,11 +44,14 @@ NO_STRETCHES = Stretches(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 def contig_stretches(store: CountStore) -> Stretches:
-    """Return a stretch per contig. A SNP with no position, or at 0, has no neighbours and is one alone."""
-    starts = []
+    """Return a stretch per contig. A SNP with no known neighbours is one alone.
+
+    That is one with no position, at position 0, or on a placeholder contig.
+    """
+    starts, placed = [], ~store.placeholders & store.has_positions
     for start, stop in store.spans():
         sites = store.index(max(start - 1, 0), stop)
-        follows = (np.diff(sites["contig"]) == 0) & (sites["pos"][:-1] > 0) & store.has_positions
+        follows = (np.diff(sites["contig"]) == 0) & (sites["pos"][:-1] > 0) & placed[sites["contig"][1:]]
         starts.append(max(start, 1) + np.flatnonzero(~follows))
     edges = np.concatenate([[0], *starts, [store.snps]])
     return Stretches(edges[:-1], edges[1:])

@@ -19,7 +19,7 @@ import yaml
 from bayenv_core import shipped
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
-from bayenv_core.limits import MAX_COVARIATES
+from bayenv_core.limits import MAX_CONFIG_BYTES, MAX_CONFIG_DEPTH, MAX_CONFIG_VALUES, MAX_COVARIATES
 from bayenv_core.rasters.geotiff import refuse_remote
 from bayenv_core.user_tables.encodings import read_lines
 from bayenv_core.user_tables.names import suggestion
@@ -36,6 +36,7 @@ FILE_KEYS = (
     "omega.control_file",
     "regions.annotation",
     "gene_sets",
+    "ontology",
     "followup.snps",
     "rasters",
 )
@@ -164,18 +165,19 @@ def _checked(value: Any, rule: Mapping[str, Any], key: str) -> Any:
             raise InputError(f"Config key `{key}` lists {twice!r} twice.", "List it once.")
         cure = f"It must be {allowed_values(rule)}."
         if error.path and isinstance(value, list):
-            cure = "Put each name in quotes."
+            listed = "enum" in rule["items"]
+            cure = f"Each must be {allowed_values(rule['items'])}." if listed else "Put each name in quotes."
         raise InputError(f"Config key `{key}` cannot take {error.instance!r}.", cure)
     return value
 
 
-def _section_and_key(config: dict[str, Any], dotted: str) -> tuple[dict[str, Any], str]:
+def _section_and_key(config: Mapping[str, Any], dotted: str) -> tuple[Any, str]:
     """Return the dict within `config` that holds a dotted key, and the key's name there."""
     section, _, key = dotted.rpartition(".")
     return (config[section] if section else config), key
 
 
-def _file_entries(config: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+def file_entries(config: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
     """Yield (dotted key, section, key in the section) for each config entry that names files."""
     yield from ((dotted, *_section_and_key(config, dotted)) for dotted in FILE_KEYS)
     scenarios = config["offset"]["scenarios"]
@@ -196,7 +198,7 @@ def load_config(raw: Mapping[str, Any], folder: PathArg = "") -> dict[str, Any]:
     for files in (config["rasters"], *config["offset"]["scenarios"].values()):
         for path in files:
             refuse_remote(path)
-    for _, section, key in _file_entries(config):
+    for _, section, key in file_entries(config):
         if (value := section[key]) is not None:
             section[key] = list(map(located, value)) if isinstance(value, list) else located(value)
     for dotted in ("covariates", "adjust_for", "offset.covariates", "filters.exclude_populations"):
@@ -235,48 +237,27 @@ def _check_combinations(config: dict[str, Any]) -> None:
         raise InputError(
             "`gene_sets` needs to know where the genes are.", "Name their file in `regions.annotation`."
         )
+    if config["ontology"] and not config["gene_sets"]:
+        raise InputError("`ontology` describes the terms of `gene_sets`.", "Name those too, or remove it.")
     if config["gene_sets"] and not config["calibration"]["null_snps"]:
         raise InputError("`gene_sets` needs p-values.", "Remove `calibration.null_snps: 0`.")
 
 
-_OVERWRITTEN_RESULTS = (
-    *("counts.tsv.gz", "omega.tsv", "control_snps.tsv", "xtx.tsv.gz"),
-    *("association", "candidates", "regions", "tracks", "followup", "offset", "covariates.tsv"),
-    *("gene_sets.tsv", "gradients", "partition_predictors.tsv"),
-)
-
-
-def check_files(config: dict[str, Any]) -> None:
-    """Refuse a file that is missing, unreadable, listed twice under a key, or overwritten by a run."""
-    for dotted, section, key in _file_entries(config):
-        seen: set[Path] = set()
-        for path in map(
-            Path, section[key] if isinstance(section[key], list) else filter(None, [section[key]])
-        ):
-            if not path.exists():
-                beside = sorted(other.name for other in path.parent.glob("*"))
-                cure = f"Paths are relative to {Path.cwd()}. {suggestion(path.name, beside)}"
-                if dotted == "samples" and config["populations"]:
-                    cure += " Pools and tables of counts need no `samples`: remove the key."
-                raise InputError(f"No such file (config key `{dotted}`).", cure, path)
-            if not path.is_file() or not os.access(path, os.R_OK):
-                raise InputError(f"Not a readable file (config key `{dotted}`).", "Name a file.", path)
-            if any(
-                path.resolve().is_relative_to(Path("results", name).resolve())
-                for name in _OVERWRITTEN_RESULTS
-            ):
-                raise InputError(
-                    f"This is the study's own result, which a run would overwrite (config key `{dotted}`).",
-                    "Copy it out of `results`, or start the new study in another folder.",
-                    path,
-                )
-            if path.resolve() in seen:
-                raise InputError(f"Config key `{dotted}` lists this file twice.", "List it once.", path)
-            seen.add(path.resolve())
-
-
 class _UniqueKeyLoader(yaml.SafeLoader):
     """A loader that refuses a repeated key, which PyYAML would let silently replace the first."""
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        """Count the values first, since a few aliases can stand for millions."""
+        waiting, values = [(node, 0)], 0
+        while waiting:
+            inner, depth = waiting.pop()
+            if (values := values + 1) > MAX_CONFIG_VALUES or depth > MAX_CONFIG_DEPTH:
+                raise RecursionError
+            if isinstance(inner, yaml.MappingNode):
+                waiting += [(each, depth + 1) for pair in inner.value for each in pair]
+            elif isinstance(inner, yaml.SequenceNode):
+                waiting += [(each, depth + 1) for each in inner.value]
+        return super().construct_document(node)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -292,7 +273,14 @@ class _UniqueKeyLoader(yaml.SafeLoader):
 def read_config_file(path: PathArg) -> dict[str, Any]:
     """Return the contents of a YAML config, not yet checked against the schema."""
     try:
-        raw = yaml.load("\n".join(read_lines(path)), _UniqueKeyLoader)
+        raw = yaml.load("\n".join(read_lines(path, MAX_CONFIG_BYTES)), _UniqueKeyLoader)
+    except RecursionError:
+        problem = (
+            f"The config passes the limit of {MAX_CONFIG_VALUES:,} values, or {MAX_CONFIG_DEPTH} levels."
+        )
+        raise InputError(
+            problem, "Name many files by a pattern, and many regions in a BED file.", path
+        ) from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, InputError):
             raise

@@ -22,6 +22,8 @@ class Design:
     ploidy: int | None = None  # of individuals, if the config states it
     skip_absent_samples: bool = False  # go on without the `samples` that a file lacks
     likelihoods: bool = False  # read a VCF's genotype likelihoods (PL or GL) instead of its calls
+    imputed: bool = False  # count a VCF's calls that have no reads
+    confirmed: list[str] = field(default_factory=list)  # the doubts about the variants that stop no run
     # The sample in each row of the table. Kept only if the variants' samples are matched by order.
     sample_rows: list[str] | None = field(default=None, compare=False)
 

@@ -16,6 +16,7 @@ from bayenv_core.model.observed import Observed
 from bayenv_core.model.reads.likelihoods import Likelihoods, encode
 from bayenv_core.study.config import load_config
 from bayenv_core.user_tables.names import listing
+from bayenv_core.user_tables.no_data import is_no_data
 from bayenv_core.user_tables.spreadsheet import from_text
 
 _TEXT_CURE = "Give a text covariate as a column of 0 and 1 for each level, as `pandas.get_dummies` does."
@@ -185,6 +186,16 @@ class CountFrames:
             raise InputError("`omega` is not positive definite.", "Check for a repeated population.")
         return omega
 
+    def _refuse_codes(self, columns: np.ndarray, names: list[Any], what: str) -> None:
+        """Refuse a code for no data, such as −9999, among (covariates, populations) values."""
+        for name, column in zip(names, columns, strict=True):
+            for row in np.flatnonzero(is_no_data(column) & ~np.isnan(column))[:1]:
+                raise InputError(
+                    f"`{what}`: {name!r} is {column[row]:.12g} for population {self.populations[row]!r}, "
+                    "which is a code for no data.",
+                    "Give the real value, or NaN to leave it out.",
+                )
+
     def covariates(self, values: Any, gaps: bool = False) -> tuple[list[Any], np.ndarray]:
         """Return the names, and the values as (covariates, populations). With `gaps`, NaN is allowed."""
         if values is None:
@@ -193,6 +204,7 @@ class CountFrames:
         numbers = _numbers(values, "covariates", gaps)
         columns = self._check_shape(numbers[:, None] if numbers.ndim == 1 else numbers, "covariates", 2).T
         names = list(pd.DataFrame(values).columns)
+        self._refuse_codes(columns, names, "covariates")
         for name, column in zip(names, columns, strict=True):
             if np.isnan(column).any() and np.isfinite(column).sum() < 3:
                 raise InputError(
@@ -213,4 +225,5 @@ class CountFrames:
         numbers = self._check_shape(numbers[:, None] if numbers.ndim == 1 else numbers, "scenario", 2)
         if numbers.shape[1] != len(names):
             raise InputError(f"`scenario` has {numbers.shape[1]} columns, for {len(names)} covariates.")
+        self._refuse_codes(numbers.T, names, "scenario")
         return numbers

@@ -16,6 +16,7 @@ from bayenv_core.study.covariates.adjustment import check_adjustment
 from bayenv_core.study.covariates.columns import GroupedTable, Values, read_covariates
 from bayenv_core.study.covariates.from_rasters import read_with_rasters
 from bayenv_core.study.design import Design, Study
+from bayenv_core.study.doubts import settled
 from bayenv_core.study.scenarios.reading import read_scenarios
 from bayenv_core.study.scenarios.today import Today
 from bayenv_core.study.tables.coordinates import known_coordinates, read_sites
@@ -153,10 +154,15 @@ def _without_absent_populations(
     return [name for name in kept if name not in absent]
 
 
-def load_study(config: Mapping[str, Any], variant_samples: Collection[str] = ()) -> Study:
+def load_study(
+    config: Mapping[str, Any],
+    variant_samples: Collection[str] = (),
+    variant_sexes: Mapping[str, bool] | None = None,
+) -> Study:
     """Read the study that a config from `load_config` describes.
 
-    `variant_samples` are the sample names in the variant files, if those have any.
+    `variant_samples` are the sample names in the variant files, if those have any. `variant_sexes` says
+    whether each is female, as a .fam file does.
     """
     notes: list[str] = []
     populations, samples = _read_tables(config, notes)
@@ -182,6 +188,8 @@ def load_study(config: Mapping[str, Any], variant_samples: Collection[str] = ())
         ploidy=None if pooled else config["ploidy"],
         skip_absent_samples=config["skip_absent_samples"],
         likelihoods=config["genotypes"] == "likelihoods",
+        imputed=config["genotypes"] == "imputed",
+        confirmed=config["confirm"],
         sample_rows=samples.order if samples else list(lone_samples(populations) or ()) or None,
     )
     tables = _grouped_tables(populations, samples, kept)
@@ -190,7 +198,9 @@ def load_study(config: Mapping[str, Any], variant_samples: Collection[str] = ())
     adjust_for, adjusted_for = config["adjust_for"], dict[str, Values]()
     if config["rasters"]:
         if adjust_for:
-            adjusted_for = read_with_rasters(adjust_for, bands, tables, sites(), notes, warnings)[0]
+            adjusted_for = read_with_rasters(
+                adjust_for, bands, tables, sites(), notes, warnings, batches=True
+            )[0]
             names = names or [band.names[0] for band in bands if set(adjust_for).isdisjoint(band.names)]
         covariates, file_names, chosen = read_with_rasters(names, bands, tables, sites(), notes, warnings)
         if not chosen:
@@ -198,15 +208,21 @@ def load_study(config: Mapping[str, Any], variant_samples: Collection[str] = ())
         coordinates = sites().centres(kept)
     else:
         (covariates, file_names), chosen = read_covariates(names, tables, notes), {}
-        adjusted_for = read_covariates(adjust_for, tables, notes)[0]
+        adjusted_for = read_covariates(adjust_for, tables, notes, batches=True)[0]
         coordinates = known_coordinates(populations, samples, kept, warnings)
     warnings += check_adjustment(adjusted_for, covariates, kept, (samples or populations).table.path)
     females = read_sexes(samples, kept, notes, warnings) if samples else {}
+    if not females and variant_sexes and len(set(variant_sexes.values())) == 2:
+        females = dict(sorted(variant_sexes.items()))
+        notes.append("The sexes in the .fam file are used to look for sex-linked SNPs.")
     band_sources = {name: [band.raster.path, band.index] for name, band in chosen.items()}
     study = Study(
         design, covariates, file_names, notes, coordinates, {}, warnings, adjusted_for, females, band_sources
     )
     scenarios = read_scenarios(config["offset"], study, Today(list(covariates), tables, bands, chosen), sites)
     return replace(
-        study, notes=list(dict.fromkeys(notes)), warnings=list(dict.fromkeys(warnings)), scenarios=scenarios
+        study,
+        notes=list(dict.fromkeys(notes)),
+        warnings=settled(warnings, design.confirmed),
+        scenarios=scenarios,
     )

@@ -9,7 +9,7 @@ from bayenv_core.user_tables.numbers import is_missing, is_number, read_numbers
 from bayenv_core.user_tables.rows import Grid, Row, read_grids
 from bayenv_core.user_tables.spreadsheet import SHEET
 
-_LIMIT_OR_UNIT = re.compile(r"^[<>≤≥~]|(%|°[CF]?)$")  # <0.1, 45% and 12°C are data, not a title
+_MEASURED = re.compile(r"[<>≤≥~]?[-+−]?[.,]?\d[\d.,]*\s?\D*")  # <0.1, 45% and 12mm are data, not a title
 
 
 class NumberRow(NamedTuple):
@@ -20,7 +20,7 @@ class NumberRow(NamedTuple):
 def _is_title(row: Row, columns: int) -> bool:
     """Whether a row is a comment or mostly words, other than a variable's levels such as `wet dry wet`."""
     cells = row.filled
-    numbers = sum(is_number(_LIMIT_OR_UNIT.sub("", cell)) or is_missing(cell) for cell in cells)
+    numbers = sum(is_number(cell) or is_missing(cell) or bool(_MEASURED.fullmatch(cell)) for cell in cells)
     levels = len(cells) == columns and len(set(cells)) < columns
     return row.is_comment or 2 * numbers <= len(cells) and not is_number(cells[0]) and not levels
 

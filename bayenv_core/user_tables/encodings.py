@@ -14,6 +14,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 
 MAX_TABLE_BYTES = 64 * 2**20  # tables are read whole, so this bounds memory (rule of thumb)
+MAX_LINES = 1_100_000  # blank ones included. A spreadsheet may save all of its 1,048,576 rows
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
@@ -37,20 +38,18 @@ _UNREADABLE = "\ufffc"  # replaces each non-ASCII byte of a file in an unknown e
 _SAVE_AS = "Save it as UTF-8 text or as .xlsx."
 
 
-def read_bytes(path: PathArg) -> bytes:
+def read_bytes(path: PathArg, most: int = MAX_TABLE_BYTES) -> bytes:
     """Return the file's content, decompressed if it is gzipped."""
     try:
         with Path(path).open("rb") as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            content = source.read(MAX_TABLE_BYTES + 1)
+            content = source.read(most + 1)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("The gzip file is damaged or cut short.", "Copy it again.", path) from None
     except OSError as error:
         raise InputError(f"Cannot be read: {error.strerror}.", "Check the path.", path) from None
-    if len(content) > MAX_TABLE_BYTES:
-        raise InputError(
-            f"Over {MAX_TABLE_BYTES // 2**20} MB is too large for a table.", "Is it the right file?", path
-        )
+    if len(content) > most:
+        raise InputError(f"It is too large: the limit is {most // 2**20} MB.", "Is it the right file?", path)
     return content
 
 
@@ -115,15 +114,17 @@ def decode_lines(content: bytes, path: PathArg, notes: list[str], names: Iterabl
     how it was read is appended to `notes`.
     """
     text = _decoded(content, path, notes, names)
+    if max(text.count("\n"), text.count("\r") // 2) > MAX_LINES:
+        raise InputError(f"It is too large: the limit is {MAX_LINES:,} lines.", "Is it the right file?", path)
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text.rstrip("\x1a")))
-    lines = re.split(r"\r*\n|\r", text)
+    lines = re.split(r"\r{0,3}\n|\r", text)
     if _CONTROL.search(text):
         line = next(number for number, line in enumerate(lines, 1) if _CONTROL.search(line))
         raise InputError("This is not text.", _SAVE_AS, path, line)
     return lines
 
 
-def read_lines(path: PathArg) -> list[str]:
+def read_lines(path: PathArg, most_bytes: int = MAX_TABLE_BYTES) -> list[str]:
     """Return a text file's lines, or raise if any of them cannot be decoded."""
-    lines = decode_lines(read_bytes(path), path, [])
+    lines = decode_lines(read_bytes(path, most_bytes), path, [])
     return [readable(line, path, number) for number, line in enumerate(lines, 1)]

@@ -1,11 +1,7 @@
 """Splitting a file into rows of cells, once for each separator that it may have been written with."""
 
 import csv
-import io
 import re
-import unicodedata
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,9 +9,10 @@ from typing import NamedTuple
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
-from bayenv_core.user_tables.encodings import MAX_TABLE_BYTES, decode_lines, read_bytes
+from bayenv_core.user_tables.encodings import decode_lines, read_bytes
 from bayenv_core.user_tables.numbers import is_missing
 from bayenv_core.user_tables.spreadsheet import SHEET, from_text
+from bayenv_core.user_tables.workbook import read_sheets
 
 # Rules of thumb that bound memory, since every cell becomes a Python string.
 MAX_ROWS = 500_000
@@ -93,11 +90,14 @@ def _refuse_ditto_marks(first: list[str], last: list[str], path: PathArg, line: 
 def _split(lines: list[str], separator: str, path: PathArg) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's line number and cells, respecting quotes."""
     if separator == SPACES:
-        yield from enumerate(map(_words, lines), 1)
+        yield from ((number, _words(line)) for number, line in enumerate(lines, 1) if line)
         return
     index = 0
     while index < len(lines):
         line, used = lines[index], 1
+        if not line:
+            index += 1
+            continue
         if separator == NONE:
             line = line.strip().rstrip(",;")
             cells = _words(line) if line.startswith('"') and len(_words(line)) == 1 else [line]
@@ -121,37 +121,20 @@ def _split(lines: list[str], separator: str, path: PathArg) -> Iterator[tuple[in
         index += used
 
 
-def _sheet_cell(value: object) -> str:
-    """Return a workbook's value as text. A number has a decimal point, unless it is whole."""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return str(int(value))
-    return "" if value is None else str(value)
+def split_rows(lines: list[str], separator: str, path: PathArg) -> list[Row]:
+    """Return the rows of `lines` under one separator, numbered from 1."""
+    return _rows(_split(lines, separator, path))
 
 
-def _sheets(content: bytes, path: PathArg) -> list[Grid]:
-    """Return a grid for each visible sheet of an .xlsx workbook."""
-    import openpyxl
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > 4 * MAX_TABLE_BYTES:
-            raise ValueError("it is too large")
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            grids = []
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # some programs write a wrong size
-                    values = sheet.iter_rows(values_only=True)
-                    cells = ([unicodedata.normalize("NFC", _sheet_cell(v)) for v in row] for row in values)
-                    grids.append(Grid(SHEET, _rows(enumerate(cells, 1)), sheet=sheet.title))
-    except Exception as error:  # openpyxl raises whatever its zip and XML parsers do
-        raise InputError(
-            f"Cannot be read as an .xlsx workbook ({error}).", "Save it as .xlsx or as text.", path
-        ) from None
-    return grids
+def text_grids(lines: list[str], path: PathArg) -> list[Grid]:
+    """Return a grid for each separator that the lines may have been written with, likeliest first."""
+    if re.fullmatch(r'"?sep=."?\s*', lines[0]):  # Excel's hint
+        lines = ["", *lines[1:]]
+    used = [line.strip() for line in lines if line.strip(" \t,;|")]
+    separators = [mark for mark in "\t;,|" if 2 * sum(mark in line for line in used) >= len(used)]
+    lines = [line if line.strip(' \t,;|"') else "" for line in lines]
+    quoted = bool(used) and used[-1].startswith('"')
+    return [Grid(mark, split_rows(lines, mark, path), quoted) for mark in (*separators, SPACES, NONE)]
 
 
 def _check_size(rows: int, cells: int, most_rows: int, path: PathArg) -> None:
@@ -176,20 +159,16 @@ def read_grids(
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old .xls workbook.", "Save it as .xlsx or as text.", path)
     if content.startswith(b"PK\x03\x04"):
-        grids = _sheets(content, path)
+        sheets = read_sheets(content, path)
+        grids = [Grid(SHEET, _rows(iter(rows)), sheet=name) for name, rows in sheets.items()]
     else:
         lines = decode_lines(content, path, [] if notes is None else notes, names)
-        if re.fullmatch(r'"?sep=."?\s*', lines[0]):  # Excel's hint
-            lines[0] = ""
         used = [line.strip() for line in lines if line.strip(" \t,;|")]
         cells = max(sum(line.count(mark) for line in used) for mark in "\t;,|")
         _check_size(
             len(used), max(cells, sum(len(line.split(None, MAX_CELLS)) for line in used)), most_rows, path
         )
-        separators = [mark for mark in "\t;,|" if 2 * sum(mark in line for line in used) >= len(used)]
-        lines = [line if line.strip(' \t,;|"') else "" for line in lines]
-        quoted = bool(used) and used[-1].startswith('"')
-        grids = [Grid(mark, _rows(_split(lines, mark, path)), quoted) for mark in (*separators, SPACES, NONE)]
+        grids = text_grids(lines, path)
     grids = [grid for grid in grids if grid.rows]
     if not grids:
         raise InputError("The file is empty.", "Check that it was saved.", path)

@@ -48,6 +48,11 @@ _MATRIX, _GENO, _RAW, _CALLS, _GENEPOP, _STRUCTURE, _HAPMAP, _DART, _BAYESCAN, _
 _HEADED = (
     ("ANGSD's allele frequencies (.mafs)", r"\W*chromo\W+position\W+(major|ref|anc)\b", _ANGSD),
     ("ANGSD's counts of reads (.counts or .pos)", r"\W*(ind0(_a|totdepth)\b|chr\W+pos\W+totdepth)", _ANGSD),
+    (
+        "PoPoolation2's table of allele counts (_rc)",
+        r"\W*chr\s+pos\s+rc\s+allele_count|\S+\s+\d+\s+\w\s+\d\s+[acgtn](/[acgtn])+\s",
+        "Give the sync file that it was made from.",
+    ),
     ("an Arlequin file", r"\s*\[profile\]", _BY_PGDSPIDER),
     ("a NEXUS file", r"#nexus", _BY_PGDSPIDER),
 )

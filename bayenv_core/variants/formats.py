@@ -75,7 +75,7 @@ _VCF_COLUMNS = re.compile(
 )
 _VCF_RECORD = re.compile(rb'(\S+[ \t]+){8,9}"?GT(:\w+)*"?[ \t]+"?[0-9.]+[/|]')
 _SYNC_LINE = re.compile(rb"[^\t]+\t[0-9]+\t[A-Za-z]\t([0-9.]+(:[0-9.]+){5}|-(\t|$))")
-_PILEUP_LINE = re.compile(rb"[^\t]+\t[0-9]+\t[A-Za-z]\t[0-9]+\t[^\t]*\t")
+_PILEUP_LINE = re.compile(rb"[^\t]+\t[0-9]+\t[A-Za-z]\t[0-9]+\t(?![ACGTN]/)[^\t]*\t")
 
 
 def _text_family(head: Head) -> str | None:

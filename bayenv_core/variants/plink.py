@@ -24,7 +24,7 @@ from bayenv_core.variants.vcf.calling_faults import HAPLOID_NOTE, ploidy_remarks
 
 MAGIC = b"\x6c\x1b\x01"
 _BLOCK_CELLS = 1_000_000  # limits a block's memory: SNPs × populations or .bed bytes; a rule of thumb
-_NOT_BASES = {"I", "D", "-", "*"}  # genotyping arrays' codes for indels
+_NOT_BASES = {"I", "D", "-", "*", "N"}  # genotyping arrays' codes for indels, and an unknown base
 _SAME_RUN = "Use the .bed, .bim and .fam files of one PLINK run, with no line added or removed."
 
 
@@ -51,6 +51,12 @@ def _fam_ids(fam: str) -> list[tuple[str, str]]:
 def sample_ids(path: str) -> list[str]:
     """Return every name that a samples table may use for the samples of this .bed file."""
     return [name for family, own in _fam_ids(companions(path)[1]) for name in (own, f"{family}_{own}")]
+
+
+def sample_sexes_in(path: str) -> dict[str, bool]:
+    """Return whether each sample of known sex is female, under both of its names."""
+    rows = (cells for rows in _row_chunks(companions(path)[1]) for _, cells in rows if cells[4] in ("1", "2"))
+    return {name: cells[4] == "2" for cells in rows for name in (tidy(cells[1]), tidy("_".join(cells[:2])))}
 
 
 class Plink(Source):

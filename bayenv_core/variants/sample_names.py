@@ -6,7 +6,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.study.globs import expand_globs
 from bayenv_core.variants.formats import family_of
 from bayenv_core.variants.likelihood_files.beagle_header import read_header
-from bayenv_core.variants.plink import sample_ids
+from bayenv_core.variants.plink import sample_ids, sample_sexes_in
 from bayenv_core.variants.source import Config
 from bayenv_core.variants.vcf.file import open_vcf
 
@@ -31,3 +31,11 @@ def sample_names(config: Config) -> set[str]:
             name for path in paths[: None if config["skip_absent_samples"] else 1] for name in _names(path)
         }
     return set()
+
+
+def sample_sexes(config: Config) -> dict[str, bool]:
+    """Return whether each sample is female, if the variants say so, as only PLINK's do."""
+    with suppress(InputError, OSError):
+        if family_of(path := expand_globs(config["variants"])[0]) == "plink":
+            return sample_sexes_in(path)
+    return {}

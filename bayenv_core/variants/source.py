@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Mapping
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayenv_core.study.design import Design
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.variants.blocks.calls import Individuals
 from bayenv_core.variants.blocks.records import Records
 
@@ -20,20 +22,23 @@ class Remark(NamedTuple):
     text: str  # with a `{}` for each number
     numbers: list[int]
     is_warning: bool = True
+    doubt: str = ""  # the name of the Doubt that it is, if it is a warning
 
 
 def in_words(remarks: Iterable[Remark]) -> tuple[list[str], list[str]]:
     """Return the notes and the warnings. Remarks with the same text become one, with their numbers summed."""
     notes: dict[str, np.ndarray] = {}
     warnings: dict[str, np.ndarray] = {}
-    for text, numbers, is_warning in remarks:
+    for text, numbers, is_warning, doubt in remarks:
+        text = Doubt(doubt, text) if doubt and is_warning else text
         sums = warnings if is_warning else notes
         sums[text] = sums.get(text, 0) + np.array(numbers, np.int64)
 
-    def worded(sums: dict[str, np.ndarray]) -> list[str]:
-        return [text.format(*(f"{number:,}" for number in numbers)) for text, numbers in sums.items()]
+    def worded(text: str, numbers: np.ndarray) -> str:
+        filled = text.format(*(f"{number:,}" for number in numbers))
+        return Doubt(text.name, filled) if isinstance(text, Doubt) else filled
 
-    return worded(notes), worded(warnings)
+    return list(starmap(worded, notes.items())), list(starmap(worded, warnings.items()))
 
 
 class Source(ABC):

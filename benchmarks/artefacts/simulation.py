@@ -172,7 +172,7 @@ def write_study(study: Study, folder: Path, form: str = "calls") -> None:
         sheet = sheet.assign(pool_chromosomes=2 * sheet.pop("size")).reset_index()
         config["populations"] = "sheet.tsv"
     else:
-        config |= {"samples": "sheet.tsv", "genotypes": form}
+        config |= {"samples": "sheet.tsv", "genotypes": form, "ploidy": 2}
     sheet.to_csv(folder / "sheet.tsv", sep="\t", index=False)
     (folder / "config.yaml").write_text(yaml.safe_dump(config), encoding="utf-8")
     with (folder / "calls.vcf").open("w", encoding="utf-8") as file:

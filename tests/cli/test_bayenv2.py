@@ -122,7 +122,7 @@ def test_matrix_mode_prints_a_run_that_ends_near_the_truth(exported):
         (f"-i rs3 {TEST_MODE} -p 7", "omega.txt, line 1"),
         (f"-i rs3 {TEST_MODE} -n 3", "-n asks for 3"),
         (f"-i rs3 {TEST_MODE} -x", "-x and -s go together"),
-        ("-i rs3 -p 8", "add -t"),
+        ("-i rs3 -p 8", "Add -t"),
     ],
 )
 def test_bad_input_writes_nothing(exported, flags, message):

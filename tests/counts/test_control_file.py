@@ -49,12 +49,15 @@ def test_controls_that_do_not_fit_are_refused_before_the_run(check, tmp_path, te
         check(omega={"control_file": "controls"})
 
 
-def test_an_omega_in_another_order_is_warned_of_where_the_counts_have_no_names(check, tmp_path):
-    def warned(order):
+def test_an_omega_in_another_order_stops_where_the_counts_have_no_names(check, tmp_path):
+    def warned(order, **keys):
         write_omega(tmp_path / "omega", order, np.eye(len(order)))
-        return [warning for warning in check(omega={"file": "omega"}).warnings if "Ω's order" in warning]
+        warnings = check(omega={"file": "omega"}, **keys).warnings
+        return [warning for warning in warnings if "Ω's order" in warning]
 
-    assert "the table has 'b', 'c', and omega has 'c', 'b'" in warned("acb")[0]
+    with pytest.raises(InputError, match="the table has 'b', 'c', and omega has 'c', 'b'"):
+        warned("acb")
+    assert len(warned("acb", confirm=["population_order"])) == 1
     assert warned("axbc") == []
     (tmp_path / "snps").write_text("chrom\tpos\tid\tref\talt\ta\tb\tc\n1\t1\t.\tA\tC\t1,2\t3,4\t5,6\n")
     assert warned("acb") == []

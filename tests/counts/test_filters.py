@@ -67,11 +67,12 @@ def test_bed_counts_from_zero(table, tmp_path):
 
 
 def test_a_region_on_no_contig_is_reported(table):
-    assert "contigs with no record: 'chr1'" in count(table, POOLS, exclude_regions=["chr1:1-9"]).remarks
-    with pytest.raises(
-        InputError, match=r"No SNP is left of its 5 records \(outside the chosen regions: 5\).*'X'"
-    ):
+    with pytest.raises(InputError, match="contigs with no record: 'X'"):
         count(table, POOLS, regions=["X"])
+    with pytest.raises(
+        InputError, match=r"No SNP is left of its 5 records \(outside the chosen regions: 5\)"
+    ):
+        count(table, POOLS, regions=["1:900-999"])
 
 
 def test_a_filter_that_cannot_apply_is_reported(table):

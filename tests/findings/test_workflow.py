@@ -71,8 +71,8 @@ def test_neutral_snps_are_significant_at_the_stated_rate(study, request):
 
 def test_a_null_that_fits_raises_no_warning(individuals):
     page = (individuals / "results" / "report.html").read_text(encoding="utf-8")
-    assert "Fit of the null" in page
-    assert "does not fit" not in page
+    assert "Genomic control" in page
+    assert "Real SNPs vary far" not in page
 
 
 def test_thresholds_and_an_annotation_redo_no_scan(individuals):

@@ -96,7 +96,7 @@ def test_rasters_give_a_map_only_if_they_give_every_covariate(tmp_path):
     write_raster(tmp_path / "bio_1.tif", {0: warmth + 2})
     write_table(tmp_path / "rain.tsv", ("population", "bio_12"), *((name, 700) for name in SITES))
     scenarios = {"whole": "later.tif", "mixed/2": ["bio_1.tif", "rain.tsv"]}
-    study = study_at(tmp_path, rasters="bio.tif", offset={"scenarios": scenarios})
+    study = study_at(tmp_path, rasters="bio.tif", offset={"scenarios": scenarios}, confirm=["scenario_units"])
     whole, mixed = study.scenarios.values()
     assert (whole["mapped"], mixed["mapped"], mixed["stem"]) == (True, False, "mixed_2")
     assert np.subtract(whole["values"]["bio_12"], study.covariates["bio_12"]) == pytest.approx(-50)

@@ -7,7 +7,7 @@ import pytest
 from findings.made_up import line_omega
 
 from bayenv_core.model.simulate import draw_frequencies
-from bayenv_core.quality.samples import sample_warnings
+from bayenv_core.quality.samples import can_tell_swaps, sample_warnings
 from bayenv_core.variants.blocks.calls import Calls, Individuals
 from bayenv_core.variants.blocks.codes import NO_CALL
 
@@ -29,6 +29,16 @@ def warned(rng, haplotypes, homes=HOMES):
     individuals = Individuals([f"i{number}" for number in range(len(homes))], homes.tolist())
     calls = Calls.of((genotypes << np.arange(0, 8, 2)).sum(axis=2), None, individuals)
     return sample_warnings(calls, [f"p{home}" for home in range(homes.max() + 1)])
+
+
+def test_linked_snps_make_no_siblings_of_strangers():
+    rng = np.random.default_rng(1)
+    assert warned(rng, genomes(rng)[:100].repeat(SNPS // 100, axis=0)) == []
+
+
+def test_small_populations_are_not_said_to_be_checked_for_swaps():
+    assert can_tell_swaps(np.repeat([0, 1, 2], [4, 2, 5])).tolist() == [True] * 4 + [False] * 2 + [True] * 5
+    assert not can_tell_swaps(np.repeat([0, 1], [9, 3])).any()
 
 
 def child(rng, mother, father):

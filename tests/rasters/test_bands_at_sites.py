@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -149,16 +150,16 @@ def test_unsound_coordinates_are_refused_by_name(folder, slip, message):
         study_at(folder, {name: slip(*place) for name, place in SITES.items()}, rasters="bio.tif")
 
 
-def test_minutes_written_as_decimals_are_warned_of(folder):
+def test_minutes_written_as_decimals_are_doubted(folder):
     rng = np.random.default_rng(1)
     degrees = rng.integers([10, 47], [14, 50], (20, 2))
     for most, warned in ((0.59, True), (0.99, False)):
         sites = {
             f"p{n}": place.round(2) for n, place in enumerate(degrees + rng.uniform(0.02, most, (20, 2)))
         }
-        assert (
-            "47°30'" in str(study_at(folder, sites, rasters="bio.tif").warnings[:1]).replace("\\", "")
-        ) == warned
+        doubted = pytest.raises(InputError, match="47°30'.*coordinates") if warned else nullcontext()
+        with doubted:
+            assert study_at(folder, sites, rasters="bio.tif").covariates
 
 
 def test_a_population_with_no_coordinates_has_no_value(folder):
@@ -230,11 +231,13 @@ def test_public_rasters_give_what_gdal_gives(tmp_path):
         )
 
 
-def test_a_band_wins_over_a_column_of_its_name_with_a_warning_if_they_differ(folder):
+def test_a_band_and_a_column_of_its_name_must_agree_unless_confirmed(folder):
     read = study_at(folder, rasters="bio.tif").covariates["bio_1"]
     for shift, warnings in ((0, 0), (1, 1)):
         sites = {
             name: (*SITES[name], round(value + shift, 3)) for name, value in zip(SITES, read, strict=True)
         }
-        study = study_at(folder, sites, ("lon", "lat", "bio_1"), rasters="bio.tif")
+        study = study_at(folder, sites, ("lon", "lat", "bio_1"), rasters="bio.tif", confirm=["bands"])
         assert (study.covariates["bio_1"], len(study.warnings)) == (read, warnings)
+    with pytest.raises(InputError, match="confirm: .bands."):
+        study_at(folder, sites, ("lon", "lat", "bio_1"), rasters="bio.tif")

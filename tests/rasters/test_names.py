@@ -31,7 +31,9 @@ def levels_of(values):
 
 
 def with_scenario(folder, today, later, **config):
-    study = study_at(folder, rasters=today, offset={"scenarios": {"later": later}}, **config)
+    study = study_at(
+        folder, rasters=today, offset={"scenarios": {"later": later}}, confirm=["scenario_units"], **config
+    )
     return levels_of(study.covariates), levels_of(study.scenarios["later"]["values"])
 
 
@@ -39,7 +41,8 @@ def with_tables(folder, today, later, covariates):
     sites = {name: [100 * k + n for k in range(1, len(today) + 1)] for n, name in enumerate(SITES)}
     rows = ([name, *(100 * k + n + 1 for k in range(1, len(later) + 1))] for n, name in enumerate(SITES))
     write_table(folder / "later.tsv", ["population", *later], *rows)
-    return study_at(folder, sites, today, covariates=covariates, offset={"scenarios": {"later": "later.tsv"}})
+    offset = {"scenarios": {"later": "later.tsv"}}
+    return study_at(folder, sites, today, covariates=covariates, offset=offset, confirm=["scenario_units"])
 
 
 @pytest.mark.parametrize(
@@ -151,10 +154,12 @@ def test_a_bands_number_is_no_bioclimatic_variable_until_the_band_is_named(tmp_p
     assert (levels_of(study.covariates), study.warnings) == ([5], [])
 
 
-def test_a_made_up_name_still_works_with_a_warning_but_joins_no_real_one(tmp_path):
+def test_a_made_up_name_works_if_confirmed_but_joins_no_real_one(tmp_path):
     unnamed, named = stack(tmp_path / "bio.tif", BY_ALPHABET), layers(tmp_path, bio_12=12)
     for covariates in ([], ["bio_12"]):
-        (warning,) = study_at(tmp_path, rasters=unnamed, covariates=covariates).warnings
+        with pytest.raises(InputError, match=r"confirm: \[bands\]"):
+            study_at(tmp_path, rasters=unnamed, covariates=covariates)
+        (warning,) = study_at(tmp_path, rasters=unnamed, covariates=covariates, confirm=["bands"]).warnings
         assert "only stands for a band's number" in warning
     for today, later in ((unnamed, named), (named, unnamed)):
         with pytest.raises(InputError, match="Nothing shows that .*bio.tif does not name its bands"):

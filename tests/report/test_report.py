@@ -269,8 +269,8 @@ def test_many_like_covariates_give_one_group_one_warning_and_every_figure(tmp_pa
     text = page.read_text(encoding="utf-8")
     assert text.count("The bio0 group:") == 1 and "keep one of each group" in text
     warned = [message for message in caplog.messages if "“Association" in message]
-    assert len(warned) == 1 and "and 7 more" in warned[0]
-    assert text.count("” and 7 more") == 1
+    assert len(warned) == 1 and "and 6 more" in warned[0]
+    assert text.count("” and 6 more") == 1
     assert text.count('data-test="association-') == 2
     pictures = {(tmp_path / f"figures/association-{name}.png").read_bytes() for name in covariates}
     assert len(pictures) == 9

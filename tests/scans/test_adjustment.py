@@ -87,11 +87,9 @@ def test_a_column_of_the_samples_becomes_each_populations_share(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    ("column", "said"), [("warmth", "explains 99% or more"), ("lane", "taken as a quantity")]
-)
-def test_a_column_that_misleads_is_warned_of_before_the_run(tmp_path, column, said):
-    assert [said in warning for warning in loaded(tmp_path, adjust_for=[column]).warnings] == [True]
+def test_a_column_that_misleads_is_warned_of_before_the_run(tmp_path):
+    (warning,) = loaded(tmp_path, adjust_for=["warmth"]).warnings
+    assert "explains 99% or more" in warning
 
 
 @pytest.mark.parametrize(

@@ -76,10 +76,11 @@ def test_pool_individuals_are_multiplied_by_the_ploidy(tmp_path):
 )
 def test_a_pool_sized_only_in_another_column_is_not_taken_for_individuals(tmp_path, used, other):
     header = f"population,{used},{other}\n"
+    ploidy = 2 if used == "pool_chromosomes" else 1
     for rows, line in (("a,40,20\nb,,25\n", 3), ("a,NA,20\nb,NA,25\n", 2)):
         with pytest.raises(InputError, match=f"line {line}: Population '.' has {other} but no {used}"):
-            study_of(tmp_path, header + rows, ploidy=1)
-    mixed = study_of(tmp_path, header + "a,40,20\nb,NA,NA\nc,NA,0\n", ploidy=1)
+            study_of(tmp_path, header + rows, ploidy=ploidy)
+    mixed = study_of(tmp_path, header + "a,40,20\nb,NA,NA\nc,NA,0\n", ploidy=ploidy)
     assert mixed.design.pool_chromosomes == [40, 0, 0]
 
 

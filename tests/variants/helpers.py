@@ -4,7 +4,7 @@ import gzip
 import shutil
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from bayenv_core.counts.gather import gather_parts
 from bayenv_core.counts.ledger import Ledger
 from bayenv_core.counts.preview import inspect_variants
 from bayenv_core.counts.store import CountStore
+from bayenv_core.errors import InputError
 from bayenv_core.files import read_json
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Design
@@ -114,6 +115,13 @@ def count(variants, design, parts=None, folder=None, **settings):
         store, account = CountStore(folder / "store"), read_json(folder / "records.json")
         assert account["records"] == account["kept"] + sum(account["dropped"].values())
         return Counted(store.read(0, store.snps), account)
+
+
+def doubted(name, variants, design, **settings):
+    """Counting stops on the doubt `name`. Returns what it gives once that is confirmed."""
+    with pytest.raises(InputError, match=rf"confirm: \[{name}\]"):
+        count(variants, design, **settings)
+    return count(variants, replace(design, confirmed=[name]), **settings)
 
 
 def read(path, design, **settings):

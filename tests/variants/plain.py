@@ -102,7 +102,7 @@ def vcf(text, design):
                     for allele, reads in zip(alleles, fields.get("AD", ".").split(","), strict=False):
                         if allele and reads not in (".", ""):
                             tallies[sample][allele] += int(reads)
-                elif sample in design.samples:
+                elif sample in design.samples and fields.get("DP") != "0":
                     called = [alleles[int(index)] for index in re.findall(r"\d+", fields.get("GT", "."))]
                     tallies[design.samples[sample]].update(filter(None, called))
             kept, reads = [tallies[name] for name in design.populations], bool(design.pool_chromosomes)

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import openpyxl
 import pytest
-from variants.helpers import count, pools, populations, write
+from variants.helpers import count, doubted, pools, populations, write
 
 from bayenv_core.errors import InputError
 from bayenv_core.variants.count_files.bayenv import read_snpsfile
@@ -154,8 +154,9 @@ def test_a_header_is_checked_whatever_letters_and_spaces_its_names_have(names, e
 
 
 @pytest.mark.parametrize("first", ["0 1 2 3", "1 2 3 4", "1 1 2 2", "12 12 11 11", "1 2 3 5"])
-def test_a_baypass_row_that_may_be_a_header_gets_a_warning(first, tmp_path):
-    counted = count(write(tmp_path / "c", f"{first}\n1 9 5 5"), populations("11", "12"))
+def test_a_baypass_row_that_may_be_a_header_is_doubted(first, tmp_path):
+    given = write(tmp_path / "c", f"{first}\n1 9 5 5"), populations("11", "12")
+    counted = count(*given) if first == "1 2 3 5" else doubted("counts", *given)
     assert len(counted.counts) == 2
     assert ("line 1: The line looks like a header" in counted.warnings) == (first != "1 2 3 5")
 
@@ -185,7 +186,10 @@ def test_a_table_of_the_wrong_length_does_not_turn_baypass_into_bayenv(totals, t
     np.savetxt(tmp_path / "c", drawn(totals).reshape(200, 8), "%d")
     with pytest.raises(InputError, match="like a BayPass file of 4 populations"):
         count(tmp_path / "c", populations(*"abcdefgh"))
-    assert "Check `format`" in count(tmp_path / "c", populations(*"abcdefgh"), format="bayenv").remarks
+    assert (
+        "Check `format`"
+        in doubted("counts", tmp_path / "c", populations(*"abcdefgh"), format="bayenv").remarks
+    )
 
 
 def test_nor_bayenv_into_baypass(tmp_path):
@@ -203,12 +207,13 @@ def test_nor_bayenv_into_baypass(tmp_path):
         (40, populations, ""),
     ],
 )
-def test_counts_that_look_like_the_other_kind_get_a_warning(totals, kind, warning, tmp_path):
+def test_counts_that_look_like_the_other_kind_are_doubted(totals, kind, warning, tmp_path):
     rows = [
         f"1 {pos} . A C {' '.join(f'{r},{a}' for r, a in row)}" for pos, row in enumerate(drawn(totals), 1)
     ]
     table = write(tmp_path / "t", "\n".join(["chrom pos id ref alt a b c d", *rows]))
     np.savetxt(tmp_path / "c", drawn(totals).reshape(200, 8), "%d")
     for path in (table, tmp_path / "c"):
-        warnings = count(path, kind(*"abcd")).account["warnings"]
+        design = kind(*"abcd")
+        warnings = (doubted("counts", path, design) if warning else count(path, design)).account["warnings"]
         assert [warning in given for given in warnings] == [True] * bool(warning)

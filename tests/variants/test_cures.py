@@ -27,15 +27,6 @@ def after(command, path):
 
 
 @needs("bcftools")
-@pytest.mark.parametrize("cells", ["GT:DP 0/1:9 0/0:0 1/1:9 0/1:9", "GT:AD 0/1:4,5 0/0:0,0 1/1:0,9 0/1:4,5"])
-def test_calls_with_no_reads_become_missing(tmp_path, cells):
-    path = vcf(tmp_path, f". {cells}")
-    command, other_test = re.findall("`([^`]*-i [^`]*)`", count(path, DESIGN).warnings)
-    found = count(after(command if "DP" in cells else command.split("-i ")[0] + other_test, path), DESIGN)
-    assert found.counts == [[[1, 1], [1, 3]]] and not found.warnings
-
-
-@needs("bcftools")
 def test_records_that_fail_filter_are_scanned(tmp_path):
     path = vcf(tmp_path, "q10 GT 0/1 0/0 1/1 0/1")
     with pytest.raises(InputError, match="No SNP is left") as error:

@@ -5,6 +5,7 @@ import random
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 
 import pytest
 from variants import generated
@@ -22,7 +23,7 @@ TWO = pools("a", "b")
 def test_content_decides_and_a_wrong_format_is_refused(name, tmp_path):
     form, path = FORMS[name], tmp_path / "misleading.bam"
     path.write_text(form.write(random.Random(1), 50))
-    inspection = inspect_variants(config_for(path), form.design)
+    inspection = inspect_variants(config_for(path), replace(form.design, confirmed=["counts"]))
     assert (inspection.format, inspection.estimated_records) == (name, 50)
     assert inspection.samples_per_population == (
         dict.fromkeys(POOLS.all_populations, 2) if name == "vcf" else None

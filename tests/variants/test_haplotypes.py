@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 from variants import plain
-from variants.helpers import DECLARED, count, individuals, needs, pools, write_vcf
+from variants.helpers import DECLARED, count, doubted, individuals, needs, pools, write_vcf
 
 TWO = individuals(north="a b", south="c d")
 POOLS = pools("north", "south")
@@ -93,8 +93,8 @@ def test_stacks_haplotypes_and_rearrangements_are_not_split(tmp_path):
         ),
     ],
 )
-def test_reads_lost_to_splitting_get_a_warning(record, warning, make):
-    assert warning in count(make(f"1 1 {record}", "north south"), POOLS).warnings
+def test_reads_lost_to_splitting_are_doubted(record, warning, make):
+    assert warning in doubted("split_haplotypes", make(f"1 1 {record}", "north south"), POOLS).warnings
 
 
 @needs("bcftools")
@@ -103,4 +103,7 @@ def test_atomized_pools_are_known_by_their_header(kind, tmp_path):
     header = DECLARED.replace("AD,Number=.", "AD,Number=R")
     raw = write_vcf(tmp_path / "raw.vcf", "north south", "1 5 GT AC . GT:AD 0/1:30,4 0/1:10,5", header)
     subprocess.run(["bcftools", "norm", "-a", "-O", kind, "-o", tmp_path / "split", raw], check=True)
-    assert "header shows that its haplotypes were split" in count(tmp_path / "split", POOLS).warnings
+    assert (
+        "header shows that its haplotypes were split"
+        in doubted("split_haplotypes", tmp_path / "split", POOLS).warnings
+    )

@@ -5,7 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import SHARED, needs_shared
-from variants.helpers import DECLARED, as_bcf, count, gzipped, individuals, populations, write, write_vcf
+from variants.helpers import (
+    DECLARED,
+    as_bcf,
+    count,
+    doubted,
+    gzipped,
+    individuals,
+    populations,
+    write,
+    write_vcf,
+)
 
 from bayenv_core import api
 from bayenv_core.counts.publish import write_count_table
@@ -101,12 +111,15 @@ def test_bad_beagle_files_are_refused(tmp_path, text, message):
         count(write(tmp_path / "in", text), CALLS)
 
 
-def test_posteriors_are_warned_of_and_likelihoods_are_not(tmp_path):
+def test_posteriors_are_doubted_and_likelihoods_are_not(tmp_path):
     chances, design = drawn_chances(400)
     p = np.random.default_rng(1).uniform(0.2, 0.8, (400, 1))
     posteriors = chances * np.stack([(1 - p) ** 2, 2 * p * (1 - p), p**2], axis=2)
     posteriors /= posteriors.sum(axis=2, keepdims=True)
-    assert "posterior probabilities" in count(beagle(tmp_path / "in", posteriors), design).warnings
+    assert (
+        "posterior probabilities"
+        in doubted("posteriors", beagle(tmp_path / "in", posteriors), design).warnings
+    )
     assert not count(beagle(tmp_path / "in", drawn_chances(400, 0.5)[0]), design).warnings
 
 
@@ -142,7 +155,7 @@ def test_alleles_ploidies_and_gaps_in_a_vcf(tmp_path, convert):
         1 6 A C . GT 0/0 0/1 1/1
         1 7 A C . PL 0,90,200 0,90,200 0,0,0
     """
-    found = count(convert(vcf(tmp_path, records)), DESIGN)
+    found = doubted("merged_calls", convert(vcf(tmp_path, records)), DESIGN)
     assert [row[1:4] for row in found.rows] == [(1, "A", "C"), (2, "A", "C"), (3, "A", "G")]
     assert found.snps.likelihoods.codes.tolist() == [
         [[0, HAPLOID, 2000], [3000, 300, 0], [0, 0, 0]],

@@ -70,7 +70,11 @@ def test_the_likelihoods_of_an_unseen_allele_stand_in_without_a_call(counted):
     ("cell", "warned"), [("0/0:0:0,.,.", False), ("0/0:.:.", True), ("./.:3:0,.,.", True)]
 )
 def test_a_call_that_no_read_supports_stays_missing(counted, cell, warned):
-    found = counted(f"C . GT:DP:PL {HETEROZYGOTES} {cell}")
+    record = f"C . GT:DP:PL {HETEROZYGOTES} {cell}"
+    if warned:
+        with pytest.raises(InputError, match="merged_calls"):
+            counted(record)
+    found = counted(record, replace(DESIGN, confirmed=["merged_calls"]))
     assert last(found) == NO_DATA and ("count as missing" in found.warnings) == warned
 
 

@@ -1,5 +1,7 @@
+from dataclasses import replace
+
 import pytest
-from variants.helpers import count, pools, populations, write
+from variants.helpers import count, doubted, pools, populations, write
 
 from bayenv_core.errors import InputError
 
@@ -101,12 +103,12 @@ def test_every_line_of_a_sync_file_with_mostly_empty_cells_is_read(tmp_path):
 
 
 def test_a_sync_header_joins_by_name_where_it_can(tmp_path):
-    def counted(names):
+    def counted(names, count=count):
         return count(write(tmp_path / "s", f"#chr pos ref {names}\n1 1 A 1:2:0:0:0:0 3:4:0:0:0:0"), TWO)
 
     for names in ("south north", "maps/south.sorted.bam north.bam", "south.1 north.1", "UG-south_2 UG-north"):
         assert counted(names).counts == [[[3, 4], [1, 2]]]
-    by_order = counted("lane1.bam lane2.bam")
+    by_order = counted("lane1.bam lane2.bam", lambda *given: doubted("population_order", *given))
     assert by_order.counts == [[[1, 2], [3, 4]]]
     assert "lane1.bam is north, lane2.bam is south" in by_order.account["warnings"][0]
     for names in ("South North", "south x", "southern northern"):
@@ -120,7 +122,7 @@ def test_files_joined_by_order_must_share_it(tmp_path):
         for contig, labels in (("1", "x y"), ("2", "y x"))
     ]
     with pytest.raises(InputError, match="2: Its columns are in another order"):
-        count(files, TWO)
+        count(files, replace(TWO, confirmed=["population_order"]))
 
 
 def test_reads_need_pool_sizes(tmp_path):

@@ -1,6 +1,7 @@
 """Real studies, and the formats' own test files."""
 
 import gzip
+from dataclasses import replace
 
 import pytest
 from support import SHARED, needs_shared
@@ -66,7 +67,7 @@ def test_pooled_vcfs_equal_their_rd_and_ad(name):
     "name, parse, design",
     [
         ("poolfstat/ex.sync.gz", plain.sync, numbered(pools, 15)),
-        ("poolgen/pools.sync.gz", plain.sync, numbered(pools, 5)),
+        ("poolgen/pools.sync.gz", plain.sync, replace(numbered(pools, 5), confirmed=["population_order"])),
         ("poolgen/pools.pileup.gz", plain.pileup, numbered(pools, 5)),
         ("bayenv2/hgdp_no_X_37_freqs", plain.bayenv, numbered(populations, 52)),
         ("bayenv2/rs316", plain.bayenv, numbered(populations, 52)),

@@ -68,7 +68,9 @@ def test_every_format_gives_the_same_store(filters, vcf, bed, tmp_path):
     ):
         assert store_of(other, tmp_path / "from other", **filters) == expected
     # A count table has no individuals' calls.
-    from_table = store_of(tmp_path / "counts.tsv.gz", tmp_path / "from table", **filters)
+    from_table = store_of(
+        tmp_path / "counts.tsv.gz", tmp_path / "from table", **filters | {"exclude_regions": []}
+    )
     assert len(expected.pop("calls.bin")) > 50 * 4
     assert json.loads(from_table.pop("store.json")) == json.loads(expected.pop("store.json")) | {
         "called": None

@@ -109,9 +109,8 @@ def test_angsds_numbers_cannot_be_skipped_or_left_out_in_silence(tmp_path):
     with pytest.raises(InputError, match="moved all later ones. List exactly"):
         joined(tmp_path, config, skip=True, sample=ANGSD, population=POPULATIONS)
     assert joined(tmp_path, config, sample=ANGSD[:5], population="xyyzz")[0] == [[2, 0], [2, 2], [0, 4]]
-    assert "If the table counts from 1" in said(
-        joined(tmp_path, config, sample=ANGSD[1:5], population="yyzz")[1]
-    )
+    with pytest.raises(InputError, match="If the table counts from 1.*sample_order"):
+        joined(tmp_path, config, sample=ANGSD[1:5], population="yyzz")
 
 
 @pytest.mark.parametrize("form", [calls, beagle, plink])

@@ -8,7 +8,17 @@ import zipfile
 from dataclasses import replace
 
 import pytest
-from variants.helpers import config_for, count, individuals, needs, pools, write, write_plink, write_vcf
+from variants.helpers import (
+    config_for,
+    count,
+    doubted,
+    individuals,
+    needs,
+    pools,
+    write,
+    write_plink,
+    write_vcf,
+)
 
 from bayenv_core.counts.preview import inspect_variants
 from bayenv_core.errors import InputError
@@ -72,7 +82,8 @@ def test_other_ploidies_change_no_count_but_are_checked(make):
     counted = count(path, replace(TWO, ploidy=4))
     assert counted.counts == [[[3, 1], [0, 2]]] and "`ploidy` is 4, but 3 calls" in counted.warnings
     inbred = make(records(lambda rng: rng.choice(["0/0", "1/1"])))
-    assert "None of 160 calls is heterozygous" in count(inbred, TWO).warnings
+    with pytest.raises(InputError, match="only 0% of the heterozygotes"):
+        count(inbred, TWO)
     assert count(inbred, replace(TWO, ploidy=1)).warnings == ""
 
 
@@ -91,9 +102,9 @@ def test_other_ploidies_change_no_count_but_are_checked(make):
         ("GT:DP", "0/0:10", False),
     ],
 )
-def test_calls_with_no_reads_get_a_warning(keys, cell, warned, make):
+def test_calls_with_no_reads_are_missing(keys, cell, warned, make):
     path = make(f"1 1 A C . {keys} 0/1 {cell} 1/1 0/0 {cell}", "a b c d left_out")
-    assert ("1 of 4 genotypes are called with no reads" in count(path, TWO).warnings) == warned
+    assert ("1 of 4 calls have no reads" in count(path, TWO).remarks) == warned
 
 
 def test_a_call_with_no_reads_is_found_anywhere_in_any_file(tmp_path):
@@ -102,7 +113,7 @@ def test_a_call_with_no_reads_is_found_anywhere_in_any_file(tmp_path):
         write_vcf(tmp_path / name, "a b c d", f"{sound}\n1 99999 A C . GT:DP 0/1:8 1/1:0 0/0:3 0/0:3")
         for name in "xy"
     ]
-    assert "2 of 160,008 genotypes are called with no reads" in count(paths, TWO).warnings
+    assert "2 of 160,008 calls have no reads" in count(paths, TWO).remarks
 
 
 @pytest.mark.parametrize(
@@ -115,15 +126,17 @@ def test_a_call_with_no_reads_is_found_anywhere_in_any_file(tmp_path):
     ],
 )
 def test_merged_single_sample_calls(cells, warning, make):
-    warnings = count(make(records(lambda rng: rng.choice(cells), keys="GT:DP")), TWO).warnings
-    assert warning in warnings if warning else warnings == ""
+    path = make(records(lambda rng: rng.choice(cells), keys="GT:DP"))
+    assert (
+        warning in doubted("merged_calls", path, TWO).warnings if warning else not count(path, TWO).warnings
+    )
 
 
 def test_variant_only_samples_beside_a_joint_call(make):
     rng = random.Random(2)
     cells = (rng.choices(["0/0", "0/1"], k=2) + rng.choices(["0/1", "1/1", "./."], k=2) for _ in range(200))
     path = make("\n".join(f"1 {pos} A C . GT {' '.join(row)}" for pos, row in enumerate(cells, 1)))
-    assert "In some samples, 0 of" in count(path, TWO).warnings
+    assert "In some samples, 0 of" in doubted("merged_calls", path, TWO).warnings
 
 
 @pytest.mark.parametrize("ref_only, warned", [([], True), (["9,0"], False)])
@@ -131,7 +144,8 @@ def test_merged_single_pool_calls(ref_only, warned, make):
     path = make(
         records(lambda rng: rng.choice(["5,4", "0,9", "3,3", ".", *ref_only]), 60, 2, "AD"), "north south"
     )
-    assert ("The pools seem called one by one" in count(path, POOLS).warnings) == warned
+    found = doubted("merged_calls", path, POOLS) if warned else count(path, POOLS)
+    assert ("The pools seem called one by one" in found.warnings) == warned
 
 
 def test_one_failed_pool_is_no_sign_of_a_merge(make):
@@ -147,7 +161,8 @@ def test_an_uncalled_gvcf_is_named(make):
     path = make(f"{blocks}\n{variants}")
     with pytest.raises(InputError, match="looks like a gVCF. Genotype it first"):
         inspect_variants(config_for(path), TWO)
-    assert "looks like a gVCF" in count(path, pools("a", "b")).warnings
+    with pytest.raises(InputError, match="looks like a gVCF"):
+        count(path, pools("a", "b"))
     with pytest.raises(InputError, match="None of 40 records with an ALT has a call. Is it a gVCF"):
         count(make((blocks + "\n") * 400 + variants), TWO)
     assert count(make(variants.replace("./.", "0/1")), TWO).account["kept"] == 40

@@ -89,6 +89,7 @@ def test_a_failure_is_explained_and_leaves_no_stale_result(tmp_path, flags):
     write_host(tmp_path, "workflow/Snakefile")
     (tmp_path / "results").mkdir()
     (tmp_path / "results/counts.tsv.gz").write_text("of an earlier study")
+    (tmp_path / "results/counts.tsv.gz.tbi").touch()
     configure(tmp_path, filters={"min_mac": 1000})
     (tmp_path / "config.yaml").rename(tmp_path / "scan.yaml")
     result = run_host(tmp_path, "results/records.tsv", "--cores", 1, *flags)

@@ -62,7 +62,8 @@ def test_new_covariates_real_and_random_keep_the_counts_omega_and_the_other_valu
     assert not (COUNTS | OMEGA) & set(rules_run(run_workflow(study, cores=2)))
     before, after = tables(finished), tables(study)
     changed = {name for name in before if after[name] != before[name]}
-    assert changed == {"partition.tsv", "partition_predictors.tsv"}  # these are of all covariates together
+    # These are of all covariates together.
+    assert changed == {"partition.tsv", "partition_predictors.tsv", "detectable.tsv", "suggestive.tsv"}
     added = pd.read_csv(study / "results/association/rain_mm_day.tsv.gz", sep="\t")
     assert len(added) == 600 and added.log10_bf.notna().all()
 

@@ -12,3 +12,8 @@ DESIGN = asdict(STUDY.design)
 SEXES = {"females": STUDY.females, "samples": DESIGN["samples"] if STUDY.females else None}
 VARIANT_FORMAT = PLAN.format
 CHECK_WARNINGS = PLAN.warnings
+
+
+def stamps(*keys):
+    """A param for the files of these config keys, so that any change to one reruns the rule."""
+    return {key: PLAN.stamps[key] for key in keys}

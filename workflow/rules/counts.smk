@@ -1,6 +1,7 @@
 from bayenv_core.counts.convert import count_parts, part_inputs
 
 READING = {key: config[key] for key in ("variants", "snp_map", "reference", "filters")}
+READING_STAMPS = stamps("variants", "snp_map", "reference", "filters.regions", "filters.exclude_regions")
 COUNT_PARTS = count_parts(config, VARIANT_FORMAT)
 
 
@@ -22,6 +23,7 @@ rule convert:
         design=DESIGN,
         format=VARIANT_FORMAT,
         parts=COUNT_PARTS,
+        stamps=READING_STAMPS,
         version=VERSION,
     script:
         "../scripts/convert.py"
@@ -43,6 +45,7 @@ checkpoint counts:
         config=READING,
         design=DESIGN,
         format=VARIANT_FORMAT,
+        stamps=READING_STAMPS,
         version=VERSION,
     script:
         "../scripts/counts.py"

@@ -20,6 +20,7 @@ rule followup_frequencies:
         **job_resources(mem_mb=SCAN_MB, runtime=60),
     params:
         settings={"draws": FOLLOWUP["draws"], "seed": config["seed"]},
+        stamps=stamps("followup.snps"),
         version=VERSION,
     script:
         "../scripts/followup_frequencies.py"
@@ -59,6 +60,7 @@ rule followup_long_chains:
     params:
         covariates=STUDY.covariates,
         settings={"effort": config["scan"]["effort"], "seed": config["seed"]},
+        stamps=stamps("followup.snps"),
         version=VERSION,
     script:
         "../scripts/followup_long_chains.py"

@@ -16,6 +16,7 @@ MEANING_RESULTS = [
 rule join_gene_sets:
     input:
         sets=config["gene_sets"] or [],
+        ontology=config["ontology"] or [],
         annotation=config["regions"]["annotation"] or [],
         genes="work/genes.json",
     output:
@@ -26,8 +27,9 @@ rule join_gene_sets:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=2000, runtime=20),
+        **job_resources(mem_mb=3000, runtime=30),
     params:
+        stamps=stamps("gene_sets", "ontology", "regions.annotation"),
         version=VERSION,
     script:
         "../scripts/join_gene_sets.py"
@@ -101,6 +103,7 @@ rule gradients:
         **job_resources(mem_mb=2000, runtime=30, runtime_per_gb=20),
     params:
         study={"covariates": STUDY.covariates, "bands": STUDY.bands, "coordinates": STUDY.coordinates},
+        stamps=stamps("rasters"),
         version=VERSION,
     script:
         "../scripts/gradients.py"

@@ -38,6 +38,7 @@ rule raster_covariates:
 rule offset_effects:
     input:
         store="work/study/counts",
+        findings="work/findings",
     output:
         effects="work/offset/effects.npz",
     log:
@@ -104,6 +105,7 @@ rule offset_map:
             "bands": STUDY.scenarios[SCENARIOS[wildcards.scenario]]["bands"],
             "coordinates": STUDY.coordinates,
         },
+        stamps=lambda wildcards: stamps("rasters", f"offset.scenarios.{SCENARIOS[wildcards.scenario]}"),
         version=VERSION,
     script:
         "../scripts/offset_map.py"

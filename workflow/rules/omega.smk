@@ -35,6 +35,7 @@ if OMEGA["control_file"]:
         params:
             config=CONTROL_READING,
             design=DESIGN,
+            stamps=stamps("omega.control_file"),
             version=VERSION,
         script:
             "../scripts/count_controls.py"
@@ -94,6 +95,7 @@ rule controls:
         **job_resources(mem_mb=OMEGA_MB, runtime=10, runtime_per_gb=2),
     params:
         settings=CHOICE,
+        stamps=stamps("omega.control_list"),
         version=VERSION,
     script:
         "../scripts/controls.py"
@@ -121,6 +123,7 @@ rule omega_chain:
         design=DESIGN,
         settings={"shape": SHAPE, "estimator": OMEGA["estimator"]},
         sampling={"chains": OMEGA["chains"], "sweeps": OMEGA["sweeps"], "seed": config["seed"]},
+        stamps=stamps("omega.file"),
         version=VERSION,
     script:
         "../scripts/omega_chain.py"
@@ -143,6 +146,7 @@ rule omega:
     params:
         design=DESIGN,
         settings={"shape": SHAPE},
+        stamps=stamps("omega.file"),
         version=VERSION,
     script:
         "../scripts/omega.py"

@@ -17,6 +17,7 @@ rule genes:
     resources:
         **job_resources(mem_mb=1500, runtime=20),
     params:
+        stamps=stamps("regions.annotation"),
         version=VERSION,
     script:
         "../scripts/genes.py"

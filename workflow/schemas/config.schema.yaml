@@ -14,8 +14,8 @@ properties:
     enum: [auto, vcf, pooled-vcf, pileup, sync, counts, bayenv, baypass, plink, bam, beagle, likelihoods]
     default: auto
   genotypes:
-    description: What is read of a VCF's individuals, their calls (GT) or their likelihoods (PL or GL). Beagle files always hold likelihoods.
-    enum: [calls, likelihoods]
+    description: What is read of a VCF's individuals, their calls (GT) or their likelihoods (PL or GL). `imputed` also counts calls that have no reads. Beagle files always hold likelihoods.
+    enum: [calls, likelihoods, imputed]
     default: calls
   snp_map:
     description: For Bayenv2's and BayPass's files, a table of the SNPs' names and positions, a row for each. One per file of `variants`.
@@ -52,9 +52,19 @@ properties:
     items: {type: string}
     default: []
   gene_sets:
-    description: A GMT file, a table of gene and set, or a GFF with GO terms. Each set is tested for holding more evidence than other genes. Needs `regions.annotation`.
+    description: A GMT file, a table of gene and set, or any file of GO terms, such as a GAF or a GFF. Each set is tested for holding more evidence than other genes. Needs `regions.annotation`.
     type: [string, "null"]
     default: null
+  ontology:
+    description: The OBO file of the terms in `gene_sets`, such as go-basic.obo. It names them, and gives each gene its terms' parents too.
+    type: [string, "null"]
+    default: null
+  confirm:
+    description: The doubts about the input that you have looked into. A run that stops on one names it.
+    type: array
+    items:
+      enum: [merged_calls, split_haplotypes, counts, posteriors, population_order, sample_order, file_names, regions, coordinates, bands, scenario_units]
+    default: []
   ploidy:
     description: Chromosomes per individual. Needed with a `pool_individuals` column. At 1, each individual of a VCF or PLINK file counts once.
     type: [integer, "null"]
@@ -231,7 +241,7 @@ properties:
         maximum: 2000000
         default: 20000
       fit_to_bulk:
-        description: Fit the simulated null to the background of the real genome, within classes of frequency. Turn it off if most SNPs are candidates.
+        description: Correct the p-values by genomic control, on the genome or on your own controls. With `false` they rest on the model alone.
         type: boolean
         default: true
       null_covariates:

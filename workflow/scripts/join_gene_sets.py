@@ -3,4 +3,4 @@ from bayenv_core.jobs.wrapper import job
 
 inputs = snakemake.input
 with job(snakemake.log[0]):
-    write_gene_sets(inputs.sets, inputs.annotation, inputs.genes, snakemake.output.sets)
+    write_gene_sets(inputs.sets, inputs.annotation, inputs.genes, inputs.ontology, snakemake.output.sets)

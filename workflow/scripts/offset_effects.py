@@ -1,3 +1,4 @@
+from bayenv_core.findings.loci.stored import StoredLoci
 from bayenv_core.jobs.wrapper import job
 from bayenv_core.offset.results import write_effects
 
@@ -8,4 +9,5 @@ with job(snakemake.log[0]):
         snakemake.params.seed,
         snakemake.output.effects,
         snakemake.params.adjusted_for,
+        StoredLoci.load(snakemake.input.findings).doubtful,
     )

@@ -18,6 +18,7 @@ class StoredLoci(NamedTuple):
     follows: np.ndarray  # the covariate that each follows most closely; "" if none, or if it is flagged
     evidence_rows: np.ndarray  # of all SNPs that have any evidence, ascending
     evidence: np.ndarray  # the weighted mean of 1/p over the tests
+    doubtful: np.ndarray  # the SNPs that are sex-linked, or in a locus with a flag on its genotypes
 
     def save(self, folder: PathArg) -> None:
         np.savez(Path(folder, _FILE), allow_pickle=False, **self._asdict())

@@ -81,9 +81,7 @@ class Calibration:
     degrees: int  # of freedom: the number of directions in which the test looks
     inflation: float | None = None  # λ, or None if the p-values rest on the model alone
     unevenness: float = 0.0  # from `fit_unevenness`
-    rare_below: float = (
-        0.0  # SNPs with a lower minor allele frequency have a λ of their own, if it is greater
-    )
+    rare_below: float = 0.0  # SNPs with a lower MAF have a λ of their own, if it is greater
     rare_inflation: float | None = None
 
     def _corrected(self, p: np.ndarray, inflation: float) -> np.ndarray:

@@ -39,7 +39,7 @@ class Gene(NamedTuple):
     name: str
 
 
-def _lines(path: PathArg) -> Iterator[str]:
+def text_lines(path: PathArg) -> Iterator[str]:
     """Yield the lines of a plain or gzipped file, up to any FASTA sequences at its end."""
     try:
         with Path(path).open("rb") as file:
@@ -52,7 +52,7 @@ def _lines(path: PathArg) -> Iterator[str]:
                 if line.startswith(("##FASTA", ">")):
                     return
                 if "\0" in line or len(line) == MAX_LINE_BYTES:
-                    raise InputError("This is not a text file of features.", _FORMATS, path, number)
+                    raise InputError("This is not a text file.", "Is it the right file?", path, number)
                 yield line if line.isascii() else decode(line.encode(errors="surrogateescape"))
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
         raise InputError("The file is damaged or cut short.", "Copy it again.", path) from None
@@ -72,7 +72,7 @@ def _fields(line: str) -> list[str]:
 
 def _rows(path: PathArg) -> Iterator[Row]:
     """Yield the rows, without blank lines, comments and the settings lines of genome browsers."""
-    for number, line in enumerate(_lines(path), 1):
+    for number, line in enumerate(text_lines(path), 1):
         line = line.strip(" \t\r\n\x1a\ufeff")
         if line and not re.match(r'"?#|track\s+\w+=|track$|browser\s+[a-z]', line):
             yield number, _fields(line)
@@ -272,12 +272,26 @@ def read_genes(path: PathArg) -> list[Gene]:
     raise InputError(_NO_GENES, _FORMATS, path)
 
 
-def annotated_contigs(path: PathArg) -> Iterator[str]:
-    """Each contig that has a gene, as soon as it is met."""
-    (is_bed, rows), seen = feature_rows(path), set()
+def _aliases(column: str) -> list[str]:
+    """Return a contig's other names, from the attributes of the row that NCBI and Ensembl give it."""
+    attributes = _attributes(column)
+    # NCBI's unplaced scaffolds name a chromosome too.
+    by_genome = {"chromosome": attributes.get("chromosome"), "mitochondrion": "MT"}
+    return list(
+        filter(None, [by_genome.get(attributes.get("genome", "")), *attributes.get("Alias", "").split(",")])
+    )
+
+
+def annotated_contigs(path: PathArg) -> Iterator[tuple[str, list[str]]]:
+    """Each contig that has a gene, as soon as it is met, with its other names."""
+    (is_bed, rows), seen, aliases = feature_rows(path), set(), dict[str, list[str]]()
     for _, fields in rows:
-        if fields[0] not in seen and (is_bed or (len(fields) > 2 and _level(fields[2]) != OTHER)):
+        if fields[0] in seen or len(fields) < 3:
+            continue
+        if is_bed or _level(fields[2]) != OTHER:
             seen.add(fields[0])
-            yield fields[0] if is_bed else unquote(fields[0])
+            yield fields[0] if is_bed else unquote(fields[0]), aliases.get(fields[0], [])
+        elif fields[2] in ("region", "chromosome") and len(fields) > 8:
+            aliases.setdefault(fields[0], _aliases(fields[8]))
     if not seen:
         raise InputError(_NO_GENES, _FORMATS, path)

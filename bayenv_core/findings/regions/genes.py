@@ -1,8 +1,6 @@
 """An annotation joined to the study's contigs, and the genes nearest to a position."""
 
-import re
 from bisect import bisect_right
-from collections import Counter
 from collections.abc import Iterable
 from itertools import accumulate, groupby
 
@@ -11,27 +9,15 @@ import numpy as np
 from bayenv_core.counts.store import CountStore
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, read_json
-from bayenv_core.findings.regions.annotation import Gene, read_genes
+from bayenv_core.findings.regions.annotation import Gene, annotated_contigs, read_genes
 from bayenv_core.jobs.messages import write_account
 from bayenv_core.printing.columns import Columns
+from bayenv_core.study.contigs import join_contigs
 from bayenv_core.user_tables.names import abridged, listing
 
 NO_GENE = "none on this contig"
 _MOST_NAMES = 10  # genes named in one cell of a table
 _UNANNOTATED_SHARE = 0.2  # warn if more of the SNPs than this are on contigs with no gene (a rule of thumb)
-
-
-def without_prefix(contig: str) -> str:
-    return re.sub("^chr", "", contig, flags=re.IGNORECASE)
-
-
-def _renaming(annotated: set[str], contigs: list[str]) -> dict[str, str]:
-    """Map each annotated contig that differs from one of the study's only by a `chr` to the study's name."""
-    unjoined = [contig for contig in contigs if contig not in annotated]
-    uses = Counter(map(without_prefix, unjoined))
-    ours = {without_prefix(contig): contig for contig in unjoined if uses[without_prefix(contig)] == 1}
-    theirs = sorted(annotated.difference(contigs))
-    return {name: ours[without_prefix(name)] for name in theirs if without_prefix(name) in ours}
 
 
 def no_contig_joins(annotation: PathArg, annotated: Iterable[str], contigs: Iterable[str]) -> InputError:
@@ -50,10 +36,11 @@ def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
     contigs = store.contigs.tolist()
     genes = read_genes(annotation)
     notes, warnings = [f"{annotation} has {len(genes):,} genes."], []
-    if renaming := _renaming({gene.contig for gene in genes}, contigs):
+    all_joined = {gene.contig for gene in genes}.issuperset(contigs)
+    if renaming := {} if all_joined else join_contigs(dict(annotated_contigs(annotation)), set(contigs)):
         genes = sorted(gene._replace(contig=renaming.get(gene.contig, gene.contig)) for gene in genes)
-        theirs, ours = next(iter(renaming.items()))
-        notes.append(f"Its contigs were joined to the variants' without regard to 'chr': {theirs} is {ours}.")
+        pairs = abridged([f"{theirs} is {ours}" for theirs, ours in renaming.items()], 3)
+        notes.append(f"Its contigs were joined to the variants' under other names: {pairs}.")
     annotated = {gene.contig for gene in genes}
     unannotated = np.array([contig not in annotated for contig in contigs])
     if unannotated.all():
@@ -64,7 +51,7 @@ def write_genes(annotation: PathArg, counts: PathArg, target: PathArg) -> None:
             f"{share:.0%} of the SNPs are on contigs with no gene in {annotation} "
             f"({listing(store.contigs[unannotated], 3)}). Check that it names the contigs as the variants do."
         )
-    write_account(target, {"notes": notes, "warnings": warnings, "genes": genes})
+    write_account(target, {"notes": notes, "warnings": warnings, "genes": genes, "renaming": renaming})
 
 
 class GeneIndex:

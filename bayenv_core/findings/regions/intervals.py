@@ -41,12 +41,16 @@ def gene_regions(store: CountStore, index: GeneIndex) -> Regions:
 
 
 def window_regions(store: CountStore, width: int, index: GeneIndex | None) -> Regions:
-    """Return the windows of `width` bases that hold a SNP, and each annotated contig that holds none."""
+    """Return the windows of `width` bases that hold a SNP, and each annotated contig that holds none.
+
+    A placeholder contig has no windows.
+    """
     width = min(width, LAST_POSITION)
     last_snp = np.ones(len(store.contigs), np.int64)
     found = []
     for span in store.spans():
         snps = store.index(*span)
+        snps = snps[~store.placeholders[snps["contig"]]]
         np.maximum.at(last_snp, snps["contig"], snps["pos"])
         found.append(np.unique(site_keys(snps["contig"], (snps["pos"] - 1) // width * width + 1)))
     contigs, starts = np.divmod(np.unique(np.concatenate(found)), _CONTIG_STRIDE)

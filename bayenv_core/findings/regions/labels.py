@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -15,7 +15,6 @@ from bayenv_core.findings.regions.annotation import (
     locate,
     span_and_attributes,
 )
-from bayenv_core.findings.regions.genes import without_prefix
 
 _NAME_KEYS = (
     "ID",
@@ -70,20 +69,23 @@ def read_labels(path: PathArg) -> Iterator[Labels]:
         yield labels._replace(span=span._replace(name=" ".join(name.split())))
 
 
-def genes_by_label(path: PathArg, genes: list[Gene]) -> Iterator[tuple[list[int], Labels]]:
+def genes_by_label(
+    path: PathArg, genes: list[Gene], renaming: Mapping[str, str]
+) -> Iterator[tuple[list[int], Labels]]:
     """Yield (indices in `genes`, labels): first for each gene's own name, then for each feature of the file.
 
-    The indices are those of the genes that the feature belongs to, and may be none.
+    The indices are those of the genes that the feature belongs to, and may be none. `renaming` has the
+    contigs that `genes` name as the variants do.
     """
-    # The contigs of `genes` may have gained or lost a "chr" to match the variants'.
     by_name = defaultdict(list)
     for number, gene in enumerate(genes):
-        by_name[without_prefix(gene.contig), gene.name].append(number)
+        by_name[gene.contig, gene.name].append(number)
         yield [number], Labels(gene, [gene.name], {})
-    by_position = {(without_prefix(gene.contig), *gene[1:]): number for number, gene in enumerate(genes)}
+    by_position = {gene: number for number, gene in enumerate(genes)}
     for labels in read_labels(path):
-        contig, (_, start, end, name) = without_prefix(labels.span.contig), labels.span
+        contig, start, end, name = labels.span
+        contig = renaming.get(contig, contig)
         # Many genes may share a name such as "hypothetical protein", so the position decides.
-        exact = by_position.get((contig, start, end, name))
+        exact = by_position.get(Gene(contig, start, end, name))
         namesakes = by_name.get((contig, name), []) if exact is None else [exact]
         yield [n for n in namesakes if genes[n].start <= end and start <= genes[n].end], labels

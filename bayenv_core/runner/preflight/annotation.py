@@ -8,7 +8,8 @@ from pathlib import Path
 from bayenv_core.counts.preview import Preview
 from bayenv_core.findings.gene_sets.reading import read_gene_sets
 from bayenv_core.findings.regions.annotation import annotated_contigs, read_genes
-from bayenv_core.findings.regions.genes import no_contig_joins, without_prefix
+from bayenv_core.findings.regions.genes import no_contig_joins
+from bayenv_core.study.contigs import contig_key, name_keys
 from bayenv_core.study.design import Design
 from bayenv_core.variants.formats import open_sources
 from bayenv_core.variants.source import Config
@@ -39,15 +40,15 @@ def annotation_warnings(config: Config, design: Design, format_name: str, previe
     path, contigs = config["regions"]["annotation"], dict.fromkeys(preview.snps.chrom)
     if not path or not contigs:
         return []
-    wanted, annotated = set(map(without_prefix, contigs)), []
-    for contig in annotated_contigs(path):
-        if without_prefix(contig) in wanted:
+    wanted, annotated, known = set(map(contig_key, contigs)), [], set[str]()
+    for contig, aliases in annotated_contigs(path):
+        known.update(keys := name_keys(contig, aliases))
+        if not wanted.isdisjoint(keys):
             return []
         annotated.append(contig)
-    known = set(map(without_prefix, annotated))
     later = iter(()) if preview.whole else _contigs_by_chunk(config, design, format_name)
     for met in islice(later, _MOST_CHUNKS):
-        if not known.isdisjoint(map(without_prefix, met)):
+        if not known.isdisjoint(map(contig_key, met)):
             return []
         contigs |= dict.fromkeys(met)
     error = no_contig_joins(path, annotated, contigs)
@@ -62,6 +63,7 @@ def gene_set_notes(config: Config) -> list[str]:
     Large files are skipped here, and checked by the run's first jobs.
     """
     path, annotation = config["gene_sets"], config["regions"]["annotation"]
-    if not path or Path(annotation).stat().st_size + Path(path).stat().st_size > _MOST_MATCHED_BYTES:
+    files = filter(None, (path, annotation, config["ontology"]))
+    if not path or sum(Path(file).stat().st_size for file in files) > _MOST_MATCHED_BYTES:
         return []
-    return read_gene_sets(path, annotation, read_genes(annotation))[1]
+    return read_gene_sets(path, annotation, read_genes(annotation), {}, config["ontology"])[1]

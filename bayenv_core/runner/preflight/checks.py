@@ -16,12 +16,13 @@ from bayenv_core.runner.preflight.forecast import Forecast, forecast, share_in_f
 from bayenv_core.runner.preflight.leftovers import leftover_warnings
 from bayenv_core.scans.cost import expected_factors
 from bayenv_core.scans.test_types.registry import chosen_types
-from bayenv_core.study.config import check_files
 from bayenv_core.study.design import Study
+from bayenv_core.study.doubts import Doubt, settled
 from bayenv_core.study.globs import expand_globs
+from bayenv_core.study.inputs import check_files
 from bayenv_core.study.load import load_study
 from bayenv_core.study.snp_list import read_snp_list
-from bayenv_core.variants.sample_names import sample_names
+from bayenv_core.variants.sample_names import sample_names, sample_sexes
 
 PREVIEW_SNPS = 2000  # read from the start of the variants; a rule of thumb that keeps the check to seconds
 
@@ -56,7 +57,7 @@ def check_study(config: dict[str, Any]) -> Checked:
     expanded = {key: expand_globs(config[key], key) for key in ("variants", "snp_map")}
     config = with_rasters_expanded(config | expanded)
     check_files(config)
-    study = load_study(config, sample_names(config))
+    study = load_study(config, sample_names(config), sample_sexes(config))
     test_types = chosen_types(config["scan"]["tests"], len(study.covariates))
     design, settings = study.design, config["omega"]
     if config["followup"]["snps"]:
@@ -70,7 +71,8 @@ def check_study(config: dict[str, Any]) -> Checked:
         *design_warnings.sampling_warnings(design, variants.samples_per_population),
     ]
     if settings["file"] and variants.by_order:
-        warnings += order_warnings(settings["file"], design)
+        doubts = (Doubt("population_order", each) for each in order_warnings(settings["file"], design))
+        warnings += settled(doubts, design.confirmed)
     control_snps, float64_share = None, share_in_float64(preview.snps.totals, study, omega)
     factors = expected_factors(omega, settings["estimator"], len(design.populations))
     estimator, notes, estimator_warnings = design_warnings.estimator_remarks(

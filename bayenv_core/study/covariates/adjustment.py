@@ -11,7 +11,7 @@ from bayenv_core.user_tables.names import listing
 
 NEARLY_EXPLAINED = 0.8  # warn from this R² on, at which a fifth of the variance is left (rule of thumb)
 _MIN_DEGREES_OF_FREEDOM = 2  # how many must remain between the populations after adjusting
-_MOST_LABELS = 12  # more distinct integers than this are unlikely to be batch numbers (rule of thumb)
+_NOTHING_LEFT = 0.95  # from this R² on, a covariate's effects are noise, which an offset would magnify
 
 Variables = Mapping[str, Sequence[float | None]]
 
@@ -24,10 +24,16 @@ def explained_share(covariate: np.ndarray, variables: np.ndarray) -> float:
     return float(1 - residuals.var() / values.var())
 
 
-def _seem_labels(values: np.ndarray) -> bool:
-    """Whether the values are a few repeated integers, which may be batch numbers and not a quantity."""
-    levels = np.unique(values)
-    return 2 < len(levels) <= min(_MOST_LABELS, len(values) / 2) and bool(np.all(levels % 1 == 0))
+def refuse_offset_if_explained(adjusted_for: Variables, covariates: Variables) -> None:
+    """Refuse an offset for covariates that the columns of `adjust_for` leave next to nothing of."""
+    variables = np.array(list(adjusted_for.values()), np.float64)
+    for name, values in covariates.items() if adjusted_for else ():
+        if (share := explained_share(np.array(values, np.float64), variables)) >= _NOTHING_LEFT:
+            raise InputError(
+                f"`adjust_for` ({listing(adjusted_for)}) explains {share:.0%} of the variance of {name!r}, "
+                "so its effects cannot be measured for an offset.",
+                "Leave it out of `offset.covariates`, or adjust for less.",
+            )
 
 
 def check_adjustment(
@@ -51,11 +57,7 @@ def check_adjustment(
             f"`adjust_for` takes {axes} of the {len(populations) - 1} contrasts between the populations."
         )
         raise InputError(problem, "Adjust for fewer columns, or join some of their levels.", path)
-    warnings = [
-        f"`adjust_for`: {name!r} is taken as a quantity. If it names batches, start each with a letter."
-        for name, values in zip(adjusted_for, variables, strict=True)
-        if _seem_labels(values)
-    ]
+    warnings = []
     shares = {
         name: explained_share(np.array(values, np.float64), variables) for name, values in covariates.items()
     }

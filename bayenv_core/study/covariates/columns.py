@@ -5,6 +5,7 @@ A level is one of the values of a text column. `groups` and `known` map each pop
 """
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import numpy as np
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_COVARIATES
 from bayenv_core.study.tables.levels import read_levels
+from bayenv_core.study.tables.sexes import unknown_sexes
 from bayenv_core.user_tables.names import file_stems, listing, suggestion
 from bayenv_core.user_tables.no_data import is_no_data
 from bayenv_core.user_tables.numbers import is_missing, is_number
@@ -22,6 +24,8 @@ from bayenv_core.user_tables.rows import Row
 from bayenv_core.user_tables.table import Table
 
 _LEAST_WITH_VALUES = 3  # populations that a covariate with gaps must keep; any two lie on a line
+_MOST_BATCHES = 12  # more distinct whole numbers are a quantity, unless the heading says otherwise
+_BATCH_HEADING = re.compile(r"(?<![a-z])(plate|batch|lane|library|run|flowcell)(?![a-z])", re.IGNORECASE)
 
 LEFT_OUT = "left out of these tests alone"  # ends the note on populations that lack a covariate
 Values = list[float | None]
@@ -80,10 +84,21 @@ def _locate(name: str, tables: Sequence[GroupedTable]) -> tuple[GroupedTable, in
     )
 
 
+def _are_batch_numbers(heading: str, column: int, known: dict[str, list[Row]]) -> bool:
+    """Whether a column holds a few repeated whole numbers. With two, it makes no difference."""
+    cells = [[row.cells[column] for row in rows] for rows in known.values()]
+    levels = {cell for own in cells for cell in own}
+    # A value that all of a population's samples share was given once.
+    given = sum(map(len, cells)) if any(len(set(own)) > 1 for own in cells) else len(cells)
+    few = len(levels) <= min(_MOST_BATCHES, given / 2) or bool(_BATCH_HEADING.search(heading))
+    return len(levels) > 2 and few and all(map(str.isdecimal, levels))
+
+
 class _Reader:
     """Collects the covariates, and groups the remarks on them so that each makes only one note."""
 
-    def __init__(self) -> None:
+    def __init__(self, batches: bool) -> None:
+        self._batches = batches
         self.values: dict[str, Values] = {}
         self.stems: dict[str, str] = {}  # covariate → the name that its result files are based on
         self.remarks: dict[str, list[str]] = defaultdict(list)
@@ -91,7 +106,13 @@ class _Reader:
     def _with_values(self, name: str, grouped: GroupedTable, column: int) -> dict[str, list[Row]]:
         """Return each population's rows that have a value in the column, and remark on any gaps."""
         table, groups = grouped.table, grouped.groups
-        known = {p: [row for row in rows if not is_missing(row.cells[column])] for p, rows in groups.items()}
+        unknown = unknown_sexes(table, column)
+        known = {
+            population: [
+                row for row in rows if not is_missing(cell := row.cells[column]) and cell not in unknown
+            ]
+            for population, rows in groups.items()
+        }
         lacking = [population for population, rows in known.items() if not rows]
         if lacking and len(known) - len(lacking) < _LEAST_WITH_VALUES:
             raise InputError(
@@ -111,14 +132,22 @@ class _Reader:
         return known
 
     def _contrasts(
-        self, name: str, table: Table, column: int, known: dict[str, list[Row]], wanted: str | None
+        self,
+        name: str,
+        table: Table,
+        column: int,
+        known: dict[str, list[Row]],
+        wanted: str | None,
+        numbered: bool = False,
     ) -> dict[str, Values]:
         """Turn a text column into one covariate per tested level: its share of each population's rows.
 
         The `wanted` level is tested, if there is one. Otherwise all are, or only the second of two.
         """
         rows = [row for rows in known.values() for row in rows]
-        found = read_levels(table, column, {name: rows for name, rows in known.items() if rows}, wanted)
+        found = read_levels(
+            table, column, {name: rows for name, rows in known.items() if rows}, wanted, numbered
+        )
         levels = list(found)
         if wanted is None and len(levels) == 2:
             self.remarks[f"a contrast, where {levels[0]!r} is 0 and {levels[1]!r} is 1"].append(name)
@@ -139,8 +168,13 @@ class _Reader:
         """Add the covariates that a column gives: one if it is numeric, or else one per tested level."""
         table, known = grouped.table, self._with_values(name, grouped, column)
         rows = [row for rows in known.values() for row in rows]
+        if level is None and self._batches and _are_batch_numbers(table.header[column], column, known):
+            self.remarks[
+                "a few whole numbers, taken as batches. For a quantity, write 1.0, 2.0 and so on"
+            ].append(name)
+            made = self._contrasts(name, table, column, known, None, numbered=True)
         # One number makes the column numeric, so that a slip in a cell is refused and not made a group.
-        if level is None and any(is_number(row.cells[column].removesuffix("%").strip()) for row in rows):
+        elif level is None and any(is_number(row.cells[column].removesuffix("%").strip()) for row in rows):
             made = {name: group_means(column_numbers(table, column, rows), known)}
         else:
             made = self._contrasts(name, table, column, known, level)
@@ -161,13 +195,14 @@ class _Reader:
 
 
 def read_covariates(
-    names: Sequence[str], tables: Sequence[GroupedTable], notes: list[str]
+    names: Sequence[str], tables: Sequence[GroupedTable], notes: list[str], batches: bool = False
 ) -> tuple[dict[str, Values], dict[str, str]]:
     """Return the values of the covariates that `names` ask for, and the stems of their result files.
 
-    A column that is in several tables is taken from the first. What was assumed is appended to `notes`.
+    A column that is in several tables is taken from the first. What was assumed is appended to `notes`. With
+    `batches`, a few repeated whole numbers name groups.
     """
-    reader = _Reader()
+    reader = _Reader(batches)
     for name in names:
         reader.add(name, *_locate(name, tables))
     if len(reader.values) > MAX_COVARIATES:

@@ -12,6 +12,7 @@ from bayenv_core.limits import MAX_COVARIATES
 from bayenv_core.rasters.bands import Band, band_listing, band_notes, find_band, order_warnings
 from bayenv_core.study.covariates.columns import GroupedTable, Values, read_covariates, varies
 from bayenv_core.study.covariates.site_values import is_column, site_warnings, values_at_sites
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.study.tables.coordinates import Sites
 from bayenv_core.user_tables.names import file_stems, listing
 
@@ -69,10 +70,12 @@ def read_with_rasters(
     sites: Sites,
     notes: list[str],
     warnings: list[str],
+    batches: bool = False,
 ) -> tuple[dict[str, Values], dict[str, str], dict[str, Band]]:
     """Return, by covariate, the values, the stems of the result files, and the bands of those from rasters.
 
-    With no `names`, every band is a covariate. Appends to `notes` and `warnings`.
+    With no `names`, every band is a covariate. Appends to `notes` and `warnings`. `batches` is as for
+    `read_covariates`.
     """
     plain_tables = [grouped.table for grouped in tables]
     names = names or list(dict.fromkeys(band.names[0] for band in bands))
@@ -90,11 +93,14 @@ def read_with_rasters(
     from_bands = values_at_sites(chosen, sites, populations, warnings)
     _refuse_untestable(from_bands, chosen, sites)
     notes += band_notes(chosen)
-    warnings += order_warnings(chosen) + site_warnings(sites, populations)
+    warnings += [Doubt("bands", each) for each in order_warnings(chosen)] + site_warnings(sites, populations)
     both = [name for name in chosen if is_column(name, plain_tables)]
     if differing := [name for name in both if not _agrees(name, from_bands[name], tables)]:
-        warnings.append(f"The band {listing(differing)} is used. The column of that name differs.")
-    from_columns, column_stems = read_covariates(columns, tables, notes)
+        problem = (
+            f"{listing(differing)} is both a band and a column, and the two differ. The band would be used."
+        )
+        warnings.append(Doubt("bands", f"{problem} Rename the column, or remove the raster."))
+    from_columns, column_stems = read_covariates(columns, tables, notes, batches)
 
     def config_order(covariate: str) -> int:
         return next((i for i, name in enumerate(names) if f"{covariate}=".startswith(f"{name}=")), len(names))

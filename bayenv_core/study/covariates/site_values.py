@@ -15,6 +15,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.rasters.bands import Band, by_file
 from bayenv_core.rasters.geotiff import Raster, open_cells
 from bayenv_core.rasters.sampling import position, read_point
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.study.tables.coordinates import Site, Sites
 from bayenv_core.user_tables.names import listing
 from bayenv_core.user_tables.table import Table
@@ -114,8 +115,9 @@ def site_warnings(sites: Sites, populations: Sequence[str]) -> list[str]:
     angles = {abs(angle) for site in sites.sites for angle in (site.longitude, site.latitude)}
     fractions = {round(angle % 1, 6) for angle in angles}
     if len(fractions) >= _LEAST_FOR_MINUTES and max(fractions) < 0.6 and len(set(map(int, angles))) > 4:
-        warnings.append(
+        doubt = (
             f"No coordinate in {sites.path} has a fraction above .60. If 47.30 stands for 47 degrees and "
-            "30 minutes, write 47°30': it was read as decimal degrees."
+            "30 minutes, write 47°30': it would be read as decimal degrees."
         )
+        warnings.append(Doubt("coordinates", doubt))
     return warnings

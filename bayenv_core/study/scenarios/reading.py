@@ -15,9 +15,11 @@ from bayenv_core.errors import InputError
 from bayenv_core.limits import LEAST_OFFSET_POPULATIONS
 from bayenv_core.rasters.bands import Band, band_listing, band_notes, list_bands, order_warnings
 from bayenv_core.rasters.geotiff import is_raster
+from bayenv_core.study.covariates.adjustment import refuse_offset_if_explained
 from bayenv_core.study.covariates.columns import Values
 from bayenv_core.study.covariates.site_values import is_column, values_at_sites
 from bayenv_core.study.design import Scenario, Study
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.study.scenarios.table import read_scenario_table, scenario_column
 from bayenv_core.study.scenarios.today import Today
 from bayenv_core.study.scenarios.units import other_units
@@ -72,10 +74,11 @@ def _check_scenario(scenario: str, values: dict[str, Values], study: Study) -> N
         study.warnings.append(f"Scenario {scenario!r} is the same as today, so every offset is 0.")
     for name in values:
         if other_units(today[name], values[name]):
-            study.warnings.append(
+            doubt = (
                 f"Scenario {scenario!r} seems to give {name!r} in other units: {_range_text(values[name])}, "
-                f"against {_range_text(today[name])} today. If so, its offsets mean nothing."
+                f"against {_range_text(today[name])} today. Give both in the same units."
             )
+            study.warnings.append(Doubt("scenario_units", doubt))
 
 
 def _cure_for_lack(lacking: list[str], names: list[str], today: Today, bands: Sequence[Band]) -> str:
@@ -113,7 +116,7 @@ def _read_scenario(
             chosen[name] = band
     values = values_at_sites(chosen, sites(), study.design.populations, study.warnings) if chosen else {}
     study.notes.extend(band_notes(chosen))
-    study.warnings.extend(order_warnings(chosen))
+    study.warnings.extend(Doubt("bands", each) for each in order_warnings(chosen))
     for name in (name for name in names if name not in chosen):
         found = [
             column for grouped in tables if (column := scenario_column(name, grouped, today, study.notes))
@@ -140,6 +143,7 @@ def read_scenarios(
     if not offset["scenarios"]:
         return {}
     names, scenarios = _offset_covariates(offset["covariates"], study), {}
+    refuse_offset_if_explained(study.adjusted_for, {name: study.covariates[name] for name in names})
     for scenario, stem in file_stems(list(offset["scenarios"])).items():
         values, bands = _read_scenario(scenario, offset["scenarios"][scenario], names, study, today, sites)
         _check_scenario(scenario, values, study)

@@ -29,11 +29,14 @@ def refuse_respelt(lines: dict[str, int], what: str, path: PathArg) -> None:
             )
 
 
-def read_levels(table: Table, column: int, groups: dict[str, list[Row]], wanted: str | None) -> Counter[str]:
+def read_levels(
+    table: Table, column: int, groups: dict[str, list[Row]], wanted: str | None, numbered: bool = False
+) -> Counter[str]:
     """Return the column's levels in alphabetical order, each with the number of populations that have it.
 
     `groups` has each population's rows. More than two levels are refused if they look like measurements or
-    ids, unless the user names a `wanted` level, as in `column=level`.
+    ids, unless the user names a `wanted` level, as in `column=level`, or the levels are known to be
+    `numbered`.
     """
     name = table.header[column]
     lines: dict[str, int] = {}
@@ -45,7 +48,7 @@ def read_levels(table: Table, column: int, groups: dict[str, list[Row]], wanted:
     if wanted is not None and wanted not in found:
         problem = f"No population analysed has the level {wanted!r} of covariate {name!r}."
         raise InputError(problem, suggestion(wanted, found), table.path)
-    if wanted is not None or len(found) <= 2:
+    if wanted is not None or numbered or len(found) <= 2:
         return found
     measured = [level for level in lines if _STARTS_AS_NUMBER.match(level)]
     if 2 * len(measured) > len(lines):

@@ -6,6 +6,7 @@ of the genome: 2 per diploid individual. Functions that take `notes` append what
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from statistics import mode
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
@@ -143,6 +144,28 @@ def _refuse_size_elsewhere(table: Table, column: int, name: str, row: Row) -> No
             )
 
 
+def _refuse_disagreeing(
+    table: Table, column: int, sizes: dict[str, int], rows: dict[str, Row], ploidy: int | None
+) -> None:
+    """Refuse a pool whose size is not its individuals, in `column`, times the given or the usual ploidy."""
+    rows = {name: row for name, row in rows.items() if not is_missing(row.cells[column])}
+    counted = _positive_integers(table, column, rows)
+    ratios = [sizes[name] / individuals for name, individuals in zip(rows, counted, strict=True)]
+    if (own := table.find({"ploidy"})) is not None:
+        ploidies = _positive_integers(table, own, rows)
+    else:
+        ploidies = [ploidy or max(round(mode(ratios or [1])), 1)] * len(rows)
+    for (name, row), ratio, sets in zip(rows.items(), ratios, ploidies, strict=True):
+        if ratio != sets:
+            raise InputError(
+                f"Pool {name!r} has {sizes[name]:,} chromosomes, but {row.cells[column]} individuals of "
+                f"ploidy {sets}.",
+                f"Correct the row, or remove the column `{table.header[column]}`.",
+                table.path,
+                row.line,
+            )
+
+
 def pool_chromosomes(
     populations: Populations, kept: list[str], ploidy: int | None, notes: list[str]
 ) -> list[int] | None:
@@ -168,6 +191,8 @@ def pool_chromosomes(
             return None
     if chromosomes is not None:
         sizes = _positive_integers(table, chromosomes, rows)
+        if individuals is not None:
+            _refuse_disagreeing(table, individuals, dict(zip(rows, sizes, strict=True)), rows, ploidy)
     elif individuals is not None:
         if (column := table.find({"ploidy"})) is not None:
             ploidies = _positive_integers(table, column, rows)

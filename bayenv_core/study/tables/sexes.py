@@ -5,10 +5,23 @@ from collections.abc import Collection
 from bayenv_core.study.tables.samples import Samples
 from bayenv_core.user_tables.names import listing, plain
 from bayenv_core.user_tables.numbers import is_missing
+from bayenv_core.user_tables.table import Table
 
 # 1 and 2 are PLINK's codes. The checks only compare the two sexes, so swapped codes would do no harm.
 _IS_FEMALE = dict.fromkeys(("f", "female", "2", "♀"), True) | dict.fromkeys(("m", "male", "1", "♂"), False)
 _UNKNOWN = {"u", "unknown", "?", "0", "-9", "j", "juvenile"}
+
+
+def unknown_sexes(table: Table, column: int) -> set[str]:
+    """Return the cells that stand for an unknown sex, if this is the column of sexes."""
+    if plain(table.header[column]) != "sex":
+        return set()
+    cells = {row.cells[column] for row in table.rows}
+    zero_is_a_sex = {cell.casefold() for cell in cells if not is_missing(cell)} - (_UNKNOWN - {"0"}) == {
+        "0",
+        "1",
+    }
+    return {cell for cell in cells if cell.casefold() in _UNKNOWN and not (cell == "0" and zero_is_a_sex)}
 
 
 def read_sexes(

@@ -7,10 +7,7 @@ record's fate is KEPT, or the reason why it is dropped.
 import numpy as np
 
 from bayenv_core.jit import kernel
-from bayenv_core.variants.blocks.codes import OTHER, SLOTS, Fate
-
-# A third allele counts as sequencing error if it has one read, or up to 1 in this many. A rule of thumb.
-READS_PER_ERROR = 20
+from bayenv_core.variants.blocks.codes import OTHER, READS_PER_ERROR, SLOTS, Fate
 
 
 @kernel

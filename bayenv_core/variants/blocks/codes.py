@@ -7,6 +7,8 @@ BASES = "ACGT"
 OTHER = 4
 SLOTS = 5
 NO_ALLELE = -1  # for an ALT that stands for no particular sequence, such as `*`, `.` or <NON_REF>
+# A third allele counts as sequencing error if it has one read, or up to 1 in this many. A rule of thumb.
+READS_PER_ERROR = 20
 
 NO_CALL = 3  # a missing genotype; 0, 1 and 2 are the copies of ALT, as if diploid
 # A record has READ_SUMS read summaries: mean depth (index DEPTH), then heterozygotes' reads of two alleles.
@@ -46,3 +48,5 @@ class CellKind(IntEnum):
     OTHER_PLOIDY = 8  # a call whose ploidy differs from the study's
     TAGS_DISAGREE = 9  # AD differs from RO and AO
     FAR_BELOW_DEPTH = 10  # the alleles' reads add up to far less than DP
+    UNINFORMED = 11  # called, though all genotypes are equally likely
+    FAILED = 12  # called, but marked by a filter in FT

@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 
 from bayenv_core.errors import InputError
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.user_tables.names import abridged, plain
 from bayenv_core.variants.columns.labels import (
     join_by_order,
@@ -155,7 +156,7 @@ def _refuse_swapped(source: Source, labels: Sequence[str]) -> None:
 
 
 def join_labels(source: Source, labels: Sequence[str]) -> np.ndarray:
-    """Join as `join_pools` does, or by order, with a warning, if no label resembles a pool's name."""
+    """Join as `join_pools` does, or by order, with a doubt, if no label resembles a pool's name."""
     listed = source.design.all_populations
     spellings = set().union(*map(original_spellings, labels))
     files = " ".join(label.rpartition("/")[2] for label in labels).casefold()
@@ -169,8 +170,11 @@ def join_labels(source: Source, labels: Sequence[str]) -> np.ndarray:
     _refuse_swapped(source, labels)
     pairs = [f"{label} is {pool}" for label, pool in zip(labels, listed, strict=True)]
     source.warnings.append(
-        "The variants' labels match no population, so they are taken in the order of the populations "
-        f"table: {abridged(pairs, 60)}. To join by name, use the same names in both."
+        Doubt(
+            "population_order",
+            "The variants' labels match no population, so they would be taken in the order of the "
+            f"populations table: {abridged(pairs, 60)}. To join by name, use the same names in both.",
+        )
     )
     source.labels_in_order, source.by_order = list(labels), True
     return listed_order(source)

@@ -7,6 +7,7 @@ and warnings, and sets its `samples_by_order` if the match rests on the order of
 from collections.abc import Sequence
 
 from bayenv_core.errors import InputError
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.user_tables.names import abridged
 from bayenv_core.user_tables.numbering import angsd_numbers, are_angsd_names
 from bayenv_core.variants.columns.labels import NAME_COLUMN, original_spellings
@@ -44,8 +45,11 @@ def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: 
         return order
     if 0 not in listed and max(listed) < len(names):
         source.warnings.append(
-            f"The variants count their samples from 0, and the samples table has no {names[0]}, which is "
-            "left out. If the table counts from 1, every sample has the row of another: renumber it from 0."
+            Doubt(
+                "sample_order",
+                f"The variants count their samples from 0, and the samples table has no {names[0]}. "
+                "If the table counts from 1, every sample gets the row of another: renumber it from 0.",
+            )
         )
     analysed = (
         source.design.all_populations if source.design.skip_absent_samples else source.design.populations
@@ -61,8 +65,11 @@ def _by_number(source: Source, names: Sequence[str], rows: list[str], of_angsd: 
         )
     if beyond and 0 in listed:
         source.warnings.append(
-            f"If {names[0]}, … are ANGSD's numbers and not names, the skipped samples need not be the last "
-            "ones, and later samples have the rows of others."
+            Doubt(
+                "sample_order",
+                f"If {names[0]}, … are ANGSD's numbers and not names, the skipped samples need not be the "
+                "last ones, and later samples have the rows of others.",
+            )
         )
     return [listed.get(number, name) for number, name in enumerate(names)]
 

@@ -16,6 +16,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.limits import MAX_COLUMNS, MAX_DEPTH
 from bayenv_core.study.design import Design
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.blocks.records import counted_records, repeated
 from bayenv_core.variants.blocks.snps import SnpBlock
@@ -168,8 +169,11 @@ class BareCounts(Source):
         # In a SNPSFILE such a header makes the number of lines odd, which is refused.
         if not line_per_allele and len(grid.rows) and _may_be_header(grid.rows[0], design.all_populations):
             self.warnings.append(
-                f"{path}, line {grid.first_line}: The line looks like a header of numbers, but is read as "
-                "the first SNP. If it is a header, delete it: it adds a SNP and shifts all row numbers."
+                Doubt(
+                    "counts",
+                    f"{path}, line {grid.first_line}: The line looks like a header of numbers, which would "
+                    "add a SNP and shift all row numbers. Delete it.",
+                )
             )
         self._open_map(snp_map, head)
         self.notes.append("A SNP's first allele is ALT, to which all signs refer.")
@@ -220,9 +224,16 @@ class BareCounts(Source):
                 self.path,
             )
         if words:
-            may_be_names = len(words) >= self.grid.columns and named != listed
-            remarks = self.warnings if may_be_names else self.notes
-            remarks.append(f"{self.path}: the text above line {self.grid.first_line} is ignored.")
+            # A short title has as many words as a few populations by chance.
+            may_be_names = (
+                len(words) in (self.grid.columns, len(listed)) and len(words) > 3 and named != listed
+            )
+            ignored = f"{self.path}: the text above line {self.grid.first_line} is ignored."
+            if may_be_names:
+                cure = "If it names the columns, use those names, in that order, in the populations table."
+                self.warnings.append(Doubt("population_order", f"{ignored} {cure}"))
+            else:
+                self.notes.append(ignored)
         return named == listed
 
     def read(self) -> RecordStream:

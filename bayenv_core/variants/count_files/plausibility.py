@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayenv_core.study.design import Design
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.user_tables.names import listing
 
 _LEAST_ROWS = 30  # with fewer rows, nothing is judged
@@ -27,14 +28,17 @@ def reads_or_copies_warnings(totals: np.ndarray, design: Design) -> list[str]:
     """
     if len(totals) < _LEAST_ROWS:
         return []
-    pools, warnings = np.array(design.are_pools), []
+    pools, warnings = np.array(design.are_pools), list[str]()
     copies, reads = totals[:, ~pools], totals[:, pools]
     sizes = [size for size in design.pool_chromosomes or () if size]
     if not pools.any() and _look_like_reads(copies):
         warnings.append(
-            "The counts vary from SNP to SNP like read depths, but are taken as allele copies of "
-            "individuals, which would overstate the evidence. For pools, add a `pool_chromosomes` "
-            "column to the populations table."
+            Doubt(
+                "counts",
+                "The counts vary from SNP to SNP like read depths, but are taken as allele copies of "
+                "individuals, which would overstate the evidence. For pools, add a `pool_chromosomes` "
+                "column to the populations table.",
+            )
         )
     elif pools.any() and (
         suspects := [
@@ -42,13 +46,20 @@ def reads_or_copies_warnings(totals: np.ndarray, design: Design) -> list[str]:
         ]
     ):
         warnings.append(
-            f"The counts of {listing(suspects)} vary from SNP to SNP like read depths, but with no pool size "
-            "they are taken as allele copies, which would overstate the evidence. Fill in `pool_chromosomes`."
+            Doubt(
+                "counts",
+                f"The counts of {listing(suspects)} vary from SNP to SNP like read depths, but with no "
+                "pool size they are taken as allele copies, which would overstate the evidence. Fill in "
+                "`pool_chromosomes`.",
+            )
         )
     if sizes and (reads <= sizes).all() and (reads == sizes).mean() > 0.3:
         warnings.append(
-            "The counts add up to the pool sizes, as allele copies would, but are taken as reads. "
-            "If they are not reads, remove the pool sizes from the populations table."
+            Doubt(
+                "counts",
+                "The counts add up to the pool sizes, as allele copies would, but are taken as reads. "
+                "If they are not reads, remove the pool sizes from the populations table.",
+            )
         )
     return warnings
 

@@ -167,7 +167,7 @@ class Beagle(Source):
         markers, *alleles = (parsed.cells(lines, *span[:, :rows]) for span in spans)
         ref, alt = (np.array([_base(name) for name in names], object) for names in alleles)
         are_snps = [
-            len(a) == len(b) == 1 and a != b and "-" not in a + b for a, b in zip(ref, alt, strict=True)
+            a != b and ({a, b} <= set(BASES) or {a, b} == {"A", "B"}) for a, b in zip(ref, alt, strict=True)
         ]
         sites = *self._positions(lines, markers, spans[0, 0]), markers, ref, alt
         self.rows_read += rows
@@ -199,4 +199,4 @@ class Beagle(Source):
             "once for each individual, which overstates the evidence and draws the populations together. "
             "Give the output of ANGSD's `-doGlf 2`, and not of `-doGeno` or of imputation."
         )
-        return [*remarks, Remark(text, [doubtful, unexplained])]
+        return [*remarks, Remark(text, [doubtful, unexplained], doubt="posteriors")]

@@ -9,6 +9,7 @@ from pathlib import Path
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_DEPTH
 from bayenv_core.study.design import Design
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.user_tables.names import abridged
 from bayenv_core.variants.columns.labels import tidy
 from bayenv_core.variants.columns.pool_labels import join_labels, pool_name
@@ -114,15 +115,16 @@ class Alignments(Source):
     def _label(self, path: str, header: _Header) -> str:
         """Return the file's path as its label, or its read groups' sample if only that is a known name.
 
-        If the path and the read groups give different known names, the path wins and a warning is added.
+        If the path and the read groups give different known names, that is a doubt, and the path wins.
         """
         by_group = header.samples[0] if len(header.samples) == 1 else ""
         for known in (self.design.samples or {}, self.design.all_populations):
             by_file, by_reads = pool_name(tidy(path), known), pool_name(by_group, known)
             if by_file in known:
                 if by_reads in known and by_reads != by_file:
+                    doubt = f"{path} is named as {by_file}, but its read groups name {by_group}."
                     self.warnings.append(
-                        f"{path} is taken as {by_file}, though its read groups name {by_group}."
+                        Doubt("file_names", f"{doubt} Rename it, or it is taken as {by_file}.")
                     )
                 break
             if by_reads in known:

@@ -1,4 +1,4 @@
-"""Warnings about VCFs that were called, merged or split in ways that bias their allele counts.
+"""Remarks on VCFs that were called, merged or split in ways that bias their allele counts.
 
 `cell_counts` is (samples, CellKind): how many cells of each sample are of each kind, in the records read so
 far. The thresholds are rules of thumb, except where a comment gives a source. A cell is one sample's entry in
@@ -12,6 +12,7 @@ from itertools import islice
 
 import numpy as np
 
+from bayenv_core.study.doubts import Doubt
 from bayenv_core.variants.blocks.codes import CellKind
 from bayenv_core.variants.source import Remark
 
@@ -21,7 +22,7 @@ OWN_VCF = "Give the caller's own VCF: SNPs inside haplotypes are read from it, w
 
 _RARE = 0.005  # a share of odd cells that is tolerated in any file
 _LEAST_CELLS = 30  # cells needed before the absence of a pattern means anything
-_LEAST_CALLS_OF_A_SAMPLE = 100  # calls needed to judge one sample, the median depth or heterozygosity
+_LEAST_CALLS_OF_A_SAMPLE = 100  # calls needed to judge one sample or the median depth
 _LEAST_RECORDS = 10  # the fewest records to judge by
 _GVCF_RECORDS = 1000  # records examined to recognise a gVCF
 # The median depth below which calls are too often wrong (docs/reference/likelihoods.md),
@@ -31,6 +32,21 @@ _DEPTH = re.compile("[0-9]{1,9}")
 _SPLITTERS = re.compile(
     r"##bcftools_normCommand=.* (--atomize|-a)\b|##INFO=<ID=OLD_CLUMPED,|##.*(vcfallelicprimitives|vcfwave)"
 )
+_IMPUTERS = re.compile(
+    r"##source=\W*(beagle|minimac|impute|glimpse|stitch|shapeit)"
+    r"|##INFO=<ID=(DR2|AR2|RSQ|IMP|IMPUTED|INFO_SCORE),|##FORMAT=<ID=H?DS,",
+    re.IGNORECASE,
+)
+# Why a call is taken as missing.
+_NO_CALLS = {
+    CellKind.UNREAD: "have no reads",
+    CellKind.UNINFORMED: "have equal likelihoods for all genotypes",
+    CellKind.FAILED: "failed a filter (FT)",
+}
+
+
+def shows_imputation(header: Iterable[str]) -> bool:
+    return any(map(_IMPUTERS.match, header))
 
 
 def is_uncalled_gvcf(lines: Iterable[str]) -> bool:
@@ -77,10 +93,11 @@ def split_haplotype_warnings(header: Iterable[str]) -> list[str]:
     """Warn if the `header` lines show that a program has split haplotype records into SNPs."""
     if not any(map(_SPLITTERS.match, header)):
         return []
-    return [
+    doubt = (
         "The VCF's header shows that its haplotypes were split (`bcftools norm --atomize`, vt or vcflib). "
         f"That loses reads where a record had several ALTs, and can make false clines. {OWN_VCF}"
-    ]
+    )
+    return [Doubt("split_haplotypes", doubt)]
 
 
 def _lacks_ref_cells(cell_counts: np.ndarray, least: int) -> np.ndarray:
@@ -103,9 +120,9 @@ def _variant_only(cell_counts: np.ndarray) -> bool:
     return bool(_lacks_ref_cells(total, _LEAST_CELLS) and others > _RARE * total[CellKind.FILLED])
 
 
-def _warning(text: str, cell_counts: np.ndarray, *shown: CellKind) -> Remark:
-    """Build a warning whose numbers are the totals of the `shown` kinds of cell."""
-    return Remark(text, [int(cell_counts[:, kind].sum()) for kind in shown])
+def _doubt(name: str, text: str, cell_counts: np.ndarray, *shown: CellKind) -> Remark:
+    """Build a doubt whose numbers are the totals of the `shown` kinds of cell."""
+    return Remark(text, [int(cell_counts[:, kind].sum()) for kind in shown], doubt=name)
 
 
 def _merge_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
@@ -117,14 +134,15 @@ def _merge_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
     )
     total, shown = cell_counts.sum(axis=0), (CellKind.REF_ONLY, CellKind.FILLED, CellKind.EMPTY)
     if _variant_only(cell_counts):
-        yield _warning(
+        yield _doubt(
+            "merged_calls",
             f"{{}} of {{}} calls are 0/0, while {{}} are missing. The samples seem {cause}",
             cell_counts,
             *shown,
         )
     elif (suspects := _lacks_ref_cells(cell_counts, _LEAST_CALLS_OF_A_SAMPLE)).sum() > 1:
         text = "In some samples, {} of {} calls are 0/0, while {} are missing. Unless they are an outgroup, "
-        yield _warning(f"{text}they seem {cause}", cell_counts[suspects], *shown)
+        yield _doubt("merged_calls", f"{text}they seem {cause}", cell_counts[suspects], *shown)
     alt_calls = total[CellKind.FILLED] - total[CellKind.REF_ONLY]
     if (
         min(total[CellKind.REF_ONLY], alt_calls) >= _LEAST_CELLS
@@ -135,11 +153,11 @@ def _merge_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
             "{} of {} calls of 0/0 have no depth, unlike the other calls. They seem filled in by a merge "
             "(`bcftools merge --missing-to-ref`), so that sites with no reads count as REF. "
         )
-        yield _warning(text + cure, cell_counts, CellKind.REF_WITHOUT_DEPTH, CellKind.REF_ONLY)
+        yield _doubt("merged_calls", text + cure, cell_counts, CellKind.REF_WITHOUT_DEPTH, CellKind.REF_ONLY)
 
 
 def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploidy: int) -> Iterator[Remark]:
-    """Yield a remark if the calls contradict the study's `ploidy`, or suggest setting it.
+    """Yield a remark if the calls contradict the study's `ploidy`.
 
     The other arguments count calls: those of two or more allele copies (`calls`), the `heterozygous` ones,
     and those with other than `ploidy` copies.
@@ -150,12 +168,6 @@ def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploi
             "If the individuals are neither haploid nor inbred, remove `ploidy`."
         )
         yield Remark(text, [heterozygous, calls], is_warning=heterozygous > 0.02 * calls)
-    elif ploidy is None and calls >= _LEAST_CALLS_OF_A_SAMPLE and not heterozygous:
-        text = (
-            "None of {} calls is heterozygous, yet each counts as two copies or more. If the individuals are "
-            "haploid or fully inbred, set `ploidy: 1`."
-        )
-        yield Remark(text, [calls])
     elif ploidy not in (None, 1) and other_ploidy:
         text = (
             f"`ploidy` is {ploidy}, but {{}} calls have another number of alleles. They count as they were "
@@ -167,21 +179,16 @@ def ploidy_remarks(ploidy: int | None, calls: int, heterozygous: int, other_ploi
 def call_remarks(cell_counts: np.ndarray, ploidy: int | None) -> Iterator[Remark]:
     """Yield the remarks about a VCF of individuals."""
     total = cell_counts.sum(axis=0).tolist()
-    if (
-        not total[CellKind.FILLED]
-        and (records := int(cell_counts[:, CellKind.EMPTY].max())) >= _LEAST_RECORDS
-    ):
+    calls = total[CellKind.FILLED] + sum(total[kind] for kind in _NO_CALLS)
+    if not calls and (records := int(cell_counts[:, CellKind.EMPTY].max())) >= _LEAST_RECORDS:
         yield Remark(
             f"None of {{}} records with an ALT has a call. Is it a gVCF? {GENOTYPE_FIRST}", [records]
         )
-    if total[CellKind.UNREAD]:
-        text = (
-            "{} of {} genotypes are called with no reads (DP is 0, or AD is all 0 with no DP), and count as "
-            "called. Some versions of GATK write a missing genotype as 0/0, and of ANGSD as 1/1. Unless they "
-            "were imputed, make them missing first: `bcftools +setGT FILE -- -t q -n . -i 'FMT/DP=0'`, or "
-            "with no DP `-i 'SMPL_SUM(FMT/AD)=0'`."
-        )
-        yield _warning(text, cell_counts, CellKind.UNREAD, CellKind.FILLED)
+    for kind, reason in _NO_CALLS.items():
+        if total[kind]:
+            cure = "" if kind is CellKind.FAILED else " If they were imputed, set `genotypes: imputed`."
+            text = f"{{}} of {{}} calls {reason}, and count as missing.{cure}"
+            yield Remark(text, [total[kind], calls], is_warning=2 * total[kind] > calls)
     yield from _merge_remarks(cell_counts)
     counted = (
         total[kind] for kind in (CellKind.SEVERAL_COPIES, CellKind.HETEROZYGOUS, CellKind.OTHER_PLOIDY)
@@ -195,18 +202,18 @@ def read_remarks(cell_counts: np.ndarray) -> Iterator[Remark]:
     split = "Its haplotypes seem to have been split (`bcftools norm --atomize`), which loses reads"
     if total[CellKind.TAGS_DISAGREE]:
         text = f"In {{}} of the VCF's {{}} cells, AD disagrees with RO and AO; AD is used. {split}. {OWN_VCF}"
-        yield _warning(text, cell_counts, CellKind.TAGS_DISAGREE, CellKind.FILLED)
+        yield _doubt("split_haplotypes", text, cell_counts, CellKind.TAGS_DISAGREE, CellKind.FILLED)
     elif total[CellKind.FAR_BELOW_DEPTH] > _RARE * total[CellKind.FILLED]:
         text = (
             "In {} of the VCF's {} cells, the alleles' reads add up to far less than DP. If records were "
             "split (`bcftools norm --atomize` or `-m-`), reads were lost, which can make false clines. "
             f"{OWN_VCF}"
         )
-        yield _warning(text, cell_counts, CellKind.FAR_BELOW_DEPTH, CellKind.FILLED)
+        yield _doubt("split_haplotypes", text, cell_counts, CellKind.FAR_BELOW_DEPTH, CellKind.FILLED)
     if _variant_only(cell_counts):
         text = (
             "{} of {} cells with reads have only REF, while {} have no reads. The pools seem called one by "
             "one for variant sites only, and then merged. That leaves a pool missing wherever it lacks ALT, "
             "so ALT frequencies are too high. Call the pools jointly, or give their BAMs or one pileup."
         )
-        yield _warning(text, cell_counts, CellKind.REF_ONLY, CellKind.FILLED, CellKind.EMPTY)
+        yield _doubt("merged_calls", text, cell_counts, CellKind.REF_ONLY, CellKind.FILLED, CellKind.EMPTY)

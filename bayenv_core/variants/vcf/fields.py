@@ -13,8 +13,8 @@ FINE = -1  # returned on success by kernels that otherwise return the index of t
 MISSING_VALUE, PADDED_VALUE = -(2**31), 1 - 2**31  # cyvcf2's marks for `.` and for unused places in a row
 
 # The FORMAT keys that are used. Those from AD on hold read counts of alleles.
-KEYS = ("GT", "DP", "PL", "GL", "AD", "RD", "RO", "AO", "ADf", "ADr", "ADb")
-GT, DP, PL, GL, AD, RD, RO, AO, AD_FORWARD, AD_REVERSE, AD_BOTH = range(len(KEYS))
+KEYS = ("GT", "DP", "PL", "GL", "FT", "AD", "RD", "RO", "AO", "ADf", "ADr", "ADb")
+GT, DP, PL, GL, FT, AD, RD, RO, AO, AD_FORWARD, AD_REVERSE, AD_BOTH = range(len(KEYS))
 KEY_COUNT = len(KEYS)
 _KEY_CODES = np.array([int.from_bytes(key.encode(), "big") for key in KEYS])
 

@@ -14,8 +14,8 @@ a uint8 array of VCF lines, and `at` is an offset into it.
 import numpy as np
 
 from bayenv_core.jit import kernel, step
-from bayenv_core.variants.blocks.alleles import READS_PER_ERROR, commonest
-from bayenv_core.variants.blocks.codes import OTHER, SLOTS, Fate
+from bayenv_core.variants.blocks.alleles import commonest
+from bayenv_core.variants.blocks.codes import OTHER, READS_PER_ERROR, SLOTS, Fate
 from bayenv_core.variants.text.cells import COLON, COMMA, DOT, ends_cell, read_decimal, read_number
 from bayenv_core.variants.vcf.fields import (
     DP,

@@ -17,7 +17,7 @@ from bayenv_core.variants.vcf.sites import Sites
 
 _LETTERS = np.array([*BASES, "N"], dtype=object)
 _PADDED_FLOAT = 0x7F800002  # BCF's mark after a sample's last value
-_RARE = 0.005  # losing more than this share of genotypes is a warning instead of a note; a rule of thumb
+_RARE = 0.005  # losing more than this share of genotypes is a doubt instead of a note; a rule of thumb
 # The problem and the advice for each fault code of likelihood_fields.py, in the codes' order.
 _FAULTS = (
     ("has a cell that does not fit FORMAT, or a PL or GL that is not numbers", ""),
@@ -157,5 +157,5 @@ class LikelihoodVcf(SampledVcf):
                 "stand in, and count as missing. If those are mostly REF, as after a merge, ALT frequencies "
                 "are too high: call all samples together."
             )
-            remarks.append(Remark(text, [lost, genotypes], lost > _RARE * genotypes))
+            remarks.append(Remark(text, [lost, genotypes], lost > _RARE * genotypes, "merged_calls"))
         return remarks

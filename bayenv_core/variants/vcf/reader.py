@@ -58,6 +58,22 @@ def called_alleles(variant: Any) -> np.ndarray | None:
     return genotypes.array()  # type: ignore[no-any-return]
 
 
+def _faults(variant: Any, samples: int) -> np.ndarray:
+    """Return the `faults` of a BCF record's samples, as `void_calls` takes them."""
+    from bayenv_core.variants.vcf import fields, tally_genotypes
+
+    faults, keys = np.full(samples, tally_genotypes.SOUND, np.int8), variant.FORMAT
+    for key in ("PL", "GL"):
+        if key in keys and (values := variant.format(key)) is not None and values.dtype.kind in "if":
+            if values.dtype.kind == "f":
+                scaled = 1000 * values.astype(np.float64).clip(-1e6, 1e6)
+                values = np.nan_to_num(scaled, nan=fields.PADDED_VALUE).astype(np.int32)
+            tally_genotypes.mark_uninformed(values, faults)
+    if "FT" in keys and (filters := variant.format("FT")) is not None:
+        faults[~np.isin(filters.astype(str).ravel(), ("PASS", ".", ""))] = CellKind.FAILED
+    return faults
+
+
 def _snps_from_tallies(
     batch: Batch, sites: Sites, tallies: np.ndarray, reads: bool
 ) -> tuple[SnpBlock, np.ndarray]:
@@ -206,6 +222,9 @@ class IndividualsVcf(SampledVcf):
                 "Every population is one sample, and its genotype is counted. If the samples are pools, "
                 "leave out `samples` and add a `pool_chromosomes` column to the populations table."
             )
+        self.imputed = design.imputed or calling_faults.shows_imputation(self.file.header_lines())
+        if self.imputed:
+            self.notes.append("The calls are taken to be imputed, so those with no reads count too.")
         if design.ploidy == 1:
             self.notes.append(calling_faults.HAPLOID_NOTE)
 
@@ -236,6 +255,8 @@ class IndividualsVcf(SampledVcf):
                 depths = np.where(depths[:, 0] < 0, sums.max(axis=0), depths[:, 0]).reshape(-1, 1)
             if "AD" not in keys or (reads := variant.format("AD", "Integer")) is None or reads.shape[1] < 2:
                 reads = no_reads
+            faults = _faults(variant, len(self.columns))
+            tally_genotypes.void_calls(calls, depths, faults, self.columns, self.imputed, self.cell_counts)
             verdict = tally_genotypes.tally_genotypes(
                 calls, depths, reads, slots, self.columns, ploidy, *outputs, site
             )
@@ -253,7 +274,7 @@ class IndividualsVcf(SampledVcf):
         if isinstance(batch, TextBatch):
             lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
             site, verdict = tally_genotypes.tally_genotype_lines(
-                *lines, self.columns, self.design.ploidy or 0, *outputs, sites.fates
+                *lines, self.columns, self.design.ploidy or 0, self.imputed, *outputs, sites.fates
             )
         else:
             site, verdict = self._tally_binary(batch, sites, outputs)
@@ -312,10 +333,8 @@ class PooledVcf(_Vcf):
             self.notes.append(f"Reads are counted from {' and '.join(keys[:2] if 'RO' in keys else keys)}.")
         self.warnings += calling_faults.split_haplotype_warnings(self.file.header_lines())
         if calling_faults.is_uncalled_gvcf(self.file.first_lines()):
-            self.warnings.append(
-                f"{_UNCALLED_GVCF} It lacks the reads of pools that match REF. "
-                + calling_faults.GENOTYPE_FIRST
-            )
+            problem = f"{_UNCALLED_GVCF} It lacks the reads of pools that match REF."
+            raise InputError(problem, calling_faults.GENOTYPE_FIRST, path)
         names = self.file.samples
         # VarScan writes these names when it is given none.
         unnamed = names == [f"Sample{number}" for number in range(1, len(names) + 1)]

@@ -17,9 +17,13 @@ from bayenv_core.variants.vcf.fields import (
     AO,
     DP,
     FINE,
+    FT,
+    GL,
     GT,
     KEY_COUNT,
     MISSING_VALUE,
+    PADDED_VALUE,
+    PL,
     RO,
     ends_field,
     field_stop,
@@ -31,6 +35,38 @@ MALFORMED = -2  # returned for a line with a cell that does not fit FORMAT
 _TOO_NARROW = -3  # returned when a call has more alleles than `calls` has room for
 _MOST_ALLELES = 2**15 - 1  # the largest allele number that fits the int16 of `calls`
 _SLASH, _BAR, _N, _A = b"/|NA"
+_P, _S = b"PS"
+SOUND = -1  # in `faults`, which otherwise holds the CellKind that makes a sample's call no call
+
+
+@kernel
+def void_calls(
+    calls: np.ndarray,
+    depths: np.ndarray,
+    faults: np.ndarray,
+    columns: np.ndarray,
+    imputed: bool,
+    cell_counts: np.ndarray,
+) -> None:
+    """Make the calls missing that failed a filter or, unless they were `imputed`, that no read supports."""
+    for sample in range(len(columns)):
+        fault = faults[sample]
+        if fault != CellKind.FAILED.value:
+            fault = SOUND if imputed else CellKind.UNREAD.value if depths[sample, 0] == 0 else fault
+        if fault != SOUND and columns[sample] >= 0:
+            cell_counts[sample, fault] += calls[sample, 0] >= 0
+            calls[sample, 0] = PADDED_CALL
+
+
+@kernel
+def mark_uninformed(likelihoods: np.ndarray, faults: np.ndarray) -> None:
+    """Mark the samples whose integer `likelihoods`, (samples, genotypes), are all equal."""
+    for sample in range(len(faults)):
+        first, equal = likelihoods[sample, 0], 0
+        for value in likelihoods[sample]:
+            equal = equal + 1 if value == first else equal if value == PADDED_VALUE else -likelihoods.size
+        if equal > 1 and first > PADDED_VALUE:
+            faults[sample] = CellKind.UNINFORMED.value
 
 
 @kernel
@@ -96,9 +132,7 @@ def tally_genotypes(
         het_with_ad = is_het & (alts == 1) & (reads[sample, 1] >= 0)
         first_reads += het_with_ad * max(reads[sample, 0], 0)
         second_reads += het_with_ad * reads[sample, 1]
-        if depths[sample, 0] == 0:
-            cell_counts[sample, CellKind.UNREAD.value] += 1
-        elif depths[sample, 0] < 0:
+        if depths[sample, 0] < 0:
             cell_counts[sample, CellKind.REF_WITHOUT_DEPTH.value + (alts > 0)] += 1
     read_sums[row, DEPTH] = depth / max(with_depth, 1)
     read_sums[row, DEPTH + 1], read_sums[row, DEPTH + 2] = first_reads, second_reads
@@ -133,6 +167,26 @@ def _digit(text: np.ndarray, at: int) -> int:
 
 
 @step
+def _are_equal(text: np.ndarray, start: int, stop: int) -> bool:
+    """Return whether a field has several numbers between commas, and all are the same."""
+    period = 1
+    while start + period < stop and text[np.uint64(start + period - 1)] != COMMA:
+        period += 1
+    for at in range(start + period, stop):
+        if text[np.uint64(at)] != text[np.uint64(at - period)]:
+            return False
+    return start + period < stop and (stop + 1 - start) % period == 0 and 0 <= _digit(text, stop - 1) <= 9
+
+
+@step
+def _passes(text: np.ndarray, start: int, stop: int) -> bool:
+    """Return whether an FT field is PASS, `.` or empty."""
+    if stop - start == 4:
+        return bool(text[start] == _P and text[start + 1] == _A and text[start + 2] == _S == text[start + 3])
+    return bool(stop == start or (stop - start == 1 and text[start] == DOT))
+
+
+@step
 def _read_line(
     text: np.ndarray,
     at: int,
@@ -141,19 +195,21 @@ def _read_line(
     calls: np.ndarray,
     depths: np.ndarray,
     reads: np.ndarray,
+    faults: np.ndarray,
 ) -> int:
-    """Parse the sample cells after the tab at `at` into `calls`, `depths` and `reads`.
+    """Parse the sample cells after the tab at `at` into `calls`, `depths`, `reads` and `faults`.
 
     `keys` and `key_indices` come from `read_keys`. Without DP, the depth is the sum of the alleles' reads. RO
     and AO are summed apart, since they repeat AD. Return FINE, MALFORMED or _TOO_NARROW.
     """
     calls_key, depth_key, alleles_key, reads_keys = key_indices[GT], key_indices[DP], key_indices[AD], 0
+    filter_key, pl_key, gl_key = key_indices[FT], key_indices[PL], key_indices[GL]
     for key in range(AD, KEY_COUNT):
         if 0 <= key_indices[key] < 63:
             reads_keys |= 1 << key_indices[key]
     for sample in range(len(calls)):
         copies, depth, ro_and_ao, other_reads = 0, MISSING_VALUE, MISSING_VALUE, MISSING_VALUE
-        reads[sample, 1] = MISSING_VALUE
+        reads[sample, 1], faults[sample] = MISSING_VALUE, SOUND
         for key in range(keys):
             at += 1
             if key == calls_key:
@@ -198,7 +254,15 @@ def _read_line(
                 elif total >= 0:
                     other_reads = max(other_reads, 0) + total
             else:
-                at = field_stop(text, at)
+                start, at = at, field_stop(text, at)
+                if key == filter_key and not _passes(text, start, at):
+                    faults[sample] = CellKind.FAILED.value
+                elif (
+                    (key == pl_key) | (key == gl_key)
+                    and faults[sample] == SOUND
+                    and _are_equal(text, start, at)
+                ):
+                    faults[sample] = CellKind.UNINFORMED.value
             if text[np.uint64(at)] != COLON:
                 break
         if not ends_cell(text[np.uint64(at)]):
@@ -216,6 +280,7 @@ def tally_genotype_lines(
     slot_spans: np.ndarray,
     columns: np.ndarray,
     ploidy: int,
+    imputed: bool,
     tallies: np.ndarray,
     missing: np.ndarray,
     cell_counts: np.ndarray,
@@ -230,18 +295,19 @@ def tally_genotype_lines(
     """
     key_indices = np.empty(KEY_COUNT, np.int64)
     calls, depths = np.empty((len(columns), 3), np.int16), np.empty((len(columns), 1), np.int32)
-    reads = np.zeros((len(columns), 2), np.int32)
+    reads, faults = np.zeros((len(columns), 2), np.int32), np.empty(len(columns), np.int8)
     for row in range(len(starts)):
         if fates[row] != Fate.KEPT:
             continue
         keys, at = read_keys(text, starts[row], key_indices)
         if key_indices[GT] < 0:
             continue
-        verdict = _read_line(text, at, keys, key_indices, calls, depths, reads)
+        verdict = _read_line(text, at, keys, key_indices, calls, depths, reads, faults)
         while verdict == _TOO_NARROW:
             calls = np.empty((len(columns), 2 * calls.shape[1]), np.int16)
-            verdict = _read_line(text, at, keys, key_indices, calls, depths, reads)
+            verdict = _read_line(text, at, keys, key_indices, calls, depths, reads, faults)
         if verdict == FINE:
+            void_calls(calls, depths, faults, columns, imputed, cell_counts)
             alleles = slots[slot_spans[row, 0] : slot_spans[row, 1]]
             verdict = tally_genotypes(
                 calls,

@@ -28,6 +28,26 @@ def lines(rows, separator="\t"):
     return "".join(separator.join(row) + "\n" for row in rows)
 
 
+def gaf_row(gene, qualifier, term, evidence):
+    return [
+        "DB",
+        "X1",
+        gene,
+        qualifier,
+        term,
+        "PMID:1",
+        "IC",
+        evidence,
+        "F",
+        "",
+        gene,
+        "gene",
+        "taxon:1",
+        "2024",
+        "DB",
+    ]
+
+
 FORMS = {
     "sets.gmt": f"{HEAT}\theat\tHSP1\tHSP2\n{ATP}\tna\tHSP2\tAT1G03\t\n",
     "gmt_by_another_name.txt": f"{HEAT}\t\tHSP1\tHSP2\n{ATP}\t\tHSP2\tAT1G03\n",
@@ -47,6 +67,30 @@ FORMS = {
         [("GO id", "description", "gene"), *((term, "a, b", gene) for gene, term in PAIRS)]
     ),
     "terms.gff3": GFF,
+    "mine.gaf": "!gaf-version: 2.2\n"
+    + lines(gaf_row(gene, "enables", term, "GO:0005634") for gene, term in PAIRS)
+    + lines([gaf_row("AT2G04", "NOT|enables", ATP, "")]),
+    "gene2go": lines(
+        [
+            ("#tax_id", "GeneID", "GO_ID", "Evidence", "Qualifier", "GO_term"),
+            *(("3702", gene, term, "IEA", "enables", "a role") for gene, term in PAIRS),
+            ("3702", "AT2G04", ATP, "IDA", "NOT enables", "a role"),
+        ]
+    ),
+    "trinotate.xls.txt": f"#gene_id\ttranscript_id\tgo_blast\tgo_pfam\n"
+    f"AT1G01\tAT1G01.1\t{HEAT}^process^heat\t.\n"
+    f"AT1G02\tt2\t{HEAT}^process^heat\t{ATP}^function^ATP, bound\nAT1G03\tt3\t.\t{ATP}^function^ATP\n",
+    "counted.txt": f"SeqName\t#GO\tGO IDs\nAT1G01\t1\tP:{HEAT}\n"
+    f"AT1G02\t2\tP:{HEAT}; F:{ATP}\nAT1G03\t1\tF:{ATP}\n",
+    "many_names.csv": lines(
+        [
+            ("Gene stable ID", "Gene name", "Transcript stable ID", "Protein", "GO term accession"),
+            ("AT1G01", "HSP1", "AT1G01.1", "AT1G01.1", HEAT),
+            *(("AT1G02", "HSP2", "t2", "t2", term) for term in (HEAT, ATP)),
+            ("AT1G03", "AT1G03", "t3", "XP_3.1", ATP),
+        ],
+        ",",
+    ),
 }
 
 
@@ -55,10 +99,10 @@ def read(tmp_path):
     annotation = tmp_path / "genes.gff3"
     annotation.write_text(GFF)
 
-    def read_sets(name, content=None):
+    def read_sets(name, content=None, ontology=None):
         if content is not None:
             (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_gene_sets(tmp_path / name, annotation, read_genes(annotation))
+        return read_gene_sets(tmp_path / name, annotation, read_genes(annotation), {}, ontology)
 
     return read_sets
 
@@ -90,6 +134,35 @@ def test_names_and_descriptions_stay_whole(read):
     assert [own.description for own in read("sets.gmt", FORMS["sets.gmt"])[0].values()] == ["heat", ""]
 
 
+def test_a_column_that_describes_the_genes_describes_no_set(read):
+    text = "query\tDescription\tGOs\n"
+    text += f"HSP1\tchaperone\t{HEAT}\nHSP2\tkinase\t{HEAT}\nt3\ta pump\t{ATP}\n"
+    assert [own.description for own in read("mine.tsv", text)[0].values()] == ["", ""]
+
+
+def test_a_table_of_many_columns_needs_go_ids_or_a_heading(read):
+    with pytest.raises(InputError, match="no column is called `set`"):
+        read("wide.tsv", "HSP1\t3\tx\theat\nHSP2\t4\ty\theat\n")
+
+
+def test_a_table_longer_than_a_batch_is_read_whole(read):
+    rows = [("AT1G01", ",".join(f"GO:{term:07}" for term in range(300)))] * 11_000 + [("AT1G03", ATP)]
+    found = members(read("genome.tsv", lines(rows)))
+    assert len(found) == 301 and found[ATP] == {2}
+
+
+def test_an_ontology_names_terms_and_passes_genes_up(read, tmp_path):
+    (tmp_path / "go.obo").write_text(
+        f"format-version: 1.2\n\n[Term]\nid: GO:0000001\nname: stress\n\n[Term]\nid: GO:0000002\nname: heat\n"
+        f"alt_id: {HEAT}\nis_a: GO:0000001 ! stress\n\n[Term]\nid: {ATP}\nname: ATP binding\n"
+        "relationship: part_of GO:0000002 ! heat\nrelationship: regulates GO:0000009\n"
+        "\n[Typedef]\nid: part_of\n"
+    )
+    found = read("sets.tsv", lines(PAIRS), tmp_path / "go.obo")
+    assert members(found) == {"GO:0000001": {0, 1, 2}, "GO:0000002": {0, 1, 2}, ATP: {1, 2}}
+    assert found[0]["GO:0000001"].description == "stress"
+
+
 def test_a_gtf_has_names_and_terms_too(tmp_path):
     gtf = tmp_path / "genes.gtf"
     rows = [
@@ -100,7 +173,7 @@ def test_a_gtf_has_names_and_terms_too(tmp_path):
         for n in (1, 2)
     ]
     gtf.write_text(lines(rows))
-    assert members(read_gene_sets(gtf, gtf, read_genes(gtf))) == {HEAT: {0, 1}}
+    assert members(read_gene_sets(gtf, gtf, read_genes(gtf), {})) == {HEAT: {0, 1}}
 
 
 def test_a_set_is_read_from_the_column_that_r_names_it_in(read):
@@ -125,7 +198,8 @@ def test_genes_of_one_name_on_different_contigs_stay_apart(tmp_path, prefix):
     )
     sets.write_text("g0\tA\nt1\tB\n")
     genes = [gene._replace(contig=prefix + gene.contig) for gene in read_genes(annotation)]
-    assert members(read_gene_sets(sets, annotation, genes)) == {"A": {0}, "B": {1}}
+    renaming = {str(number): f"{prefix}{number}" for number in range(3)}
+    assert members(read_gene_sets(sets, annotation, genes, renaming)) == {"A": {0}, "B": {1}}
 
 
 def test_how_many_names_joined_is_said_and_next_to_none_is_refused(read):

@@ -96,3 +96,11 @@ def test_the_table_tests_sets_with_enough_genes_and_lists_the_rest_last():
     )
     assert table["p"][1] == 1 and np.isnan(table["p"][2])
     assert set_table(sets, GeneScores(0 * scores, snps), [""] * 502)["p"][:2].tolist() == [1, 1]
+
+
+def test_genes_with_no_term_are_in_no_comparison_unless_the_sets_are_a_few_lists():
+    annotated = np.arange(GENES) < 1000
+    genes = GeneScores(np.random.default_rng(1).exponential(1, GENES) * annotated, np.ones(GENES, int))
+    names, (first, rest) = list(map(str, range(GENES))), (list(range(100)), list(range(100, 1000)))
+    assert set_table({"a": ["", 100, first], "b": ["", 900, rest]}, genes, names)["p"].min() > 0.05
+    assert set_table({"a": ["", 100, first]}, genes, names)["p"].min() < 1e-4
