@@ -45,12 +45,12 @@ def _warning(fault: Fault, subject: str, summaries: Sequence[Summary], snps: int
     inflation = spread([summary["inflation"] for summary in summaries], ".2g")
     if fault is Fault.BEYOND_OMEGA:
         return (
-            f"Real SNPs vary far more in {subject} than Ω allows (λ = {inflation}). The p-values allow for "
+            f"Real SNPs vary far more than Ω allows in {subject} (λ = {inflation}). The p-values allow for "
             "that, but the statistic is too high. Check that Ω belongs to these populations, in this order. "
             "If most SNPs are candidates, list neutral ones in omega.control_list."
         )
     return (
-        f"Real SNPs vary far less in {subject} than Ω expects (λ = {inflation}), so loci may be missed. "
+        f"Real SNPs vary far less than Ω expects in {subject} (λ = {inflation}), so loci may be missed. "
         "Check that Ω belongs to these populations, and was estimated on neutral SNPs."
     )
 

@@ -65,7 +65,7 @@ def causal_sets(truth: pd.DataFrame, loci: pd.DataFrame) -> list[CausalSet]:
     return [
         CausalSet(len(likely), bool(np.isin(positions[near], likely).any()))
         for likely, near in zip(loci["likely_snps"], gaps(causes, loci, "start", "end") <= NEAR, strict=True)
-        if near.any()
+        if near.any() and len(likely)
     ]
 
 

@@ -209,8 +209,8 @@ def test_names_stay_text(page):
 
 def test_only_a_null_that_does_not_fit_is_warned_of(hostile_report):
     text = hostile_report.read_text(encoding="utf-8")
-    assert "vary far more in “Differentiation" in text
-    assert "vary far more in “Association" not in text
+    assert "than Ω allows in “Differentiation" in text
+    assert "than Ω allows in “Association" not in text
 
 
 @pytest.mark.parametrize("null_snps", [0, 1000])
