@@ -8,7 +8,7 @@ dependencies:
   - python>=3.11
   - pip
   - affine>=3.0.1
-  - cyvcf2>=0.33
+  - chardet>=7.8
   - jinja2>=3.1
   - jsonschema>=4.20
   - markupsafe>=2.1.2
@@ -19,6 +19,7 @@ dependencies:
   - pandas>=2.2.3
   - pillow>=10
   - platformdirs>=4.2
+  - polars>=2.2
   - pysam>=0.23
   - pyyaml>=6.0
   - rich>=13.7
@@ -26,3 +27,4 @@ dependencies:
   - scipy>=1.13
   - snakemake>=9.11.2,<10
   - snakemake-executor-plugin-slurm>=2.0.3
+  - xopen>=2.0.2

@@ -34,31 +34,27 @@ from numpy.typing import ArrayLike
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
-from bayenv_core.model.fast.draws import draw_standardized
+from bayenv_core.io.names import listing
+from bayenv_core.io.text import read_head
+from bayenv_core.io.values import from_text
+from bayenv_core.model.fast import draw_standardized
 from bayenv_core.model.observed import observed_frequencies
-from bayenv_core.model.reads.likelihoods import HAPLOID
+from bayenv_core.model.reads import HAPLOID
 from bayenv_core.model.spec import Diagnostic, Model, Sampling
-from bayenv_core.offset import tables as offset_tables
+from bayenv_core.offset import results as offset_tables
 from bayenv_core.offset.effects import fit_effects
-from bayenv_core.omega.estimation import estimate as omega_model
-from bayenv_core.omega.estimation.control_counts import ControlCounts
-from bayenv_core.omega.outliers import find_outliers
-from bayenv_core.runner import from_frames
-from bayenv_core.scans.measuring import measure
-from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types
-from bayenv_core.study.covariates.adjustment import check_adjustment
+from bayenv_core.omega import estimate as omega_model
+from bayenv_core.omega.controls import find_outliers
+from bayenv_core.omega.moments import ControlCounts
+from bayenv_core.run import frames
+from bayenv_core.scan.measuring import measure
+from bayenv_core.scan.tests import TEST_TYPES, chosen_types
+from bayenv_core.study.covariates import check_adjustment
 from bayenv_core.study.design import Design
 from bayenv_core.study.frames import CountFrames, check_settings
-from bayenv_core.study.scenarios.units import other_units
-from bayenv_core.user_tables.names import listing
-from bayenv_core.user_tables.spreadsheet import from_text
-from bayenv_core.variants.blocks.snps import concatenate
-from bayenv_core.variants.likelihood_files.likelihood_table import (
-    LikelihoodTable,
-    is_likelihood_table,
-    table_layout,
-)
-from bayenv_core.variants.text.lines import read_head
+from bayenv_core.study.scenarios import other_units
+from bayenv_core.variants.count_tables import LikelihoodTable, is_likelihood_table, table_layout
+from bayenv_core.variants.records import concatenate
 
 __all__ = [
     "InputError",
@@ -230,14 +226,14 @@ def find_loci(
     counts = CountFrames.of(alt, total)
     with tempfile.TemporaryDirectory(prefix="bayenv-") as scratch:
         study = Path(folder or scratch)
-        from_frames.write_study(study, counts, covariates, adjust_for, pool_chromosomes, config or {})
-        conclusion, results = from_frames.run_study(study, cores), study / "results"
+        frames.write_study(study, counts, covariates, adjust_for, pool_chromosomes, config or {})
+        conclusion, results = frames.run_study(study, cores), study / "results"
         tests = {
-            path.relative_to(results).as_posix().removesuffix(".tsv.gz"): from_frames.read_result(path)
+            path.relative_to(results).as_posix().removesuffix(".tsv.gz"): frames.read_result(path)
             for name in TEST_TYPES
             for path in sorted([*results.glob(f"{name}.tsv.gz"), *results.glob(f"{name}/*.tsv.gz")])
         }
-        return Findings(from_frames.read_result(results / "loci.tsv"), tests, conclusion)
+        return Findings(frames.read_result(results / "loci.tsv"), tests, conclusion)
 
 
 def estimate_omega(

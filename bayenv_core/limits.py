@@ -6,6 +6,10 @@ MAX_DEPTH = 1_000_000  # allele copies or reads of one population at one SNP
 MAX_COVARIATES = 500
 LEAST_OFFSET_POPULATIONS = 4  # the fewest for which a genetic offset is computed
 MAX_LINE_BYTES = 64 * 2**20  # in one line of a text file
+# Typed tables are read whole. A spreadsheet may save all of its 1,048,576 rows, blank or not.
+MAX_TABLE_BYTES, MAX_TABLE_LINES = 64 * 2**20, 1_100_000
+MAX_TABLE_ROWS, MAX_TABLE_CELLS = 500_000, 3_000_000
+MAX_SHEET_CELLS = 20_000_000  # counted up to the last cell of each row that has a value or a format
 MAX_COLUMNS = 1_000_000
 MAX_POSITION = 2**32 - 1  # the greatest base-pair position that every version of tabix can index
 MAX_CONFIG_BYTES, MAX_CONFIG_VALUES, MAX_CONFIG_DEPTH = 2**20, 50_000, 10

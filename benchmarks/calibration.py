@@ -18,15 +18,13 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from bayenv_core.findings.ranking.pvalues import NullDistribution
-from bayenv_core.findings.ranking.tails import xtx_weights
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.measuring import measure
-from bayenv_core.scans.selected_snps import scan_selected_snps
-from bayenv_core.scans.test_types.registry import plan_tests
-from bayenv_core.variants.blocks.snps import minor_allele_frequency
+from bayenv_core.scan.measuring import measure, scan_selected_snps
+from bayenv_core.scan.tests import plan_tests
+from bayenv_core.significance.p_values import NullDistribution, xtx_weights
+from bayenv_core.variants.records import minor_allele_frequency
 
 SNAKEFILE = Path(__file__).parent.parent / "Snakefile"
 SNPS, POPULATIONS, CHROMOSOMES, SIZE, WINDOW = 20_000, 12, 40, 1000, 50_000

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from bayenv_core.runner.preflight.checks import check_study
+from bayenv_core.run.check import check_study
 from bayenv_core.study.config import load_config, read_config_file
 from benchmarks.processes import run_workflow, stages
 from benchmarks.studies import Recipe, write_study

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.findings.gene_sets.table import score_genes, set_table
-from bayenv_core.findings.loci.stored import StoredLoci
-from bayenv_core.findings.regions.annotation import Gene
-from bayenv_core.findings.regions.genes import GeneIndex
-from bayenv_core.structure.background import Background
+from bayenv_core.genes.annotation import Gene, GeneIndex
+from bayenv_core.linkage.background import Background
+from bayenv_core.loci.table import StoredLoci
+from bayenv_core.results.enrichment import score_genes, set_table
 from benchmarks.linked.folders import read_table
 from benchmarks.power.ours import Workflow
 

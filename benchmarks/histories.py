@@ -10,8 +10,8 @@ import pandas as pd
 from bayenv_core.counts.publish import write_count_table
 from bayenv_core.counts.store import write_store
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
-from bayenv_core.scans.planning import simulated_block
-from bayenv_core.variants.blocks.snps import SnpBlock
+from bayenv_core.scan.planning import simulated_block
+from bayenv_core.variants.records import SnpBlock
 
 POOL_CHROMOSOMES, POOL_DEPTH = 100, 60
 _CONTINENTS = 7

@@ -16,7 +16,7 @@ import pandas as pd
 import yaml
 
 from bayenv_core.api import read_counts
-from bayenv_core.omega.estimation.convergence import matrix_distance
+from bayenv_core.omega.convergence import matrix_distance
 from benchmarks import histories
 from benchmarks.processes import run_baypass, timed
 

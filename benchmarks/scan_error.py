@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayenv_core.model.fast.scan import scan
-from bayenv_core.model.power import simulate_snps
+from bayenv_core.model.scan import scan
 from bayenv_core.model.spec import Model, standardize
+from bayenv_core.scan.planning import simulate_snps
 from benchmarks import histories
 from benchmarks.processes import SAME_PRIORS, SHORT_CHAIN, baypass_version, run_baypass
 

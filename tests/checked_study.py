@@ -2,8 +2,7 @@
 
 import contextlib
 
-from bayenv_core.runner.preflight.checks import check_study
-from bayenv_core.runner.preflight.summary import summary
+from bayenv_core.run.check import check_study, summary
 from bayenv_core.study.config import load_config
 
 

@@ -1,8 +1,11 @@
 import compileall
 import os
 
+import pytest
 from hypothesis import settings
 from support import ROOT
+
+from bayenv_core.counts import store
 
 # Snakemake's SLURM plugin calls scontrol at every start. With an empty config it looks for no cluster.
 os.environ["SLURM_CONF"] = os.devnull
@@ -14,3 +17,9 @@ compileall.compile_dir(ROOT / "bayenv_core", quiet=2)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def short_spans(monkeypatch):
+    """Make a small study cross as many boundaries between blocks as a genome does."""
+    monkeypatch.setattr(store, "_BLOCK_CELLS", 1001)

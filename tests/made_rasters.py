@@ -5,8 +5,8 @@ import rasterio
 from rasterio.transform import from_origin
 from rasterio.warp import transform as reproject
 
+from bayenv_core.run.folder import check_files
 from bayenv_core.study.config import load_config
-from bayenv_core.study.inputs import check_files
 from bayenv_core.study.load import load_study
 
 GRID = from_origin(10, 50, 0.05, 0.05)  # 10 to 14 °E and 47 to 50 °N, in cells of 3.7 by 5.6 km

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.reads.sequencing import draw_from_reads
+from bayenv_core.model.sequencing import draw_from_reads
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model, standardize
 

@@ -22,7 +22,7 @@ _PRELOADED = multiprocessing.get_context("forkserver")
 _PRELOADED.set_forkserver_preload(
     [
         *("snakemake.cli", "snakemake_executor_plugin_slurm", "smart_open", "support"),
-        *("bayenv_core.runner.preflight.summary", "bayenv_core.jit"),
+        *("bayenv_core.run.check", "bayenv_core.jit"),
     ]
 )
 

@@ -14,8 +14,8 @@ from support import SHARED, needs_shared, run_command
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import read_json
-from bayenv_core.findings.gene_sets.reading import read_gene_sets
-from bayenv_core.findings.regions.annotation import read_genes
+from bayenv_core.genes.annotation import read_genes
+from bayenv_core.genes.sets import read_gene_sets
 from bayenv_core.study.config import read_config_file
 
 pytestmark = needs_shared

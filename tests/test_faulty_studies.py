@@ -8,7 +8,7 @@ from support import SHARED, needs_shared
 from variants.helpers import count
 
 from bayenv_core.errors import InputError
-from bayenv_core.findings.regions.annotation import read_genes
+from bayenv_core.genes.annotation import read_genes
 from bayenv_core.study.config import read_config_file
 
 pytestmark = needs_shared

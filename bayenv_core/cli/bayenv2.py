@@ -11,7 +11,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_POPULATIONS
 
 if TYPE_CHECKING:
-    from bayenv_core.exchange.bayenv2_modes import Outputs
+    from bayenv_core.exchange.bayenv2 import Outputs
 
 
 def _between(number_type: type, least: float, most: float) -> Callable[[str], Any]:
@@ -88,7 +88,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 
 def _outputs(args: argparse.Namespace) -> "Outputs":
     """Return the output paths: PREFIX.ENDING with -o, or else Bayenv2's default names."""
-    from bayenv_core.exchange.bayenv2_modes import Outputs
+    from bayenv_core.exchange.bayenv2 import Outputs
 
     def named(wanted: object, ending: str, default: str) -> Path | None:
         if not wanted:
@@ -117,8 +117,13 @@ def run(args: argparse.Namespace) -> int:
     _check_flags(args)
     import numpy as np
 
-    from bayenv_core.exchange.bayenv2_inputs import read_environment, read_pool_sizes
-    from bayenv_core.exchange.bayenv2_modes import SnpsFile, printed_matrices, scan_snps
+    from bayenv_core.exchange.bayenv2 import (
+        SnpsFile,
+        printed_matrices,
+        read_environment,
+        read_pool_sizes,
+        scan_snps,
+    )
     from bayenv_core.model.spec import Model
     from bayenv_core.omega.matrix_file import read_omega_in_order
 

@@ -4,7 +4,6 @@ It reads the tables and the start of the variants, and takes seconds. A run make
 """
 
 import argparse
-from pathlib import Path
 
 from bayenv_core.cli.common import add_study_arguments, enter_study
 
@@ -14,11 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from bayenv_core.runner.others_files import FOLDERS, refuse_others_files
-    from bayenv_core.runner.preflight.checks import check_study
-    from bayenv_core.runner.preflight.summary import summary
+    from bayenv_core.run.check import check_study, summary
 
-    checked = check_study(enter_study(args))
-    refuse_others_files([Path("results", name) for name in FOLDERS], checked.study)
-    print(summary(checked))
+    print(summary(check_study(enter_study(args))))
     return 0

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bayenv_core.errors import InputError
-from bayenv_core.jobs.wrapper import PlainFormatter, explain, use_one_thread
+from bayenv_core.jobs import PlainFormatter, explain, use_one_thread
 from bayenv_core.study.config import CONFIG_PLACES
 
 

@@ -19,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from bayenv_core.exchange.export import export_study
-    from bayenv_core.runner.preflight.checks import with_rasters_expanded
+    from bayenv_core.run.check import with_rasters_expanded
     from bayenv_core.study.load import load_study
-    from bayenv_core.variants.sample_names import sample_names
+    from bayenv_core.variants.formats import sample_names
 
     folder = args.out.absolute() if args.out else Path("export", args.program)
     config = with_rasters_expanded(enter_study(args))

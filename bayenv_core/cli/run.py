@@ -25,12 +25,13 @@ from bayenv_core import shipped
 from bayenv_core.cli.common import find_config, locate_study
 from bayenv_core.errors import InputError
 from bayenv_core.files import can_write, write_text
-from bayenv_core.runner.terminal import VIEW_VARIABLE
+from bayenv_core.io.text import read_lines
 from bayenv_core.study.config import CONFIG_PLACES, read_config_file
-from bayenv_core.user_tables.encodings import read_lines
 
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
 _CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
+# With these, the user asks for Snakemake's own log.
+_LOG_FLAGS = {"--full-log", "--verbose", "--printshellcmds", "-p", "--quiet", "-q", "--show-failed-logs"}
 _PROFILE_FILE = re.compile(r"(profile|config)(\.v\d+\+)?\.yaml")
 
 
@@ -130,14 +131,28 @@ def _is_local(flags: list[str], folder: Path) -> bool:
     return not (elsewhere or os.environ.get("SNAKEMAKE_PROFILE") or (folder / "profiles").exists())
 
 
+def _set_environment(folder: Path, is_local: bool) -> None:
+    os.environ["PYTHONSAFEPATH"] = "1"  # so that a study's own random.py, say, is never imported
+    if not can_write(user_cache_path("snakemake")):  # as on clusters whose homes are read-only
+        os.environ["XDG_CACHE_HOME"] = str((folder / ".snakemake" / "cache").absolute())
+    if is_local:
+        # Snakemake's SLURM plugin calls scontrol at every start, and waits for a cluster that may be down.
+        os.environ["SLURM_CONF"] = os.devnull
+    elif shutil.which("sacct"):
+        os.environ["PATH"] = os.pathsep.join([str(shipped.PROFILES / "slurm" / "bin"), *os.get_exec_path()])
+
+
 def run(args: argparse.Namespace) -> int:
-    """Turn `args.flags` into Snakemake's, and replace this process with Snakemake. It never returns."""
+    """Turn `args.flags` into Snakemake's, and run it."""
+    from bayenv_core.run.supervisor import supervise
+
     to_split = ("--profile=", "--directory=", "--configfile=")
     flags = [
         part for flag in args.flags for part in (flag.split("=", 1) if flag.startswith(to_split) else [flag])
     ]
-    view = "full" if "--full-log" in flags else "brief"
-    flags = _with_named_study([flag for flag in flags if flag != "--full-log"])
+    echo = any(flag in _LOG_FLAGS or flag.startswith("--logger") for flag in flags)
+    # Without its hooks, a run would leave stale results.
+    flags = _with_named_study([flag for flag in flags if flag not in ("--full-log", "--no-hooks")])
     folder = Path(_flag_value(flags, "--directory", "-d") or "")
     if given := _flag_value(flags, *_CONFIG_FLAGS):
         read_config_file(given)  # only to refuse a faulty file with a clear message
@@ -146,12 +161,9 @@ def run(args: argparse.Namespace) -> int:
     elif ignored := [name for name in CONFIG_PLACES if (folder / name).exists()]:
         print(f"Note: `variants=` starts a config of its own, so {ignored[0]} is not read.", file=sys.stderr)
     flags = _with_utf8_configs(flags, folder)
-    # PYTHONSAFEPATH keeps a study's own files, such as a random.py, from being imported here or in a job.
-    environment = {**os.environ, "PYTHONSAFEPATH": "1", VIEW_VARIABLE: view}
-    if not can_write(user_cache_path("snakemake")):  # as on clusters whose homes are read-only
-        environment["XDG_CACHE_HOME"] = str((folder / ".snakemake" / "cache").absolute())
-    if _is_local(flags, folder):
-        # Snakemake's SLURM plugin calls scontrol at every start, and waits for a cluster that may be down.
-        environment["SLURM_CONF"] = os.devnull
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(shipped.SNAKEFILE)]
-    os.execve(sys.executable, command + _with_configs_joined(_with_slurm_profile(flags, folder)), environment)
+    flags = _with_configs_joined(_with_slurm_profile(flags, folder))
+    _set_environment(folder, is_local := _is_local(flags, folder))
+    if is_local and not any(flag.startswith(("-c", "-j", "--cores", "--jobs")) for flag in flags):
+        flags = ["--cores=all", *flags]
+    command = [sys.executable, "-m", "snakemake", f"--snakefile={shipped.SNAKEFILE}", "--logger=bayenv"]
+    return supervise([*command, *flags], folder, echo, plain="--nocolor" in flags)

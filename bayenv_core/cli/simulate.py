@@ -11,9 +11,9 @@ from itertools import compress
 from pathlib import Path
 
 from bayenv_core.errors import InputError
+from bayenv_core.io.names import listing
 from bayenv_core.limits import MAX_DEPTH, MAX_POOL_CHROMOSOMES
 from bayenv_core.study.design import Study
-from bayenv_core.user_tables.names import listing
 
 _MOST_SNPS = 1_000_000  # the limit on simulated SNPs, summed over all values of β and β = 0
 
@@ -78,7 +78,7 @@ def _tested_part(study: Study) -> Study:
 def run(args: argparse.Namespace) -> int:
     """Simulate and print a table of each statistic's power at each β, with its interval."""
     from bayenv_core.omega.matrix_file import read_omega
-    from bayenv_core.scans.planning import plan_power
+    from bayenv_core.scan.planning import plan_power
     from bayenv_core.study.config import load_config
     from bayenv_core.study.load import load_study
 

@@ -6,20 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from bayenv_core.counts.filters import Filters, unapplied_filter_warnings
-from bayenv_core.counts.ledger import Ledger, Missing, fates_in_words
-from bayenv_core.counts.losses import loss_warnings
-from bayenv_core.counts.repeats import repeated_rows
-from bayenv_core.counts.sites import checked_records
+from bayenv_core.counts.filters import Filters, checked_records, unapplied_filter_warnings
+from bayenv_core.counts.ledger import Ledger, Missing, fates_in_words, loss_warnings, repeated_rows
 from bayenv_core.errors import InputError
-from bayenv_core.study.design import Design
-from bayenv_core.study.doubts import settled
-from bayenv_core.user_tables.names import abridged
-from bayenv_core.variants.blocks.codes import Fate
-from bayenv_core.variants.blocks.records import REPEATED_ROWS
-from bayenv_core.variants.blocks.snps import SnpBlock, concatenate, empty_block
+from bayenv_core.io.names import abridged
+from bayenv_core.study.design import Design, settled
 from bayenv_core.variants.formats import LIKELIHOODS, decide_format, open_sources
-from bayenv_core.variants.source import Config, Remark, in_words
+from bayenv_core.variants.records import (
+    REPEATED_ROWS,
+    Config,
+    Fate,
+    Remark,
+    SnpBlock,
+    concatenate,
+    empty_block,
+    in_words,
+)
 
 # Rules of thumb that keep the preview quick: the most files opened, and the chunks read from them in all.
 _PREVIEW_FILES = 20

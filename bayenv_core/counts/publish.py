@@ -6,14 +6,13 @@ import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, read_json, write_text
+from bayenv_core.io.results import indexed_table, text_of
+from bayenv_core.io.values import as_text
 from bayenv_core.jit import kernel, step
-from bayenv_core.model.reads.likelihoods import HAPLOID, RULED_OUT, Likelihoods
-from bayenv_core.printing.sheets import all_as_text
-from bayenv_core.printing.tabix import indexed_table
+from bayenv_core.model.reads import HAPLOID, RULED_OUT, Likelihoods
 from bayenv_core.study.inputs import folder_remover
-from bayenv_core.user_tables.spreadsheet import as_text
-from bayenv_core.variants.blocks.snps import SnpBlock
-from bayenv_core.variants.count_files.count_table import KEYS
+from bayenv_core.variants.count_tables import KEYS
+from bayenv_core.variants.records import SnpBlock
 
 _TAB, _NEWLINE, _COMMA, _ZERO, _DOT, _SLASH, _SEMICOLON = b"\t\n,0./;"
 _I, _N, _F = b"inf"
@@ -83,9 +82,7 @@ def _put_individuals(text: np.ndarray, at: int, codes: np.ndarray) -> int:
 
 def _lines(block: SnpBlock) -> bytes:
     """Return the block's SNPs as lines of the count table."""
-    chrom, *names = (all_as_text(column).tolist() for column in (block.chrom, block.id, block.ref, block.alt))
-    rows = zip(chrom, map(str, block.pos.tolist()), *names, strict=True)
-    keys = ("\n".join(map("\t".join, rows)) + "\n").encode()
+    keys = text_of(block.sites)
     counts = block.counts.astype(np.int32, copy=False)
     likelihoods = block.likelihoods or Likelihoods(
         np.empty((len(block), 0, 3), np.uint16), np.zeros(counts.shape[1], int)

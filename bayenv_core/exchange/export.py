@@ -15,13 +15,13 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import read_json, write_json
+from bayenv_core.io.names import listing
+from bayenv_core.io.text import read_head
+from bayenv_core.io.values import as_text
 from bayenv_core.model.spec import standardize
 from bayenv_core.omega.matrix_file import read_omega
 from bayenv_core.study.design import Study
-from bayenv_core.user_tables.names import listing
-from bayenv_core.user_tables.spreadsheet import as_text
-from bayenv_core.variants.likelihood_files.likelihood_table import is_likelihood_table
-from bayenv_core.variants.text.lines import read_head
+from bayenv_core.variants.count_tables import is_likelihood_table
 
 logger = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""The alternatives to the null: which way a covariate shifts the frequencies, and by how much.
+"""The alternatives to the null: which way the covariates shift the frequencies, and how far.
 
 There are J populations and K covariates, and Y is a standardised covariate. θ holds a SNP's frequencies,
 whose mean under the null is the ancestral frequency ε and whose covariance is ε(1−ε)Ω. A test is one
@@ -6,13 +6,54 @@ hypothesis test, which gives one Bayes factor. "The paper" is Günther and Coop 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bayenv_core.model.algebra import cached_by_matrix
-from bayenv_core.model.components import main_components
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import standardize
+
+# The main principal components of a study's K covariates, each with a value for J populations.
+
+# Rules of thumb for how many components to keep: enough to hold this share of the total variance,
+HELD_VARIANCE = 0.9
+LEAST_VARIANCE = 0.5  # and any with this variance, so that collinear covariates cannot crowd out a lone one,
+MOST_COMPONENTS = 10  # but no more than this, unless their variances tie
+_SAME, _COPY = 1 - 1e-9, 0.999  # least |r| of exact duplicates, and of copies rounded in other units
+
+
+class MainComponents(NamedTuple):
+    axes: np.ndarray  # (kept, J), orthonormal
+    shares: np.ndarray  # of the variance, for every component
+    covariates: np.ndarray  # (distinct, J): standardised, and projected on the axes
+
+
+def _merge_copies(y: np.ndarray, min_correlation: float) -> np.ndarray:
+    """Replace each group of rows linked by |r| ≥ `min_correlation` by its mean, with signs aligned."""
+    r = np.atleast_2d(np.corrcoef(y))
+    # Each row takes the lowest group label among its copies until none changes. Importing scipy's search for
+    # connected components would add a third to the start of every scan job.
+    groups, copies = np.arange(len(r)), (np.abs(r) >= min_correlation) | np.eye(len(r), dtype=bool)
+    while not np.array_equal(groups, joined := np.where(copies, groups, len(r)).min(axis=1)):
+        groups = joined
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+    return np.array([np.sign(r[rows[0], rows]) @ y[rows] / len(rows) for rows in members])
+
+
+def main_components(covariates: np.ndarray) -> MainComponents:
+    """Find the leading components of (K, J) in any units. Copies count once, and NaN counts as the mean."""
+    y = _merge_copies(_merge_copies(np.nan_to_num(standardize(covariates)), _SAME), _COPY)
+    _, singular_values, axes = np.linalg.svd(y, full_matrices=False)
+    variances = singular_values**2 / (y.shape[1] - 1)
+    shares = variances / variances.sum()
+    wanted = max(np.searchsorted(shares.cumsum(), HELD_VARIANCE) + 1, (variances >= LEAST_VARIANCE).sum())
+    # Components of equal variance are defined only up to rotation, so all or none of them are kept.
+    axes = axes[variances > variances[min(wanted, MOST_COMPONENTS) - 1] * (1 - 1e-6)]
+    return MainComponents(axes, shares, y @ axes.T @ axes)
+
+
+# The alternatives to the null: which way a covariate shifts the frequencies, and by how much.
 
 # Values of γ, which says how far gene flow has spread the effect. At 0 each population follows its own
 # covariate. More values of γ or τ gained nothing in the simulations of docs/reference/selection.md.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bayenv_core.model.reads.likelihoods import Likelihoods, join_likelihoods
+from bayenv_core.model.reads import Likelihoods, join_likelihoods
 
 
 def effective_share(total: np.ndarray, pool_chromosomes: np.ndarray | None) -> np.ndarray:
@@ -39,7 +39,7 @@ class Observed:
     @classmethod
     def estimated(cls, likelihoods: Likelihoods, reads: np.ndarray | None = None) -> "Observed":
         """Estimate effective counts from likelihoods. `reads`, (snps, J, 2), has pools' REF and ALT."""
-        from bayenv_core.model.reads.estimates import effective_counts
+        from bayenv_core.model.sequencing import effective_counts
 
         counts = effective_counts(likelihoods, reads)
         return cls(counts[:, :, 1], counts[:, :, 0] + counts[:, :, 1], likelihoods)

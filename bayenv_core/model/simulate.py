@@ -43,7 +43,7 @@ def draw_observed(
     """Draw data for each SNP of `frequencies`, with the sample sizes and depths of its row in `like`."""
     if like.likelihoods is None:
         return Observed(draw_counts(rng, frequencies, like.total, pool_chromosomes), like.total)
-    from bayenv_core.model.reads.sequencing import draw_likelihoods
+    from bayenv_core.model.sequencing import draw_likelihoods
 
     reads = None
     if pool_chromosomes is not None:

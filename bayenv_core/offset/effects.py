@@ -1,4 +1,26 @@
-"""The covariates' effects on allele frequencies, summarised for the offset in two passes over the SNPs.
+"""The covariates' effects on allele frequencies, summed up as the matrix that a genetic offset needs.
+
+Hundreds of SNPs in an inversion say no more about the environment than one does. Those that a bottleneck
+has raised in a few populations, all over the genome, say nothing.
+
+Arrays have one entry for each sampled SNP: `rows` holds its index in the genome, and `probabilities` its
+chance of following a covariate. `frequencies`, `standardised` and `residuals` have a column per population.
+
+A SNP's whitened frequencies y are Xβ + noise, with β ~ Normal(0, diag(a)). Each covariate's `a` and the
+noise's variance are fitted to all SNPs at once, by maximum likelihood. An irrelevant covariate's goes to 0,
+and collinear covariates, even more of them than populations, share an effect that least squares would
+blow up.
+
+X holds the K covariates of the J populations, as (J, K). `span_of` factors it as QR.
+
+Most SNPs are neutral, and in a plain mean their chance effects swamp the rest, in whichever direction the
+populations' history happens to share with a covariate. Here a neutral SNP's standardised frequencies are
+multivariate t, with the covariance of the bulk of the SNPs. A responding one has more variance along one
+covariate. The shares of neutral and responding SNPs are fitted to the genome.
+
+J is the number of populations, and K that of covariates. z is (SNPs, J): each SNP's frequencies less their
+mean p, over √(p(1−p)). A component of the mixture is one covariate at one strength. `factors` are Bayes
+factors against neutrality, (SNPs, components).
 
 J is the number of populations, and K that of covariates. β holds one SNP's K effects, per SD of each
 covariate. The offset of a change d in the covariates is the weighted mean over SNPs of (βᵀd)². The plain
@@ -14,14 +36,202 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, atomic
+from bayenv_core.io.names import listing
 from bayenv_core.limits import LEAST_OFFSET_POPULATIONS
+from bayenv_core.linkage.background import find_shared_patterns
+from bayenv_core.linkage.patterns import COMMON, Stretches, departures, is_narrow, unit
 from bayenv_core.model.spec import spanning_axes
-from bayenv_core.offset.independence import shared_patterns, single_loci, snps_per_locus
-from bayenv_core.offset.regression import mean_square_effects, span_of
-from bayenv_core.offset.weights import Mixture, fit_mixture
-from bayenv_core.structure.patterns import departures, is_narrow
-from bayenv_core.structure.stretches import Stretches
-from bayenv_core.user_tables.names import listing
+
+# Which SNPs count together, as one locus.
+
+# Rules of thumb: the most stretches tested for linkage, and the lag at which the autocorrelation is cut off.
+_MOST_STRETCHES, _NEIGHBOURS = 100, 16
+# A stretch is one locus if its mean r² is this many times that of unlinked SNPs. Neighbours that only follow
+# the same covariate, as in a simulation that puts its causal SNPs side by side, stay below this.
+_LEAST_LINKAGE = 1.5
+
+
+def shared_patterns(frequencies: np.ndarray, standardised: np.ndarray, rows: np.ndarray) -> Stretches:
+    """Find the stretches whose SNPs share a pattern over the populations, from a sample at these `rows`."""
+    common = np.abs(np.nanmean(frequencies, axis=1) - 0.5) < 0.5 - COMMON
+    if not common.any():
+        return Stretches.where(common, rows)
+    # Only the SNPs' order is known here, so the genome counts as one contig.
+    contigs, left_out_already = np.zeros(common.sum(), int), np.zeros(common.sum(), bool)
+    _, in_stretch = find_shared_patterns(standardised[common].astype(np.float32), contigs, left_out_already)
+    return Stretches.where(in_stretch, rows[common])
+
+
+def _linkage(residuals: np.ndarray, probabilities: np.ndarray) -> float:
+    """Return the weighted mean r² between these SNPs' residuals, as a multiple of that of unlinked SNPs."""
+    weighted = unit(residuals) * np.sqrt(probabilities)[:, None]
+    # The squares of WᵀW have the same sum as those of WWᵀ, which has a cell for every pair of SNPs.
+    all_pairs, self_pairs = np.square(weighted.T @ weighted).sum(), probabilities @ probabilities
+    mean_r2 = (all_pairs - self_pairs) / max(probabilities.sum() ** 2 - self_pairs, 1e-12)
+    # Unlinked SNPs have a mean r² of 1 over the degrees of freedom. Each has lost its mean and one covariate.
+    return float(mean_r2 * max(residuals.shape[1] - 2, 1))
+
+
+def single_loci(
+    stretches: Stretches, rows: np.ndarray, probabilities: np.ndarray, residuals: np.ndarray
+) -> Stretches:
+    """Those of `stretches` whose SNPs drift together, apart from following a covariate.
+
+    Each sampled SNP has a probability of following one, and `residuals` once that is allowed for.
+    """
+    numbers = stretches.index_of(rows)  # −1 for a SNP outside them all
+    weights = np.bincount(numbers + 1, probabilities, len(stretches) + 1)[1:]
+    heaviest = np.sort(np.argsort(-weights, kind="stable")[:_MOST_STRETCHES])
+    linked = [
+        n for n in heaviest if _linkage(residuals[numbers == n], probabilities[numbers == n]) > _LEAST_LINKAGE
+    ]
+    return Stretches(stretches.starts[linked], stretches.stops[linked])
+
+
+def snps_per_locus(probabilities: np.ndarray, stride: int) -> float:
+    """Estimate the SNPs in a typical locus from the autocorrelation of every `stride`th SNP's probability.
+
+    Linkage that is shorter than the stride is not seen, so the estimate can be up to `stride` too low.
+    """
+    centred = probabilities - probabilities.mean()
+    shared = sum(centred[lag:] @ centred[:-lag] for lag in range(1, min(_NEIGHBOURS, len(centred))))
+    return float(1 + 2 * stride * max(shared, 0) / max(centred @ centred, 1e-12))
+
+
+# The mean of ββᵀ over SNPs, where β holds a SNP's joint effects of all covariates.
+
+_MOST_STEPS = 150  # of the fixed-point iteration for the variances; a rule of thumb
+_SETTLED = 1e-4  # the relative change in the variances at which it stops
+_LEAST_NOISE = 1e-6  # a floor on the noise's share of the variance, which keeps the covariance invertible
+
+
+def span_of(covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Factor X into orthonormal Q (J, rank) and R (rank, K). The fit needs only each SNP's Qᵀy and |y|."""
+    axes, singular_values, rotation = np.linalg.svd(covariates, full_matrices=False)
+    kept = singular_values > 1e-8 * singular_values[0]
+    return axes[:, kept], singular_values[kept, None] * rotation[kept]
+
+
+def shrunk_regression(
+    loadings: np.ndarray, products: np.ndarray, square: float, degrees: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (K, rank) matrix that takes a SNP's Qᵀy to the posterior mean of its β, and β's covariance.
+
+    `loadings` is R, `products` the mean of Qᵀy·yᵀQ, `square` that of |y|², and `degrees` is J − 1, less one
+    for each nuisance variable that was projected out.
+    """
+    rank, covariates = loadings.shape
+    products, unexplained = products / square, max(0, 1 - products.trace() / square)
+    variances, noise = np.full(covariates, 1 / degrees / covariates), 0.5 / degrees
+
+    def precision() -> np.ndarray:
+        return np.linalg.inv((loadings * variances) @ loadings.T + noise * np.eye(rank))
+
+    for _ in range(_MOST_STEPS):
+        # Each variance is multiplied by the root of what is observed along it over what is expected.
+        inverse = precision()
+        weighted = inverse @ loadings
+        ratios = (weighted * (products @ weighted)).sum(axis=0) / (weighted * loadings).sum(axis=0)
+        observed = (inverse * (products @ inverse)).sum() + unexplained / noise**2
+        noise *= np.sqrt(observed / (inverse.trace() + (degrees - rank) / noise))
+        noise = max(noise, _LEAST_NOISE / degrees)
+        before, variances = variances, variances * np.sqrt(np.maximum(ratios, 0))
+        if np.abs(variances - before).sum() <= _SETTLED * variances.sum():
+            break
+    estimator = (loadings * variances).T @ precision()
+    uncertainty = np.diag(variances) - (estimator @ loadings) * variances
+    return estimator, square * uncertainty
+
+
+def mean_square_effects(
+    loadings: np.ndarray, products: np.ndarray, square: float, degrees: int
+) -> np.ndarray:
+    """Return the (K, K) posterior mean of ββᵀ, averaged over SNPs. See `shrunk_regression`."""
+    estimator, uncertainty = shrunk_regression(loadings, products, square, degrees)
+    return np.asarray(estimator @ products @ estimator.T + uncertainty)
+
+
+# How likely each SNP is to follow a covariate, rather than drift and sampling alone.
+
+# The constants below are rules of thumb.
+_STRENGTHS = np.array([10.0, 40.0, 160.0])  # the variance of an effect, over that of its estimate
+_TAIL_DEGREES = 10  # the t's degrees of freedom: heavy tails keep a merely noisy SNP from being evidence
+_RIDGE = 0.02  # the least share of the mean variance added to the diagonal, so that it can be inverted
+_FIRST_SHARE = 0.01  # the starting share of SNPs that respond
+_ROUNDS, _SHARE_STEPS = 4, 20  # refits of the covariance, and EM steps for the shares in each
+_GREATEST_LOG = 200  # caps a log Bayes factor, against overflow
+
+
+@dataclass(frozen=True)
+class Mixture:
+    covariates: np.ndarray  # (J, K), centred
+    precision: np.ndarray  # (J, J), of a neutral SNP
+    usual_square: float  # the mean of zᵀ·precision·z, per degree of freedom
+    shares: np.ndarray  # of the SNPs that respond, for each covariate and strength
+
+    def bayes_factors(self, z: np.ndarray) -> np.ndarray:
+        """Return each component's Bayes factor, (SNPs, K × strengths), from standardised z, (SNPs, J)."""
+        whitened = z @ self.precision
+        information = (self.covariates * (self.precision @ self.covariates)).sum(axis=0)
+        whole = (whitened * z).sum(axis=1) + _TAIL_DEGREES * self.usual_square
+        explained = (whitened @ self.covariates) ** 2 / information / whole[:, None]
+        left = np.log1p(-explained[:, :, None] * (_STRENGTHS / (1 + _STRENGTHS)))
+        logs = -0.5 * (np.log1p(_STRENGTHS) + (z.shape[1] - 1 + _TAIL_DEGREES) * left)
+        return np.exp(np.minimum(logs, _GREATEST_LOG)).reshape(len(z), len(self.shares))
+
+    def responding(self, z: np.ndarray) -> np.ndarray:
+        """Each SNP's posterior probability of responding."""
+        return _posterior(self.bayes_factors(z), self.shares)
+
+    def residuals(self, z: np.ndarray) -> np.ndarray:
+        """Each SNP's frequencies, whitened as a neutral SNP's, less the effect of its likeliest covariate."""
+        by_covariate = (self.bayes_factors(z) * self.shares).reshape(len(z), -1, len(_STRENGTHS)).sum(axis=2)
+        root = np.linalg.cholesky(self.precision)
+        whitened, along = z @ root, unit(self.covariates.T @ root)[by_covariate.argmax(axis=1)]
+        return np.asarray(whitened - along * (whitened * along).sum(axis=1, keepdims=True))
+
+    def whitener(self) -> np.ndarray:
+        """Return a (J, J) matrix that partly decorrelates a responding SNP's drift and sampling noise.
+
+        The bulk's covariance also holds the selection that is too weak to stand out. So it gives at most half
+        of the noise, and less where few SNPs are neutral.
+        """
+        precisions, axes = np.linalg.eigh(self.precision)
+        variances = 1 + (1 - self.shares.sum()) / precisions / (1 / precisions).mean()
+        return np.asarray((axes / np.sqrt(variances)) @ axes.T)
+
+
+def _posterior(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return each SNP's probability of responding, with `shares` as the components' prior probabilities."""
+    responding = factors @ shares
+    return np.asarray(responding / (responding + 1 - shares.sum()))
+
+
+def _refitted(factors: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Update the mixture's shares by EM. One neutral and one responding pseudo-SNP keep them all above 0."""
+    for _ in range(_SHARE_STEPS):
+        members = shares * (factors.T @ (1 / (factors @ shares + 1 - shares.sum())))
+        shares = (members + 1 / len(shares)) / (len(factors) + 2)
+    return shares
+
+
+def fit_mixture(z: np.ndarray, covariates: np.ndarray, background: np.ndarray) -> Mixture:
+    """Fit the mixture to z. Its covariance is that of the neutral-looking SNPs in the mask `background`."""
+    snps, populations = z.shape
+    components = covariates.shape[1] * len(_STRENGTHS)
+    neutral, shares = 1.0 * background, np.full(components, _FIRST_SHARE / components)
+    for _ in range(_ROUNDS):
+        covariance = (z.T * neutral) @ z / neutral.sum()
+        ridge = (_RIDGE + populations / snps) * covariance.trace() / populations
+        precision = np.linalg.inv(covariance + ridge * np.eye(populations))
+        usual_square = ((z @ precision) * z).sum() / snps / (populations - 1)
+        factors = Mixture(covariates, precision, usual_square, shares).bayes_factors(z)
+        shares = _refitted(factors, shares)
+        neutral = background * np.maximum(1 - _posterior(factors, shares), 1e-9)
+    return Mixture(covariates, precision, usual_square, shares)
+
+
+# The covariates' effects on allele frequencies, summarised for the offset in two passes over the SNPs.
 
 # A function that reads rows `start` to `stop` as ALT frequencies (SNPs, J), with NaN for no data.
 Frequencies = Callable[[int, int], np.ndarray]

@@ -1,22 +1,119 @@
-"""Reading and writing Ω: as a table with names on both axes, or as a Bayenv2 or BayPass bare matrix.
-
-Ω is the populations' covariance. A `Grid` is the file split into rows and cells by one possible separator.
-"""
+"""Reading and writing Ω: as a table with names, or as Bayenv2's and BayPass's bare matrix."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg, write_text
-from bayenv_core.omega.matrix_names import NamedMatrix, find_named, without_row_numbers
+from bayenv_core.io.names import listing, plain, suggestion
+from bayenv_core.io.tables import Grid, Row, number_rows, numeric_grid, read_grids
+from bayenv_core.io.values import as_text, is_fraction, is_number, read_numbers
 from bayenv_core.study.design import Design
-from bayenv_core.user_tables.bare_matrix import number_rows, numeric_grid
-from bayenv_core.user_tables.names import listing, suggestion
-from bayenv_core.user_tables.numbers import is_number, read_numbers
-from bayenv_core.user_tables.rows import Grid, Row, read_grids
-from bayenv_core.user_tables.spreadsheet import as_text
+
+# Finding the population names in a matrix file: on both axes, on one, or only R's row numbers.
+
+
+@dataclass(frozen=True)
+class NamedMatrix:
+    """A matrix whose cells are still text. `rows` maps each name to its row, in the file's order."""
+
+    separator: str
+    header: Row  # as wide as the rows, and spelt as their names are
+    rows: dict[str, Row]
+
+
+def _normalised(name: str) -> str:
+    """Normalise a name: case varies, and R turns `970` and `north-1` into `X970` and `north.1`."""
+    return plain(name).removeprefix("x") or name.casefold()
+
+
+def _respelt(header: list[str], names: Collection[str]) -> list[str]:
+    """Spell the header's cells as the `names` that they loosely match, unless that would be ambiguous."""
+    spellings = {_normalised(name): name for name in names}
+    if len(spellings) < len(names):
+        return header
+    return [cell if cell in names else spellings.get(_normalised(cell), cell) for cell in header]
+
+
+def _possible_starts(grids: list[Grid]) -> Iterator[tuple[Grid, int, list[Row]]]:
+    """Yield (grid, index, rows from there on but for comments) for each of a grid's first 51 rows."""
+    for grid in grids:
+        for index in range(min(len(grid.rows), 51)):
+            body = [row for row in grid.rows[index:] if not row.cells[0].startswith("# ")]
+            if len(body) > 1:
+                yield grid, index, body
+
+
+def _on_both_axes(grid: Grid, top: Row, body: list[Row], populations: Collection[str]) -> NamedMatrix | None:
+    """Return the matrix if the header `top` names, once each, the cells of one column of `body`."""
+    if len(top.cells) < len(body):
+        return None
+    headings = [""] * (len(top.cells) == len(body)) + top.cells  # R leaves the corner out
+    # A bare matrix's first row holds its first column too, but has a number in the corner.
+    for key in (key for key, corner in enumerate(headings) if not is_number(corner)):
+        rows = {row.cells[key]: row for row in body if len(row.cells) > key}
+        if any(map(is_fraction, rows)) and rows.keys().isdisjoint(populations):
+            continue
+        header = _respelt(headings, rows)
+        header = [*header[:key], "", *header[key + 1 :]]
+        others = [name for name in header[:key] + header[key + 1 :] if name in rows]
+        if len(body) == len(others) == len(set(others)):
+            return NamedMatrix(grid.separator, Row(top.line, header), rows)
+    return None
+
+
+def _on_one_axis(grid: Grid, index: int, body: list[Row], populations: Collection[str]) -> NamedMatrix | None:
+    """Return the matrix if only its rows or only its columns are named, mostly with known populations.
+
+    `body` holds the matrix's rows, which start at `grid.rows[index]`.
+    """
+    widths = {len(row.filled) for row in body}
+    above = grid.rows[:index]
+    if widths == {len(body)} and above:
+        names, line = above[-1].filled, above[-1].line
+    elif widths == {len(body) + 1}:
+        names, line = [row.filled[0] for row in body], body[0].line
+        if any(len(set(row.cells) & set(names)) > 1 for row in above):  # the axes disagree
+            return None
+    else:
+        return None
+    known = set(map(_normalised, populations))
+    recognised = sum(_normalised(name) in known for name in names)
+    if not len(body) == len(names) == len(set(names)) < 2 * recognised:
+        return None
+    rows = {name: Row(row.line, row.filled[-len(body) :]) for name, row in zip(names, body, strict=True)}
+    return NamedMatrix(grid.separator, Row(line, names), rows)
+
+
+def find_named(grids: list[Grid], populations: Collection[str] = ()) -> NamedMatrix | None:
+    """Return the first matrix with names in any of one file's `grids`, or None.
+
+    Names on one axis only are accepted if most of them are among `populations`.
+    """
+    for grid, index, body in _possible_starts(grids):
+        if index and (matrix := _on_both_axes(grid, grid.rows[index - 1], body, populations)):
+            return matrix
+    for grid, index, body in _possible_starts(grids):
+        if matrix := _on_one_axis(grid, index, body, populations):
+            return matrix
+    return None
+
+
+def without_row_numbers(grid: Grid) -> Grid:
+    """Drop the matrix's first column if it only counts 1, 2, 3, ..., as R writes it."""
+    size = len(grid.rows[-1].cells) - 1
+    body = grid.rows[-size:]
+    if size < 2 or [(row.cells[0], len(row.cells)) for row in body] != [
+        (f"{n + 1}", size + 1) for n in range(size)
+    ]:
+        return grid
+    return replace(grid, rows=grid.rows[:-size] + [Row(row.line, row.cells[1:]) for row in body])
+
+
+# Reading and writing Ω: as a table with names on both axes, or as a Bayenv2 or BayPass bare matrix.
 
 PRINTED_HEADING = "VAR-COVAR MATRIX: ITER ="
 _SYMMETRY_TOLERANCE = 1e-4  # on the scale of a correlation; it allows for rounding in the file
@@ -150,15 +247,11 @@ def _mean_of_printed_draws(
 
 def _read_bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str]) -> np.ndarray:
     """Read a matrix with no names in the populations table's order, and append a word on that to `notes`."""
-    grids = list(map(without_row_numbers, grids))
-    grid = numeric_grid(grids, len(design.all_populations))
-    _refuse_row_names(grids[0], path)
+    grid = without_row_numbers(numeric_grid(grids))
+    _refuse_row_names(grid, path)
     # A matrix estimated without the excluded populations is as good as one with them.
-    fitting = numeric_grid(grids, len(design.populations))
-    widths = [len(row.filled) for row in fitting.rows if all(map(is_number, row.filled))]
-    order = design.all_populations
-    if widths[-1:] == [len(design.populations)]:
-        grid, order = fitting, design.populations
+    widths = [len(row.filled) for row in grid.rows if all(map(is_number, row.filled))]
+    order = design.populations if widths[-1:] == [len(design.populations)] else design.all_populations
     starts = [i for i, row in enumerate(grid.rows) if " ".join(row.cells).startswith(PRINTED_HEADING)]
     if starts:
         omega, lines = _mean_of_printed_draws(grid, starts, len(order), path)
@@ -174,7 +267,7 @@ def _read_bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str
 def read_omega(path: PathArg, design: Design, notes: list[str] | None = None) -> np.ndarray:
     """Read Ω in the order of `design.populations`. Any assumption made is appended to `notes`."""
     notes = [] if notes is None else notes
-    grids = read_grids(path, notes, names=design.all_populations)
+    grids = read_grids(path, notes)
     if matrix := find_named(grids, design.all_populations):
         return _read_named(matrix, design.populations, path)
     return _read_bare(grids, design, path, notes)
@@ -186,7 +279,7 @@ def order_warnings(path: PathArg, design: Design) -> list[str]:
     This is for variant files that name no populations. Ω was probably estimated from the same files, so its
     order is probably that of their columns.
     """
-    matrix = find_named(read_grids(path, names=design.all_populations), design.all_populations)
+    matrix = find_named(read_grids(path), design.all_populations)
     ours = [name for name in design.all_populations if matrix and name in matrix.rows]
     theirs = [name for name in matrix.rows if name in ours] if matrix else []
     if theirs == ours:

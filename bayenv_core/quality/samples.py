@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.quality.check import robust_sd
-from bayenv_core.user_tables.names import abridged
-from bayenv_core.variants.blocks.calls import Calls
-from bayenv_core.variants.blocks.codes import NO_CALL
+from bayenv_core.io.names import abridged
+from bayenv_core.quality.snps import robust_sd
+from bayenv_core.variants.records import NO_CALL, Calls
 
 LEAST_SNPS = 100  # a pair is compared only if both are called at this many SNPs
 # Kinship is ½ for duplicates, ¼ for full siblings or a parent and its child, and ⅛ for half siblings.

@@ -1,19 +1,30 @@
-"""Opening a local GeoTIFF, without following its references to other files or URLs."""
+"""Reading a local raster: its header, a window of its cells, or its value at a site.
+
+Bands count from 0. A window is ((first row, end row), (first column, end column)), without the ends. A code
+is a number that stands for no data, such as -9999. Unscaled values are as stored, before the band's scale and
+offset are applied.
+
+Bands count from 0, and `dataset` is the raster as rasterio opened it.
+"""
 
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
+from bayenv_core.io.values import Span, is_no_data, measured_span, stands_apart
 from bayenv_core.limits import MAX_RASTER_BANDS, MAX_RASTER_BLOCK_BYTES, MAX_RASTER_CELLS
+
+# Opening a local GeoTIFF, without following its references to other files or URLs.
 
 DEGREES = "EPSG:4326"  # longitude and latitude on WGS 84
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF
@@ -148,3 +159,172 @@ def open_cells(raster: Raster) -> Iterator[Any]:
     """Yield the rasterio dataset without side files, as an .ovr may be of any format and point anywhere."""
     with _opened(raster.path, GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR") as dataset:
         yield dataset
+
+
+# The values in a window of a raster, and which of its cells have none.
+
+_SURVEYED_ROWS = 200  # rows read to estimate a band's range without reading it all (rule of thumb)
+_NEAR_A_BYTES_LIMIT = 0.9  # in a file of bytes, 255 is data if other values reach 230 (rule of thumb)
+
+
+def _declared_code(raster: Raster, band: int) -> list[float]:
+    """Return the band's declared no-data value in the file's precision, as a list of one or none."""
+    if (code := raster.no_data[band]) is None:
+        return []
+    with np.errstate(over="ignore"):
+        return [float(np.float32(code)) if raster.dtype == "float32" else code]
+
+
+def _type_limits(raster: Raster) -> list[int]:
+    """Return the non-zero limits of the raster's integer type, which often stand for no data."""
+    if not np.issubdtype(raster.dtype, np.integer):
+        return []
+    limits = np.iinfo(raster.dtype)
+    return list(filter(None, (limits.min, limits.max)))
+
+
+def _band_span(raster: Raster, band: int) -> Span:
+    """Estimate the band's unscaled minimum and maximum from spaced rows, and cache it in `raster.spans`."""
+    if band not in raster.spans:
+        rows = np.unique(np.linspace(0, raster.height - 1, _SURVEYED_ROWS).astype(int)).tolist()
+        codes, ends = [*_declared_code(raster, band), *_type_limits(raster)], list[float]()
+        with open_cells(raster) as dataset:
+            for row in rows:
+                stored = dataset.read(band + 1, window=((row, row + 1), (0, raster.width)))
+                ends += measured_span(stored[~np.isin(stored, codes)].astype(np.float64))
+        raster.spans[band] = measured_span(np.array(ends))
+    return raster.spans[band]
+
+
+def _is_code(raster: Raster, band: int, stored: np.ndarray) -> np.ndarray:
+    """Return a mask of the unscaled values that stand for no data, whether declared or not."""
+    missing = np.zeros(stored.shape, bool)
+    for code in _declared_code(raster, band):
+        missing |= stored == code
+    for limit in _type_limits(raster):
+        cells = stored == limit
+        # Measurements may well fill the whole range of a byte.
+        if cells.any() and (
+            np.dtype(raster.dtype).itemsize > 1
+            or stands_apart(limit, _band_span(raster, band), _NEAR_A_BYTES_LIMIT)
+        ):
+            missing |= cells
+    return is_no_data(np.where(missing, np.nan, stored), partial(_band_span, raster, band))
+
+
+def _is_masked(raster: Raster, dataset: Any, window: Any) -> np.ndarray | bool:
+    """Return which cells of the window the file's mask or alpha band marks as empty.
+
+    GDAL makes a mask of an alpha band only in images of 8 or 16 bits, so that band is read directly.
+    """
+    from rasterio.enums import MaskFlags
+
+    flags, masked = dataset.mask_flag_enums[0], False
+    if MaskFlags.per_dataset in flags and MaskFlags.alpha not in flags:
+        masked = dataset.read_masks(1, window=window) == 0
+    for band in raster.alpha:
+        masked = masked | ~(dataset.read(band + 1, window=window) > 0)
+    return masked
+
+
+def read_cells(raster: Raster, dataset: Any, bands: Sequence[int], window: Any) -> np.ndarray:
+    """Return a window's scaled values as (bands, rows, columns), with NaN for no data.
+
+    `dataset` is the open raster, or a view of it on another grid.
+    """
+    from rasterio import RasterioIOError
+
+    try:
+        values = dataset.read([band + 1 for band in bands], window=window).astype(np.float64)
+        masked = _is_masked(raster, dataset, window)
+        for band, layer in zip(bands, values, strict=True):
+            layer[masked | _is_code(raster, band, layer)] = np.nan
+            layer *= raster.scales[band]
+            layer += raster.offsets[band]
+    except RasterioIOError as error:
+        raise damaged(raster.path, error) from None
+    return np.asarray(values)
+
+
+# Reading a raster's values at one point, or from the nearest cell that has data.
+
+# A site on an empty cell takes the nearest data within the greater of these distances (rules of thumb).
+REACH_KM = 10.0
+REACH_CELLS = 2
+_MOST_CELLS_AWAY = 500  # bounds the search window where cells are only a few metres wide
+_EARTH_RADIUS_KM = 6371.0
+
+
+class Reading(NamedTuple):
+    values: np.ndarray  # per band; NaN with no data within reach
+    moved_km: float  # distance to the farthest cell used, or 0 if all values are from the point's own cell
+    reach_km: float  # how far data was looked for, or 0 if the point's own cell had it all
+
+
+def _reprojected(source: Any, target: Any, x: Any, y: Any) -> np.ndarray:
+    """Convert points between two coordinate systems, as (2, points). All are inf if GDAL fails."""
+    from rasterio._err import CPLE_BaseError
+    from rasterio.warp import transform
+
+    try:
+        return np.array(transform(source, target, x, y))
+    except CPLE_BaseError:  # beyond the projection's domain
+        return np.full((2, len(x)), np.inf)
+
+
+def position(raster: Raster, longitude: float, latitude: float) -> tuple[float, float] | None:
+    """Return a point's fractional (column, row) in the raster, or None if it lies outside."""
+    x, y = _reprojected(DEGREES, raster.crs, [longitude], [latitude])[:, 0].tolist()
+    grid = raster.transform
+    for shift in (0, 360, -360) if raster.crs.is_geographic else (0,):
+        # Use GDAL's order of operations, so that a point on a cell's edge falls on the same side.
+        column, row = -grid.c, -grid.f
+        if grid.b == grid.d == 0:
+            column, row = column / grid.a + 1 / grid.a * (x + shift), row / grid.e + 1 / grid.e * y
+        else:
+            column, row = ~grid @ (x + shift, y)
+        if 0 <= column < raster.width and 0 <= row < raster.height:
+            return column, row
+    return None
+
+
+def kilometres(longitude: Any, latitude: Any, other_longitude: Any, other_latitude: Any) -> np.ndarray:
+    """Return the great-circle distance between points given in degrees, by the haversine formula."""
+    east, north, other_north = map(np.radians, (other_longitude - longitude, latitude, other_latitude))
+    haversine = (
+        np.sin((other_north - north) / 2) ** 2 + np.cos(north) * np.cos(other_north) * np.sin(east / 2) ** 2
+    )
+    return np.asarray(2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+def _kilometres_from(raster: Raster, start: tuple[float, float], columns: Any, rows: Any) -> np.ndarray:
+    """Return the kilometres from `start`, a (column, row), to each of the other positions in the raster."""
+    x, y = raster.transform @ (np.append(start[0], columns), np.append(start[1], rows))
+    longitudes, latitudes = _reprojected(raster.crs, DEGREES, x, y)
+    with np.errstate(invalid="ignore"):
+        return kilometres(longitudes[0], latitudes[0], longitudes[1:], latitudes[1:])
+
+
+def cell_kilometres(raster: Raster, at: tuple[float, float]) -> np.ndarray:
+    """Return the width and the height, in km, of the cell at the (column, row) `at`."""
+    return np.nan_to_num(_kilometres_from(raster, at, [at[0] + 1, at[0]], [at[1], at[1] + 1]))
+
+
+def read_point(raster: Raster, dataset: Any, bands: Sequence[int], at: tuple[float, float]) -> Reading:
+    """Read the bands at the (column, row) `at`. An empty cell takes the nearest value within reach."""
+    column, row = map(math.floor, at)
+    values = read_cells(raster, dataset, bands, ((row, row + 1), (column, column + 1)))[:, 0, 0]
+    if not np.isnan(values).any():
+        return Reading(values, 0, 0)
+    sizes = cell_kilometres(raster, at)
+    reach, moved = max(REACH_KM, REACH_CELLS * sizes.max()), 0.0
+    across, down = (min(_MOST_CELLS_AWAY, math.ceil(reach / max(size, 1e-9))) for size in sizes)
+    top, left = max(0, row - down), max(0, column - across)
+    window = (top, min(raster.height, row + down + 1)), (left, min(raster.width, column + across + 1))
+    for gap in np.flatnonzero(np.isnan(values)).tolist():
+        around = read_cells(raster, dataset, [bands[gap]], window)[0]
+        rows, columns = np.nonzero(~np.isnan(around))
+        away = np.nan_to_num(_kilometres_from(raster, at, left + columns + 0.5, top + rows + 0.5), nan=np.inf)
+        if len(away) and away.min() <= reach:
+            values[gap], moved = around[rows[away.argmin()], columns[away.argmin()]], max(moved, away.min())
+    return Reading(values, moved, reach)

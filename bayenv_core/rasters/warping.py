@@ -14,8 +14,7 @@ import numpy as np
 
 from bayenv_core.files import PathArg, atomic
 from bayenv_core.rasters.bands import Band, by_file
-from bayenv_core.rasters.cells import read_cells
-from bayenv_core.rasters.geotiff import CACHE_BYTES, Raster, marked_as_alpha, open_cells
+from bayenv_core.rasters.geotiff import CACHE_BYTES, Raster, marked_as_alpha, open_cells, read_cells
 
 Window = tuple[tuple[int, int], tuple[int, int]]  # (start, stop) of the rows, then of the columns
 

@@ -10,13 +10,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bayenv_core.findings.fit_warnings import Fault
-from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
-from bayenv_core.report.summaries import Findings, Row
-from bayenv_core.report.wording import bases, counted, percent, short_list
-from bayenv_core.scans.test_types.base import ENVIRONMENT, Test
+from bayenv_core.io.names import in_prose
+from bayenv_core.report.summaries import Findings, Row, bases, counted, percent, short_list
+from bayenv_core.results.warnings import Fault
+from bayenv_core.scan.tests import ENVIRONMENT, Test
+from bayenv_core.significance.p_values import MIN_SNPS_FOR_TAIL
 from bayenv_core.study.design import FEW_POPULATIONS
-from bayenv_core.user_tables.names import in_prose
 
 # How many covariates the first sentence names, how many loci the terminal lists, and its line length.
 _NAMED_COVARIATES, _PRINTED_LOCI, _LINE_LENGTH = 3, 5, 100

@@ -1,18 +1,30 @@
-"""What all figures share: a journal's page width, its type sizes, and their marks and labels."""
+"""What all figures share: a journal's width and type sizes, heat maps, the genome's axis, and saving."""
 
+import base64
+import io
 import logging
+import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Colormap, Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.transforms import ScaledTranslation
+from PIL import Image
+
+# What all figures share: a journal's page width, its type sizes, and their marks and labels.
 
 WIDTH = 7.2  # inches
 DARK, LIGHT, BLUE, ORANGE = "#56626d", "#a7b1ba", "#0072b2", "#d55e00"  # safe for colour-blind readers
@@ -152,3 +164,213 @@ def label_points(axes: Axes, x: np.ndarray, y: np.ndarray, names: Sequence[str])
                 axes.annotate("", xytext=tuple(direction * gap), arrowprops=_LEADER, **where)
             axes.annotate(name, xytext=tuple(offset), size=_LABEL_SIZE, **_ON_WHITE, **where)
             break
+
+
+# Heat maps, with their rows' and columns' names and their keys.
+
+
+def _shift(axes: Axes, x: float, y: float) -> ScaledTranslation:
+    """Return a transform that moves by (x, y) points."""
+    return ScaledTranslation(x / 72, y / 72, axes.figure.dpi_scale_trans)
+
+
+def name_rows(axes: Axes, names: Sequence[str], size: float) -> None:
+    """Label a heat map's rows with plain text, which draws several times faster than tick labels."""
+    axes.set_yticks([])
+    beside = axes.get_yaxis_transform() + _shift(axes, -2, 0)
+    for row, name in enumerate(names):
+        axes.text(0, row, name, size=size, ha="right", va="center", transform=beside)
+
+
+def name_columns(axes: Axes, names: Sequence[str], size: float, horizontal: bool = False) -> None:
+    """Label a heat map's columns, with the text turned by 90° unless it is `horizontal`."""
+    axes.set_xticks([])
+    below = axes.get_xaxis_transform() + _shift(axes, 0, -2)
+    for column, name in enumerate(names):
+        axes.text(
+            column, 0, name, size=size, ha="center", va="top", rotation=90 * (not horizontal), transform=below
+        )
+
+
+def room_for(names: Sequence[str], size: float) -> float:
+    """Return the margin, in inches, that fits the longest name at this font size, and a panel's letter."""
+    return max(0.48, 0.15 + max(map(len, names), default=0) * size * 0.66 / 72)
+
+
+def heat_map(axes: Axes, values: np.ndarray, colours: Colormap, scale: Normalize) -> None:
+    """Draw cell (i, j) centred on x = j, y = i. It uses a mesh because an image would be resampled."""
+    rows, columns = (np.arange(count + 1) - 0.5 for count in values.shape)
+    axes.pcolormesh(columns, rows, values, cmap=colours, norm=scale, rasterized=values.size > 2000)
+    axes.set_ylim(rows[-1], rows[0])
+    axes.spines[:].set_visible(False)
+
+
+def colour_key(axes: Axes, colours: Colormap, scale: Normalize, title: str, low: float | None = None) -> None:
+    """Draw a vertical colour bar, which starts at `low` if that is given."""
+    levels = np.linspace(scale.vmin or 0 if low is None else low, scale.vmax or 1, 49)
+    axes.pcolormesh([0, 1], levels, (levels[1:, None] + levels[:-1, None]) / 2, cmap=colours, norm=scale)
+    axes.set(xticks=[], title=title)
+    axes.yaxis.tick_right()
+    axes.locator_params("y", nbins=4)
+    axes.spines[:].set_visible(False)
+
+
+# The x axis of a Manhattan plot: the contigs laid end to end.
+
+_VISIBLE_SHARE = 0.002  # of the axis: shorter contigs cannot be told apart by colour
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The contigs' layout along the x axis, as `points.Genome` computed it."""
+
+    contigs: list[str]
+    edges: np.ndarray  # the x at which each contig starts, and then the end of the axis
+    origin: float  # the position on the first contig at x = 0
+    has_positions: bool  # False if the input gives only the order of the SNPs
+    snps: int  # how many there are
+    blocks: np.ndarray  # (blocks, 2): the x at which each long stretch of correlated SNPs starts and ends
+
+    @property
+    def shows_contigs(self) -> bool:
+        """Whether enough of the axis is in contigs that are long enough to see."""
+        shares = np.diff(self.edges) / self.edges[-1]
+        return bool(shares[shares > _VISIBLE_SHARE].sum() > 0.2)
+
+    def on_dark(self, positions: np.ndarray) -> np.ndarray:
+        """Return a mask of the axis positions to draw dark, so that visible contigs alternate in shade."""
+        visible = np.diff(self.edges) / self.edges[-1] > _VISIBLE_SHARE
+        dark = (visible.sum() > 1 and self.shows_contigs) & visible & (visible.cumsum() % 2 == 1)
+        return np.asarray(dark[(np.searchsorted(self.edges, positions) - 1).clip(0, len(dark) - 1)])
+
+
+def label_genome(axes: Axes, genome: Axis) -> None:
+    """Label the x axis with positions if there is one contig, or else with the contig names that fit."""
+    length = genome.edges[-1]
+    axes.set_xlim(-0.006 * length, 1.006 * length)
+    if len(genome.contigs) == 1:
+        unit, name = (1e6, "Mb") if length > 2e6 else (1e3, "kb") if length > 2e3 else (1, "bases")
+        label = f"Position on {short(genome.contigs[0])} ({name})"
+        if not genome.has_positions:
+            unit, label = 1, "SNP, in the order of the input"
+        start = genome.origin
+        ticks = axes.xaxis.get_major_locator().tick_values(start, start + length)
+        ticks = [tick for tick in ticks if max(0, start - 0.006 * length) <= tick <= start + length]
+        axes.set_xticks([tick - start for tick in ticks], [f"{tick / unit:,.10g}" for tick in ticks])
+        axes.set_xlabel(label)
+        return
+    shares = np.diff(genome.edges) / length
+    ticks, names, free_from = [], [], -np.inf
+    inches = axes.bbox.width / DPI
+    crowded = len(genome.contigs) > 12
+    for contig in np.flatnonzero(shares > 2 * _VISIBLE_SHARE) if genome.shows_contigs else []:
+        name = genome.contigs[contig]
+        name = short(name[3:] if crowded and name[:3].lower() == "chr" and len(name) < 7 else name, 16)
+        middle, half = genome.edges[contig : contig + 2].mean(), (len(name) + 0.4) * 0.03 / inches * length
+        if middle - half > free_from and middle + half < 1.015 * length:
+            ticks.append(middle)
+            names.append(name)
+            free_from = middle + half
+    axes.set_xticks(ticks, names)
+    axes.set_xlabel("Contig" if len(genome.contigs) <= 40 else f"{len(genome.contigs):,} contigs, end to end")
+
+
+# A figure's PNG and PDF, and its picture for the page.
+
+_EMBEDDED_BYTES = 300_000  # a larger picture goes into the page at half the resolution
+
+
+def canvas_of(figure: Figure) -> FigureCanvasAgg:
+    assert isinstance(figure.canvas, FigureCanvasAgg)
+    return figure.canvas
+
+
+@cache
+def _standard_palette() -> Image.Image:
+    """Return a palette of the report's standard colours, and of the blends at their edges."""
+    colours = [to_rgb(colour) for colour in ("white", "black", DARK, LIGHT, BLUE, ORANGE)]
+    blends = np.vstack([to_rgb(SHADE), *(np.linspace(*pair, 12) for pair in combinations(colours, 2))])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.unique((255 * blends).round().astype(np.uint8), axis=0).tobytes())
+    return palette
+
+
+def _indexed(picture: Image.Image, standard_colours: bool) -> Image.Image:
+    """Reduce an image to at most 256 colours: the standard ones, or else those that suit it best."""
+    if standard_colours:
+        return picture.quantize(palette=_standard_palette(), dither=Image.Dither.NONE)
+    indexed = picture.quantize(256, Image.Quantize.FASTOCTREE)
+    palette = np.array(indexed.getpalette(), np.uint8).reshape(-1, 3)
+    palette[palette.min(axis=1) >= 253] = 255  # quantising turns the white background slightly grey
+    indexed.putpalette(palette.tobytes())
+    return indexed
+
+
+def _png(picture: Image.Image, dpi: float, standard_colours: bool) -> bytes:
+    """A PNG with a palette, which takes a third of the space and of the time of one in full colour."""
+    file = io.BytesIO()
+    _indexed(picture, standard_colours).save(file, "png", dpi=(dpi, dpi), compress_level=3, bits=8)
+    return file.getvalue()
+
+
+def pdf_around(png: bytes) -> bytes:
+    """Return a one-page PDF that shows an 8-bit palette PNG, whose compressed rows it holds as they are.
+
+    For the example's 18 figures this takes 4 ms and 1.3 MB. Matplotlib takes 6.5 s to put the same pixels
+    in PDFs, and Pillow writes 86 MB unless it may lose detail.
+    """
+    chunks, at = dict[bytes, bytes](), 8
+    while at < len(png):
+        length, name = struct.unpack_from(">I4s", png, at)
+        chunks[name] = chunks.get(name, b"") + png[at + 8 : at + 8 + length]
+        at += length + 12
+    width, height = struct.unpack_from(">II", chunks[b"IHDR"])
+    page, palette = (72 * width / DPI, 72 * height / DPI), chunks[b"PLTE"]
+
+    def stream(entries: bytes, content: bytes) -> bytes:
+        return b"<<%s/Length %d>>\nstream\n%s\nendstream" % (entries, len(content), content)
+
+    objects = [
+        b"<</Type/Catalog/Pages 2 0 R>>",
+        b"<</Type/Pages/Kids[3 0 R]/Count 1>>",
+        b"<</Type/Page/Parent 2 0 R/MediaBox[0 0 %g %g]/Contents 4 0 R/Resources<</XObject<</I 5 0 R>>>>>>"
+        % page,
+        stream(b"", b"%g 0 0 %g 0 0 cm /I Do" % page),
+        stream(
+            b"/Type/XObject/Subtype/Image/Width %d/Height %d/BitsPerComponent 8" % (width, height)
+            + b"/ColorSpace[/Indexed/DeviceRGB %d<%s>]" % (len(palette) // 3 - 1, palette.hex().encode())
+            + b"/Filter/FlateDecode/DecodeParms<</Predictor 15/Columns %d>>" % width,
+            chunks[b"IDAT"],
+        ),
+    ]
+    body, index = b"%PDF-1.4\n%\xff\xff\xff\xff\n", b"xref\n0 6\n0000000000 65535 f \n"
+    for number, content in enumerate(objects, 1):
+        index += b"%010d 00000 n \n" % len(body)
+        body += b"%d 0 obj\n%s\nendobj\n" % (number, content)
+    return body + index + b"trailer\n<</Size 6/Root 1 0 R>>\nstartxref\n%d\n%%%%EOF\n" % len(body)
+
+
+def save_drawn(figure: Figure, folder: Path, stem: str, vectors: bool, standard_colours: bool = False) -> str:
+    """Write a figure that is already drawn as STEM.png and STEM.pdf, and return it as a data URL.
+
+    With `vectors` the PDF has lines and editable text. That takes several times as long as pixels, so only
+    the main figures ask for it. With `standard_colours` the figure has only the report's own colours, and no
+    palette need be searched for.
+    """
+    canvas = canvas_of(figure)
+    picture = Image.frombytes("RGB", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBX")
+    png = _png(picture, DPI, standard_colours)
+    (folder / f"{stem}.png").write_bytes(png)
+    if vectors:
+        figure.savefig(folder / f"{stem}.pdf", dpi=DPI, metadata={"CreationDate": None})
+    else:
+        (folder / f"{stem}.pdf").write_bytes(pdf_around(png))
+    if len(png) > _EMBEDDED_BYTES:
+        png = _png(picture.reduce(2), DPI / 2, standard_colours)
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def save(figure: Figure, folder: Path, stem: str, vectors: bool = False) -> str:
+    """Draw the figure, then write it and return its data URL as `save_drawn` does."""
+    canvas_of(figure).draw()
+    return save_drawn(figure, folder, stem, vectors)

@@ -1,4 +1,4 @@
-"""Figures of the loci: each up close, their lead SNPs' frequencies, and the covariates that they follow.
+"""Figures of the loci: each up close, their frequencies, their covariates, and the evidence for their flags.
 
 A locus is a row of `Findings.loci`, where the top loci come first. Its lead SNP stands for it, and its
 `counts` are that SNP's (populations, 2) REF and ALT counts. Ω is the covariance of allele frequencies among
@@ -6,33 +6,114 @@ populations.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from string import ascii_lowercase
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from bayenv_core.findings.loci.close_up import CLOSE_UPS
-from bayenv_core.report.close_ups import LINKAGE, draw_close_up
+from bayenv_core.loci.table import CLOSE_UPS
 from bayenv_core.report.drawing import (
+    BLUE,
     DARK,
+    LIGHT,
     ORANGE,
+    SHADE,
     WIDTH,
+    colour_key,
     dots,
     heading,
+    heat_map,
     label_axes,
     label_points,
+    name_columns,
+    name_rows,
     new_figure,
     panel,
+    room_for,
     short,
 )
-from bayenv_core.report.heat_maps import colour_key, heat_map, name_columns, name_rows, room_for
-from bayenv_core.report.summaries import Findings, Row
-from bayenv_core.report.wording import nickname
+from bayenv_core.report.summaries import Findings, Row, nickname
 from bayenv_core.study.design import Study
+
+# The regional plot of a locus: its SNPs coloured by r² with the lead SNP, its extent and its genes.
+
+LINKAGE = LinearSegmentedColormap.from_list("linkage", [LIGHT, BLUE, ORANGE]), Normalize(0, 1)
+_GENE_TRACK = 0.34  # inches
+_GENE_ROWS = 2  # rows of the gene track
+_LETTER_WIDTH = 0.052  # inches per character of a gene's name
+
+
+def _draw_genes(axes: Axes, genes: list[tuple[int, int, str]], lead: int, unit: float, inches: float) -> None:
+    """Draw a bar for every gene, and label those that fit, starting nearest the lead SNP.
+
+    `genes` are (start, end, name). They and `lead` are in bases, the x axis is in steps of `unit` bases, and
+    the panel is `inches` wide.
+    """
+    left, right = axes.get_xlim()
+    spans = (np.array([gene[:2] for gene in genes]).reshape(-1, 2) / unit).clip(left, right)
+    rows, taken = np.arange(len(genes)) % _GENE_ROWS, list[tuple[int, float, float]]()
+    axes.hlines(rows + 0.15, *spans.T, color=DARK, linewidth=1.6, capstyle="projecting")
+    for number in np.argsort(
+        np.abs(spans.T - lead / unit).min(axis=0) * (np.prod(spans - lead / unit, axis=1) > 0)
+    ):
+        name, row = short(genes[number][2], 16), rows[number]
+        half = (len(name) + 1) * _LETTER_WIDTH / 2 / inches * (right - left)
+        middle = float(np.clip(spans[number].mean(), left + half, right - half))
+        if all(
+            row != other_row or abs(middle - other_middle) > half + other_half
+            for other_row, other_middle, other_half in taken
+        ):
+            taken.append((row, middle, half))
+            axes.text(middle, row + 0.24, name, size=5.5, style="italic", ha="center", va="bottom")
+    axes.set(ylim=(-0.1, _GENE_ROWS), yticks=[])
+
+
+def draw_close_up(figure: Figure, locus: Row, statistic: str, box: tuple[float, float, float, float]) -> Axes:
+    """Draw the regional plot in `box` (left, top, width, height, in inches), and return the SNPs' axes.
+
+    `statistic` is the label of the y axis.
+    """
+    near, (left, top, width, height) = locus["close_up"], box
+    positions, values, r2 = (np.array(near[name]) for name in ("positions", "values", "r2"))
+    unit, unit_name = (1e6, "Mb") if positions[-1] > 1e6 else (1e3, "kb")
+    track_height = _GENE_TRACK * ("genes" in locus)
+    snps = bottom = panel(figure, left, top, width, height - track_height)
+    order = np.argsort(r2, kind="stable")
+    colours = LINKAGE[0](r2[order])
+    size = float(np.interp(len(order), [100, 1500], [11, 4]))
+    snps.scatter(
+        positions[order] / unit, values[order], size, colours, linewidths=0, rasterized=True, zorder=2
+    )
+    is_lead = positions == locus["pos"]
+    snps.plot(
+        positions[is_lead] / unit, values[is_lead], "D", color="none", mec="black", mew=0.6, markersize=5
+    )
+    snps.margins(0.02, 0.08)
+    snps.locator_params(nbins=4)
+    limits = snps.get_xlim()
+    label_axes(snps, "", statistic, 0.3)
+    if track_height:
+        bottom = panel(figure, left, top + height - track_height, width, track_height)
+        bottom.set_xlim(limits)
+        bottom.locator_params("x", nbins=4)
+        snps.set_xticks([])
+        _draw_genes(bottom, near["genes"], locus["pos"], unit, width)
+    margin = 0.004 * (limits[1] - limits[0])  # so that a locus of one SNP shows
+    for axes in {snps, bottom}:
+        axes.axvspan(
+            locus["start"] / unit - margin, locus["end"] / unit + margin, color=SHADE, linewidth=0, zorder=0
+        )
+        axes.set_xlim(limits)
+    label_axes(bottom, f"Position on {short(locus['chrom'])} ({unit_name})", bottom.get_ylabel(), 0.3)
+    return snps
+
+
+# Figures of the loci: each up close, their lead SNPs' frequencies, and the covariates that they follow.
 
 MAPPED_LOCI, MOST_ROWS = 3, 30  # loci shown in the site maps, and in the heat map of evidence
 _MOST_COLUMNS = 100  # with more covariates than this, the heat map labels only every nth
@@ -185,4 +266,43 @@ def evidence_figure(loci: list[Row], covariates: list[str], groups: list[list[st
     marks = [(ordered.index(name), row) for row, locus in enumerate(loci) for name in locus["covariates"]]
     dots(axes, np.array(marks), "black", min(3, 0.7 * font_size))
     colour_key(panel(figure, left + width + 0.15, 0.25, 0.08, min(height, 1.2)), _EVIDENCE, scale, "Evidence")
+    return figure
+
+
+# The figure of the evidence behind flags that suggest a genotyping artefact.
+
+_COLUMNS, MOST_PANELS = 3, 12
+_FLAG_STEP, _FLAG_WIDTH, _FLAG_HEIGHT, _FLAG_ROW = 2.3, 1.7, 1.3, 2.15  # inches
+
+Flagged = tuple[Row, str, Mapping[str, Any]]  # a locus, a flag's name and the data for its plot
+
+
+def pictured_flags(loci: Sequence[Row]) -> list[Flagged]:
+    """Return those of the loci's flags that come with data to plot."""
+    return [(locus, flag, picture) for locus in loci for flag, picture in locus["flagged"].items() if picture]
+
+
+def flags_figure(flagged: Sequence[Flagged]) -> Figure:
+    """Draw a panel per flag, with the SNP's own values as dots and the usual values as a line.
+
+    In a flag's data, `usual` (if any) and each of `own` is a series of (legend text, x values, y values).
+    """
+    flagged = flagged[:MOST_PANELS]
+    figure = new_figure(_FLAG_ROW * -(-len(flagged) // _COLUMNS))
+    for number, (locus, flag, picture) in enumerate(flagged):
+        row, column = divmod(number, _COLUMNS)
+        axes = panel(figure, 0.6 + column * _FLAG_STEP, 0.4 + row * _FLAG_ROW, _FLAG_WIDTH, _FLAG_HEIGHT)
+        if picture["usual"]:
+            name, x, y = picture["usual"]
+            axes.plot(x, y, color=DARK, label=name)
+        for (name, x, y), colour in zip(picture["own"], (ORANGE, BLUE), strict=False):
+            dots(axes, np.column_stack([x, y]), colour, 3.8, name)
+        axes.locator_params(nbins=4)
+        axes.margins(0.08, 0.25)
+        if picture["x_names"]:
+            axes.set_xticks(range(len(picture["x_names"])), picture["x_names"])
+        axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= axes.dataLim.y1 * 1.1])
+        axes.legend(loc="upper center", ncols=2)
+        label_axes(axes, short(picture["x_label"], 30), picture["y_label"], 0.32)
+        heading(axes, ascii_lowercase[number], f"{short(locus['chrom'], 16)}:{locus['pos']:,}\n{flag}")
     return figure

@@ -1,4 +1,4 @@
-"""Write results/report.html, its figure files and the text of its conclusion."""
+"""Writes results/report.html, its figure files and the text of its conclusion."""
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,32 +12,142 @@ import numpy as np
 
 from bayenv_core import __version__
 from bayenv_core.files import PathArg, atomic, read_json, write_text
-from bayenv_core.findings.across_tests import GEOGRAPHY_P
-from bayenv_core.findings.loci.flags import FLAGS
-from bayenv_core.findings.loci.history import LEAST_TWINS
-from bayenv_core.findings.ranking.pvalues import MIN_SNPS_FOR_TAIL
-from bayenv_core.model import components
+from bayenv_core.io.values import from_text
+from bayenv_core.loci.flags import FLAGS
+from bayenv_core.loci.history import LEAST_TWINS
+from bayenv_core.model import alternatives
 from bayenv_core.model.spec import Model
-from bayenv_core.omega.estimation.record import burn_in
-from bayenv_core.report import loci_figures, shortlists, wording
+from bayenv_core.omega.convergence import burn_in
+from bayenv_core.report import loci_figures, summaries
 from bayenv_core.report.conclusion import Conclusion, group_name
-from bayenv_core.report.drawing import figure_style
-from bayenv_core.report.figures import draw_study, draw_tests
-from bayenv_core.report.meaning_figures import gene_sets_figure, partition_figure
-from bayenv_core.report.row_plots import RowPlots
-from bayenv_core.report.saving import save
-from bayenv_core.report.summaries import Findings, OffsetFiles, named_in, read_findings
-from bayenv_core.scans.test_types.base import Test
-from bayenv_core.study.covariates import similarity
-from bayenv_core.study.covariates.columns import LEFT_OUT
+from bayenv_core.report.drawing import figure_style, save
+from bayenv_core.report.loci_figures import (
+    evidence_figure,
+    flags_figure,
+    loci_figure,
+    pictured_flags,
+    site_coordinates,
+    sites_figure,
+)
+from bayenv_core.report.scan_figures import TestTypeFigure
+from bayenv_core.report.study_figures import (
+    alike_together,
+    cluster,
+    convergence_figure,
+    correlations_figure,
+    gene_sets_figure,
+    omega_figure,
+    partition_figure,
+    whitening_figure,
+)
+from bayenv_core.report.summaries import Findings, OffsetFiles, Outcome, Row, named_in, read_findings
+from bayenv_core.results.findings import GEOGRAPHY_P
+from bayenv_core.scan.tests import Test
+from bayenv_core.significance.p_values import MIN_SNPS_FOR_TAIL
+from bayenv_core.study import covariates
+from bayenv_core.study.covariates import LEFT_OUT
 from bayenv_core.study.design import Study
 from bayenv_core.study.inputs import folder_remover, input_files
-from bayenv_core.user_tables.spreadsheet import from_text
+
+# The data of the small plots that `assets/report.js` draws in the tables' rows.
+
+
+class RowPlots:
+    """Collects the data for each table row's plot while the templates are rendered."""
+
+    def __init__(self, study: Study, model: Model) -> None:
+        self._study, self._order, self._coordinates = study, cluster(model.drift)[0], site_coordinates(study)
+        self._rows: list[dict[str, Any]] = []
+
+    @property
+    def has_sites(self) -> bool:
+        return self._coordinates is not None
+
+    def add(self, snp: Row, covariates: list[str]) -> int:
+        """Register a plot of the SNP's frequencies, and return its index in the `rows` of `data`.
+
+        Its x axis is the first of `covariates` or, with none, the populations, with related ones together.
+        """
+        self._rows.append({"counts": snp["counts"], "covariate": next(iter(covariates), None)})
+        return len(self._rows) - 1
+
+    def data(self) -> dict[str, Any]:
+        """Return all that the script needs, for JSON. `ranks` are the populations' places in the tree."""
+        used, coordinates = {row["covariate"] for row in self._rows}, self._coordinates
+        return {
+            "populations": self._study.design.populations,
+            "ranks": np.argsort(self._order).tolist(),
+            "sites": None
+            if coordinates is None
+            else [None if np.isnan(x) else [x, y] for x, y in coordinates.tolist()],
+            "covariates": {name: values for name, values in self._study.covariates.items() if name in used},
+            "rows": self._rows,
+        }
+
+
+# Choose which figures a study gets, and save them in results/figures.
+
+
+def draw_study(
+    folder: Path,
+    findings: Findings,
+    study: Study,
+    model: Model,
+    omega: Mapping[str, Any],
+    main_covariates: list[str],
+) -> dict[str, str]:
+    """Save the figures that belong to no single test, and return them as data URLs by file stem.
+
+    `omega` is the summary of how Ω, the populations' covariance matrix, was estimated. `main_covariates` are
+    those that the report features, best first.
+    """
+    populations, covariates = study.design.populations, findings.covariates
+    pictures = {"omega": save(omega_figure(model.drift, populations), folder, "omega")}
+    if findings.loci:
+        figure = loci_figure(findings, study, cluster(model.drift)[0])
+        pictures["loci"] = save(figure, folder, "loci", vectors=True)
+    figures = {}
+    if findings.loci and (coordinates := site_coordinates(study)) is not None:
+        figures["loci_sites"] = sites_figure(findings.loci, study, coordinates)
+    if flagged := pictured_flags(findings.loci):
+        figures["flags"] = flags_figure(flagged)
+    if names := (main_covariates or list(study.covariates))[:3]:
+        figures["covariates"] = whitening_figure(model, {n: study.covariates[n] for n in names}, populations)
+    if len(covariates) > 1:
+        groups = alike_together(covariates, findings.groups)
+        figures["correlations"] = correlations_figure(covariates, groups)
+        if associated := [locus for locus in findings.loci if locus["covariates"]]:
+            figures["loci_covariates"] = evidence_figure(associated, list(covariates), groups)
+    if omega["trace_sweeps"]:
+        traces = omega["trace_sweeps"], omega["log_det_traces"]
+        figures["convergence"] = convergence_figure(*traces, burn_in(omega["sweeps"]))
+    return pictures | {stem: save(figure, folder, stem) for stem, figure in figures.items()}
+
+
+def draw_tests(
+    folder: Path, findings: Findings, summaries: Path, config: Mapping[str, Any], shown: list[Outcome]
+) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
+    """Save every test's figure in `folder`, from the points in the folder `summaries`.
+
+    Returns the data URLs of the tests that are `shown`, by file stem, and each test type's panel letters.
+    """
+    pictures, letters = {}, {}
+    for test_type, outcomes in findings.by_test_type.items():
+        figure = TestTypeFigure(outcomes, findings, summaries, config)
+        letters[test_type.name] = figure.letters
+        for outcome in outcomes:
+            picture = figure.save(outcome, folder, vectors=outcome is shown[0])
+            if outcome in shown:
+                pictures[outcome.test.stem] = picture
+    return pictures, letters
+
+
+# Write results/report.html, its figure files and the text of its conclusion.
 
 # Limits on the rows per table of candidates, and on the allele counts (SNPs × populations) that all those
 # tables embed for their plots. They are rules of thumb that keep the page small.
 _MOST_ROWS, _MOST_COUNTS = 25, 150_000
-_LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "pysam", "cyvcf2", "matplotlib")
+_LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "pysam", "matplotlib")
 
 
 @dataclass(frozen=True)
@@ -66,7 +176,7 @@ def _jinja_environment(config: Mapping[str, Any]) -> jinja2.Environment:
         finalize=lambda value: without_folders(value) if type(value) is str else value,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters.update(wording.FILTERS, group_name=group_name, named_in=named_in)
+    environment.filters.update(summaries.FILTERS, group_name=group_name, named_in=named_in)
     return environment
 
 
@@ -116,7 +226,7 @@ def _warnings(
             "can be small. Raise calibration.null_snps."
         )
     # Drop the warning about nearly identical covariates: their own section lists the groups.
-    redundant = similarity.alike_warning(findings.groups)
+    redundant = covariates.alike_warning(findings.groups)
     return [warning for warning in dict.fromkeys(warnings) if warning != redundant]
 
 
@@ -138,7 +248,7 @@ def _meaning_section(
     if partition:
         figures["partition"] = partition_figure(partition["rows"])
     if sources.gradients and gradients and gradients["loci"]:
-        from bayenv_core.report.gradient_figure import gradients_figure  # late, as it loads rasterio
+        from bayenv_core.report.landscape import gradients_figure
 
         figures["gradients"] = gradients_figure(
             Path(sources.gradients), gradients["gradients"], study.design.populations
@@ -165,8 +275,8 @@ def write_report(
     findings, populations = read_findings(Path(sources.findings), tests, study), study.design.populations
     records, omega = read_json(sources.records), read_json(sources.omega)
     genes = read_json(sources.genes) if sources.genes else {"notes": [], "warnings": []}
-    main_covariates = shortlists.top_covariates(findings)
-    shown = shortlists.shown_outcomes(findings, main_covariates)
+    main_covariates = summaries.top_covariates(findings)
+    shown = summaries.shown_outcomes(findings, main_covariates)
 
     with atomic(figures) as folder, figure_style():
         folder.mkdir()
@@ -175,7 +285,7 @@ def write_report(
         meaning, meaning_pictures = _meaning_section(sources, study, config["candidates"]["fdr"], folder)
         offset, offset_pictures = dict[str, Any](), dict[str, str]()
         if sources.offset:
-            from bayenv_core.report.offset_section import offset_section  # late: loads pandas and rasterio
+            from bayenv_core.report.landscape import offset_section
 
             offset, offset_pictures = offset_section(sources.offset, study, folder)
 
@@ -198,7 +308,7 @@ def write_report(
         flags=FLAGS,
         geography_p=GEOGRAPHY_P,
         conclusion=conclusion.sentences(),
-        top_snps=[] if findings.has_p_values else shortlists.top_snps(findings),
+        top_snps=[] if findings.has_p_values else summaries.top_snps(findings),
         shown=shown,
         main_covariates=main_covariates,
         most_rows=int(np.clip(_MOST_COUNTS // (len(shown) * len(populations)), 3, _MOST_ROWS)),
@@ -214,8 +324,8 @@ def write_report(
         tail_extended=config["calibration"]["null_snps"] >= MIN_SNPS_FOR_TAIL,
         burn_in=burn_in,
         least_twins=LEAST_TWINS,
-        components=components,
-        nearly_the_same=similarity.NEARLY_THE_SAME,
+        components=alternatives,
+        nearly_the_same=covariates.NEARLY_THE_SAME,
         most_mapped=loci_figures.MOST_ROWS,
         version=__version__,
         libraries={name: metadata.version(name) for name in _LIBRARIES},

@@ -20,18 +20,18 @@ from bayenv_core.report.drawing import (
     ORANGE,
     SHADE,
     WIDTH,
+    canvas_of,
     dots,
     heading,
     label_axes,
+    label_genome,
     label_points,
     new_figure,
     panel,
+    save_drawn,
     short,
 )
-from bayenv_core.report.genome_axis import label_genome
-from bayenv_core.report.saving import canvas_of, save_drawn
-from bayenv_core.report.summaries import Findings, Outcome, Row
-from bayenv_core.report.wording import nickname
+from bayenv_core.report.summaries import Findings, Outcome, Row, nickname
 
 Points = Mapping[str, np.ndarray]  # one test's (n, 2) points to plot, by panel or by kind of mark
 

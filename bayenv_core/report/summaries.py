@@ -1,20 +1,106 @@
-"""Read the findings job's summaries, which the conclusion, the figures and the page share."""
+"""What the report reads of a run, what it has room for, and how it writes numbers."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
+from markupsafe import Markup
 
 from bayenv_core.files import PathArg, read_json
-from bayenv_core.findings.fit_warnings import Fault, tests_by_fault
-from bayenv_core.report.genome_axis import Axis
-from bayenv_core.scans.test_types.base import ENVIRONMENT, Test, TestType
-from bayenv_core.scans.test_types.registry import covariates_of
-from bayenv_core.study.covariates.similarity import alike_groups
+from bayenv_core.io.names import in_prose
+from bayenv_core.report.drawing import Axis
+from bayenv_core.results.warnings import Fault, tests_by_fault
+from bayenv_core.scan.tests import ENVIRONMENT, Test, TestType, covariates_of
+from bayenv_core.study.covariates import alike_groups
 from bayenv_core.study.design import Study
+
+# How the page writes numbers and settings.
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    """Format a number to `decimals` places, with thousands separators and a true minus sign."""
+    if value is None:
+        return "NA"
+    return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−")
+
+
+def measured(value: float | None) -> str:
+    """Format a value from the user, of any magnitude, to six significant digits."""
+    return "NA" if value is None else f"{value:.6g}".replace("-", "−")
+
+
+def small(value: float | None) -> str:
+    """Format a small positive number, such as a p-value or a rank, to two significant digits."""
+    if value is None:
+        return "NA"
+    if value == 0:
+        return "0"
+    if value >= 0.001:
+        return f"{value:#.2g}"
+    digits, exponent = f"{value:.1e}".split("e-")
+    return Markup("{}×10<sup>−{}</sup>").format(digits, int(exponent))
+
+
+def percent(share: float, decimals: int | None = None) -> str:
+    """Format a share of 1 as a percentage. Without `decimals`, it has up to six significant digits."""
+    return f"{100 * share:g}%" if decimals is None else f"{share:.{decimals}%}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Return a count with its noun, as in "no SNP", "1 SNP" or "1,200 SNPs"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}" if count else f"no {noun}"
+
+
+def short_list(genes: str) -> str:
+    """Return a list of up to two genes as it is, or else only their number: naming a few would mislead.
+
+    `genes` is a table's cell, such as "a, b" or "a, b, c and 12 more".
+    """
+    more = re.search(r" and ([\d,]+) more$", genes)
+    count = genes.count(", ") + 1 + (int(more[1].replace(",", "")) if more else 0)
+    return genes if count <= 2 else f"{count:,} genes"
+
+
+def nickname(snp: Mapping[str, Any]) -> str:
+    """Return the gene that a SNP lies in, else its id if that starts with a letter, else an empty string."""
+    if snp.get("gene_distance") == 0:
+        return short_list(snp["genes"])
+    return snp["id"] if snp["id"][:1].isalpha() else ""
+
+
+def bases(length: float | None, digits: int = 4) -> str:
+    """Format a length in bp, kb or Mb, to `digits` significant digits."""
+    if length is None:
+        return ""
+    unit, name = (1e6, "Mb") if length >= 1e6 else (1e3, "kb") if length >= 1e3 else (1, "bp")
+    return f"{float(f'{length / unit:.{digits}g}'):,g} {name}"
+
+
+def file_name(path: str) -> str:
+    return PurePath(path).name
+
+
+def settings(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Yield the dotted name and the value of every config key that is set."""
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            yield from settings(value, f"{prefix}{key}.")
+        elif value is not None and value != []:
+            yield prefix + key, in_prose(value) if isinstance(value, list) else str(value)
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    function.__name__: function
+    for function in (number, measured, small, percent, counted, bases, file_name, settings, in_prose)
+}
+
+
+# Read the findings job's summaries, which the conclusion, the figures and the page share.
 
 Row = dict[str, Any]  # a SNP or a locus, as column name → value
 _MIN_SNPS_PER_REGION = 2  # below this median, the windows only repeat the SNPs
@@ -140,3 +226,67 @@ class OffsetFiles(NamedTuple):
     importance: Sequence[PathArg]
     seed_sources: Sequence[PathArg]
     pictures: Sequence[PathArg]
+
+
+# Choose what the report has room for: the main covariates, and the top SNPs of a run with no loci.
+
+_MOST_COVARIATES = 6  # that get their own figures and tables on the page
+_MOST_SNPS = 100  # rows in the table of top SNPs
+
+
+def top_covariates(findings: Findings) -> list[str]:
+    """Return the covariates to show, ranked by how many loci they fit best, then by their top SNP.
+
+    If there are too many, only the best of each group of nearly identical covariates is kept.
+    """
+    # Each covariate's least p-value (or rank), and minus its greatest statistic, in its first test.
+    top_snp: dict[str, tuple[float, float]] = {}
+    for outcome in findings.outcomes:
+        if outcome.test.test_type.per_covariate:
+            p_value = min(map(outcome.p_or_rank, outcome.snps), default=1)
+            top_snp.setdefault(str(outcome.test.covariate), (p_value, -outcome.summary["greatest"]))
+    locus_counts = findings.tallies["by_lead_covariate"]
+    ranked = sorted(
+        findings.covariates, key=lambda name: (-locus_counts.get(name, 0), top_snp.get(name, (1, 0)))
+    )
+    if len(ranked) <= _MOST_COVARIATES:
+        return ranked
+    best = {min(group, key=ranked.index) for group in findings.groups}
+    return [name for name in ranked if name in best][:_MOST_COVARIATES]
+
+
+def shown_outcomes(findings: Findings, covariates: list[str]) -> list[Outcome]:
+    """Return the tests to show, ordered by test type and then as in `covariates`."""
+    shown = []
+    for test_type, outcomes in findings.by_test_type.items():
+        by_covariate = {outcome.test.covariate: outcome for outcome in outcomes}
+        shown += [by_covariate[name] for name in covariates] if test_type.per_covariate else outcomes
+    return shown
+
+
+def _site(snp: Row) -> tuple[object, ...]:
+    return tuple(snp[name] for name in ("chrom", "pos", "id", "ref", "alt"))
+
+
+def top_snps(findings: Findings) -> list[Row]:
+    """Return the top-ranked SNPs, best first, for a run without p-values.
+
+    Each appears once, with three more keys: `outcome` is its best test, and `test_types` and `covariates`
+    name all those that rank it high.
+    """
+    hits_by_site = defaultdict(list)
+    for outcome in findings.outcomes:
+        for snp in outcome.snps:
+            hits_by_site[_site(snp)].append((outcome.p_or_rank(snp), outcome, snp))
+    ordered = [sorted(seen, key=lambda each: each[0]) for seen in hits_by_site.values()]
+    rows = []
+    for seen in sorted(ordered, key=lambda seen: (seen[0][0], -len(seen)))[:_MOST_SNPS]:
+        (_, outcome, snp), tests = seen[0], [outcome.test for _, outcome, _ in seen]
+        type_names = [
+            test_type.name
+            for test_type in findings.by_test_type
+            if any(test.test_type is test_type for test in tests)
+        ]
+        names = dict.fromkeys(test.covariate for test in tests if test.test_type.per_covariate)
+        rows.append(snp | {"outcome": outcome, "test_types": type_names, "covariates": list(names)})
+    return rows

@@ -19,10 +19,10 @@ import yaml
 from bayenv_core import shipped
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
+from bayenv_core.io.names import suggestion
+from bayenv_core.io.text import read_lines
 from bayenv_core.limits import MAX_CONFIG_BYTES, MAX_CONFIG_DEPTH, MAX_CONFIG_VALUES, MAX_COVARIATES
 from bayenv_core.rasters.geotiff import refuse_remote
-from bayenv_core.user_tables.encodings import read_lines
-from bayenv_core.user_tables.names import suggestion
 
 CONFIG_PLACES = (Path("config.yaml"), Path("config.yml"), Path("config", "config.yaml"))
 FILE_KEYS = (

@@ -1,7 +1,40 @@
-"""A study's populations and covariates, once its tables are read and joined."""
+"""A study as its tables describe it, and the doubts that stop it.
 
+Only the user can know. The config's `confirm` lists the doubts that they have looked into.
+"""
+
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
+
+from bayenv_core.errors import InputError
+from bayenv_core.files import PathArg
+
+# Signs that an input is not what it is taken for. If one is true the results are wrong, so the run stops.
+
+
+class Doubt(str):
+    """A message that stops the run unless `confirm` has its `name`. With no name, it names its own key."""
+
+    name: str
+
+    def __new__(cls, name: str, message: str) -> "Doubt":
+        doubt = super().__new__(cls, message)
+        doubt.name = name
+        return doubt
+
+
+def settled(warnings: Iterable[str], confirmed: Collection[str], path: PathArg | None = None) -> list[str]:
+    """Return the warnings, each once, or raise InputError for the first doubt that is not `confirmed`."""
+    warnings = list(warnings)
+    for each in warnings:
+        if isinstance(each, Doubt) and each.name not in confirmed:
+            cure = f"If the input is right as it is, add `confirm: [{each.name}]` to the config."
+            raise InputError(each, cure if each.name else "", None if str(path) in each else path)
+    return list(dict.fromkeys(map(str, warnings)))
+
+
+# A study's populations and covariates, once its tables are read and joined.
 
 FEW_POPULATIONS = 8  # rule of thumb: with fewer, users are warned that drift can mimic a covariate
 

@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 
 from bayenv_core.errors import InputError
+from bayenv_core.io.names import listing
+from bayenv_core.io.values import from_text, is_no_data
 from bayenv_core.limits import MAX_DEPTH, MAX_POOL_CHROMOSOMES, MAX_POPULATIONS
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.reads.likelihoods import Likelihoods, encode
+from bayenv_core.model.reads import Likelihoods, encode
 from bayenv_core.study.config import load_config
-from bayenv_core.user_tables.names import listing
-from bayenv_core.user_tables.no_data import is_no_data
-from bayenv_core.user_tables.spreadsheet import from_text
 
 _TEXT_CURE = "Give a text covariate as a column of 0 and 1 for each level, as `pandas.get_dummies` does."
 _GAP_CURES = {

@@ -1,29 +1,44 @@
-"""Every file that a study reads, checked before a run and watched for changes between runs."""
+"""Every file that a study reads: found, checked before a run, and watched for changes between runs."""
 
+import glob
 import hashlib
 import os
 import re
-from collections.abc import Callable, Mapping
-from fnmatch import fnmatchcase
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from bayenv_core.errors import InputError
+from bayenv_core.io.names import natural_order, suggestion
 from bayenv_core.study.config import file_entries
-from bayenv_core.user_tables.names import suggestion
 
-# All that a run replaces. A test holds the rules' outputs to this list.
-OUTPUTS = (
-    *(f"results/{name}.tsv" for name in ("loci", "suggestive", "blocks", "detectable", "records", "omega")),
-    *(f"results/{name}.tsv" for name in ("control_snps", "covariates", "null_covariates", "gene_sets")),
-    *(f"results/{name}.tsv.gz*" for name in ("counts", "xtx", "joint", "selection/*", "association/*")),
-    *(f"results/{name}/*" for name in ("candidates", "regions", "tracks", "figures", "gradients")),
-    *("results/followup/*", "results/offset/*", "results/partition*.tsv", "results/report.html"),
-    *(f"work/{name}/*" for name in ("study", "null", "random", "controls", "control_file", "rankings")),
-    *(f"work/{name}/*" for name in ("findings", "gene_sets", "gradients", "offset")),
-    *(f"work/{name}.json" for name in ("omega", "model", "kernels", "genes", "partition")),
-    "work/conclusion.txt",
-)
+# Expanding file patterns in the config, such as `calls/chr*.vcf.gz`.
+
+# Indexes and other side files, which a pattern such as `calls/*` is not meant to match.
+_COMPANIONS = {".tbi", ".csi", ".bai", ".crai", ".gzi", ".idx", ".md5", ".bim", ".fam", ".log", ".nosex"}
+
+
+def _matches(pattern: str, key: str) -> list[str]:
+    """Return one pattern's files, without indexes and the like. `key` is its config key, for the error."""
+    if Path(pattern).exists() or glob.escape(pattern) == pattern:
+        return [pattern]
+    found = glob.glob(pattern, recursive=True)  # noqa: PTH207 (Path's takes no absolute pattern)
+    skipped = _COMPANIONS - {Path(pattern).suffix}
+    files = [path for path in found if not Path(path).is_dir() and Path(path).suffix not in skipped]
+    if not files:
+        beside = sorted(other.name for other in Path(pattern).parent.glob("*"))
+        cure = f"Paths are relative to {Path.cwd()}. {suggestion(Path(pattern).name, beside)}"
+        raise InputError(f"No file matches this pattern (config key `{key}`).", cure, pattern)
+    return sorted(files, key=natural_order)
+
+
+def expand_globs(patterns: Iterable[str], key: str = "variants") -> list[str]:
+    """Return the files of each pattern, with chr2 before chr10. A path that exists is taken literally."""
+    return [path for pattern in patterns for path in _matches(pattern, key)]
+
+
+# Every file that a study reads, checked before a run and watched for changes between runs.
+
 _END_BYTES = 2**20  # of each end of a file, which its stamp covers
 
 
@@ -41,41 +56,6 @@ def input_files(config: Mapping[str, Any]) -> dict[str, list[str]]:
     for key in ("regions", "exclude_regions"):
         files[f"filters.{key}"] = list(filter(is_bed_file, config["filters"][key]))
     return files
-
-
-def _is_output(path: Path) -> bool:
-    """Whether a run would replace this file, by its name or by what it links to."""
-    for top in map(Path, ("results", "work")):
-        for place in (path.resolve(), path.parent.resolve() / path.name):
-            if place.is_relative_to(top.resolve()):
-                name = (top / place.relative_to(top.resolve())).as_posix()
-                if any(fnmatchcase(name, pattern) for pattern in OUTPUTS):
-                    return True
-    return False
-
-
-def check_files(config: Mapping[str, Any]) -> None:
-    """Refuse a file that is missing, unreadable, listed twice under a key, or overwritten by a run."""
-    for dotted, paths in input_files(config).items():
-        seen: set[Path] = set()
-        for path in map(Path, paths):
-            if not path.exists():
-                beside = sorted(other.name for other in path.parent.glob("*"))
-                cure = f"Paths are relative to {Path.cwd()}. {suggestion(path.name, beside)}"
-                if dotted == "samples" and config["populations"]:
-                    cure += " Pools and tables of counts need no `samples`: remove the key."
-                raise InputError(f"No such file (config key `{dotted}`).", cure, path)
-            if not path.is_file() or not os.access(path, os.R_OK):
-                raise InputError(f"Not a readable file (config key `{dotted}`).", "Name a file.", path)
-            if _is_output(path):
-                raise InputError(
-                    f"This is the study's own result, which a run would overwrite (config key `{dotted}`).",
-                    "Copy it out of `results`, or start the new study in another folder.",
-                    path,
-                )
-            if path.resolve() in seen:
-                raise InputError(f"Config key `{dotted}` lists this file twice.", "List it once.", path)
-            seen.add(path.resolve())
 
 
 def stamp(path: str) -> str:

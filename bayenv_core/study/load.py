@@ -11,23 +11,26 @@ from pathlib import Path
 from typing import Any
 
 from bayenv_core.errors import InputError
+from bayenv_core.io.names import listing, suggestion
+from bayenv_core.io.tables import Row
 from bayenv_core.rasters.bands import band_listing, list_bands
-from bayenv_core.study.covariates.adjustment import check_adjustment
-from bayenv_core.study.covariates.columns import GroupedTable, Values, read_covariates
-from bayenv_core.study.covariates.from_rasters import read_with_rasters
-from bayenv_core.study.design import Design, Study
-from bayenv_core.study.doubts import settled
-from bayenv_core.study.scenarios.reading import read_scenarios
-from bayenv_core.study.scenarios.today import Today
-from bayenv_core.study.tables.coordinates import known_coordinates, read_sites
-from bayenv_core.study.tables.environment import read_if_environment
-from bayenv_core.study.tables.populations import Populations, pool_chromosomes, read_populations
-from bayenv_core.study.tables.samples import Samples, mentioned_names, read_samples
-from bayenv_core.study.tables.sexes import read_sexes
-from bayenv_core.study.tables.sheet import lone_samples, read_if_sheet, read_sheet
-from bayenv_core.study.tables.variant_samples import absent_populations, renamed_to_match_variants
-from bayenv_core.user_tables.names import listing, suggestion
-from bayenv_core.user_tables.rows import Row
+from bayenv_core.study.coordinates import known_coordinates, read_sites
+from bayenv_core.study.covariates import GroupedTable, Values, check_adjustment, read_covariates
+from bayenv_core.study.design import Design, Study, settled
+from bayenv_core.study.populations import Populations, pool_chromosomes, read_if_environment, read_populations
+from bayenv_core.study.raster_covariates import read_with_rasters
+from bayenv_core.study.samples import (
+    Samples,
+    absent_populations,
+    lone_samples,
+    mentioned_names,
+    read_if_sheet,
+    read_samples,
+    read_sexes,
+    read_sheet,
+    renamed_to_match_variants,
+)
+from bayenv_core.study.scenarios import Today, read_scenarios
 
 
 def _kept_populations(populations: Populations, samples: Samples | None, excluded: list[str]) -> list[str]:
@@ -94,7 +97,7 @@ def _read_tables(config: Mapping[str, Any], notes: list[str]) -> tuple[Populatio
     if samples is not None:
         populations = _read_populations(path, columns, mentioned_names(samples), notes)
         known = dict.fromkeys([*populations.rows, *config["filters"]["exclude_populations"]])
-        return populations, read_samples(samples, known, columns, notes)
+        return populations, read_samples(samples, known, notes)
     try:
         return _read_populations(path, columns, (), notes), None
     except InputError:

@@ -1,4 +1,4 @@
-"""Detecting a variant file's format from its content, and opening the reader for that format.
+"""Telling a variant file's format from its content, and opening the reader for it.
 
 `name` is always a format's name, as in the config's `format`. Bare counts are Bayenv2's and BayPass's files,
 which hold only numbers. A file's head is its first lines.
@@ -6,26 +6,32 @@ which hold only numbers. A file's head is its first lines.
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from bayenv_core.errors import InputError
+from bayenv_core.io.names import abridged
+from bayenv_core.io.text import Head, excerpt, first_bytes, is_zip, read_head
 from bayenv_core.study.design import Design
-from bayenv_core.user_tables.names import abridged
-from bayenv_core.variants.count_files.bayenv import BareCounts, find_grid, other_layout, read_grid
-from bayenv_core.variants.count_files.count_table import CountTable, find_header
-from bayenv_core.variants.count_files.plausibility import pairs_the_other_way
-from bayenv_core.variants.foreign import FREQUENCIES, foreign_format, refusal
-from bayenv_core.variants.likelihood_files.beagle import Beagle
-from bayenv_core.variants.likelihood_files.beagle_header import check_together, is_beagle, read_header
-from bayenv_core.variants.likelihood_files.likelihood_table import LikelihoodTable, is_likelihood_table
-from bayenv_core.variants.plink import Plink
-from bayenv_core.variants.pools.bam import Alignments
-from bayenv_core.variants.pools.pileup import Pileup
-from bayenv_core.variants.pools.sync import Sync
-from bayenv_core.variants.source import Config, Source
-from bayenv_core.variants.text.lines import Head, excerpt, first_bytes, is_zip, read_head
-from bayenv_core.variants.vcf.likelihoods import LikelihoodVcf
-from bayenv_core.variants.vcf.reader import IndividualsVcf, PooledVcf
+from bayenv_core.study.inputs import expand_globs
+from bayenv_core.variants.bam import Alignments
+from bayenv_core.variants.bare_counts import BareCounts, find_grid, other_layout, read_grid
+from bayenv_core.variants.beagle import Beagle, check_together, is_beagle, read_header
+from bayenv_core.variants.count_tables import (
+    CountTable,
+    LikelihoodTable,
+    find_header,
+    is_likelihood_table,
+    pairs_the_other_way,
+)
+from bayenv_core.variants.foreign import FREQUENCIES, foreign_format
+from bayenv_core.variants.pileup import Pileup, Sync
+from bayenv_core.variants.plink import Plink, sample_ids, sample_sexes_in
+from bayenv_core.variants.records import Config, Source
+from bayenv_core.variants.vcf import IndividualsVcf, LikelihoodVcf, PooledVcf
+from bayenv_core.variants.vcf_file import VcfFile
+
+# Detecting a variant file's format from its content, and opening the reader for that format.
 
 # Formats that hold pools' reads, that can hold only individuals, and that always hold likelihoods.
 READS = ("pooled-vcf", "pileup", "sync", "bam")
@@ -56,7 +62,6 @@ _MAGIC = {
 }
 # The first bytes of files that cannot be read, and the advice for each.
 _UNREAD_MAGIC = {
-    b"\x28\xb5\x2f\xfd": "It is compressed with zstd. Unpack it, or use gzip or bgzip.",
     b"\xd0\xcf\x11\xe0": "It is an old Excel workbook. Save it as text.",
     b"\x1f\x8b": "It is compressed twice. Unpack it once.",
     b"@HD\t": "It is SAM. Convert it with `samtools sort`.",
@@ -167,10 +172,10 @@ def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -
     # Bare counts differ from a genotype matrix only in their values, so trust a stated format or pool sizes.
     if readable and (given != "auto" or design.pool_chromosomes is not None):
         return
-    if name := foreign_format(path, head, readable):
-        if given == "beagle" and name == FREQUENCIES:
+    if foreign := foreign_format(path, head, readable):
+        if given == "beagle" and foreign is FREQUENCIES:
             read_header(path)  # raises a more useful error, which asks for the beagle header
-        raise refusal(name, path)
+        raise foreign.refusal(path)
 
 
 def _auto_format(path: str, family: str | None, design: Design) -> str:
@@ -281,3 +286,36 @@ def open_sources(
         return [(0, Alignments(config, design, part, parts))]
     numbers = range(part, len(config["variants"]), parts)
     return ((number, _open(config, design, name, number)) for number in numbers)
+
+
+# Reading the sample names in the variant files, which is done before the study's tables are joined.
+
+
+def _names(path: str) -> list[str]:
+    """Return one file's sample names, or [] if its format has none."""
+    family = family_of(path)
+    if family == "beagle":
+        return read_header(path).names
+    return VcfFile(path).samples if family == "vcf" else sample_ids(path) if family == "plink" else []
+
+
+def sample_names(config: Config) -> set[str]:
+    """Return the names of the samples in the variant files.
+
+    The set is empty if the format has no names, or if a file is faulty: its reader reports that later.
+    """
+    with suppress(InputError, OSError):
+        paths = expand_globs(config["variants"])
+        # Every file must hold every sample, unless absent ones may be skipped.
+        return {
+            name for path in paths[: None if config["skip_absent_samples"] else 1] for name in _names(path)
+        }
+    return set()
+
+
+def sample_sexes(config: Config) -> dict[str, bool]:
+    """Return whether each sample is female, if the variants say so, as only PLINK's do."""
+    with suppress(InputError, OSError):
+        if family_of(path := expand_globs(config["variants"])[0]) == "plink":
+            return sample_sexes_in(path)
+    return {}

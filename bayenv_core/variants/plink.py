@@ -11,16 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from bayenv_core.errors import InputError
+from bayenv_core.io.text import TextFile, decode, excerpt
+from bayenv_core.io.values import in_digits
 from bayenv_core.limits import MAX_POSITION
 from bayenv_core.study.design import Design
-from bayenv_core.variants.blocks.calls import Calls
-from bayenv_core.variants.blocks.codes import Fate
-from bayenv_core.variants.blocks.records import Records
-from bayenv_core.variants.blocks.snps import SnpBlock
-from bayenv_core.variants.columns.labels import join_samples, tidy
-from bayenv_core.variants.source import RecordStream, Remark, Source
-from bayenv_core.variants.text.lines import TextFile, decode, excerpt, in_digits
-from bayenv_core.variants.vcf.calling_faults import HAPLOID_NOTE, ploidy_remarks
+from bayenv_core.variants.columns import join_samples, tidy
+from bayenv_core.variants.records import Calls, Fate, Records, RecordStream, Remark, SnpBlock, Source
+from bayenv_core.variants.vcf_faults import HAPLOID_NOTE, ploidy_remarks
 
 MAGIC = b"\x6c\x1b\x01"
 _BLOCK_CELLS = 1_000_000  # limits a block's memory: SNPs × populations or .bed bytes; a rule of thumb
@@ -126,7 +123,7 @@ class Plink(Source):
 
     def _records(self, rows: list[tuple[int, list[str]]], packed: np.ndarray) -> Records:
         """Build records from .bim `rows` and their .bed rows, `packed`. Update the totals for `remarks`."""
-        from bayenv_core.variants.blocks.kernels import pack_bed, tally_bed
+        from bayenv_core.variants.kernels.alleles import pack_bed, tally_bed
 
         self._check_padding(packed)
         codes = tally_bed(packed, self.columns, len(self.sizes))

@@ -10,10 +10,10 @@ import pandas as pd
 
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.omega.estimation.control_counts import ControlCounts
-from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_omega_and_shape
-from bayenv_core.scans.measuring import measure
-from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types
+from bayenv_core.omega.estimate import ChainPlan, estimate_omega_and_shape
+from bayenv_core.omega.moments import ControlCounts
+from bayenv_core.scan.measuring import measure
+from bayenv_core.scan.tests import TEST_TYPES, chosen_types
 from benchmarks.likelihoods.sequencing import Survey
 from benchmarks.processes import run_workflow, timed
 from benchmarks.scale import stages

@@ -7,7 +7,7 @@ import numpy as np
 import pysam
 
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.reads.likelihoods import Likelihoods, encode
+from bayenv_core.model.reads import Likelihoods, encode
 from bayenv_core.model.simulate import draw_frequencies
 from bayenv_core.model.spec import standardize
 from benchmarks import histories

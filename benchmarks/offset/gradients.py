@@ -12,11 +12,11 @@ import pandas as pd
 import yaml
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.findings.loci.stored import StoredLoci
+from bayenv_core.loci.table import StoredLoci
 from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.model.spec import Model
 from bayenv_core.offset.gradients import fit_gradients
-from bayenv_core.scans.planning import simulated_block
+from bayenv_core.scan.planning import simulated_block
 from benchmarks.histories import write_counts
 from benchmarks.offset.worlds import WORLDS, World
 from benchmarks.power import rda

@@ -11,9 +11,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import rasterio
 
-from bayenv_core.jobs.wrapper import use_one_thread
+from bayenv_core.jobs import use_one_thread
 from bayenv_core.offset.effects import Effects
-from bayenv_core.offset.maps import write_maps
+from bayenv_core.offset.results import write_maps
 from bayenv_core.rasters.bands import bands_named
 
 _ROWS_AT_ONCE = 256

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayenv_core import api
-from bayenv_core.jobs.wrapper import use_one_thread
+from bayenv_core.jobs import use_one_thread
 from bayenv_core.omega.matrix_file import read_omega_in_order
 from bayenv_core.report.drawing import figure_style
 from benchmarks.paper import baypass, figures

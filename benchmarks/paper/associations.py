@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.stats import rankdata
 
 from bayenv_core import api
-from bayenv_core.model.fast.draws import draw_standardized
+from bayenv_core.model.fast import draw_standardized
 from bayenv_core.model.observed import Observed
-from bayenv_core.model.power import power, simulate_snps
 from bayenv_core.model.spec import Model
+from bayenv_core.scan.planning import power, simulate_snps
 from benchmarks.paper.world import CHROMOSOMES, World
 
 BETAS = tuple(np.arange(1, 10) / 100)

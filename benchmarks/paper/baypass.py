@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayenv_core import api
-from bayenv_core.model.power import power, simulate_snps, wilson_rate
+from bayenv_core.scan.planning import power, simulate_snps, wilson_rate
 from benchmarks.paper.world import CHROMOSOMES, World
 from benchmarks.processes import SAME_PRIORS, run_baypass
 

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.stats import norm
 
 from bayenv_core import api
-from bayenv_core.model.power import wilson_rate
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
+from bayenv_core.scan.planning import wilson_rate
 from benchmarks.paper.world import CHROMOSOMES, World
 
 _BOUND = 0.2

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from bayenv_core import api
-from bayenv_core.model.power import wilson_rate
+from bayenv_core.scan.planning import wilson_rate
 from benchmarks.paper.world import World
 
 

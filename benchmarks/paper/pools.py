@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayenv_core import api
-from bayenv_core.model.power import Simulated, power, simulate_snps, wilson_rate
 from bayenv_core.model.spec import standardize
+from bayenv_core.scan.planning import Simulated, power, simulate_snps, wilson_rate
 from benchmarks.paper.world import CHROMOSOMES, World
 
 DEPTHS = (2, 5, 10, 20, 50, 100, 200)

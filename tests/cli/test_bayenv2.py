@@ -10,7 +10,7 @@ import pytest
 from support import SHARED, needs_shared, run_command, run_workflow
 from tiny_study import COVARIATES, OMEGA, POPULATIONS, write_study
 
-from bayenv_core.exchange.bayenv2_outputs import append_lines, from_log10
+from bayenv_core.exchange.bayenv2 import append_lines, from_log10
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.matrix_file import read_omega_in_order
 

@@ -8,12 +8,11 @@ from tiny_study import OMEGA, POPULATIONS, configure, write_study
 from variants.helpers import write_vcf
 
 from bayenv_core.errors import InputError
+from bayenv_core.io import text
 from bayenv_core.omega.matrix_file import write_omega
-from bayenv_core.runner.preflight.checks import check_study
-from bayenv_core.runner.preflight.forecast import share_in_float64
-from bayenv_core.runner.preflight.summary import summary
+from bayenv_core.run.check import check_study, summary
+from bayenv_core.run.forecast import share_in_float64
 from bayenv_core.study.config import load_config, read_config_file
-from bayenv_core.variants.text import lines
 
 
 def checked(folder):
@@ -134,7 +133,7 @@ def test_a_named_test_that_cannot_run_is_warned_of(tmp_path):
 
 @pytest.mark.parametrize("snps", [100, 5000])
 def test_an_annotation_must_name_a_contig_of_the_variants(tmp_path, monkeypatch, snps):
-    monkeypatch.setattr(lines, "CHUNK_BYTES", 20_000)
+    monkeypatch.setattr(text, "CHUNK_BYTES", 20_000)
     write_study(tmp_path, snps=snps, regions={"annotation": "genes.bed"})
     (tmp_path / "genes.bed").write_text("NC_002.1\t1000\t90000\tgeneA\n")
     with pytest.raises(InputError, match="genes.bed: None of its contigs .'NC_002.1'.*'chr1', 'chr2'"):
@@ -144,7 +143,7 @@ def test_an_annotation_must_name_a_contig_of_the_variants(tmp_path, monkeypatch,
 
 
 def test_a_long_vcf_is_judged_by_its_header_or_else_warned_of(tmp_path, monkeypatch):
-    monkeypatch.setattr(lines, "CHUNK_BYTES", 300)
+    monkeypatch.setattr(text, "CHUNK_BYTES", 300)
     write_study(tmp_path, variants="calls.vcf", regions={"annotation": "genes.bed"})
     records = "\n".join(f"s1 {pos} A C . GT" + " 0/1" * 8 for pos in range(1, 400))
     write_vcf(tmp_path / "calls.vcf", " ".join(POPULATIONS), records)

@@ -6,6 +6,7 @@ import pytest
 
 from bayenv_core import shipped
 from bayenv_core.cli import run
+from bayenv_core.run import supervisor
 
 
 @pytest.fixture
@@ -15,7 +16,8 @@ def profile_used(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "user"))
     monkeypatch.setenv("XDG_CONFIG_DIRS", str(tmp_path / "site"))
     monkeypatch.setattr(run, "_slurm_keeps_accounts", lambda: True)
-    monkeypatch.setattr(run.os, "execve", lambda _, command, environment: commands.append(command))
+    monkeypatch.setattr(run, "_set_environment", lambda *_: None)
+    monkeypatch.setattr(supervisor, "supervise", lambda command, *_, plain: commands.append(command))
     (tmp_path / "config.yaml").write_text("variants: calls.vcf\n")
 
     def used(*files):

@@ -5,11 +5,11 @@ import contextlib
 import numpy as np
 import pytest
 
-from bayenv_core.counts.control_file import control_reading, count_controls
+from bayenv_core.counts.convert import control_reading, count_controls
 from bayenv_core.counts.store import CountStore
 from bayenv_core.errors import InputError
 from bayenv_core.omega.matrix_file import write_omega
-from bayenv_core.runner.preflight.checks import check_study
+from bayenv_core.run.check import check_study
 from bayenv_core.study.config import load_config
 
 

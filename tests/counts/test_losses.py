@@ -6,8 +6,7 @@ import pytest
 from variants.helpers import DEFAULTS, count, individuals, pools, populations, write, write_plink, write_vcf
 
 from bayenv_core.report.page import _jinja_environment
-from bayenv_core.runner.preflight.checks import check_study
-from bayenv_core.runner.preflight.summary import summary
+from bayenv_core.run.check import check_study, summary
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Study
 

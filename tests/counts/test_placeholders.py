@@ -7,8 +7,8 @@ from variants.helpers import count, populations, write
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.errors import InputError
-from bayenv_core.findings.regions.intervals import window_regions
-from bayenv_core.structure.stretches import contig_stretches
+from bayenv_core.genes.regions import window_regions
+from bayenv_core.linkage.patterns import contig_stretches
 
 DESIGN = populations("a", "b")
 

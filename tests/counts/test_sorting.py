@@ -3,10 +3,10 @@ import random
 import pytest
 from variants.helpers import count, populations, write
 
-from bayenv_core.counts import gather, sorting
+from bayenv_core.counts import convert, store
 from bayenv_core.counts.convert import MOST_JOBS, count_parts
 from bayenv_core.errors import InputError
-from bayenv_core.variants.text import lines
+from bayenv_core.io import text
 
 DESIGN = populations("a", "b")
 HEADER = "chrom pos id ref alt a b\n"
@@ -18,13 +18,13 @@ def held(monkeypatch):
     sizes = []
 
     def merge_runs(runs):
-        for block, files in sorting.merge_runs(runs):
+        for block, files in store.merge_runs(runs):
             sizes.append(len(block))
             yield block, files
 
-    monkeypatch.setattr(sorting, "RUN_SNPS", 50)
-    monkeypatch.setattr(lines, "CHUNK_BYTES", 300)
-    monkeypatch.setattr(gather, "merge_runs", merge_runs)
+    monkeypatch.setattr(store, "RUN_SNPS", 50)
+    monkeypatch.setattr(text, "CHUNK_BYTES", 300)
+    monkeypatch.setattr(convert, "merge_runs", merge_runs)
     return sizes
 
 

@@ -7,8 +7,8 @@ from variants.helpers import count, populations, rows_of
 
 from bayenv_core.counts.publish import write_count_table
 from bayenv_core.counts.store import write_store
-from bayenv_core.printing.tabix import indexed_table
-from bayenv_core.variants.blocks.snps import SnpBlock
+from bayenv_core.io.results import indexed_table
+from bayenv_core.variants.records import SnpBlock
 
 
 @pytest.mark.parametrize("position", [500, 2**29 + 1, 2**32 - 1])

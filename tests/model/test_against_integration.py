@@ -5,7 +5,7 @@ import pytest
 from model_studies import assert_close, clades
 from scipy import stats
 
-from bayenv_core.model.fast.scan import scan
+from bayenv_core.model.scan import scan
 from bayenv_core.model.spec import Model
 
 

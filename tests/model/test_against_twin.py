@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from model_studies import assert_close, clades, simulated
 
-from bayenv_core.findings.audit import GAP_LIMIT
 from bayenv_core.model.chains.sampler import FITTED, FITTED_XTX, GROUPS, XTX, XTX_GROUP_SQUARES
-from bayenv_core.model.fast.block import Block, blocks
-from bayenv_core.model.fast.scan import for_each_block, scan
+from bayenv_core.model.fast import Block, blocks
 from bayenv_core.model.fit.evidence import QUICK
 from bayenv_core.model.observed import Observed
+from bayenv_core.model.scan import for_each_block, scan
 from bayenv_core.model.spec import Diagnostic, Sampling
+from bayenv_core.results.warnings import GAP_LIMIT
 
 CASES = {
     "5 populations, rare alleles": {"omega": clades(5), "shape": 0.3},

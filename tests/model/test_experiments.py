@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bayenv_core.model.power import power, wilson_rate
+from bayenv_core.scan.planning import power, wilson_rate
 from benchmarks.paper.associations import outlier_experiment
 from benchmarks.paper.calibration import calibration_experiment
 from benchmarks.paper.pools import pool_experiment

@@ -6,17 +6,16 @@ import numpy as np
 import pytest
 from model_studies import assert_close, sequenced, simulated
 
-from bayenv_core.model.factors import Factors, factors_of, solve_with_noise
-from bayenv_core.model.fast.draws import draw_standardized
-from bayenv_core.model.fast.scan import scan
+from bayenv_core.model.algebra import Factors, factors_of, solve_with_noise
+from bayenv_core.model.fast import draw_standardized
 from bayenv_core.model.observed import Observed
+from bayenv_core.model.scan import scan
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.omega.estimation.estimate import estimate_omega
-from bayenv_core.omega.estimation.factoring import fit_factors
-from bayenv_core.omega.estimation.prior import without_prior
+from bayenv_core.omega.estimate import estimate_omega
 from bayenv_core.omega.matrix_file import read_omega, write_omega
-from bayenv_core.scans.measuring import measure
-from bayenv_core.scans.test_types.registry import TEST_TYPES
+from bayenv_core.omega.moments import fit_factors, without_prior
+from bayenv_core.scan.measuring import measure
+from bayenv_core.scan.tests import TEST_TYPES
 from bayenv_core.study.design import Design
 
 

@@ -6,11 +6,11 @@ from model_studies import clades, simulated
 from scipy import stats
 from scipy.linalg import fractional_matrix_power
 
-from bayenv_core.model.components import main_components
+from bayenv_core.model.alternatives import main_components
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scans.measuring import measure
-from bayenv_core.scans.test_types.registry import TEST_TYPES
+from bayenv_core.scan.measuring import measure
+from bayenv_core.scan.tests import TEST_TYPES
 
 
 def bayes_factors(kind, alt, total, model, covariates, **sampling):

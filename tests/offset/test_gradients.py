@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-from findings.made_up import store_counts
+from made_up import store_counts
 
 from bayenv_core.files import read_json
-from bayenv_core.findings.loci.stored import StoredLoci
-from bayenv_core.offset.gradient_results import write_gradients
-from bayenv_core.offset.gradients import fit_gradients
+from bayenv_core.loci.table import StoredLoci
+from bayenv_core.offset.gradients import fit_gradients, write_gradients
 
 
 def test_the_gradients_follow_the_causes_among_many_like_covariates():

@@ -7,7 +7,7 @@ from made_rasters import GRID, SHAPE, SITES, climate, climate_cells, write_raste
 from rasterio.transform import from_origin
 
 from bayenv_core.offset.effects import Effects
-from bayenv_core.offset.maps import write_maps
+from bayenv_core.offset.results import write_maps
 from bayenv_core.rasters import warping
 from bayenv_core.rasters.bands import bands_named
 

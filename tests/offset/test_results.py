@@ -4,11 +4,11 @@ import logging
 
 import numpy as np
 import pandas as pd
-from findings.made_up import store_counts
+from made_up import store_counts
 
 from bayenv_core.offset.results import write_effects, write_scenario
 from bayenv_core.report.drawing import figure_style
-from bayenv_core.report.offset_section import OffsetFiles, offset_section
+from bayenv_core.report.landscape import OffsetFiles, offset_section
 from bayenv_core.study.design import Design, Scenario, Study
 
 POPULATIONS = ["=1+1", "NA", "01", r"$\nosuch$", "湖", "unknown"]

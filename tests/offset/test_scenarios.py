@@ -5,7 +5,7 @@ import pytest
 from made_rasters import SITES, climate_cells, study_at, write_raster, write_table
 
 from bayenv_core.errors import InputError
-from bayenv_core.study.scenarios.units import other_units
+from bayenv_core.study.scenarios import other_units
 
 TEMPERATURES = [3.0, 9.0, 5.0, 12.0, 4.0, 10.0]
 SOILS = ["clay", "clay", "loam", "loam", "sand", "sand"]

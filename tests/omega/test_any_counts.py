@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support import SHARED, needs_shared
 
 from bayenv_core import api
-from bayenv_core.omega.estimation.control_counts import ControlCounts
-from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_omega, estimate_omega_and_shape
+from bayenv_core.omega.estimate import ChainPlan, estimate_omega, estimate_omega_and_shape
 from bayenv_core.omega.matrix_file import read_omega, write_omega
+from bayenv_core.omega.moments import ControlCounts
 from bayenv_core.study.design import Design
 
 

@@ -5,15 +5,9 @@ import pytest
 from model_studies import clades, simulated
 
 from bayenv_core.errors import InputError
-from bayenv_core.omega.estimation.control_counts import ControlCounts
-from bayenv_core.omega.estimation.convergence import matrix_distance
-from bayenv_core.omega.estimation.estimate import (
-    ChainPlan,
-    estimate_omega,
-    estimate_omega_and_shape,
-    estimate_shape,
-)
-from bayenv_core.omega.estimation.prior import sampling_variances, without_prior
+from bayenv_core.omega.convergence import matrix_distance
+from bayenv_core.omega.estimate import ChainPlan, estimate_omega, estimate_omega_and_shape, estimate_shape
+from bayenv_core.omega.moments import ControlCounts, sampling_variances, without_prior
 
 
 def test_matrix_distance():

@@ -4,14 +4,19 @@ from model_studies import clades
 
 from bayenv_core.counts.store import write_store
 from bayenv_core.files import read_json
+from bayenv_core.linkage.background import write_background
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.controls import choose_controls
-from bayenv_core.omega.estimation.estimate import ChainPlan
-from bayenv_core.omega.jobs import conclude_omega, estimate_structure, neutral_model, write_model
-from bayenv_core.structure.background import write_background
+from bayenv_core.omega.estimate import (
+    ChainPlan,
+    conclude_omega,
+    estimate_structure,
+    neutral_model,
+    write_model,
+)
 from bayenv_core.study.design import Design
-from bayenv_core.variants.blocks.snps import SnpBlock
+from bayenv_core.variants.records import SnpBlock
 
 SNPS, NAMES = 2000, [f"pop{number}" for number in range(20)]
 SELECTED = np.arange(SNPS) % 80 == 0

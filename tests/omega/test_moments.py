@@ -3,9 +3,9 @@ import pytest
 from model_studies import clades, simulated
 
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
-from bayenv_core.omega.estimation.control_counts import ControlCounts
-from bayenv_core.omega.estimation.convergence import matrix_distance
-from bayenv_core.omega.estimation.estimate import ChainPlan, estimate_omega, estimate_shape
+from bayenv_core.omega.convergence import matrix_distance
+from bayenv_core.omega.estimate import ChainPlan, estimate_omega, estimate_shape
+from bayenv_core.omega.moments import ControlCounts
 
 
 def contrasts(omega):

@@ -5,12 +5,11 @@ import pytest
 from model_studies import clades
 from scipy.special import betaln, digamma
 
-from bayenv_core.model.fast.block import Block
+from bayenv_core.model.fast import Block
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import Model
-from bayenv_core.omega.estimation.conditionals import SHAPE_RANGE, next_omega, next_shape
-from bayenv_core.omega.estimation.latent import Latents, fitted
+from bayenv_core.omega.chains import SHAPE_RANGE, Latents, fitted, next_omega, next_shape
 
 
 @pytest.mark.parametrize("depth", [0, 12])

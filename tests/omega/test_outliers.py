@@ -5,7 +5,7 @@ from model_studies import clades
 from bayenv_core import api
 from bayenv_core.model.simulate import draw_counts, draw_frequencies
 from bayenv_core.model.spec import standardize
-from bayenv_core.omega.outliers import MOST_SHARE, find_outliers
+from bayenv_core.omega.controls import MOST_SHARE, find_outliers
 
 SNPS, POPULATIONS = 3000, 24
 OMEGA = clades(POPULATIONS, 0.08, 0.02)

@@ -1,8 +1,7 @@
 import pytest
 import yaml
 
-from bayenv_core.counts.convert import convert_part
-from bayenv_core.counts.gather import gather_parts
+from bayenv_core.counts.convert import convert_part, gather_parts
 from bayenv_core.counts.store import CountStore
 from bayenv_core.study.config import load_config
 from bayenv_core.study.load import load_study

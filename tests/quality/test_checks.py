@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayenv_core.findings.loci.clumps import Clump
-from bayenv_core.findings.loci.flags import FLAGS, GenotypeChecks
-from bayenv_core.findings.loci.listing import Locus
+from bayenv_core.linkage.background import find_background
+from bayenv_core.loci.flags import FLAGS, GenotypeChecks
+from bayenv_core.loci.search import Clump, Locus
 from bayenv_core.quality.snps import Snps, sexes_of
 from bayenv_core.report.drawing import figure_style
-from bayenv_core.report.flag_figures import flags_figure
-from bayenv_core.structure.background import find_background
-from bayenv_core.variants.blocks.codes import NO_CALL
+from bayenv_core.report.loci_figures import flags_figure
+from bayenv_core.variants.records import NO_CALL
 from benchmarks.artefacts.simulation import Design, simulate
 
 SMALL = Design(neutral_snps=800, true_loci=20, of_each_artefact=6)

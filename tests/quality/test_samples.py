@@ -4,12 +4,11 @@ import re
 
 import numpy as np
 import pytest
-from findings.made_up import line_omega
+from made_up import line_omega
 
 from bayenv_core.model.simulate import draw_frequencies
 from bayenv_core.quality.samples import can_tell_swaps, sample_warnings
-from bayenv_core.variants.blocks.calls import Calls, Individuals
-from bayenv_core.variants.blocks.codes import NO_CALL
+from bayenv_core.variants.records import NO_CALL, Calls, Individuals
 
 SNPS, POPULATIONS, SIZE = 2000, 8, 12
 HOMES = np.arange(POPULATIONS).repeat(SIZE)

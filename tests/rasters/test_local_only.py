@@ -8,8 +8,7 @@ import rasterio
 from made_rasters import climate_cells, study_at, write_raster
 
 from bayenv_core.errors import InputError
-from bayenv_core.rasters.cells import read_cells
-from bayenv_core.rasters.geotiff import describe, open_cells
+from bayenv_core.rasters.geotiff import describe, open_cells, read_cells
 from bayenv_core.study.config import load_config
 
 OPEN_FILES = Path("/proc/self/fd")

@@ -12,7 +12,7 @@ import yaml
 from made_rasters import SITES, climate_cells, study_at, write_raster, write_table
 
 from bayenv_core.errors import InputError
-from bayenv_core.user_tables.matching import best_named
+from bayenv_core.io.names import best_named
 
 SLOPE = (climate_cells()["bio_1"] - 11) / 10  # from 0 to 1, so that a layer's level shows in its values
 

@@ -3,9 +3,9 @@ from collections import Counter
 import pytest
 
 from bayenv_core.report.conclusion import Conclusion
-from bayenv_core.report.genome_axis import Axis
+from bayenv_core.report.drawing import Axis
 from bayenv_core.report.summaries import Findings, Outcome, named_in
-from bayenv_core.scans.test_types.registry import TEST_TYPES, plan_tests
+from bayenv_core.scan.tests import TEST_TYPES, plan_tests
 
 COVARIATES = {"heat": [1, 2, 3, 4, 5], "warmth": [1, 2, 3, 4, 6], "rain": [1, 0, 0, 1, 0]}
 REGIONS = {"by": "genes", "tested": True, "significant": 0}

@@ -3,21 +3,20 @@ import shutil
 
 import numpy as np
 import pytest
-from findings.made_up import find, line_omega, neutral_counts, planned, random_scan, store_counts
+from made_up import find, line_omega, neutral_counts, planned, random_scan, store_counts
 from PIL import Image
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import read_json, write_json
-from bayenv_core.findings.points import Genome
-from bayenv_core.findings.regions.genes import write_genes
+from bayenv_core.genes.annotation import write_genes
+from bayenv_core.io.names import file_stems
+from bayenv_core.linkage.background import check_samples
 from bayenv_core.model.spec import Model
-from bayenv_core.report.drawing import new_figure, short
-from bayenv_core.report.genome_axis import Axis, label_genome
+from bayenv_core.report.drawing import Axis, label_genome, new_figure, short
 from bayenv_core.report.page import Sources, write_report
-from bayenv_core.structure.sample_check import check_samples
+from bayenv_core.results.per_test import Genome
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Design, Study
-from bayenv_core.user_tables.names import file_stems
 
 MARKUP = "</script><script>window.ran=1</script>"
 POPULATIONS = ["<script>", MARKUP, r"$\nosuchcommand$", "_x", "{{ 7 * 7 }}", "湖"]

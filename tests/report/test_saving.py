@@ -4,8 +4,7 @@ import zlib
 import numpy as np
 from PIL import Image
 
-from bayenv_core.report.drawing import ORANGE, dots, figure_style, new_figure, panel
-from bayenv_core.report.saving import save
+from bayenv_core.report.drawing import ORANGE, dots, figure_style, new_figure, panel, save
 
 
 def test_a_pdf_of_pixels_holds_the_whole_picture_and_a_true_index(tmp_path):

@@ -8,8 +8,8 @@ from support import ROOT
 from bayenv_core.cli.init import commented_config
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_COVARIATES
+from bayenv_core.run.folder import check_files
 from bayenv_core.study.config import load_config, read_config_file, schema_keys
-from bayenv_core.study.inputs import check_files
 
 LEAST = {"variants": "calls.vcf.gz", "populations": "populations.tsv"}
 

@@ -1,7 +1,7 @@
 import pytest
 
-from bayenv_core.findings.regions.annotation import annotated_contigs
-from bayenv_core.study.contigs import join_contigs
+from bayenv_core.genes.annotation import annotated_contigs
+from bayenv_core.io.names import join_contigs
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@
 import pytest
 
 from bayenv_core.study.config import load_config
+from bayenv_core.study.coordinates import read_angle
 from bayenv_core.study.load import load_study
-from bayenv_core.user_tables.angles import read_angle
 
 
 def study_of(folder, populations, samples=None):

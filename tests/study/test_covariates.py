@@ -6,7 +6,7 @@ import pytest
 from typed_tables import study_of
 
 from bayenv_core.errors import InputError
-from bayenv_core.study.covariates.similarity import alike_groups, correlations
+from bayenv_core.study.covariates import alike_groups, correlations
 
 
 def column(*cells):

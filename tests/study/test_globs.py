@@ -1,7 +1,7 @@
 import pytest
 
 from bayenv_core.errors import InputError
-from bayenv_core.study.globs import expand_globs
+from bayenv_core.study.inputs import expand_globs
 
 
 @pytest.fixture(autouse=True)

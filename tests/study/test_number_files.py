@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from bayenv_core.counts.snp_lists import read_snp_list
 from bayenv_core.errors import InputError
-from bayenv_core.exchange.bayenv2_inputs import read_environment, read_pool_sizes
+from bayenv_core.exchange.bayenv2 import read_environment, read_pool_sizes
+from bayenv_core.io.values import as_text, from_text
 from bayenv_core.omega.matrix_file import read_omega, read_omega_in_order, write_omega
 from bayenv_core.study.design import Design
-from bayenv_core.study.snp_list import read_snp_list
-from bayenv_core.user_tables.spreadsheet import as_text, from_text
 
 OMEGA = np.array([[0.12, 0.03, -0.01], [0.03, 0.125, 0.002], [-0.01, 0.002, 1.234]])
 ABC = Design(list("abc"), list("abc"))

@@ -11,9 +11,8 @@ import numpy as np
 import pysam
 import pytest
 
-from bayenv_core.counts.convert import convert_part, count_parts
+from bayenv_core.counts.convert import convert_part, count_parts, gather_parts
 from bayenv_core.counts.filters import Filters
-from bayenv_core.counts.gather import gather_parts
 from bayenv_core.counts.ledger import Ledger
 from bayenv_core.counts.preview import inspect_variants
 from bayenv_core.counts.store import CountStore
@@ -21,8 +20,8 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import read_json
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Design
-from bayenv_core.variants.blocks.snps import SnpBlock
 from bayenv_core.variants.formats import decide_format, open_sources
+from bayenv_core.variants.records import SnpBlock
 
 DEFAULTS = load_config({"variants": "-", "populations": "-"})
 DECLARED = " ".join(

@@ -10,7 +10,7 @@ import pytest
 from variants.helpers import count, doubted, pools, populations, write
 
 from bayenv_core.errors import InputError
-from bayenv_core.variants.count_files.bayenv import read_snpsfile
+from bayenv_core.variants.bare_counts import read_snpsfile
 
 DESIGN = populations("Åland", "NA")
 TABLE = [

@@ -127,8 +127,8 @@ def test_inspecting_imports_no_compiler():
     modules = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert "bayenv_core.variants.vcf.reader" in modules
-    assert not {"numba", "pandas", "cyvcf2", "pysam"} & set(modules)
+    assert "bayenv_core.variants.vcf" in modules
+    assert not {"numba", "pandas", "polars", "pysam"} & set(modules)
 
 
 def zipped(path, files):

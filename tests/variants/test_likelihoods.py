@@ -21,8 +21,8 @@ from bayenv_core import api
 from bayenv_core.counts.publish import write_count_table
 from bayenv_core.errors import InputError
 from bayenv_core.exchange.export import export_study
-from bayenv_core.model.reads.likelihoods import HAPLOID, RULED_OUT
-from bayenv_core.model.reads.sequencing import draw_from_reads
+from bayenv_core.model.reads import HAPLOID, RULED_OUT
+from bayenv_core.model.sequencing import draw_from_reads
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Design, Study
 from bayenv_core.study.load import load_study

@@ -7,7 +7,7 @@ import pytest
 from variants.helpers import DECLARED, as_bcf, bgzipped, count, individuals, needs, write_vcf
 
 from bayenv_core.errors import InputError
-from bayenv_core.model.reads.likelihoods import HAPLOID, RULED_OUT
+from bayenv_core.model.reads import HAPLOID, RULED_OUT
 
 HEADER = (
     f'{DECLARED.replace("DP,Number=.", "DP,Number=1")} ##FORMAT=<ID=PL,Number=G,Type=Integer,Description=""> '

@@ -1,6 +1,6 @@
 import pysam
 
-from bayenv_core.variants.pools.mpileup import stream_mpileup
+from bayenv_core.variants.bam import stream_mpileup
 
 SAM = "@SQ\tSN:c\tLN:9\nread\t0\tc\t3\t60\t1M\t*\t0\t0\tA\tI\n"
 

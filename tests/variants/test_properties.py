@@ -9,7 +9,7 @@ from variants.generated import FORMS, POOLS
 from variants.helpers import bgzipped, count, gzipped, read
 
 from bayenv_core.errors import InputError
-from bayenv_core.variants.text import lines as text_module
+from bayenv_core.io import text as text_module
 
 each_form = pytest.mark.parametrize("name", FORMS)
 

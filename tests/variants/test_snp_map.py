@@ -4,7 +4,7 @@ import pytest
 from variants.helpers import count, populations, write
 
 from bayenv_core.errors import InputError
-from bayenv_core.variants.text import lines
+from bayenv_core.io import text
 
 TWO = populations("a", "b")
 BAYPASS = "1 9 2 8\n0 5 0 5\n4 6 3 7\n"
@@ -65,8 +65,8 @@ def test_a_map_may_give_only_a_part(tmp_path, snp_map, expected):
 
 @pytest.mark.parametrize("extra", [-1, 0, 1])
 def test_a_long_map_must_fit_to_its_end(tmp_path, extra, monkeypatch):
-    monkeypatch.setattr(lines, "HEAD_BYTES", 64)
-    monkeypatch.setattr(lines, "CHUNK_BYTES", 200)
+    monkeypatch.setattr(text, "HEAD_BYTES", 64)
+    monkeypatch.setattr(text, "CHUNK_BYTES", 200)
     counts = "".join(f"{n} 1 1 1\n" for n in range(1, 301))
     snp_map = "".join(f"chr1 {n}\n" for n in range(1, 301 + extra))
     if extra:

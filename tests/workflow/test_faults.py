@@ -4,14 +4,16 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pytest
-from support import run_workflow, workflow_command
+from support import run_command, run_workflow
 from tiny_study import configure, copy_study, rules_run, tables, write_study
 
-from bayenv_core.jobs import runs
+from bayenv_core import jobs
 
 TARGET = "results/xtx.tsv.gz"
 CHUNKS = 3
@@ -24,18 +26,25 @@ def unbroken(tmp_path_factory):
     return folder
 
 
+def finish(folder, *flags):
+    return run_command("bayenv", "run", TARGET, "--cores", 1, "--full-log", *flags, cwd=folder)
+
+
 @contextmanager
 def running(folder, *flags):
+    command = [sys.executable, "-m", "bayenv_core.cli", "run", TARGET, "--cores", "1", "--full-log", *flags]
     with (folder / "terminal.txt").open("w") as terminal:
-        run = subprocess.Popen(
-            workflow_command(folder, TARGET, *flags), stderr=terminal, start_new_session=True
-        )
+        run = subprocess.Popen(command, cwd=folder, stderr=terminal, start_new_session=True)
     try:
         yield run
     finally:
         with suppress(ProcessLookupError):
             os.killpg(run.pid, signal.SIGKILL)
         run.wait()
+
+
+def snakemake_of(run):
+    return int(Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text())
 
 
 def wait_for(condition, run):
@@ -46,7 +55,7 @@ def wait_for(condition, run):
 
 def pause_with_counts_unrecorded(run, folder):
     wait_for(lambda: (folder / "logs/counts.log").exists(), run)
-    os.kill(run.pid, signal.SIGSTOP)  # its job goes on, and ends unrecorded
+    os.kill(snakemake_of(run), signal.SIGSTOP)  # its job goes on, and ends unrecorded
     wait_for(lambda: (folder / "work/study/records.json").exists(), run)
 
 
@@ -60,23 +69,32 @@ def test_a_live_run_is_never_unlocked_and_a_killed_one_is_finished_by_the_next(u
         pause_with_counts_unrecorded(run, tmp_path)
         locks = sorted(tmp_path.glob(".snakemake/locks/*"))
 
-        second = run_workflow(tmp_path, TARGET)
+        second = finish(tmp_path)
         assert second.returncode == 1 and "Another run" in second.stderr
-        run_workflow(tmp_path, TARGET, "--dry-run")
+        finish(tmp_path, "--dry-run")
         assert (tmp_path / "work/study/records.json").exists()
         assert locks and sorted(tmp_path.glob(".snakemake/locks/*")) == locks
 
     with running(tmp_path) as run:
         # One chunk is done, and the next has begun.
         wait_for(lambda: len(list(tmp_path.glob("logs/scan/study-*-of-*.log"))) > 1, run)
-        os.kill(run.pid, signal.SIGKILL)  # and not its job, which must stop by itself
+        os.kill(run.pid, signal.SIGKILL)  # and not Snakemake or its job, which must stop by themselves
         assert run.wait() == -signal.SIGKILL
         assert "checkpoint counts:" in (tmp_path / "terminal.txt").read_text()  # it was unrecorded
         assert list(tmp_path.glob(".snakemake/locks/*")) and chunks_of(tmp_path)
-        rules = rules_run(run_workflow(tmp_path, TARGET))
+        rules = rules_run(finish(tmp_path))
 
     assert rules.count("scan_chunk") < CHUNKS and not {"convert", "counts", "omega_chain"} & set(rules)
     assert tables(tmp_path) == tables(unbroken)
+
+
+def test_a_snakemake_that_was_killed_alone_is_cleared_up_too(unbroken, tmp_path):
+    write_study(tmp_path)
+    with running(tmp_path) as run:
+        pause_with_counts_unrecorded(run, tmp_path)
+        os.kill(snakemake_of(run), signal.SIGKILL)
+        assert run.wait() == 1
+    assert "counts" in rules_run(finish(tmp_path, "--dry-run"))
 
 
 def test_a_killed_run_leaves_no_lock_or_unfinished_file_in_a_database(unbroken, tmp_path):
@@ -85,7 +103,7 @@ def test_a_killed_run_leaves_no_lock_or_unfinished_file_in_a_database(unbroken, 
     flags = ["--persistence-backend", "db", "--until", "counts"]
     with running(tmp_path, *flags) as run:
         pause_with_counts_unrecorded(run, tmp_path)
-    assert "counts" in rules_run(run_workflow(tmp_path, TARGET, *flags))
+    assert "counts" in rules_run(finish(tmp_path, *flags))
     account = "work/study/records.json"
     assert (tmp_path / account).read_text() == (unbroken / account).read_text()
 
@@ -97,9 +115,7 @@ def test_a_job_that_cannot_write_leaves_no_old_result_and_the_rerun_finishes(unb
     def fill_the_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))  # less than the null SNPs' counts
 
-    full = subprocess.run(
-        workflow_command(study, TARGET), capture_output=True, text=True, preexec_fn=fill_the_disk
-    )
+    full = run_command("bayenv", "run", TARGET, "--cores", 1, cwd=study, preexec_fn=fill_the_disk)
     assert full.returncode == 1 and "Free some space" in full.stderr and "Traceback" not in full.stderr
     assert not (study / TARGET).exists() and not list(study.rglob(".partial.*"))
     configure(study)
@@ -120,6 +136,6 @@ def test_a_run_on_another_machine_is_known_by_its_pulse(tmp_path, monkeypatch, a
         for run in (own, far) if alive and now > 1050 else (own,):
             os.utime(run / "lock", (now, now))
 
-    monkeypatch.setattr(runs.time, "sleep", pass_ten_seconds)
-    assert runs.lock_is_held(far) is None
-    assert runs.has_pulse(far, own) == alive
+    monkeypatch.setattr(jobs.time, "sleep", pass_ten_seconds)
+    assert jobs.lock_is_held(far) is None
+    assert jobs.has_pulse(far, own) == alive

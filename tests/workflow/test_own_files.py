@@ -11,7 +11,8 @@ from support import ROOT, run_command, run_workflow
 from tiny_study import configure, copy_study, rules_run, write_study
 
 from bayenv_core import files
-from bayenv_core.study.inputs import OUTPUTS, stamp
+from bayenv_core.run.folder import OUTPUTS
+from bayenv_core.study.inputs import stamp
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from packaging.requirements import Requirement
 from support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-FAILING = {"cyvcf2": "0.32.1", "snakemake": "9.11.1", "snakemake-executor-plugin-slurm": "2.0.2"}
+FAILING = {"snakemake": "9.11.1", "snakemake-executor-plugin-slurm": "2.0.2"}
 
 
 def test_environment_yml_and_pyproject_agree():

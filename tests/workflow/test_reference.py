@@ -11,7 +11,7 @@ import yaml
 from support import SHARED, needs_shared, run_workflow
 
 from bayenv_core import api
-from bayenv_core.omega.estimation.convergence import matrix_distance
+from bayenv_core.omega.convergence import matrix_distance
 
 pytestmark = needs_shared
 REFERENCE = SHARED / "reference"

@@ -94,9 +94,11 @@ def test_a_job_that_a_killed_run_never_recorded_is_not_trusted(cluster, tmp_path
         while not (tmp_path / "logs/convert/0.log").exists():
             assert run.poll() is None
             time.sleep(0.02)
-        run.send_signal(signal.SIGSTOP)
+        snakemake = int(Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text())
+        os.kill(snakemake, signal.SIGSTOP)
         while jobs(cluster, "pending,running,completing"):
             time.sleep(0.3)
+        os.kill(snakemake, signal.SIGKILL)
     finally:
         run.kill()
         run.wait()

@@ -1,12 +1,13 @@
 from bayenv_core.counts.store import CountStore
-from bayenv_core.scans.cost import ScanCost, bayes_factor_tests, chunk_count, data_cost
-from bayenv_core.scans.test_types.registry import TEST_TYPES, chosen_types, plan_tests
+from bayenv_core.scan.cost import TABLE_BYTES, ScanCost, bayes_factor_tests, chunk_count, data_cost
+from bayenv_core.scan.tests import TEST_TYPES, chosen_types, plan_tests
 
 CHOSEN_TEST_TYPES = chosen_types(config["scan"]["tests"], len(STUDY.covariates))
 TEST_PLAN = {"test_types": CHOSEN_TEST_TYPES, "covariates": STUDY.covariates, "file_names": STUDY.file_names}
 TESTS = plan_tests(**TEST_PLAN)
 # Random covariates get one kind of test: the paper's, unless it is off.
 RANDOM_TEST_TYPES = [name for name in CHOSEN_TEST_TYPES if TEST_TYPES[name].per_covariate][-1:]
+RANDOM = {"count": config["calibration"]["null_covariates"], "seed": config["seed"]}
 
 DATA_COST = data_cost(STUDY.design.are_pools, PLAN.genotyped)
 SCAN_COST = ScanCost(len(DESIGN["populations"]), config["scan"], DATA_COST, factors=PLAN.factors)
@@ -48,6 +49,10 @@ def chunk_minutes(wildcards, attempt):
 
 def covariates_of(wildcards):
     return [] if wildcards.scan == "random" else list(STUDY.covariates.values())
+
+
+def random_of(wildcards):
+    return RANDOM if wildcards.scan == "random" else None
 
 
 def test_types_of(wildcards):

@@ -7,7 +7,9 @@ COUNT_PARTS = count_parts(config, VARIANT_FORMAT)
 
 rule convert:
     input:
-        variants=lambda wildcards: part_inputs(config, VARIANT_FORMAT, int(wildcards.part), COUNT_PARTS),
+        variants=lambda wildcards: users_files(
+            *part_inputs(config, VARIANT_FORMAT, int(wildcards.part), COUNT_PARTS)
+        ),
     output:
         part=temp(directory("work/study/converted/{part}")),
     log:

@@ -7,7 +7,7 @@ rule followup_frequencies:
         store="work/study/counts",
         model="work/model.json",
         kernels="work/kernels.json",
-        snps=FOLLOWUP["snps"] or [],
+        snps=users_files(FOLLOWUP["snps"]),
     output:
         means="results/followup/means.tsv.gz",
         draws=DRAWS_TABLE,
@@ -20,6 +20,7 @@ rule followup_frequencies:
         **job_resources(mem_mb=SCAN_MB, runtime=60),
     params:
         settings={"draws": FOLLOWUP["draws"], "seed": config["seed"]},
+        files={"snps": FOLLOWUP["snps"]},
         stamps=stamps("followup.snps"),
         version=VERSION,
     script:
@@ -37,8 +38,7 @@ rule followup_covariates:
     conda:
         "../../environment.yml"
     params:
-        populations=DESIGN["populations"],
-        covariates=STUDY.covariates,
+        study={"populations": DESIGN["populations"], "covariates": STUDY.covariates},
         version=VERSION,
     script:
         "../scripts/followup_covariates.py"
@@ -48,7 +48,7 @@ rule followup_long_chains:
     input:
         store="work/study/counts",
         model="work/model.json",
-        snps=FOLLOWUP["snps"] or [],
+        snps=users_files(FOLLOWUP["snps"]),
     output:
         table="results/followup/long_chains.tsv",
     log:
@@ -60,6 +60,7 @@ rule followup_long_chains:
     params:
         covariates=STUDY.covariates,
         settings={"effort": config["scan"]["effort"], "seed": config["seed"]},
+        files={"snps": FOLLOWUP["snps"]},
         stamps=stamps("followup.snps"),
         version=VERSION,
     script:

@@ -1,10 +1,15 @@
-from bayenv_core.findings.partition import LEAST_POPULATIONS
+from bayenv_core.results.partition import LEAST_POPULATIONS
 
 HAS_PARTITION = STUDY.covariates and len(DESIGN["populations"]) >= LEAST_POPULATIONS
 MEANING_FOR_REPORT = {
     "gene_sets": "work/gene_sets/account.json" if config["gene_sets"] else [],
     "partition": "work/partition.json" if HAS_PARTITION else [],
     "gradients": "work/gradients" if STUDY.bands else [],
+}
+SET_FILES = {
+    "sets": config["gene_sets"],
+    "ontology": config["ontology"],
+    "annotation": config["regions"]["annotation"],
 }
 MEANING_RESULTS = [
     *(["results/gene_sets.tsv"] if config["gene_sets"] else []),
@@ -15,9 +20,7 @@ MEANING_RESULTS = [
 
 rule join_gene_sets:
     input:
-        sets=config["gene_sets"] or [],
-        ontology=config["ontology"] or [],
-        annotation=config["regions"]["annotation"] or [],
+        users_files(*SET_FILES.values()),
         genes="work/genes.json",
     output:
         sets="work/gene_sets/sets.json",
@@ -29,6 +32,7 @@ rule join_gene_sets:
     resources:
         **job_resources(mem_mb=3000, runtime=30),
     params:
+        files=SET_FILES,
         stamps=stamps("gene_sets", "ontology", "regions.annotation"),
         version=VERSION,
     script:
@@ -91,7 +95,7 @@ rule gradients:
         store="work/study/counts",
         findings="work/findings",
         model="work/model.json",
-        rasters=config["rasters"],
+        rasters=users_files(*config["rasters"]),
     output:
         results=directory("results/gradients"),
         summaries=directory("work/gradients"),

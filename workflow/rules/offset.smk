@@ -86,8 +86,8 @@ rule offset_tables:
 rule offset_map:
     input:
         effects="work/offset/effects.npz",
-        today=config["rasters"],
-        new=lambda wildcards: config["offset"]["scenarios"][SCENARIOS[wildcards.scenario]],
+        today=users_files(*config["rasters"]),
+        new=lambda wildcards: users_files(*config["offset"]["scenarios"][SCENARIOS[wildcards.scenario]]),
     output:
         masked="results/offset/{scenario}.tif",
         unmasked="results/offset/unmasked/{scenario}.tif",

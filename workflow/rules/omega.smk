@@ -1,6 +1,6 @@
-from bayenv_core.counts.control_file import control_reading
+from bayenv_core.counts.convert import control_reading
 from bayenv_core.counts.convert import part_inputs
-from bayenv_core.omega.cost import omega_megabytes, omega_seconds
+from bayenv_core.run.forecast import omega_megabytes, omega_seconds
 
 OMEGA = config["omega"]
 SHAPE = config["model"]["ancestral_shape"]
@@ -22,7 +22,7 @@ if OMEGA["control_file"]:
 
     rule count_controls:
         input:
-            variants=lambda wildcards: part_inputs(CONTROL_READING, VARIANT_FORMAT, 0, 1),
+            variants=users_files(*part_inputs(CONTROL_READING, VARIANT_FORMAT, 0, 1)),
         output:
             store=directory("work/control_file/counts"),
             account="work/control_file/records.json",
@@ -81,7 +81,7 @@ rule check_samples:
 rule controls:
     input:
         store="work/control_file/counts" if OMEGA["control_file"] else "work/study/counts",
-        control_list=OMEGA["control_list"] or [],
+        control_list=users_files(OMEGA["control_list"]),
         background="work/study/background.npz" if TRIM else [],
     output:
         store=directory("work/controls/counts"),
@@ -95,6 +95,7 @@ rule controls:
         **job_resources(mem_mb=OMEGA_MB, runtime=10, runtime_per_gb=2),
     params:
         settings=CHOICE,
+        files={"control_list": OMEGA["control_list"]},
         stamps=stamps("omega.control_list"),
         version=VERSION,
     script:
@@ -104,7 +105,7 @@ rule controls:
 rule omega_chain:
     input:
         store="work/controls/counts",
-        given=OMEGA["file"] or [],
+        given=users_files(OMEGA["file"]),
     output:
         estimate=temp("work/controls/estimate.npz"),
     log:
@@ -123,6 +124,7 @@ rule omega_chain:
         design=DESIGN,
         settings={"shape": SHAPE, "estimator": OMEGA["estimator"]},
         sampling={"chains": OMEGA["chains"], "sweeps": OMEGA["sweeps"], "seed": config["seed"]},
+        files={"given": OMEGA["file"]},
         stamps=stamps("omega.file"),
         version=VERSION,
     script:
@@ -133,7 +135,7 @@ rule omega:
     input:
         estimate="work/controls/estimate.npz" if ESTIMATING else [],
         controls="work/controls/account.json" if ESTIMATING else [],
-        given=OMEGA["file"] or [],
+        given=users_files(OMEGA["file"]),
     output:
         omega="results/omega.tsv",
         account="work/omega.json",
@@ -146,6 +148,7 @@ rule omega:
     params:
         design=DESIGN,
         settings={"shape": SHAPE},
+        files={"given": OMEGA["file"]},
         stamps=stamps("omega.file"),
         version=VERSION,
     script:

@@ -1,5 +1,7 @@
 TEST_TABLES = [test.table for test in TESTS]
-NULL_SCAN = "work/null/scan.npy" if config["calibration"]["null_snps"] else []
+SNPS_PER_GB = 1e9 / (40 + 8 * SCAN_COST.populations + 12 * BF_TESTS)  # of the counts and the scan
+TABLE_MB_PER_GB = SNPS_PER_GB * TABLE_BYTES / 1e6
+NULL_SCAN = "work/null/scan" if config["calibration"]["null_snps"] else []
 NULL_STORE = "work/null/counts" if NULL_SCAN else []
 NEUTRAL_STORE = "work/controls/counts" if OWN_CONTROLS else []
 CALIBRATION = {"fit_to_bulk": config["calibration"]["fit_to_bulk"], "seed": config["seed"]}
@@ -33,7 +35,7 @@ rule null_snps:
 rule calibrate:
     input:
         store="work/study/counts",
-        scan="work/study/scan.npy",
+        scan="work/study/scan",
         background="work/study/background.npz",
         null_scan=NULL_SCAN,
         null_store=NULL_STORE,
@@ -50,6 +52,7 @@ rule calibrate:
         **job_resources(
             mem_mb=SCAN_MB,
             runtime=20 + MINUTES_PER_SECOND * SCAN_COST.tails(BF_TESTS),
+            mem_mb_per_gb=TABLE_MB_PER_GB / 3,
             runtime_per_gb=10,
         ),
     params:
@@ -64,7 +67,7 @@ rule calibrate:
 rule rank:
     input:
         store="work/study/counts",
-        scan="work/study/scan.npy",
+        scan="work/study/scan",
         rankings="work/rankings",
     output:
         tables=TEST_TABLES,
@@ -74,7 +77,7 @@ rule rank:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=1500, runtime=20, runtime_per_gb=20),
+        **job_resources(mem_mb=1000, runtime=20, mem_mb_per_gb=TABLE_MB_PER_GB, runtime_per_gb=20),
     params:
         tests=TEST_PLAN,
         version=VERSION,

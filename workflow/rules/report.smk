@@ -1,12 +1,11 @@
 RANDOM_COVARIATES = config["calibration"]["null_covariates"]
 CHANCE_HITS = "results/null_covariates.tsv" if RANDOM_COVARIATES and RANDOM_TEST_TYPES else []
 GENES = "work/genes.json" if config["regions"]["annotation"] else []
-SNPS_PER_GB = 1e9 / (40 + 8 * SCAN_COST.populations + 12 * BF_TESTS)  # of the counts and the scan
 
 
 rule genes:
     input:
-        annotation=config["regions"]["annotation"] or [],
+        annotation=users_files(config["regions"]["annotation"]),
         store="work/study/counts",
     output:
         genes="work/genes.json",
@@ -17,6 +16,7 @@ rule genes:
     resources:
         **job_resources(mem_mb=1500, runtime=20),
     params:
+        files={"annotation": config["regions"]["annotation"]},
         stamps=stamps("regions.annotation"),
         version=VERSION,
     script:
@@ -26,7 +26,7 @@ rule genes:
 rule findings:
     input:
         store="work/study/counts",
-        scan="work/study/scan.npy",
+        scan="work/study/scan",
         rankings="work/rankings",
         background="work/study/background.npz",
         null_store=NULL_STORE,
@@ -49,6 +49,7 @@ rule findings:
     resources:
         **job_resources(
             mem_mb=SCAN_MB,
+            mem_mb_per_gb=TABLE_MB_PER_GB,
             runtime=findings_minutes(10_000) + 20,
             runtime_per_gb=findings_minutes(SNPS_PER_GB),
         ),
@@ -67,61 +68,17 @@ rule findings:
         "../scripts/findings.py"
 
 
-rule random_covariates:
-    input:
-        model="work/model.json",
-    output:
-        covariates="work/random/covariates.npy",
-    log:
-        "logs/random_covariates.log",
-    localrule: True
-    conda:
-        "../../environment.yml"
-    resources:
-        **job_resources(mem_mb=500, runtime=10),
-    params:
-        settings={"number": RANDOM_COVARIATES, "seed": config["seed"]},
-        version=VERSION,
-    script:
-        "../scripts/random_covariates.py"
-
-
-rule random_null_scan:
-    input:
-        store="work/null/counts",
-        model="work/model.json",
-        covariates="work/random/covariates.npy",
-    output:
-        scan="work/random/null_scan.npy",
-    log:
-        "logs/random_null_scan.log",
-    conda:
-        "../../environment.yml"
-    resources:
-        **job_resources(
-            mem_mb=SCAN_MB, runtime=20 + MINUTES_PER_SECOND * SCAN_COST.null_scan(20_000, RANDOM_COVARIATES)
-        ),
-    params:
-        test_types=RANDOM_TEST_TYPES,
-        seed=config["seed"],
-        version=VERSION,
-    script:
-        "../scripts/random_null_scan.py"
-
-
 rule chance_hits:
     input:
         store="work/study/counts",
-        scan="work/study/scan.npy",
+        scan="work/study/scan",
         rankings="work/rankings",
         background="work/study/background.npz",
         null_store=NULL_STORE,
         controls=NEUTRAL_STORE,
         model="work/model.json",
         account="work/omega.json",
-        covariates="work/random/covariates.npy",
-        random_scan="work/random/scan.npy",
-        random_null_scan="work/random/null_scan.npy" if NULL_SCAN else [],
+        random_scan="work/random/scan",
     output:
         table="results/null_covariates.tsv",
     log:
@@ -131,11 +88,15 @@ rule chance_hits:
     resources:
         **job_resources(
             mem_mb=SCAN_MB,
-            runtime=20 + MINUTES_PER_SECOND * SCAN_COST.tails(RANDOM_COVARIATES),
+            runtime=20
+            + MINUTES_PER_SECOND
+            * (SCAN_COST.tails(RANDOM_COVARIATES) + SCAN_COST.null_scan(20_000, RANDOM_COVARIATES)),
+            mem_mb_per_gb=TABLE_MB_PER_GB,
             runtime_per_gb=10,
         ),
     params:
         calibration=CALIBRATION,
+        random=RANDOM,
         tests=TEST_PLAN | {"test_types": RANDOM_TEST_TYPES},
         cutoffs={"tail": config["candidates"]["tail"], "fdr": config["candidates"]["fdr"]},
         version=VERSION,
@@ -169,7 +130,7 @@ rule report:
         study=asdict(STUDY),
         tests=TEST_PLAN,
         settings=dict(config),
-        warnings=lambda wildcards: CHECK_WARNINGS,  # in a bare list, braces would be wildcards
+        warnings=lambda wildcards: PLAN.warnings,  # in a bare list, braces would be wildcards
         version=VERSION,
     script:
         "../scripts/report.py"

@@ -27,7 +27,6 @@ rule scan_chunk:
         store=scanned_store,
         model="work/model.json",
         kernels="work/kernels.json",
-        covariates=lambda wildcards: "work/random/covariates.npy" if wildcards.scan == "random" else [],
     output:
         chunk=temp("work/{scan}/chunks/{chunk}-of-{chunks}.npy"),
     log:
@@ -44,6 +43,7 @@ rule scan_chunk:
     params:
         test_types=test_types_of,
         covariates=covariates_of,
+        random=random_of,
         sampler=sampler_of,
         settings=SAMPLING,
         version=VERSION,
@@ -56,7 +56,7 @@ rule merge:
         store=scanned_store,
         chunks=chunk_files,
     output:
-        scan="work/{scan}/scan.npy",
+        scan=directory("work/{scan}/scan"),
     log:
         "logs/scan/{scan}-merge.log",
     wildcard_constraints:
@@ -69,6 +69,7 @@ rule merge:
         # Snakemake would not see a change to the chunks' settings once they are deleted.
         test_types=test_types_of,
         covariates=covariates_of,
+        random=random_of,
         sampler=sampler_of,
         settings=SAMPLING,
         version=VERSION,

@@ -1,5 +1,5 @@
-from bayenv_core.jobs.wrapper import job
-from bayenv_core.structure.background import write_background
+from bayenv_core.jobs import job
+from bayenv_core.linkage.background import write_background
 
 output = snakemake.output
 with job(snakemake.log[0]):

@@ -1,17 +1,16 @@
-from bayenv_core.findings.ranking.null_snps import open_null
-from bayenv_core.findings.ranking.ranking import rank_tests, write_rankings
-from bayenv_core.findings.ranking.scans import open_scans
-from bayenv_core.jobs.wrapper import job
-from bayenv_core.scans.test_types.registry import plan_tests
-from bayenv_core.structure.background import Background
+from bayenv_core.jobs import job
+from bayenv_core.linkage.background import Background
+from bayenv_core.scan.chunks import Scans
+from bayenv_core.scan.tests import plan_tests
+from bayenv_core.significance.p_values import open_null
+from bayenv_core.significance.ranks import rank_tests, write_rankings
 
 inputs, params = snakemake.input, snakemake.params
-null_files = inputs.null_store, inputs.null_scan, "work/calibrate-null.tmp", inputs.model, inputs.account
-with (
-    job(snakemake.log[0]),
-    open_scans(inputs.store, inputs.scan, "work/calibrate.tmp") as scans,
-    open_null(*null_files, inputs.controls, **params.calibration) as null,
-):
+with job(snakemake.log[0]):
+    scans, null = Scans(inputs.store, inputs.scan), None
+    if inputs.null_scan:
+        scanned = Scans(inputs.null_store, inputs.null_scan)
+        null = open_null(scanned, inputs.model, inputs.account, inputs.controls, **params.calibration)
     tests, left_out = plan_tests(**params.tests), Background.load(inputs.background).left_out
     rankings = rank_tests(scans, tests, left_out, null, params.frequency_bins)
     write_rankings(rankings, tests, snakemake.output.rankings)

@@ -1,5 +1,5 @@
-from bayenv_core.jobs.wrapper import job
-from bayenv_core.scans.scanning import compile_scan
+from bayenv_core.jobs import job
+from bayenv_core.scan.scanning import compile_scan
 
 with job(snakemake.log[0]):
     compile_scan(

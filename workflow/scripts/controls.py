@@ -1,10 +1,10 @@
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
 from bayenv_core.omega.controls import choose_controls
 
 with job(snakemake.log[0]):
     choose_controls(
         snakemake.input.store,
-        snakemake.input.control_list or None,
+        snakemake.params.files["control_list"],
         snakemake.params.settings["wanted"],
         snakemake.params.settings["distance"],
         snakemake.input.background or None,

@@ -1,5 +1,5 @@
 from bayenv_core.counts.convert import convert_part
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
 from bayenv_core.study.design import Design
 
 params, part = snakemake.params, int(snakemake.wildcards.part)

@@ -1,5 +1,5 @@
-from bayenv_core.counts.control_file import count_controls
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.counts.convert import count_controls
+from bayenv_core.jobs import job
 from bayenv_core.study.design import Design
 
 params, output = snakemake.params, snakemake.output

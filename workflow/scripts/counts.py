@@ -1,5 +1,5 @@
-from bayenv_core.counts.gather import gather_parts
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.counts.convert import gather_parts
+from bayenv_core.jobs import job
 from bayenv_core.study.design import Design
 
 params, output = snakemake.params, snakemake.output

@@ -1,14 +1,15 @@
-from bayenv_core.findings.job import write_findings
-from bayenv_core.findings.per_test import Settings
-from bayenv_core.findings.ranking.scans import open_scans
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
+from bayenv_core.linkage.background import Background
 from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.quality.snps import sexes_of
-from bayenv_core.scans.test_types.registry import plan_tests
-from bayenv_core.structure.background import Background
+from bayenv_core.results.findings import write_findings
+from bayenv_core.results.per_test import Settings
+from bayenv_core.scan.chunks import Scans
+from bayenv_core.scan.tests import plan_tests
 
 inputs, params = snakemake.input, snakemake.params
-with job(snakemake.log[0]), open_scans(inputs.store, inputs.scan, "work/findings.tmp") as scans:
+with job(snakemake.log[0]):
+    scans = Scans(inputs.store, inputs.scan)
     write_findings(
         scans,
         inputs.rankings,

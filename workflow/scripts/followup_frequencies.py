@@ -1,11 +1,11 @@
-from bayenv_core.findings.followup import export_frequencies
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
+from bayenv_core.results.followup import export_frequencies
 
 with job(snakemake.log[0]):
     export_frequencies(
         snakemake.input.store,
         snakemake.input.model,
-        snakemake.input.snps,
+        snakemake.params.files["snps"],
         snakemake.params.settings["draws"],
         snakemake.params.settings["seed"],
         snakemake.output.means,

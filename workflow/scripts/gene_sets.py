@@ -1,5 +1,5 @@
-from bayenv_core.findings.gene_sets.table import write_set_table
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
+from bayenv_core.results.enrichment import write_set_table
 
 inputs, outputs = snakemake.input, snakemake.output
 with job(snakemake.log[0]):

@@ -1,5 +1,5 @@
-from bayenv_core.findings.regions.genes import write_genes
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.genes.annotation import write_genes
+from bayenv_core.jobs import job
 
 with job(snakemake.log[0]):
-    write_genes(snakemake.input.annotation, snakemake.input.store, snakemake.output.genes)
+    write_genes(snakemake.params.files["annotation"], snakemake.input.store, snakemake.output.genes)

@@ -1,6 +1,6 @@
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
 from bayenv_core.model.spec import Model
-from bayenv_core.offset.gradient_results import write_gradients
+from bayenv_core.offset.gradients import write_gradients
 
 inputs = snakemake.input
 with job(snakemake.log[0]):

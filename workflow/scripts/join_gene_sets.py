@@ -1,6 +1,8 @@
-from bayenv_core.findings.gene_sets.reading import write_gene_sets
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.genes.sets import write_gene_sets
+from bayenv_core.jobs import job
 
-inputs = snakemake.input
+files = snakemake.params.files
 with job(snakemake.log[0]):
-    write_gene_sets(inputs.sets, inputs.annotation, inputs.genes, inputs.ontology, snakemake.output.sets)
+    write_gene_sets(
+        files["sets"], files["annotation"], snakemake.input.genes, files["ontology"], snakemake.output.sets
+    )

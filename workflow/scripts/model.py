@@ -1,5 +1,5 @@
-from bayenv_core.jobs.wrapper import job
-from bayenv_core.omega.jobs import write_model
+from bayenv_core.jobs import job
+from bayenv_core.omega.estimate import write_model
 from bayenv_core.study.design import Design
 
 with job(snakemake.log[0]):

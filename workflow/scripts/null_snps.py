@@ -1,6 +1,6 @@
-from bayenv_core.jobs.wrapper import job
-from bayenv_core.omega.jobs import neutral_model
-from bayenv_core.scans.null_snps import write_null_snps
+from bayenv_core.jobs import job
+from bayenv_core.omega.estimate import neutral_model
+from bayenv_core.scan.null_snps import write_null_snps
 
 with job(snakemake.log[0]):
     params = snakemake.params

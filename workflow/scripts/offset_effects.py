@@ -1,5 +1,5 @@
-from bayenv_core.findings.loci.stored import StoredLoci
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
+from bayenv_core.loci.table import StoredLoci
 from bayenv_core.offset.results import write_effects
 
 with job(snakemake.log[0]):

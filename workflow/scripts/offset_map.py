@@ -1,4 +1,4 @@
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
 from bayenv_core.offset.results import write_scenario_maps
 
 with job(snakemake.log[0]):

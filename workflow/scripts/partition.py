@@ -1,6 +1,6 @@
-from bayenv_core.findings.partition import write_partition
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
 from bayenv_core.model.spec import Model
+from bayenv_core.results.partition import write_partition
 
 inputs = snakemake.input
 with job(snakemake.log[0]):

@@ -1,8 +1,9 @@
-from bayenv_core.findings.ranking.scans import open_scans
-from bayenv_core.findings.snp_tables import write_tables
-from bayenv_core.jobs.wrapper import job
-from bayenv_core.scans.test_types.registry import plan_tests
+from bayenv_core.jobs import job
+from bayenv_core.results.per_test import write_tables
+from bayenv_core.scan.chunks import Scans
+from bayenv_core.scan.tests import plan_tests
 
 inputs = snakemake.input
-with job(snakemake.log[0]), open_scans(inputs.store, inputs.scan, "work/rank.tmp") as scans:
+with job(snakemake.log[0]):
+    scans = Scans(inputs.store, inputs.scan)
     write_tables(scans, inputs.rankings, plan_tests(**snakemake.params.tests), snakemake.output.tables)

@@ -1,8 +1,8 @@
-from bayenv_core.jobs.wrapper import job
+from bayenv_core.jobs import job
 from bayenv_core.model.spec import Model
 from bayenv_core.report.page import Sources, write_report
 from bayenv_core.report.summaries import OffsetFiles
-from bayenv_core.scans.test_types.registry import plan_tests
+from bayenv_core.scan.tests import plan_tests
 from bayenv_core.study.design import Design, Study
 
 inputs, params = snakemake.input, snakemake.params

@@ -14,11 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayenv_core.jit import inlined, step
-from bayenv_core.model.fit.covariance import Covariance, draw, normals_needed, with_root
-from bayenv_core.model.fit.grid import Layout, logit_at, step_at
-from bayenv_core.model.fit.prior import Drift, Prior
-from bayenv_core.model.lanes.matrices import four_dots
-from bayenv_core.model.lanes.shared import four_products, in_every_lane, project
+from bayenv_core.model.fit.evidence import Layout, logit_at, step_at
+from bayenv_core.model.fit.prior import Covariance, Drift, Prior, draw, normals_needed, with_root
+from bayenv_core.model.lanes.matrices import four_dots, four_products, in_every_lane, project
 from bayenv_core.model.lanes.special import IMPOSSIBLE, ancestral_frequency, clip, fill_normal, metropolis
 from bayenv_core.model.lanes.vectors import (
     LaneArray,
@@ -33,7 +31,7 @@ from bayenv_core.model.lanes.vectors import (
     where,
     zero,
 )
-from bayenv_core.model.likelihood.packed import Counts, log_likelihood
+from bayenv_core.model.likelihood import Counts, log_likelihood
 
 # Scales the sites' precision in proposals for one population, because the fit's normal tails are lighter than
 # the likelihood's. The value is a rule of thumb.

@@ -1,18 +1,26 @@
-"""Running the null chain for a block of SNPs, and the sums over its draws of X.
+"""The null chain of a block of SNPs: running it, and checking its statistics against the fit.
+
+WΩWᵀ = I for the drift covariance Ω. W turns scaled frequencies into the standardised X, whose correlations
+with a covariate are ρ and r.
 
 θ holds the J populations' unclipped frequencies, ε is the ancestral frequency, and θ's covariance is ε(1−ε)Ω.
 X = W(θ − ε)/√(ε(1−ε)), where WΩWᵀ = I. ρ and r are X's rank and linear correlations with a covariate. The fit
 approximates θ's posterior by a Gaussian at each node of a grid for ε. A sweep updates each θⱼ once. A batch
 is the SNPs of one SIMD vector, each in its own lane. `size` is J, padded.
+
+X holds a SNP's standardised frequencies in J populations, and r is its correlation with a covariate. The fit
+is an analytic approximation to the posterior that the chain draws from. It is sound if it passed its own
+checks.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayenv_core.jit import kernel, step
-from bayenv_core.model.algebra import inverse
+from bayenv_core.model.algebra import cached_by_matrix, cholesky, factors_of, inverse, whitener
 from bayenv_core.model.chains.moves import (
     Ancestor,
     Chain,
@@ -24,15 +32,11 @@ from bayenv_core.model.chains.moves import (
     move_jointly,
     with_new_drift,
 )
-from bayenv_core.model.chains.whitening import shared_whitener
-from bayenv_core.model.fit.covariance import with_root
-from bayenv_core.model.fit.evidence import Fit
-from bayenv_core.model.fit.grid import LOG_WEIGHT, SHORT, Grid, Layout, node_logit
+from bayenv_core.model.fit.evidence import LOG_WEIGHT, SHORT, Fit, Grid, Layout, node_logit
+from bayenv_core.model.fit.prior import with_root
 from bayenv_core.model.fit.propagation import Problem, Workspace, combine, make_workspace, problem_of
-from bayenv_core.model.lanes.matrices import copy
-from bayenv_core.model.lanes.ranks import rank
-from bayenv_core.model.lanes.shared import Shared, multiply
-from bayenv_core.model.lanes.special import IMPOSSIBLE, ancestral_frequency, random_states
+from bayenv_core.model.lanes.matrices import Shared, copy, dense, low_rank, multiply
+from bayenv_core.model.lanes.special import IMPOSSIBLE, ancestral_frequency, random_states, rank
 from bayenv_core.model.lanes.vectors import (
     LaneArray,
     Lanes,
@@ -45,8 +49,32 @@ from bayenv_core.model.lanes.vectors import (
     where,
     zero,
 )
-from bayenv_core.model.likelihood.packed import Counts, batch_of, log_likelihood
+from bayenv_core.model.likelihood import Counts, batch_of, log_likelihood
 from bayenv_core.model.spec import Model
+
+# The whitening matrix W, in the form in which the chains apply it to each draw.
+
+# The most that approximating W may move X along any direction, in SDs. ρ and r move by a 300th of their SDs.
+_TOLERANCE = 0.003
+
+
+@cached_by_matrix
+def shared_whitener(omega: np.ndarray, whitening: str, dtype: Any) -> Shared:
+    """Return W. If Ω is factors plus a diagonal, a diagonal plus a low rank stands in where cheaper."""
+    matrix = whitener(omega, whitening)
+    if (factors := factors_of(omega)) is None:
+        return dense(matrix, dtype)
+    diagonal = 1 / np.sqrt(factors.own)
+    rest = matrix - np.diag(diagonal)
+    effect = rest @ cholesky(omega)  # on X, of independent standard normals
+    variances, axes = np.linalg.eigh(effect @ effect.T)
+    axes = axes[:, variances > _TOLERANCE**2]
+    if 2 * axes.shape[1] >= len(omega):
+        return dense(matrix, dtype)
+    return low_rank(diagonal, axes, axes.T @ rest, dtype)
+
+
+# Running the null chain for a block of SNPs, and the sums over its draws of X.
 
 GROUPS = 8  # successive draws are split into this many groups, whose means give the Monte Carlo error
 # Among many populations a joint move costs more and is accepted less often. So, as a rule of thumb, each is
@@ -309,3 +337,72 @@ def run_chains(
     _sample_batches(counts, null, work, fit.grid, mixture, chain, white, plan, randoms, sums, batches)
     vectors, scalars, kept_draws = (rows.to_snps(fit.snps) for rows in sums)
     return Draws(draws, vectors[:, :, :populations], scalars, kept_draws[:, :, :populations])
+
+
+# Turning a chain's sums into statistics, and checking them against the fit.
+
+# Rules of thumb for how far the draws' means may lie from the fit's. They catch gross failures of the fit.
+XTX_TOLERANCE = 0.02  # relative
+X_TOLERANCE = 0.03  # root mean square over populations; it bounds the error of r
+_STANDARD_ERRORS = 4.0  # Monte Carlo errors allowed on top; up to about 1 SNP in 1,000 fails by chance
+_LEAST_MOVEMENT = 0.1  # least acceptance rate, of joint or of local moves, in a chain that is not stuck
+
+
+@dataclass(frozen=True)
+class NullSummary:
+    """Each SNP's posterior means. Where the draws agree with the fit, the fit is used to reduce noise."""
+
+    xtx: np.ndarray
+    xtx_gap: np.ndarray  # the draws' mean XᵀX less the fit's, over the fit's; 0 where they disagree
+    ranks: np.ndarray  # (snps, J): X's centred ranks
+    direction: np.ndarray  # (snps, J): X, centred and scaled to unit length
+    agrees: np.ndarray  # whether the fit is sound, the chain moved, and their means match
+    precise: np.ndarray  # whether the draws alone would meet the tolerances
+
+
+def _squared_error(total_squared: np.ndarray, group_squares: np.ndarray, count: int) -> np.ndarray:
+    """Return the squared standard error of a mean of `count` draws, by the method of batch means.
+
+    `total_squared` is the square of the draws' sum, and `group_squares` adds up those of the groups' sums.
+    """
+    return np.maximum(GROUPS * group_squares - total_squared, 0) / (GROUPS - 1) / count**2
+
+
+def _controlled(means: np.ndarray, value: int, cross: int, trusted: np.ndarray) -> np.ndarray:
+    """Return row `value` of `means`, (snps, rows, J), with less noise where the fit is `trusted`.
+
+    The control variate is X less the fit's mean of it. Row `cross` holds its mean product with the value.
+    """
+    gap = means[:, GAP]
+    covariance = means[:, cross] - gap * means[:, value]
+    variance = means[:, GAP_GAP] - gap**2
+    slope = covariance / np.maximum(variance, 1e-12)
+    return means[:, value] - np.where(trusted[:, None], slope * gap, 0)
+
+
+def summarize(draws: Draws, fit_is_sound: np.ndarray) -> NullSummary:
+    """Compute each SNP's posterior means, and whether its draws agree with its fit."""
+    means, scalars = draws.vectors / draws.length, draws.scalars
+    populations = means.shape[2]
+    fitted_xtx, xtx_gap = scalars[:, FITTED_XTX], scalars[:, XTX] / draws.length
+    xtx_error = np.sqrt(_squared_error(scalars[:, XTX] ** 2, scalars[:, XTX_GROUP_SQUARES], draws.length))
+    gap_squared = (draws.vectors[:, GAP] ** 2).sum(axis=1)
+    x_gap = np.sqrt(gap_squared / populations) / draws.length
+    x_error = np.sqrt(_squared_error(gap_squared, scalars[:, GAP_GROUP_SQUARES], draws.length) / populations)
+    acceptance = scalars[:, JOINT_MOVES] / draws.length
+    moving = np.maximum(acceptance, scalars[:, LOCAL_MOVES] / draws.length) > _LEAST_MOVEMENT
+    agrees = (
+        fit_is_sound
+        & moving
+        & (np.abs(xtx_gap) < XTX_TOLERANCE * fitted_xtx + _STANDARD_ERRORS * xtx_error)
+        & (x_gap < X_TOLERANCE + _STANDARD_ERRORS * x_error)
+    )
+    xtx = fitted_xtx + np.where(agrees, 0, xtx_gap)
+    return NullSummary(
+        xtx=xtx,
+        xtx_gap=np.where(agrees, xtx_gap / fitted_xtx, 0),
+        ranks=_controlled(means, RANK, GAP_RANK, agrees),
+        direction=_controlled(means, UNIT, GAP_UNIT, agrees),
+        agrees=agrees,
+        precise=moving & (xtx_error < XTX_TOLERANCE * xtx) & (x_error < X_TOLERANCE),
+    )

@@ -19,10 +19,8 @@ import numpy as np
 from bayenv_core.jit import inlined, kernel, step
 from bayenv_core.model.algebra import inverse
 from bayenv_core.model.alternatives import Alternative
-from bayenv_core.model.fit.covariance import times_four
-from bayenv_core.model.fit.evidence import Fit
-from bayenv_core.model.fit.grid import LOG_WEIGHT, Grid, node_logit
-from bayenv_core.model.fit.prior import Prior
+from bayenv_core.model.fit.evidence import LOG_WEIGHT, Fit, Grid, node_logit
+from bayenv_core.model.fit.prior import Prior, times_four
 from bayenv_core.model.fit.propagation import Problem, Workspace, cavity, combine, make_workspace, problem_of
 from bayenv_core.model.fit.tilted import count_cumulants, effect_moments
 from bayenv_core.model.lanes.matrices import copy, padded
@@ -42,7 +40,7 @@ from bayenv_core.model.lanes.vectors import (
     where,
     zero,
 )
-from bayenv_core.model.likelihood.packed import Counts, batch_of
+from bayenv_core.model.likelihood import Counts, batch_of
 
 # Each component's running sums over nodes. _TOP is the greatest log weight; the rest are over exp(_TOP).
 _TOP, _TOTAL, _ERROR, _BETA, _BETA_SQUARE, _POSITIVE = range(6)

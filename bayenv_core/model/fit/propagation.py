@@ -12,11 +12,21 @@ import numpy as np
 
 from bayenv_core.jit import inlined, step
 from bayenv_core.model.algebra import inverse
-from bayenv_core.model.fit.covariance import Covariance, condition, make_covariance, times
-from bayenv_core.model.fit.prior import Drift, Effect, Prior, make_drift, make_effect, make_prior
+from bayenv_core.model.fit.prior import (
+    Covariance,
+    Drift,
+    Effect,
+    Prior,
+    condition,
+    make_covariance,
+    make_drift,
+    make_effect,
+    make_prior,
+    times,
+)
 from bayenv_core.model.fit.tilted import count_moments, effect_moments
 from bayenv_core.model.lanes.vectors import LaneArray, Lanes, Mask, Rows, log, maximum, minimum, where, zero
-from bayenv_core.model.likelihood.packed import Counts
+from bayenv_core.model.likelihood import Counts
 
 
 class Workspace(NamedTuple):

@@ -1,34 +1,278 @@
-"""Moments of a normal times one factor of the posterior: expectation propagation's inner step.
+"""Tilted distributions: the moments of a normal times one factor of the posterior.
+
+The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of a population at its
+unclipped frequency θ. A `Lanes` holds one number for each SNP of a SIMD vector.
+
+The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of population j at its
+unclipped frequency θ. Reads may err, so L can be above 0 at both θ = 0 and θ = 1, and then both of the
+normal's tails have mass. At the density's `mode`, `top` is log L and `pull` is the slope of the normal's log
+density. Each SNP is in one lane of a SIMD vector.
 
 The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of population j at its
 unclipped frequency θ. β is a covariate's effect. Each SNP is in one lane of a SIMD vector.
 """
 
+from typing import NamedTuple
+
+import numpy as np
+
 from bayenv_core.jit import inlined, step
-from bayenv_core.model.fit.pieces import (
-    DROP,
-    NODES,
-    ORDER,
-    WEIGHTS,
-    Piece,
-    added,
-    binomial_mode,
-    bulk_of,
-    either,
-    mixture,
-    no_sums,
-    tail_of,
+from bayenv_core.model.lanes.special import LOG_ROOT_TWO_PI, clip, normal_below, shape_below
+from bayenv_core.model.lanes.vectors import (
+    Lanes,
+    Mask,
+    any_lane,
+    constant,
+    exp,
+    log,
+    maximum,
+    minimum,
+    sqrt,
+    where,
 )
-from bayenv_core.model.fit.tilted_genotypes import tilted_genotypes
-from bayenv_core.model.lanes.special import clip
-from bayenv_core.model.lanes.vectors import Lanes, any_lane, constant, exp, log, maximum, minimum, sqrt, where
-from bayenv_core.model.likelihood.packed import (
+from bayenv_core.model.likelihood import (
+    AT_FIXATION,
+    AT_LOSS,
+    BUMPY,
     Counts,
     counted_log_likelihood,
+    genotyped_log_likelihood,
     has_likelihoods,
     is_pool,
+    mark,
     pooled_log_likelihood,
+    slope_and_bend,
+    span_of,
 )
+
+# The pieces of a tilted distribution: the bulk in [0, 1] by quadrature, and the two tails exactly.
+
+ORDER = 12  # nodes of the Gauss–Legendre rule; a rule of thumb that trades time against accuracy
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(ORDER)
+NODES, WEIGHTS = ((_NODES + 1) / 2).astype(np.float32), (_WEIGHTS / 2).astype(np.float32)
+DROP = 9.0  # integrate until the log density has fallen this far, which is 4.2 SDs of a normal curve
+
+
+class Piece(NamedTuple):
+    """The mass and moments of a density over part of θ's range."""
+
+    log_mass: Lanes
+    mean: Lanes
+    variance: Lanes
+    third: Lanes  # central moments
+    fourth: Lanes
+
+
+class Sums(NamedTuple):
+    """Quadrature sums of weight·shiftⁿ for n from 0 to 4, where the shift is measured from the mode."""
+
+    mass: Lanes
+    first: Lanes
+    second: Lanes
+    third: Lanes
+    fourth: Lanes
+
+
+@inlined
+def binomial_mode(alt: Lanes, ref: Lanes, mean: Lanes, precision: Lanes) -> Lanes:
+    """The mode on [0, 1] of Normal(p; mean, 1/precision)·p^alt·(1−p)^ref."""
+    high = (mean - 0.5) * precision + 2 * (alt - ref) > 0
+    near, far, centre = where(high, ref, alt), where(high, alt, ref), where(high, 1 - mean, mean)
+    p = constant(mean, 0.5)
+    for _ in range(3):
+        # With the far edge's term made linear, the mode solves a quadratic.
+        inverse = 1 / (1 - p)
+        a = precision + far * inverse * inverse
+        b = precision * centre - far * inverse * (1 - p * inverse)
+        root = sqrt(b * b + 4 * a * near) + abs(b) + 1e-20
+        p = where(b > 0, root, 4 * near) / (2 * where(b > 0, a, root))
+    return where(high, 1 - p, p)
+
+
+@inlined
+def _about(offset: Lanes, second: Lanes, third: Lanes, fourth: Lanes) -> tuple[Lanes, Lanes]:
+    """The third and fourth moments about a point that lies `offset` below the mean, from the central ones."""
+    square = offset * offset
+    return third + offset * (3 * second + square), fourth + 4 * third * offset + square * (
+        6 * second + square
+    )
+
+
+@inlined
+def no_sums(like: Lanes) -> Sums:
+    nothing = constant(like, 0)
+    return Sums(nothing, nothing, nothing, nothing, nothing)
+
+
+@inlined
+def added(sums: Sums, weight: Lanes, shift: Lanes) -> Sums:
+    """Return `sums` with one more quadrature node."""
+    cube = weight * shift * shift * shift
+    return Sums(
+        sums.mass + weight,
+        sums.first + weight * shift,
+        sums.second + weight * shift * shift,
+        sums.third + cube,
+        sums.fourth + cube * shift,
+    )
+
+
+@inlined
+def bulk_of(sums: Sums, width: Lanes, mode: Lanes, top: Lanes, mean: Lanes, precision: Lanes) -> Piece:
+    """Turn quadrature sums over an interval of this `width` into a `Piece`.
+
+    The weights are relative to the density at `mode`, where the log likelihood is `top`.
+    """
+    first, pull = sums.first / sums.mass, (mean - mode) * precision
+    log_mass = log(sums.mass * width * sqrt(precision)) + top - 0.5 * pull * (mean - mode) - LOG_ROOT_TWO_PI
+    variance = sums.second / sums.mass - first * first
+    third = sums.third / sums.mass - first * (3 * variance + first * first)
+    fourth = sums.fourth / sums.mass - _about(first, variance, third, constant(mean, 0))[1]
+    return Piece(log_mass, mode + first, variance, third, fourth)
+
+
+@inlined
+def tail_of(mean: Lanes, precision: Lanes, lost: Mask, log_likelihood: Lanes) -> Piece:
+    """Return the piece below 0 where `lost`, else above 1: a normal's tail, as L is constant there.
+
+    `log_likelihood` is the log of that constant.
+    """
+    inverse_sd, unit = sqrt(precision), 1 / precision
+    limit = where(lost, -mean, mean - 1) * inverse_sd
+    log_mass, centre, variance = normal_below(limit)
+    third, fourth = shape_below(limit, centre, variance)
+    return Piece(
+        log_mass + log_likelihood,
+        mean + where(lost, centre, -centre) / inverse_sd,
+        variance / precision,
+        where(lost, third, -third) * unit / inverse_sd,
+        fourth * unit * unit,
+    )
+
+
+@inlined
+def mixture(a: Piece, b: Piece) -> Piece:
+    """Return the mass and moments of two pieces taken together."""
+    lesser = exp(-abs(b.log_mass - a.log_mass))
+    of_a = where(b.log_mass > a.log_mass, lesser, 1.0) / (1 + lesser)
+    of_b = where(b.log_mass > a.log_mass, 1.0, lesser) / (1 + lesser)
+    gap = b.mean - a.mean
+    a_third, a_fourth = _about(-of_b * gap, a.variance, a.third, a.fourth)
+    b_third, b_fourth = _about(of_a * gap, b.variance, b.third, b.fourth)
+    return Piece(
+        maximum(b.log_mass, a.log_mass) + log(1 + lesser),
+        a.mean + of_b * gap,
+        of_a * a.variance + of_b * b.variance + of_b * of_a * gap * gap,
+        of_a * a_third + of_b * b_third,
+        of_a * a_fourth + of_b * b_fourth,
+    )
+
+
+@inlined
+def either(mask: Mask, a: Piece, b: Piece) -> Piece:
+    """Return `a` for the SNPs where `mask` is true, and `b` for the rest."""
+    return Piece(
+        where(mask, a.log_mass, b.log_mass),
+        where(mask, a.mean, b.mean),
+        where(mask, a.variance, b.variance),
+        where(mask, a.third, b.third),
+        where(mask, a.fourth, b.fourth),
+    )
+
+
+# Moments of a normal times a population's genotype likelihoods.
+
+_EDGE = 1e-6  # the closest to 0 or 1 at which `slope_and_bend` may be called
+_PANELS = 6  # quadrature intervals for a likelihood that may have several modes; a rule of thumb
+_HIGHER_PEAK = 6.0  # how far another peak of log L may rise above the one found; a rule of thumb
+
+
+@inlined
+def _genotypes_log_ratio(
+    counts: Counts, j: int, mode: Lanes, shift: Lanes, pull: Lanes, precision: Lanes
+) -> Lanes:
+    """Return log L at mode + shift, plus the normal's log density there less that at the mode."""
+    return genotyped_log_likelihood(counts, j, mode + shift) + shift * (pull - 0.5 * precision * shift)
+
+
+@inlined
+def _locate_with_genotypes(
+    counts: Counts, j: int, mean: Lanes, precision: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Estimate the mode, by one Newton step from the mode under the effective counts. Also returns the
+    distances below and above it over which a quadratic log density would fall by DROP.
+    """
+    factors, (first, groups) = counts.genotypes.factors, span_of(counts.genotypes, j)
+    p = clip(binomial_mode(counts.alt[j], counts.ref[j], mean, precision), _EDGE, 1 - _EDGE)
+    slope, bend = slope_and_bend(factors, first, groups, p)
+    slope, bend = slope + (mean - p) * precision, precision + maximum(bend, 0.0)
+    mode = clip(p + slope / bend, 0.2 * p, 0.8 + 0.2 * p)
+    slope -= bend * (mode - p)
+    steep = abs(slope) + sqrt(slope * slope + 2 * DROP * bend)
+    downhill, uphill = 2 * DROP / steep, steep / bend
+    return mode, where(slope > 0, downhill, uphill), where(slope > 0, uphill, downhill)
+
+
+@inlined
+def _reach(
+    counts: Counts, j: int, mode: Lanes, top: Lanes, pull: Lanes, precision: Lanes, shift: Lanes
+) -> Lanes:
+    """Refine `shift`, a guess at where the log density has fallen by DROP, keeping θ within [0, 1]."""
+    shift = clip(shift, -mode, 1 - mode)
+    fall = top - _genotypes_log_ratio(counts, j, mode, shift, pull, precision)
+    shift = clip(shift * sqrt(DROP / clip(fall, DROP / 25, 9 * DROP)), -mode, 1 - mode)
+    # A log-concave density falls at least as fast as the chord to a trial point.
+    fall = top - _genotypes_log_ratio(counts, j, mode, shift, pull, precision)
+    return clip(shift * DROP / clip(fall, 1e-3, DROP), -mode, 1 - mode)
+
+
+@step
+def _bulk(
+    counts: Counts,
+    j: int,
+    mean: Lanes,
+    precision: Lanes,
+    mode: Lanes,
+    top: Lanes,
+    low: Lanes,
+    high: Lanes,
+    panels: int,
+) -> Piece:
+    """Integrate the tilted density from mode + `low` to mode + `high`, in `panels` equal intervals."""
+    sums, pull, width = no_sums(mean), (mean - mode) * precision, (high - low) / panels
+    for panel in range(panels):
+        for i in range(ORDER):
+            shift = low + width * (panel + NODES[i])
+            sums = added(
+                sums,
+                WEIGHTS[i] * exp(_genotypes_log_ratio(counts, j, mode, shift, pull, precision) - top),
+                shift,
+            )
+    return bulk_of(sums, width, mode, top, mean, precision)
+
+
+@step
+def tilted_genotypes(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> Piece:
+    """Return the mass and moments of Normal(θ; mean, 1/precision)·L(θ), for genotype likelihoods."""
+    mode, below, above = _locate_with_genotypes(counts, j, mean, precision)
+    top, pull = genotyped_log_likelihood(counts, j, mode), (mean - mode) * precision
+    low = _reach(counts, j, mode, top, pull, precision, -below)
+    high = _reach(counts, j, mode, top, pull, precision, above)
+    bulk = _bulk(counts, j, mean, precision, mode, top, low, high, 1)
+    bumpy = mark(counts.genotypes, j, BUMPY) > 0
+    if any_lane(bumpy):
+        # There may be other modes, wherever the normal times L's peak comes near the density at this one.
+        gap = mean - mode
+        reach = sqrt(gap * gap + 2 * (DROP + _HIGHER_PEAK - minimum(top, 0.0)) / precision)
+        low, high = maximum(gap - reach, -mode), minimum(gap + reach, 1 - mode)
+        bulk = either(bumpy, _bulk(counts, j, mean, precision, mode, top, low, high, _PANELS), bulk)
+    everywhere = mean == mean
+    lost = tail_of(mean, precision, everywhere, mark(counts.genotypes, j, AT_LOSS))
+    fixed = tail_of(mean, precision, ~everywhere, mark(counts.genotypes, j, AT_FIXATION))
+    return mixture(mixture(bulk, lost), fixed)
+
+
+# Moments of a normal times one factor of the posterior: expectation propagation's inner step.
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Dense linear algebra on several SNPs at once, each with its own matrix in one lane of a SIMD vector.
+"""Linear algebra on several SNPs at once, with a matrix for each lane or one for all.
 
 A `Lanes` holds one number for each SNP, and `Rows` is a vector or matrix of them. Rows are taken four at a
 time, from `row` on, which keeps the arithmetic units busy, so sizes are `padded`. Large matrices are taken
@@ -7,10 +7,18 @@ tile by tile, which keeps the work in the CPU's cache and changes no rounding.
 `start` and `stop` bound a range of columns, and `top` and `bottom` one of rows, without its end. `triangular`
 is 1 to skip what lies left of the 4 × 4 diagonal blocks of an upper triangular matrix, else 0. `lower` is a
 Cholesky factor L as `factorize` leaves it, with the reciprocals of its diagonal.
+
+They are stored once, which spares the CPU's cache. The vectors that they multiply differ between lanes.
 """
 
+from typing import Any, NamedTuple
+
+import numpy as np
+
 from bayenv_core.jit import inlined, step
-from bayenv_core.model.lanes.vectors import Lanes, Rows, constant, log, sqrt, zero
+from bayenv_core.model.lanes.vectors import LaneArray, Lanes, Rows, SharedArray, constant, log, sqrt, zero
+
+# Dense linear algebra on several SNPs at once, each with its own matrix in one lane of a SIMD vector.
 
 _TILE = 96  # rows and columns of a tile; it affects speed only
 
@@ -221,3 +229,75 @@ def sum_squares(matrix: Rows, sums: Rows, row: int, start: int, stop: int) -> No
     for k in range(start, stop):
         a0, a1, a2, a3 = a0 + x0[k] * x0[k], a1 + x1[k] * x1[k], a2 + x2[k] * x2[k], a3 + x3[k] * x3[k]
     sums[row], sums[row + 1], sums[row + 2], sums[row + 3] = a0, a1, a2, a3
+
+
+# Matrices that are the same for every SNP, and so in every lane (element) of a SIMD vector.
+
+
+class Shared(NamedTuple):
+    """The matrix diag(diagonal) + left·right. At a `rank` of 0, `right` stands for the identity."""
+
+    diagonal: Rows  # (size,)
+    left: Rows  # (size, rank or size)
+    right: Rows  # (rank, size)
+    size: int  # both are padded to a multiple of 4
+    rank: int
+
+
+def pad(values: np.ndarray, dtype: Any) -> np.ndarray:
+    """Pad each axis with zeros to a multiple of 4, as the kernels need. An empty axis gets length 4."""
+    filled = np.zeros([padded(max(size, 1)) for size in values.shape], dtype)
+    filled[tuple(slice(size) for size in values.shape)] = values
+    return filled
+
+
+def in_every_lane(values: np.ndarray, dtype: Any) -> LaneArray:
+    """Return `values`, padded, with a copy in each lane."""
+    filled = pad(values, dtype)
+    rows = LaneArray(filled.shape, dtype)
+    rows.values[...] = filled[..., None]
+    return rows
+
+
+def low_rank(diagonal: np.ndarray, left: np.ndarray, right: np.ndarray, dtype: Any) -> Shared:
+    """Wrap diag(diagonal) + left·right as a `Shared`."""
+    arrays = (SharedArray(pad(values, dtype)) for values in (diagonal, left, right))
+    return Shared._make([*arrays, padded(len(diagonal)), padded(max(len(right), 1))])
+
+
+def dense(matrix: np.ndarray, dtype: Any) -> Shared:
+    """Wrap a dense matrix as a `Shared`."""
+    return low_rank(np.zeros(len(matrix)), matrix, np.zeros((0, 0)), dtype)._replace(rank=0)
+
+
+@step
+def project(matrix: Shared, vector: Rows, scratch: Rows) -> Rows:
+    """Return `matrix.right` times `vector`: in `scratch`, or the vector itself if `right` is the identity."""
+    for i in range(0, matrix.rank, 4):
+        scratch[i], scratch[i + 1], scratch[i + 2], scratch[i + 3] = four_dots(
+            matrix.right, i, vector, 0, matrix.size
+        )
+    return scratch if matrix.rank else vector
+
+
+@inlined
+def four_products(matrix: Shared, row: int, vector: Rows, projected: Rows) -> tuple[Lanes, ...]:
+    """Return four elements of matrix·vector, from `row` on. `projected` is the result of `project`."""
+    a0, a1, a2, a3 = four_dots(matrix.left, row, projected, 0, matrix.rank or matrix.size)
+    diagonal = matrix.diagonal
+    return (
+        a0 + diagonal[row] * vector[row],
+        a1 + diagonal[row + 1] * vector[row + 1],
+        a2 + diagonal[row + 2] * vector[row + 2],
+        a3 + diagonal[row + 3] * vector[row + 3],
+    )
+
+
+@step
+def multiply(matrix: Shared, vector: Rows, product: Rows, scratch: Rows) -> None:
+    """Set product = matrix·vector, overwriting `scratch`."""
+    projected = project(matrix, vector, scratch)
+    for i in range(0, matrix.size, 4):
+        product[i], product[i + 1], product[i + 2], product[i + 3] = four_products(
+            matrix, i, vector, projected
+        )

@@ -1,6 +1,8 @@
-"""Elementary functions, distributions and random numbers on SIMD vectors, with a SNP in each lane.
+"""Elementary functions, distributions, random numbers and ranks on SIMD vectors, with one SNP in each lane.
 
 ε is a SNP's ancestral frequency. `random` is one vector's part of `random_states`, and each draw advances it.
+
+It uses a sorting network, whose comparisons are fixed, so that all lanes make them together.
 """
 
 import math
@@ -15,14 +17,18 @@ from bayenv_core.model.lanes.vectors import (
     Rows,
     constant,
     exp,
+    floor,
     log,
     maximum,
     minimum,
+    scatter,
     sqrt,
     uniform,
     where,
     zero,
 )
+
+# Elementary functions, distributions and random numbers on SIMD vectors, with a SNP in each lane.
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 IMPOSSIBLE = -1e30  # the log of zero, kept finite so that differences are never NaN
@@ -137,3 +143,49 @@ def random_states(keys: np.ndarray) -> LaneArray:
     """Return the state of a random number generator for each key: (batches, 4)."""
     words = _mix(keys[:, None] + np.array([0x9E3779B97F4A7C15, 0x3C6EF372FE94F82A], np.uint64))
     return LaneArray.from_snps(words.view(np.uint32), np.uint32)
+
+
+# Ranking the values of several SNPs at once, each SNP in one lane (element) of a SIMD vector.
+
+_WHOLE_NUMBERS = 2**24  # float32 holds every integer up to this exactly
+
+
+@inlined
+def _sort(keys: Rows, count: int, power_of_two: int) -> None:
+    """Sort the first `count` keys in place, by Batcher's merge exchange (Knuth's Algorithm 5.2.2M).
+
+    `power_of_two` is at least `count`.
+    """
+    bit = power_of_two // 2
+    while bit:
+        limit, start, distance = power_of_two // 2, 0, bit
+        while distance:
+            i, pair = start, 0
+            while i + distance < count:
+                low, high = keys[i], keys[i + distance]
+                keys[i], keys[i + distance] = minimum(low, high), maximum(low, high)
+                pair += 1
+                i = start + pair + (pair & -bit)  # runs of `bit` positions, with as many between them
+            limit, start, distance = limit // 2, bit, limit - bit
+        bit //= 2
+
+
+@step
+def rank(values: Rows, inverse_sd: Lanes, keys: Rows, ranks: Rows, count: int) -> None:
+    """Write the ranks, from 0, of the first `count` values into `ranks`. The values must have mean 0.
+
+    Each is sorted as one whole number: the value in its high bits, and its position in the low ones. Values
+    closer than count/2²² SDs may therefore swap ranks. `inverse_sd` is 1 over their SD, and `keys` is
+    scratch.
+    """
+    positions = 1
+    while positions < count:
+        positions *= 2
+    levels = _WHOLE_NUMBERS // 2 // positions
+    for j in range(count):
+        z = values[j] * inverse_sd
+        squashed = z / (1 + abs(z))
+        keys[j] = floor(where(abs(squashed) < 1, squashed, 0.0) * levels) * positions + j  # never NaN
+    _sort(keys, count, positions)
+    for j in range(count):
+        scatter(ranks, keys[j] - floor(keys[j] * (1 / positions)) * positions, zero(ranks) + j)

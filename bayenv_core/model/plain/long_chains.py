@@ -7,6 +7,7 @@ Coop (2013), or widens Ω to Ω + τ²DᵀD, as `Alternative` describes. `key` i
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,10 +15,12 @@ import numpy as np
 from scipy.special import expit, gammaln, log_ndtr, logsumexp, xlogy
 
 from bayenv_core.model.alternatives import Alternative, size_factor
-from bayenv_core.model.correlations import mean_ranks_and_direction
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.plain.metropolis import Snp, sample
+from bayenv_core.model.posterior import Posterior, Values, mean_ranks_and_direction
 from bayenv_core.model.spec import Diagnostic, Model
+
+# Every statistic of a SNP from long chains of the plain sampler.
 
 # These settings are rules of thumb.
 _DRAWS = 8000  # kept from one run of a chain
@@ -245,3 +248,32 @@ def plain_evidence(
     shares = ratios.reshape(log_bfs.shape).sum(axis=1) / ratios.size
     diagnostic = _diagnostic_of(log_bf, shares**2 @ variances, bool(sound[shares > 0.01].all()))
     return {"log10_bf": log_bf / math.log(10), "diagnostic": diagnostic}
+
+
+# The `Posterior` of the plain sampler, which gets every statistic from long chains, one SNP at a time.
+
+
+class PlainPosterior(Posterior):
+    """The constructor runs each SNP's null chain, seeded by its entry in `keys`."""
+
+    def __init__(
+        self, minor: Observed, signs: np.ndarray, model: Model, keys: np.ndarray, effort: float
+    ) -> None:
+        super().__init__(minor, signs, model)
+        self._effort, self._snps = effort, [(minor[row], key) for row, key in enumerate(keys.tolist())]
+        for row, (snp, key) in enumerate(self._snps):
+            self.xtx[row], self.ranks[row], self.direction[row], self.diagnostic[row] = plain_null(
+                snp, model, key, effort
+            )
+
+    def _bayes_factor(self, alternative: Alternative) -> Values:
+        """Run chains for every SNP and hypothesis test, and return the statistics as (snps, tests)."""
+        tests = range(len(alternative.directions))
+        found = [
+            [plain_evidence(snp, self.model, alternative, test, key, self._effort) for test in tests]
+            for snp, key in self._snps
+        ]
+        return {name: np.array([[test[name] for test in snp] for snp in found]) for name in found[0][0]}
+
+    def _bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:
+        return list(map(self._bayes_factor, alternatives))

@@ -1,1 +1,0 @@
-"""From the p-values of SNPs to the list of loci."""

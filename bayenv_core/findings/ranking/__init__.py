@@ -1,1 +1,0 @@
-"""Ranks, p-values and q-values."""

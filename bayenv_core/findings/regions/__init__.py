@@ -1,1 +1,0 @@
-"""Windows, genes and browser tracks."""

@@ -1,0 +1,1 @@
+"""Genes, windows and gene sets."""

@@ -1,0 +1,1 @@
+"""Opening text, reading the tables that people type, and writing results."""

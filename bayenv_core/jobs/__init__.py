@@ -1,1 +1,0 @@
-"""Support for workflow jobs: logging, progress, and tracking whether the run that started them is alive."""

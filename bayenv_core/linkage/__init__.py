@@ -1,0 +1,1 @@
+"""Which SNPs are linked, as told by their allele frequencies."""

@@ -1,0 +1,1 @@
+"""The list of loci: finding them, checking them and describing them."""

@@ -1,0 +1,329 @@
+"""Checks of each locus's lead SNP, and its flags: the reasons to doubt that it shows selection.
+
+J is the number of populations.
+
+A locus's lead is its strongest SNP.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from bayenv_core.counts.store import CountStore
+from bayenv_core.io.results import STATISTIC, Columns
+from bayenv_core.linkage.background import Background
+from bayenv_core.loci.search import Locus, frequency_change
+from bayenv_core.model.algebra import solve_with_noise
+from bayenv_core.model.observed import Observed
+from bayenv_core.model.spec import Model, Sampling
+from bayenv_core.quality.checks import Coverage, Depth, Heterozygosity, ReadBalance, Sex
+from bayenv_core.quality.snps import Check, Setting, Snps
+from bayenv_core.scan.measuring import rescan
+from bayenv_core.scan.tests import (
+    ENVIRONMENT,
+    TEST_TYPES,
+    Test,
+    covariates_of,
+    credible_sets,
+    evidence_shares,
+)
+from bayenv_core.significance.ranks import RankedTable, quantile
+from bayenv_core.variants.records import SnpBlock
+
+# Tests whether a SNP's signal rests on one population, by scanning it again without that population.
+
+ONE_POPULATION_SHARE = 2 / 3  # of the statistic's excess over the study's median (a rule of thumb)
+_MATRIX_CELLS = 2_000_000  # limits the memory that a batch of (J, J) matrices takes
+# Leaving out every population for every candidate would be a large share of the whole run. So up to 20 are
+# tried for the study's top 100 SNPs, and 2 for the rest (rules of thumb).
+_LEADING_SNPS, _TRIED_IF_LEADING, _TRIED_OTHERWISE = 100, 20, 2
+_TRIED_CELLS = 20_000  # limits the populations tried × J², so fewer than 20 are tried past J = 31
+
+
+def _rough_evidence(snps: Observed, model: Model, directions: np.ndarray | None) -> np.ndarray:
+    """Approximate the log BF with each population left out, up to a constant per SNP: (snps, J).
+
+    Frequencies are taken as normal. With no `directions` of an alternative, the result measures the SNP's
+    differentiation instead. A population with no data gets infinity.
+    """
+    alt, total, copies = snps.alt, snps.total, np.maximum(snps.total, 1e-9)
+    pools = np.zeros(1) if model.pool_chromosomes is None else model.pool_chromosomes
+    sampling_variance = 1 / copies + (pools > 0) / np.maximum(pools, 1)
+    ys = np.empty((0, snps.populations)) if directions is None else directions
+    vectors = np.stack(np.broadcast_arrays(1.0, alt / copies, *ys), axis=2)
+    solved, diagonal = solve_with_noise(model.omega, sampling_variance, vectors)
+    # The mean frequency is unknown, so it is projected out of the precision.
+    to_mean = solved[:, :, 0] / solved[:, :, 0].sum(axis=1, keepdims=True)
+    diagonal = np.maximum(diagonal - to_mean * solved[:, :, 0], 1e-300)
+    centred = solved - to_mean[:, :, None] * solved.sum(axis=1, keepdims=True)
+    on_frequency, *on_ys = np.moveaxis(centred[:, :, 1:], 2, 0)
+    if directions is None:
+        return np.where(total > 0, -(on_frequency**2) / diagonal, np.inf)
+    mean = (alt.sum(axis=1, keepdims=True) + 0.5) / (total.sum(axis=1, keepdims=True) + 1)
+    by_direction = []
+    for y, on_y in zip(directions, on_ys, strict=True):
+        score, information = (on_frequency @ y)[:, None], (on_y @ y)[:, None]
+        information_left = np.maximum(information - on_y**2 / diagonal, 1e-9 * information + 1e-300)
+        error = np.sqrt(mean * (1 - mean) / information_left)
+        z = np.abs(score - on_y * on_frequency / diagonal) / information_left / error
+        upper, lower = log_ndtr(model.beta_bound / error - z), log_ndtr(-model.beta_bound / error - z)
+        within = upper + np.log(-np.expm1(np.minimum(lower - upper, -1e-300)))  # β's prior is bounded
+        by_direction.append(z**2 / 2 + np.log(error) + within)
+    return np.where(total > 0, logsumexp(by_direction, axis=0), np.inf)
+
+
+def leave_one_out(
+    observed: Observed, model: Model, test: Test, sampling: Sampling, tried: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return for each SNP the population whose loss lowers the statistic most, and the lowered value.
+
+    A normal approximation picks the `tried` likeliest populations, and the SNP is rescanned without each.
+    """
+    test_type, populations = test.test_type, observed.populations
+    known = test.taking_part(populations)
+    known_model, known_snps = model.of_populations(known), observed.of_populations(known)
+    alternative = test_type.alternative(known_model, test.of_populations(known).values)
+    directions = None if alternative is None else alternative.directions[0, :, 0]
+    step = max(1, _MATRIX_CELLS // populations**2)
+    batches = [slice(start, start + step) for start in range(0, len(observed), step)]
+    rough = np.full(observed.total.shape, np.inf)
+    for rows in batches:
+        rough[rows, known] = _rough_evidence(known_snps[rows], known_model, directions)
+    suspects = np.argsort(rough, axis=1, kind="stable")[:, :tried]
+    has_data = np.take_along_axis(observed.total * known, suspects, axis=1) > 0
+    reduced = observed[np.arange(len(observed)).repeat(suspects.shape[1])].without(suspects.ravel())
+    found = rescan(reduced, model, sampling, test_type, test.values)
+    without = np.where(has_data, np.nan_to_num(found[test_type.statistic]).reshape(suspects.shape), np.inf)
+    snps, least = np.arange(len(without)), without.argmin(axis=1)
+    return suspects[snps, least], without[snps, least]
+
+
+def most_tried(model: Model) -> int:
+    """Return how many populations to try leaving out: fewer when there are many, as each fit costs more."""
+    return max(_TRIED_OTHERWISE, min(_TRIED_IF_LEADING, _TRIED_CELLS // len(model.omega) ** 2))
+
+
+def rests_on_one_population(statistic: np.ndarray, without: np.ndarray, median: float) -> np.ndarray:
+    """Mark the SNPs that lose over 2/3 of their excess over the study's `median` without one population.
+
+    `statistic` is each SNP's value with all populations, and `without` its value from `leave_one_out`.
+    """
+    return np.asarray(statistic - without > ONE_POPULATION_SHARE * (statistic - median))
+
+
+def leave_one_out_columns(
+    snps: SnpBlock, columns: Columns, table: RankedTable, model: Model, sampling: Sampling
+) -> Columns:
+    """Return the candidates' leave-one-out columns. `columns` holds the rows of `table` for `snps`."""
+    top, without = np.zeros(len(snps), np.int64), np.zeros(len(snps))
+    leading = np.rint(columns[f"{table.prefix}_rank"] * table.snps) <= _LEADING_SNPS
+    for rows, tried in ((leading, most_tried(model)), (~leading, _TRIED_OTHERWISE)):
+        if rows.any():
+            top[rows], without[rows] = leave_one_out(snps.observed[rows], model, table.test, sampling, tried)
+    without = STATISTIC.round(without)
+    rests_on_one = rests_on_one_population(columns[table.statistic], without, quantile(table.values, 0.5))
+    return {
+        "one_population": np.where(rests_on_one, "yes", "no").astype(object),
+        "top_population": np.array(table.store.populations, dtype=object)[top],
+        f"{table.statistic}_without": without,
+    }
+
+
+# Checks of each locus's lead SNP: which covariate it follows, how much, and what could mislead.
+
+
+def _covariate_checks(
+    leads: Observed, associated: np.ndarray, tests: Sequence[Test], model: Model, sampling: Sampling
+) -> tuple[Columns, dict[int, Test]]:
+    """Find the covariates that each lead SNP follows best, and how much.
+
+    Returns the columns and, for each locus that is `associated` with the environment, by its number, the
+    selection test of its best covariate.
+    """
+    covariates, selection, count = covariates_of(tests), TEST_TYPES["selection"], len(leads)
+    columns = {"covariates": np.full(count, "NA", object), "lead_covariate": np.full(count, None, object)}
+    columns |= {name: np.full(count, np.nan) for name in ("log10_bf", "frequency_change", "covariate_p")}
+    if not covariates or not count:
+        return columns | {"by_covariate": np.empty((count, len(covariates)))}, {}
+
+    log10_bf = rescan(leads, model, sampling, selection, np.array(list(covariates.values())))["log10_bf"]
+    sets = credible_sets(evidence_shares(log10_bf), list(covariates))
+    best, best_tests = np.array([names[0] for names in sets], object), dict[int, Test]()
+    columns["covariates"][associated] = np.array(list(map(",".join, sets)), object)[associated]
+    columns["lead_covariate"][associated] = best[associated]
+    for number, (name, values) in enumerate(covariates.items()):
+        if not len(rows := np.flatnonzero(best == name)):
+            continue
+        file_name = next((test.file_name for test in tests if test.covariate == name), None)
+        test = Test(selection, number, {name: values}, file_name)
+        extra = selection.annotate(test, model, sampling.seed, partial(rescan, leads[rows], model, sampling))
+        columns["covariate_p"][rows], columns["log10_bf"][rows] = extra["covariate_p"], log10_bf[rows, number]
+        rows = rows[associated[rows]]
+        columns["frequency_change"][rows] = frequency_change(leads[rows], values)
+        best_tests |= dict.fromkeys(rows.tolist(), test)
+    return columns | {"by_covariate": log10_bf}, best_tests
+
+
+def best_covariates(snps: Observed, tests: Sequence[Test], model: Model, sampling: Sampling) -> np.ndarray:
+    """Return the name of the covariate with the greatest Bayes factor of selection at each SNP, or "NA"."""
+    if not (covariates := covariates_of(tests)) or not len(snps):
+        return np.full(len(snps), "NA", object)
+    found = rescan(snps, model, sampling, TEST_TYPES["selection"], np.array(list(covariates.values())))
+    return np.asarray(np.array(list(covariates), object)[evidence_shares(found["log10_bf"]).argmax(axis=1)])
+
+
+def _population_checks(
+    leads: Observed, own_tests: Sequence[Test], medians: Mapping[str, float], model: Model, sampling: Sampling
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the population that adds most to each SNP in its own test, and whether the SNP rests on it."""
+    top, rests_on_one = np.zeros(len(leads), np.int64), np.zeros(len(leads), bool)
+    for test in {id(test): test for test in own_tests}.values():
+        rows, test_type = np.flatnonzero([other is test for other in own_tests]), test.test_type
+        top[rows], without = leave_one_out(leads[rows], model, test, sampling, most_tried(model))
+        with_all = rescan(leads[rows], model, sampling, test_type, test.values)[test_type.statistic][:, 0]
+        rests_on_one[rows] = rests_on_one_population(with_all, without, medians.get(test.stem, 0))
+    return top, rests_on_one
+
+
+def check_leads(
+    leads: Observed,
+    finders: Sequence[Test],
+    tests: Sequence[Test],
+    medians: Mapping[str, float],
+    populations: Sequence[str],
+    model: Model,
+    sampling: Sampling,
+) -> Columns:
+    """Return columns with a row per lead SNP: its best covariates, effect size and leave-one-out result.
+
+    `finders` has the best test of each locus, and `medians` the median statistic of each test, by stem. Every
+    locus gets every check, whichever test found it.
+    """
+    associated = np.array([test.test_type.family == ENVIRONMENT for test in finders], bool)
+    columns, best_tests = _covariate_checks(leads, associated, tests, model, sampling)
+    own_tests = [best_tests.get(number, finder) for number, finder in enumerate(finders)]
+    top, rests_on_one = _population_checks(leads, own_tests, medians, model, sampling)
+    return columns | {
+        "one_population": np.where(rests_on_one, "yes", "no").astype(object),
+        "top_population": np.array(populations, object)[top],
+    }
+
+
+# Flags: the reasons to doubt that a listed locus shows selection.
+
+_MOST_LEADING = 25  # SNPs that a locus is judged on, which bounds the time
+# Control SNPs to compare with: the most, a cap on SNPs × individuals for memory, and the fewest usable.
+_CONTROLS, _CONTROL_CELLS, _LEAST_CONTROLS = 2000, 1_000_000, 30
+_CHECKS = (Heterozygosity, Coverage, Depth, ReadBalance, Sex)
+
+
+class Meaning(NamedTuple):
+    """What the report says of a flag: what was seen, its likely cause, and what to do."""
+
+    seen: str
+    cause: str
+    advice: str
+
+
+FLAGS = {
+    "excess_heterozygotes": Meaning(
+        "Populations hold far more heterozygotes here than at other SNPs.",
+        "That usually means two copies of a gene mapped as one, or a difference between the sex chromosomes.",
+        "Look at the reads and their depth, and do not report the locus unless it is a single copy.",
+    ),
+    "few_heterozygotes": Meaning(
+        "Populations hold far fewer heterozygotes here than at other SNPs.",
+        "That usually means an allele that fails to be read, a deletion, or a sex chromosome.",
+        "Genotype the locus in another way before you report it.",
+    ),
+    "missing_calls": Meaning(
+        "The share of missing calls, or the reads of pools, follows the covariate or the allele.",
+        "That usually means a lost restriction site, a deletion, or a batch that failed here.",
+        "The calls that are left are biased: check the batches, and name them in adjust_for.",
+    ),
+    "depth": Meaning(
+        "The depth is far from that of other SNPs.",
+        "A high one usually means a repeat or a duplicated gene, and a low one a deletion or poor mapping.",
+        "Look at the reads. A change in copy number can be adaptive, but these allele frequencies are wrong.",
+    ),
+    "lopsided_reads": Meaning(
+        "Heterozygotes' reads are far from half of each allele.",
+        "That usually means reads from a second copy of the gene, or errors that were called as an allele.",
+        "Look at the reads before you report the locus.",
+    ),
+    "sex": Meaning(
+        "Genotypes differ between the sexes, here or in the stretch around.",
+        "The locus is sex-linked, so its frequency follows each sample's sex ratio.",
+        "Do not report it. Leave its stretch out with filters.exclude_regions, or scan one sex alone.",
+    ),
+    "one_population": Meaning(
+        "Most of the evidence is gone without one population.",
+        "That may be a sweep there, but drift or a problem with its samples looks the same.",
+        "Report it as peculiar to that population, and not as following a covariate.",
+    ),
+}
+
+
+class GenotypeChecks:
+    """Checks loci for signs of bad genotyping, against common SNPs of the background.
+
+    `pools` marks the populations that were sequenced as pools. `sexes` is as `sexes_of` returns it.
+    """
+
+    def __init__(
+        self, store: CountStore, background: Background, pools: np.ndarray, sexes: np.ndarray | None
+    ) -> None:
+        self._store, self._sex_linked = store, background.sex_linked
+        individuals = len(store.called.names) if store.called else store.cells_per_snp
+        rows = background.common_rows(store, max(min(_CONTROLS, _CONTROL_CELLS // individuals), 200))
+        setting = Setting(Snps.at(store, rows), pools, sexes)
+        checks = [check(setting) for check in _CHECKS] if len(rows) >= _LEAST_CONTROLS else []
+        self._checks: list[Check] = [check for check in checks if not check.missing]
+        # The name of each check, with what the input lacks for it, or "" if it can run.
+        self.lacking = {check.name: check.missing for check in checks} or {
+            check.name: f"{_LEAST_CONTROLS} or more common SNPs to compare with" for check in _CHECKS
+        }
+
+    def flags(self, locus: Locus, covariate: tuple[str, np.ndarray] | None) -> dict[str, Any]:
+        """Return the flags earned by half or more of the leading SNPs, each with a plot of the strongest."""
+        leading = locus.leading[:_MOST_LEADING]
+        rows, found = np.sort(leading), dict[str, Any]()
+        snps = Snps.at(self._store, rows)
+        for check in self._checks:
+            for flag, earned in check.faults(snps, covariate and covariate[1]).items():
+                if earned.mean() >= 0.5:
+                    shown = leading[np.isin(leading, rows[earned])][:1]
+                    found[flag] = check.picture(Snps.at(self._store, shown), covariate)._asdict()
+        if self._sex_linked.contains(rows).mean() >= 0.5:
+            found.setdefault("sex", None)
+        return found
+
+
+def _singles_out(covariate: np.ndarray, population: int) -> bool:
+    """Return whether a population holds most of a covariate's variance, so that any locus must rest on it."""
+    squares = np.square(covariate - np.nanmean(covariate))
+    return bool(squares[population] > np.nansum(squares) / 2)
+
+
+def flag_loci(
+    loci: Sequence[Locus],
+    genotypes: GenotypeChecks,
+    checks: Mapping[str, np.ndarray],
+    covariates: Mapping[str, np.ndarray],
+    populations: Sequence[str],
+) -> list[dict[str, Any]]:
+    """Return for each locus a dict from flag to its plot's data, or None. `checks` is from `check_leads`."""
+    flagged = []
+    for number, locus in enumerate(loci):
+        name = checks["lead_covariate"][number]
+        flags = genotypes.flags(locus, None if name is None else (name, covariates[name]))
+        # Linked SNPs that agree rule out a fault in one population's calls.
+        if checks["one_population"][number] == "yes" and len(locus.leading) == 1:
+            top = list(populations).index(checks["top_population"][number])
+            if name is None or not _singles_out(covariates[name], top):
+                flags["one_population"] = None
+        flagged.append(flags)
+    return flagged

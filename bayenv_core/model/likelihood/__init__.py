@@ -1,1 +1,0 @@
-"""The likelihood L of one population's data, evaluated for a SIMD vector of SNPs at once."""

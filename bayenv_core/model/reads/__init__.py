@@ -1,1 +1,0 @@
-"""Individuals whose genotypes are known only through a few reads."""

@@ -1,1 +1,0 @@
-"""Estimating Ω and the ancestral shape from control SNPs."""

@@ -1,1 +1,0 @@
-"""What Snakemake calls as a run is planned, starts and ends."""

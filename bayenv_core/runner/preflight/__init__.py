@@ -1,1 +1,0 @@
-"""Quick checks of a study, made before any job runs."""

@@ -1,0 +1,1 @@
+"""The tests, and measuring them at real and at simulated SNPs."""

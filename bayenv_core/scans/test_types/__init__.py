@@ -1,1 +1,0 @@
-"""The types of test, one to a file. `base.py` defines their interface, and `registry.py` lists them."""

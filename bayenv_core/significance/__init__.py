@@ -1,0 +1,1 @@
+"""From a scan's statistics to ranks, p-values and q-values."""

@@ -1,1 +1,0 @@
-"""Parsing the tables that users write, whatever their encoding, separator, header and number format."""

@@ -1,1 +1,0 @@
-"""Files of allele counts: our count table, and Bayenv2's and BayPass's files."""

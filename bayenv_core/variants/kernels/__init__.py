@@ -1,0 +1,1 @@
+"""The readers' compiled parsers. They are imported only as a file is read, since numba is slow to load."""

@@ -1,1 +1,0 @@
-"""Readers of the read counts of pools, from pileup, sync, BAM and CRAM files."""

@@ -1,1 +1,0 @@
-"""Streaming a large text file, and finding the cells in its lines."""

@@ -1,1 +1,0 @@
-"""VCF and BCF files: their records, and the genotypes, likelihoods or read depths in them."""

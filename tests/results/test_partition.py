@@ -1,0 +1,79 @@
+"""The partition of variance, against least squares and against vegan."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from bayenv_core.results.partition import choose_predictors, partition, products
+
+POPULATIONS = 24
+
+
+@pytest.fixture(scope="module")
+def study():
+    rng = np.random.default_rng(0)
+    sets = {name: rng.normal(size=(count, POPULATIONS)) for name, count in (("a", 3), ("b", 2), ("c", 2))}
+    sets["b"] += sets["a"][:2]
+    sets["c"][1] = sets["a"][0]  # as when latitude is both a covariate and geography
+    signal = rng.normal(size=(300, 7)) @ np.vstack(list(sets.values()))
+    return 0.5 + 0.02 * signal + rng.normal(0, 0.05, signal.shape), sets
+
+
+def adjusted(frequencies, *sets):
+    x = np.vstack([np.ones(POPULATIONS), *sets]).T
+    left = frequencies.T - x @ np.linalg.lstsq(x, frequencies.T)[0]
+    return 1 - left.var(axis=0).sum() / frequencies.var(axis=1).sum() * (POPULATIONS - 1) / (
+        POPULATIONS - np.linalg.matrix_rank(x)
+    )
+
+
+def test_the_parts_are_differences_of_adjusted_r_squared_and_add_up(study):
+    frequencies, sets = study
+    (a, b, c), found = sets.values(), partition(products(frequencies), sets)
+    assert found["a"] == pytest.approx(adjusted(frequencies, a))
+    assert found["a_alone"] == pytest.approx(adjusted(frequencies, a, b, c) - adjusted(frequencies, b, c))
+    assert found["a"] == pytest.approx(
+        sum(found[part] for part in ("a_alone", "a_and_b", "a_and_c", "a_and_b_and_c"))
+    )
+    assert sum(share for name, share in found.items() if name not in sets) == pytest.approx(1)
+    two = partition(products(frequencies), {"a": a, "b": b})
+    assert two["a_and_b"] == pytest.approx(two["a"] + two["b"] - adjusted(frequencies, a, b))
+
+
+VARPART = """
+x <- lapply(c("y", "a", "b", "c"), function(name) t(as.matrix(read.table(name))))
+cat(suppressWarnings(vegan::varpart(x[[1]], x[[2]], x[[3]], x[[4]]))$part$indfract[, 3])
+"""
+
+
+def test_it_is_vegans(study, tmp_path):
+    if (
+        not shutil.which("Rscript")
+        or subprocess.run(["Rscript", "-e", "library(vegan)"], capture_output=True).returncode
+    ):
+        pytest.skip("R's vegan is not installed")
+    frequencies, sets = study
+    for name, values in (sets | {"y": frequencies}).items():
+        np.savetxt(tmp_path / name, values)
+    theirs = subprocess.check_output(["Rscript", "-e", VARPART], cwd=tmp_path, text=True).split()
+    ours = partition(products(frequencies), sets)
+    order = ["a_alone", "b_alone", "c_alone", "a_and_b", "b_and_c", "a_and_c", "a_and_b_and_c", "unexplained"]
+    assert [ours[name] for name in order] == pytest.approx(list(map(float, theirs)), abs=1e-6)
+
+
+@pytest.mark.parametrize("populations", [6, 9, 12, 24])
+@pytest.mark.parametrize("covariates", [1, 19])
+def test_the_predictors_always_leave_contrasts_to_spare(study, populations, covariates):
+    rng = np.random.default_rng(1)
+    values = {f"v{n}": [None, *rng.normal(size=populations - 1)] for n in range(covariates)}
+    places = np.column_stack(
+        [rng.choice([-179.0, 178.0], populations), rng.normal(size=populations)]
+    ).tolist()
+    summed = products(study[0][:, :populations])
+    chosen = choose_predictors(summed, values, places, {"batch": np.arange(populations) % 2})
+    assert sum(map(len, chosen.values())) <= 2 / 3 * (populations - 1)
+    assert (list(chosen["covariates"]) == ["v0"]) == (covariates == 1)
+    assert np.ptp(chosen["geography"]["longitude"]) == 3 if populations >= 9 else "geography" not in chosen
+    assert "geography" not in choose_predictors(summed, values, [None, *places[1:]], {})
