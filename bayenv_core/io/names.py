@@ -58,7 +58,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     folded = {other.casefold(): other for other in known}
     near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, n=3)]
     if near:
-        return f"Nearest: {listing(near)}."
+        garbled = "" if (name + near[0]).isascii() else " If accents are garbled, save the files as UTF-8."
+        return f"Nearest: {listing(near)}.{garbled}"
     return f"There are: {listing(known)}." if known else ""
 
 

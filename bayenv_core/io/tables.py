@@ -114,6 +114,8 @@ def text_grid(lines: list[str], path: PathArg, separator: str = "") -> Grid:
     if separator == "\t" and rows:  # a row that was typed in later may have spaces for tabs
         width = usual_cell_count(rows)
         first = next(index for index, row in enumerate(rows) if len(row.cells) == width)
+        if first and any(map(is_number, rows[first].cells)):  # the header, too
+            first -= len(rows[first - 1].cells[0].split()) == width
         for index, row in enumerate(rows[first:], first):
             if len(row.cells) + row.trailing < width == len(words := " ".join(row.cells).split()):
                 rows[index] = Row(row.line, words)

@@ -10,7 +10,7 @@ import os
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -84,13 +84,14 @@ def cut_short(path: PathArg, line: int | None) -> InputError:
     return InputError("The file seems cut short: its last line has no line end.", cure, path, line)
 
 
-def _zipped_file(stored: io.FileIO, path: PathArg) -> Any:
+def _zipped_file(stored: io.FileIO, path: PathArg) -> tuple[Any, int]:
+    """Return the only file of a zip archive, opened, and its size."""
     archive = zipfile.ZipFile(stored)
     names = [name for name in archive.namelist() if not _ZIP_CLUTTER.search(name)]
     if len(names) != 1:
         cure = "Unpack it, and list its files of variants. Save a spreadsheet as .xlsx or as text."
         raise InputError(f"It is a zip archive of {len(names):,} files.", cure, path)
-    return archive.open(names[0])
+    return archive.open(names[0]), archive.getinfo(names[0]).file_size
 
 
 class _SmallReads(io.FileIO):
@@ -104,8 +105,8 @@ class _SmallReads(io.FileIO):
 
 
 @contextmanager
-def _opened(path: PathArg, small_reads: bool = False) -> Iterator[tuple[Any, io.FileIO]]:
-    """Yield the decompressed stream and the stored file. Any fault in reading it becomes an InputError."""
+def _opened(path: PathArg, small_reads: bool = False) -> Iterator[tuple[Any, Callable[[], float]]]:
+    """Yield the decompressed stream, and a function for the share that is read. Faults become InputErrors."""
     try:
         # A descriptor has no name, so xopen goes by the content and not by a suffix that may be wrong.
         stored = (_SmallReads if small_reads and not is_zip(path) else io.FileIO)(os.open(path, os.O_RDONLY))
@@ -113,9 +114,15 @@ def _opened(path: PathArg, small_reads: bool = False) -> Iterator[tuple[Any, io.
         raise InputError(f"Cannot be read: {error.strerror}.", "Check the path.", path) from None
     with stored:
         try:
-            packed = is_zip(path) and not is_workbook(path)
-            content = _zipped_file(stored, path) if packed else xopen(stored, "rb", threads=0)
-            yield io.BufferedReader(content, 1) if content is stored else content, stored
+            if is_zip(path) and not is_workbook(path):
+                content, size = _zipped_file(stored, path)
+                yield content, lambda: content.tell() / max(size, 1)
+            else:
+                content, size = xopen(stored, "rb", threads=0), os.fstat(stored.fileno()).st_size
+                yield (
+                    io.BufferedReader(stored, 1) if content is stored else content,
+                    lambda: stored.tell() / max(size, 1),
+                )
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each decompressor has errors of its own
@@ -223,13 +230,14 @@ class TextFile(LineReader):
     share_read = 0.0
 
     def _text(self, size: int) -> Iterator[bytes]:
-        with _opened(self.name, small_reads=size == HEAD_BYTES) as (content, stored):
-            start, whole = content.read(HEAD_BYTES), max(1, os.fstat(stored.fileno()).st_size)
-            pieces: Iterable[bytes] = chain([start], iter(partial(content.read, size), b""))
+        with _opened(self.name, small_reads=size == HEAD_BYTES) as (content, share):
+            start = content.read(HEAD_BYTES)
+            reads = io.BytesIO(start).read, content.read
+            pieces: Iterable[bytes] = chain(*(iter(partial(read, size), b"") for read in reads))
             if (encoding := encoding_of(start)) != "utf-8":
                 pieces = map(str.encode, codecs.iterdecode(pieces, encoding, "replace"))
             for piece in pieces:
-                self.share_read = stored.tell() / whole
+                self.share_read = share()
                 yield piece
 
     def _sheet(self) -> Iterator[bytes]:

@@ -3,7 +3,7 @@
 J is the number of populations. They count equally, since it is drift more than sampling that scatters them.
 
 A SNP's pattern is how its frequency varies over the populations, and a stretch's gain measures how well its
-SNPs share one (see structure/patterns.py). Evidence is a weighted 1/p. `snps` is the number of SNPs in the
+SNPs share one (see linkage/patterns.py). Evidence is a weighted 1/p. `snps` is the number of SNPs in the
 study.
 
 A clump is a lead SNP with the linked SNPs around it, and a piece is a list of neighbouring clumps, strongest

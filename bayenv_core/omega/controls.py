@@ -19,8 +19,8 @@ import numpy as np
 
 from bayenv_core.counts.snp_lists import find_snps
 from bayenv_core.counts.store import CountStore, write_store
-from bayenv_core.files import PathArg, write_text
-from bayenv_core.io.values import as_text
+from bayenv_core.files import PathArg
+from bayenv_core.io.results import write_sheet
 from bayenv_core.jobs import write_account
 from bayenv_core.linkage.background import Background
 from bayenv_core.linkage.patterns import NO_STRETCHES, Stretches
@@ -258,10 +258,6 @@ def choose_controls(
     logger.info("%d control SNPs.", len(rows))
     block = store.take(rows)
     write_store(controls_folder, store.populations, [block])
-    lines = (
-        f"{as_text(chrom)}\t{pos}\t{as_text(name)}\n"
-        for chrom, pos, name in zip(block.chrom, block.pos, block.id, strict=True)
-    )
-    write_text(table, "chrom\tpos\tid\n" + "".join(lines))
+    write_sheet(table, {"chrom": block.chrom, "pos": block.pos, "id": block.id})
     counts = {"control_snps": len(rows), "trimmed_snps": chosen - len(rows), "linked_snps": left_out.snps}
     write_account(account, counts | {"notes": notes, "warnings": warnings})

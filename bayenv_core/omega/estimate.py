@@ -2,10 +2,7 @@
 
 Ω is the (J, J) covariance of the J populations. The ancestral shape is the a of Beta(a, a), the prior of a
 SNP's ancestral frequency ε. An argument that gives the shape is None if it is to be estimated. `estimator` is
-"auto", "chain" or "moments".
-
-Ω is the populations' covariance. The ancestral shape is the a of Beta(a, a), the prior of a SNP's ancestral
-frequency ε. An account is a JSON summary for the report.
+"auto", "chain" or "moments". An account is a JSON summary for the report.
 """
 
 import json
@@ -14,6 +11,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -41,11 +39,8 @@ from bayenv_core.study.design import Design
 # Estimating Ω and the ancestral shape from control SNPs, by chains or moments, with notes and warnings.
 
 _PRIOR_SHARE_LIMIT = 0.25  # the report notes it if more of a typical variance is due to the prior
-# Rules of thumb for divergence, as drift gives a variance of at most about 1. Past the first, `auto` falls
-# back on moments and `chain` warns. Past the second, `chain` stops, and retries with a free shape fixed at 1.
-_AUTO_VARIANCE_LIMIT, _VARIANCE_LIMIT = 3.0, 5.0
+_VARIANCE_LIMIT = 3.0  # drift gives at most about 1, so chains that pass this have diverged
 _SWEEPS_AT_ONCE = 50  # between reports of progress
-_RAN_OFF = "the chains ran off to variances that drift cannot give"
 
 
 @dataclass(frozen=True)
@@ -111,13 +106,12 @@ def _by_chains(
     shape: float | None,
     given_omega: np.ndarray | None,
     sampling: ChainPlan,
-    give_up_at: float,
     to_be_factored: bool = False,
 ) -> OmegaEstimate:
-    """Run the chains in step until they converge, reach their limit, or a variance passes `give_up_at`.
+    """Run the chains in step until they converge or reach their limit.
 
     With `given_omega`, only the shape is sampled. `to_be_factored` loosens the test of convergence, for an Ω
-    that will be reduced to a few factors. A chain may raise ChainDiverged.
+    that will be reduced to a few factors. Raises ChainDiverged if a variance runs off.
     """
     from bayenv_core.omega.chains import OmegaSampler, start_chains
 
@@ -126,36 +120,17 @@ def _by_chains(
     with ThreadPoolExecutor(sampling.threads) as pool:
         for sweeps in lengths:
             while (done := samplers[0].done) < sweeps:
-                list(
-                    pool.map(
-                        OmegaSampler.run, samplers, [min(done + _SWEEPS_AT_ONCE, sweeps)] * len(samplers)
-                    )
-                )
+                list(pool.map(OmegaSampler.run, samplers, repeat(min(done + _SWEEPS_AT_ONCE, sweeps))))
                 sampling.on_progress(samplers[0].done, sweeps)
             chains = [sampler.summary() for sampler in samplers]
             convergence = Convergence.of(chains, sweeps)
-            if convergence.precise(to_be_factored) or _greatest_variance(chains) > give_up_at:
+            if given_omega is None and max(chain.mean.diagonal().max() for chain in chains) > _VARIANCE_LIMIT:
+                raise ChainDiverged
+            if convergence.precise(to_be_factored):
                 break
     mean = np.mean([chain.mean for chain in chains], axis=0)
     mean_shape = shape or float(np.mean([chain.shape for chain in chains]))
     return OmegaEstimate((mean + mean.T) / 2, mean_shape, "chain", shape is None, chains, sweeps, convergence)
-
-
-def _greatest_variance(chains: list[OmegaChain]) -> float:
-    return max(float(chain.mean.diagonal().max()) for chain in chains)
-
-
-def _by_chains_unless_diverged(
-    counts: ControlCounts,
-    shape: float | None,
-    sampling: ChainPlan,
-    give_up_at: float,
-    to_be_factored: bool = False,
-) -> OmegaEstimate | None:
-    try:
-        return _by_chains(counts, shape, None, sampling, give_up_at, to_be_factored)
-    except ChainDiverged:
-        return None
 
 
 def _disagreement(found: OmegaEstimate, sweeps: int) -> list[str]:
@@ -182,33 +157,6 @@ def _prior_notes(omega: np.ndarray, counts: ControlCounts) -> list[str]:
     ]
 
 
-def _insisting_on_chains(counts: ControlCounts, shape: float | None, sampling: ChainPlan) -> OmegaEstimate:
-    """Estimate for `omega.estimator: chain`, using moments only if the chains diverge outright."""
-    found, warnings = _by_chains_unless_diverged(counts, shape, sampling, _VARIANCE_LIMIT), []
-    if shape is None and (found is None or _greatest_variance(found.chains) > _VARIANCE_LIMIT):
-        # With few SNPs and slight drift, a chain can escape Ω's prior by sending ε to 0 and Ω to infinity.
-        found = _by_chains_unless_diverged(counts, 1.0, sampling, _VARIANCE_LIMIT)
-        warnings.append(
-            "The ancestral shape could not be estimated, and is taken as 1: the control SNPs are too few, or "
-            "the populations too alike. Treat Ω, and the p-values, as rough."
-        )
-    if found is None:
-        warning = (
-            f"omega.estimator is chain, but {_RAN_OFF}, so Ω was estimated by moments. "
-            "More sweeps do not help: set omega.estimator to auto."
-        )
-        return replace(_by_moments(counts, shape, None), warnings=[warning])
-    found = replace(found, notes=_prior_notes(found.omega, counts))
-    if (greatest := found.omega.diagonal().max()) > _AUTO_VARIANCE_LIMIT:
-        warnings.append(
-            f"Ω has a variance of {greatest:.3g}, and drift gives at most about 1. Chains diverge where most "
-            "samples are fixed for one allele, or the control SNPs are ruled by rare alleles, and the scan "
-            "will be slow and cautious. More sweeps do not help: set omega.estimator to auto."
-        )
-        return replace(found, warnings=warnings)
-    return replace(found, warnings=[*_disagreement(found, found.sweeps), *warnings])
-
-
 def estimate_omega_and_shape(
     counts: ControlCounts, ancestral_shape: float | None, estimator: str, sampling: ChainPlan
 ) -> OmegaEstimate:
@@ -221,23 +169,19 @@ def estimate_omega_and_shape(
             "Give more SNPs, loosen the filters, or supply a matrix as omega.file."
         )
         return replace(_by_moments(counts, ancestral_shape, None), warnings=[warning])
-    if estimator == "chain":
-        return _insisting_on_chains(counts, ancestral_shape, sampling)
     if estimator == "moments":
         return _by_moments(counts, ancestral_shape, None)
-    if reason := reason_for_moments(counts.frequencies):
+    if estimator == "auto" and (reason := reason_for_moments(counts.frequencies)):
         return _by_moments(counts, ancestral_shape, reason)
-    many = populations > MOST_UNFACTORED_POPULATIONS
-    if (
-        found := _by_chains_unless_diverged(counts, ancestral_shape, sampling, _AUTO_VARIANCE_LIMIT, many)
-    ) is None:
-        return _by_moments(counts, ancestral_shape, _RAN_OFF)
-    if (greatest := _greatest_variance(found.chains)) > _AUTO_VARIANCE_LIMIT:
-        reason = f"the chains ran off to a variance of {greatest:.3g}, where drift gives at most about 1"
-        return _by_moments(counts, ancestral_shape, reason)
+    to_be_factored = estimator == "auto" and populations > MOST_UNFACTORED_POPULATIONS
+    try:
+        found = _by_chains(counts, ancestral_shape, None, sampling, to_be_factored)
+    except ChainDiverged:
+        found = _by_moments(counts, ancestral_shape, "the chains ran off to variances that drift cannot give")
+        return found if estimator == "auto" else replace(found, notes=[], warnings=found.notes)
     return replace(
         found,
-        omega=in_final_form(found.omega, counts),
+        omega=in_final_form(found.omega, counts) if estimator == "auto" else found.omega,
         warnings=_disagreement(found, found.sweeps),
         notes=_prior_notes(found.omega, counts),
     )
@@ -250,7 +194,7 @@ def estimate_shape(
     if estimator == "moments" or (estimator == "auto" and reason_for_moments(counts.frequencies)):
         shape = matching_shape(counts, omega)
         return OmegaEstimate(omega, shape, "moments", shape_estimated=True)
-    found = _by_chains(counts, None, omega, sampling, np.inf)
+    found = _by_chains(counts, None, omega, sampling)
     return replace(found, warnings=_disagreement(found, SHAPE_ALONE * found.sweeps))
 
 

@@ -1,5 +1,6 @@
 """Reading and writing Ω: as a table with names, or as Bayenv2's and BayPass's bare matrix."""
 
+import re
 from bisect import bisect_left
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -201,7 +202,8 @@ def _refuse_other_order(grids: list[Grid], order: list[str], design: Design, pat
     """Refuse a matrix about to be read in `order` if a line of it names half the populations in another."""
     known = {name for name in design.all_populations if not is_number(name)}
     for row in (row for grid in grids for row in grid.rows):
-        cells = (cell.removeprefix("#").strip() for cell in row.cells)
+        cells = row.cells if len(row.cells) > 1 else re.split(r"[\s,;]+", row.cells[0])
+        cells = [cell.removeprefix("#").strip() for cell in cells]
         named = list(dict.fromkeys(cell for cell in cells if cell in known))
         if len(named) >= max(2, len(order) / 2) and named != [name for name in order if name in named]:
             raise InputError(

@@ -27,14 +27,9 @@ _EFFECTS = {
 }
 
 
-def _clauses(parts: list[tuple[int, str, str]]) -> list[str]:
-    """Word counts of loci, as "3 loci follow" and then "1 more is". Each has a singular and a plural verb."""
-    clauses: list[str] = []
-    for count, singular, plural in parts:
-        if count:
-            subject = f"{count:,} more" if clauses else counted(count, "locus", "loci")
-            clauses.append(f"{subject} {plural if count > 1 else singular}")
-    return clauses
+def _loci(count: int, singular: str, plural: str) -> str:
+    """Return a count of loci with its verb: "1 locus follows", or "3 loci follow"."""
+    return f"1 locus {singular}" if count == 1 else f"{count:,} loci {plural}"
 
 
 def _title_or_count(tests: list[Test]) -> str:
@@ -59,7 +54,7 @@ class Conclusion:
     @property
     def _associated(self) -> int:
         """The number of unflagged loci that a test of the environment found."""
-        return int(self.findings.tallies["by_family"].get(ENVIRONMENT, 0))
+        return int(self.findings.tallies.by_family.get(ENVIRONMENT, 0))
 
     @property
     def _environment(self) -> str:
@@ -68,7 +63,7 @@ class Conclusion:
 
     def _what_they_follow(self) -> str:
         """Return the words after "N loci follow": the covariates that fit the most loci best."""
-        locus_counts = self.findings.tallies["by_lead_covariate"]
+        locus_counts = self.findings.tallies.by_lead_covariate
         if len(self.findings.covariates) == 1 or not locus_counts:
             return self._environment
         counts = +Counter(
@@ -81,48 +76,42 @@ class Conclusion:
         parts = [f"{name} ({count:,})" for name, count in [*named, ("others", rest)] if count]
         return f"the environment, most closely {in_prose(parts)}"
 
-    def _found(self) -> str:
-        """Return the first sentence: how many loci were found, and what they follow."""
+    def _found(self) -> Iterator[str]:
+        """Yield a sentence for each kind of locus. The first is the study's headline."""
         findings, covariates = self.findings, list(self.findings.covariates)
         titles = [f"“{kind.title}”" for kind in findings.by_test_type if kind.family != ENVIRONMENT]
-        others, what = in_prose(titles) if titles else "", self._what_they_follow()
-        following = sum(findings.tallies["by_lead_covariate"].values())
+        following = sum(findings.tallies.by_lead_covariate.values())
         unexplained = findings.locus_count - findings.flagged_count - self._associated
-        unspecific = (
-            f"with {self._environment}, though another cause with the same geography would fit as well"
-        )
-        where = f"out{' only' * bool(self._associated)} in {others}"
-        clauses = _clauses(
-            [
-                (following, f"follows {what}", f"follow {what}"),
-                (self._associated - following, f"varies {unspecific}", f"vary {unspecific}"),
-                (unexplained, f"stands {where}", f"stand {where}"),
-                (findings.flagged_count, "is flagged as doubtful", "are flagged as doubtful"),
-            ]
-        )
-        if not covariates:
-            text = f"{'; '.join(clauses) or f'no locus stands out in {others}'}, and no covariate was tested"
-        elif self._associated:
-            text = "; ".join(clauses)
-        else:
-            any_of = covariates[0] if len(covariates) == 1 else f"any of the {len(covariates)} covariates"
-            unflagged = "unflagged " * bool(findings.tallies["flagged_by_family"].get(ENVIRONMENT))
-            rest = (
-                f", but {'; '.join(clauses)}"
-                if clauses
-                else f", and none stands out in {others}" * bool(others)
+        any_covariate = covariates[0] if len(covariates) == 1 else f"any of the {len(covariates)} covariates"
+        if not findings.locus_count and not self._unconfirmed() and not findings.tallies.lineages:
+            absence = f"follows {any_covariate}" if covariates else f"stands out in {in_prose(titles)}"
+            yield f"Nothing is significant: no locus {absence}."
+        elif covariates and not self._associated:
+            subject = "unflagged locus" if findings.tallies.flagged_by_family.get(ENVIRONMENT) else "locus"
+            yield f"No {subject} follows {any_covariate}."
+        elif not findings.locus_count:
+            yield f"No locus stands out in {in_prose(titles)}."
+        if following:
+            yield f"{_loci(following, 'follows', 'follow')} {self._what_they_follow()}."
+        if unspecific := self._associated - following:
+            yield (
+                f"{_loci(unspecific, 'varies', 'vary')} with {self._environment}, though another cause with "
+                "the same geography would fit as well."
             )
-            text = f"no {unflagged}locus follows {any_of}{rest}"
-        if clauses or self._unconfirmed() or findings.tallies["lineages"]:
-            return f"{text[0].upper()}{text[1:]}."
-        return f"Nothing is significant: {text}."
+        if unexplained:
+            only = " only" if covariates else ""
+            yield f"{_loci(unexplained, 'stands', 'stand')} out{only} in {in_prose(titles)}."
+        if findings.flagged_count:
+            yield f"{_loci(findings.flagged_count, 'is', 'are')} flagged as doubtful."
+        if not covariates:
+            yield "No covariate was tested."
 
     def _unconfirmed(self) -> str:
-        """Return a clause on SNPs or regions that are significant in single tests but gave no locus."""
+        """Return a sentence on SNPs or regions that are significant in single tests but gave no locus."""
         findings = self.findings
-        if findings.tallies["lineages"]:
+        if findings.tallies.lineages:
             return ""  # a lineage's SNPs pass single tests, but must not be offered as suggestive
-        associated = self._associated or findings.tallies["flagged_by_family"].get(ENVIRONMENT)
+        associated = self._associated or findings.tallies.flagged_by_family.get(ENVIRONMENT)
         # If there are loci, consider only tests of the environment: a locus that another test
         # found may have been counted as the environment's.
         without_loci = [
@@ -133,33 +122,35 @@ class Conclusion:
         passing = f"q < {self.config['candidates']['fdr']:g}"
         if tests := [outcome.test for outcome in without_loci if outcome.significant]:
             return (
-                f"some SNPs have {passing} in {_title_or_count(tests)} taken alone, but they fall short once "
-                "the whole study is allowed for, and are only suggestive"
+                f"Some SNPs have {passing} in {_title_or_count(tests)} taken alone, but they fall short once "
+                "the whole study is allowed for, and are only suggestive."
             )
         regions = [outcome.test for outcome in without_loci if outcome.summary["regions"]["significant"]]
         if regions and findings.shows_regions:
             return (
-                f"some regions have {passing} in {_title_or_count(regions)} taken alone, but not once the "
-                "linkage of their SNPs is allowed for"
+                f"Some regions have {passing} in {_title_or_count(regions)} taken alone, but not once the "
+                "linkage of their SNPs is allowed for."
             )
         return ""
 
-    def _error_rate(self) -> str:
-        """Return the second sentence: the false discovery rate, and what it means for these results."""
+    def _error_rate(self) -> Iterator[str]:
         findings, fdr = self.findings, self.config["candidates"]["fdr"]
-        text = f"That is at a false discovery rate of {percent(fdr)}"
-        if len(findings.covariates) > 1:
-            text += f", allowing for the {len(findings.covariates)} covariates and their correlation"
-        if unconfirmed := self._unconfirmed():
-            return f"{text}; {unconfirmed}."
+        covariates = len(findings.covariates)
+        allowing = (
+            f", allowing for the {covariates} covariates and their correlation" if covariates > 1 else ""
+        )
+        yield f"That is at a false discovery rate of {percent(fdr)}{allowing}."
         if findings.locus_count:
-            return f"{text}, so expect up to about 1 locus in {1 / fdr:.0f} to be false."
-        return f"{text}, so do not report the loci of suggestive.tsv as findings."
+            yield f"Expect up to about 1 locus in {1 / fdr:.0f} to be false."
+        else:
+            yield "Do not report the loci of suggestive.tsv as findings."
+        if unconfirmed := self._unconfirmed():
+            yield unconfirmed
 
     def _doubts(self) -> Iterator[str]:
         """Yield a clause for each reason to distrust the results."""
         findings, tallies = self.findings, self.findings.tallies
-        if by_flag := Counter(tallies["by_flag"]).most_common():
+        if by_flag := Counter(tallies.by_flag).most_common():
             flags = in_prose([f"{flag} ({count:,})" for flag, count in by_flag])
             yield f"the report explains the {'flags' if len(by_flag) > 1 else 'flag'} {flags}"
         if self.populations < FEW_POPULATIONS:
@@ -178,22 +169,22 @@ class Conclusion:
         if findings.audit["warnings"]:
             yield "the run's check of its own arithmetic failed"
 
-    def _trust(self) -> str:
-        """Return the last sentence: the reasons for doubt, or else that the checks passed."""
-        read = f"read the {'warning' if self.warnings == 1 else f'{self.warnings} warnings'}" * bool(
-            self.warnings
-        )
+    def _trust(self) -> Iterator[str]:
+        """Yield the reasons for doubt, or else that the checks passed."""
         if doubts := list(self._doubts()):
-            return f"Take care{f', and {read}' * bool(read)}: {'; '.join(doubts)}."
-        passed = "The run's checks found no fault"
-        if self.findings.locus_count:
-            lacking = any(self.findings.tallies["checks_lack"].values())
-            passed = f"Every locus passed the checks for artefacts{' that this input allows' * lacking}"
-        return f"{passed}{f', but {read}' * bool(read)}."
+            yield f"Take care: {'; '.join(doubts)}."
+        elif not self.findings.locus_count:
+            yield "The run's checks found no fault."
+        elif any(self.findings.tallies.checks_lack.values()):
+            yield "Every locus passed the checks for artefacts that this input allows."
+        else:
+            yield "Every locus passed the checks for artefacts."
+        if self.warnings:
+            yield "Read the warning." if self.warnings == 1 else f"Read the {self.warnings} warnings."
 
     def _detectable(self) -> Iterator[str]:
         """If no locus was found for the environment, say how large a change would have been."""
-        changes = self.findings.tallies["detectable"]
+        changes = self.findings.tallies.detectable
         if self._associated or not changes:
             return
         within = {name: change for name, change in changes.items() if change is not None}
@@ -211,20 +202,20 @@ class Conclusion:
     def _history(self) -> Iterator[str]:
         """Yield a sentence for each sign that the populations' history shapes the list."""
         tallies = self.findings.tallies
-        if lineages := tallies["lineages"]:
-            snps, first = sum(each["snps"] for each in lineages), in_prose(lineages[0]["populations"], 6)
-            more = " or a few other populations" * (len(lineages) > 1)
+        if lineages := tallies.lineages:
+            snps, first = sum(each.snps for each in lineages), in_prose(lineages[0].populations, 6)
+            more = " or a few other populations" if len(lineages) > 1 else ""
             yield (
                 f"Many unlinked SNPs set {first}{more} apart from the rest. That is more likely history than "
                 f"selection, so {counted(snps, 'significant SNP')} of that kind "
                 f"{'are' if snps > 1 else 'is'} not listed: suggestive.tsv has the best."
             )
-        if confounded := tallies["confounded"]:
+        if confounded := tallies.confounded:
             yield (
                 f"The few populations that a covariate sets apart also differ at many unlinked SNPs, so "
                 f"{counted(confounded, 'locus', 'loci')} may be due to their history."
             )
-        if populations := tallies["shared_pattern"]:
+        if populations := tallies.shared_pattern:
             yield (
                 f"The loci share a pattern beyond the covariates', strongest in {in_prose(populations)}. "
                 "Ancestry or a cause that was not measured may lie behind many of them, so do not count them "
@@ -233,12 +224,18 @@ class Conclusion:
 
     def sentences(self) -> list[str]:
         if self.findings.has_p_values:
-            return [self._found(), self._error_rate(), *self._detectable(), *self._history(), self._trust()]
+            return [
+                *self._found(),
+                *self._error_rate(),
+                *self._detectable(),
+                *self._history(),
+                *self._trust(),
+            ]
         return [
             "Nothing can be called significant: no null SNPs were simulated, so there are no p- or q-values.",
             "The SNPs are ranked, but some rank highest even where nothing is selected: raise "
             "calibration.null_snps to test them.",
-            self._trust(),
+            *self._trust(),
         ]
 
     def text(self) -> str:
@@ -246,9 +243,8 @@ class Conclusion:
         lines = textwrap.wrap(" ".join(self.sentences()), _LINE_LENGTH, break_on_hyphens=False)
         if rows := [_locus_cells(locus) for locus in self.findings.loci[:_PRINTED_LOCI]]:
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            lines.append(
-                f"The loci are in results/loci.tsv{', and begin' * (self.findings.locus_count > len(rows))}:"
-            )
+            is_whole = self.findings.locus_count == len(rows)
+            lines.append("The loci are in results/loci.tsv" + (":" if is_whole else ", and begin:"))
             for row in rows:
                 cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True) if width)
                 lines.append("  ".join(["", *cells]).rstrip())
@@ -264,5 +260,5 @@ def _locus_cells(locus: Row) -> list[str]:
         "" if distance is None else f"{bases(distance)} from {gene}" if distance else gene,
         f"q = {locus['locus_q']:.2g}",
         in_prose(locus["covariates"], 3, "or") if locus["covariates"] else f"{locus['tests']} only",
-        f"({', '.join(locus['flagged'])})" * bool(locus["flagged"]),
+        f"({', '.join(locus['flagged'])})" if locus["flagged"] else "",
     ]

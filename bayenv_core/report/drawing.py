@@ -3,7 +3,6 @@
 import base64
 import io
 import logging
-import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import img2pdf
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
@@ -313,43 +313,6 @@ def _png(picture: Image.Image, dpi: float, standard_colours: bool) -> bytes:
     return file.getvalue()
 
 
-def pdf_around(png: bytes) -> bytes:
-    """Return a one-page PDF that shows an 8-bit palette PNG, whose compressed rows it holds as they are.
-
-    For the example's 18 figures this takes 4 ms and 1.3 MB. Matplotlib takes 6.5 s to put the same pixels
-    in PDFs, and Pillow writes 86 MB unless it may lose detail.
-    """
-    chunks, at = dict[bytes, bytes](), 8
-    while at < len(png):
-        length, name = struct.unpack_from(">I4s", png, at)
-        chunks[name] = chunks.get(name, b"") + png[at + 8 : at + 8 + length]
-        at += length + 12
-    width, height = struct.unpack_from(">II", chunks[b"IHDR"])
-    page, palette = (72 * width / DPI, 72 * height / DPI), chunks[b"PLTE"]
-
-    def stream(entries: bytes, content: bytes) -> bytes:
-        return b"<<%s/Length %d>>\nstream\n%s\nendstream" % (entries, len(content), content)
-
-    objects = [
-        b"<</Type/Catalog/Pages 2 0 R>>",
-        b"<</Type/Pages/Kids[3 0 R]/Count 1>>",
-        b"<</Type/Page/Parent 2 0 R/MediaBox[0 0 %g %g]/Contents 4 0 R/Resources<</XObject<</I 5 0 R>>>>>>"
-        % page,
-        stream(b"", b"%g 0 0 %g 0 0 cm /I Do" % page),
-        stream(
-            b"/Type/XObject/Subtype/Image/Width %d/Height %d/BitsPerComponent 8" % (width, height)
-            + b"/ColorSpace[/Indexed/DeviceRGB %d<%s>]" % (len(palette) // 3 - 1, palette.hex().encode())
-            + b"/Filter/FlateDecode/DecodeParms<</Predictor 15/Columns %d>>" % width,
-            chunks[b"IDAT"],
-        ),
-    ]
-    body, index = b"%PDF-1.4\n%\xff\xff\xff\xff\n", b"xref\n0 6\n0000000000 65535 f \n"
-    for number, content in enumerate(objects, 1):
-        index += b"%010d 00000 n \n" % len(body)
-        body += b"%d 0 obj\n%s\nendobj\n" % (number, content)
-    return body + index + b"trailer\n<</Size 6/Root 1 0 R>>\nstartxref\n%d\n%%%%EOF\n" % len(body)
-
-
 def save_drawn(figure: Figure, folder: Path, stem: str, vectors: bool, standard_colours: bool = False) -> str:
     """Write a figure that is already drawn as STEM.png and STEM.pdf, and return it as a data URL.
 
@@ -364,7 +327,9 @@ def save_drawn(figure: Figure, folder: Path, stem: str, vectors: bool, standard_
     if vectors:
         figure.savefig(folder / f"{stem}.pdf", dpi=DPI, metadata={"CreationDate": None})
     else:
-        (folder / f"{stem}.pdf").write_bytes(pdf_around(png))
+        (folder / f"{stem}.pdf").write_bytes(
+            img2pdf.convert(png, nodate=True, engine=img2pdf.Engine.internal)
+        )
     if len(png) > _EMBEDDED_BYTES:
         png = _png(picture.reduce(2), DPI / 2, standard_colours)
     return "data:image/png;base64," + base64.b64encode(png).decode()

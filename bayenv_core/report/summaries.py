@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
@@ -13,7 +14,9 @@ from markupsafe import Markup
 
 from bayenv_core.files import PathArg, read_json
 from bayenv_core.io.names import in_prose
+from bayenv_core.loci.history import Lineage
 from bayenv_core.report.drawing import Axis
+from bayenv_core.results.findings import Tallies
 from bayenv_core.results.warnings import Fault, tests_by_fault
 from bayenv_core.scan.tests import ENVIRONMENT, Test, TestType, covariates_of
 from bayenv_core.study.covariates import alike_groups
@@ -137,18 +140,18 @@ class Findings:
     outcomes: list[Outcome]
     loci: list[Row]  # only the top loci; `pos` and `id` are those of the lead SNP
     suggestive: list[Row]  # the best loci that are not listed, each with its `reason`
-    tallies: Mapping[str, Any]  # counts over all loci, including those not in `loci`
+    tallies: Tallies  # counts over all loci, including those not in `loci`
     audit: Mapping[str, Any]  # the run's check of its own arithmetic
     covariates: dict[str, list[float | None]]  # those that some test used, with a value per population
 
     @property
     def locus_count(self) -> int:
         """The number of loci, flagged or not."""
-        return int(sum(self.tallies["by_family"].values())) + self.flagged_count
+        return int(sum(self.tallies.by_family.values())) + self.flagged_count
 
     @property
     def flagged_count(self) -> int:
-        return int(sum(self.tallies["flagged_by_family"].values()))
+        return int(sum(self.tallies.flagged_by_family.values()))
 
     @property
     def has_p_values(self) -> bool:
@@ -207,13 +210,16 @@ def read_findings(folder: Path, tests: Sequence[Test], study: Study) -> Findings
         layout["blocks"],
     )
     covariates = {name: study.covariates[name] for name in covariates_of(tests)}
-    tallies = read_json(folder / "loci.json")
+    stored = read_json(folder / "loci.json")
+    tallies = Tallies(
+        **stored["tallies"] | {"lineages": list(starmap(Lineage, stored["tallies"]["lineages"]))}
+    )
 
     def with_names(locus: Row) -> Row:
         names = named_in(locus["covariates"], list(covariates)) if locus["family"] == ENVIRONMENT else []
         return locus | {"pos": locus["lead_pos"], "id": locus["lead_id"], "covariates": names}
 
-    loci, suggestive = (list(map(with_names, tallies.pop(key))) for key in ("listed", "suggestive"))
+    loci, suggestive = (list(map(with_names, stored[key])) for key in ("listed", "suggestive"))
     outcomes = [Outcome(test, read_json(folder / f"{test.stem}.json")) for test in tests]
     return Findings(genome, outcomes, loci, suggestive, tallies, read_json(folder / "audit.json"), covariates)
 
@@ -245,7 +251,7 @@ def top_covariates(findings: Findings) -> list[str]:
         if outcome.test.test_type.per_covariate:
             p_value = min(map(outcome.p_or_rank, outcome.snps), default=1)
             top_snp.setdefault(str(outcome.test.covariate), (p_value, -outcome.summary["greatest"]))
-    locus_counts = findings.tallies["by_lead_covariate"]
+    locus_counts = findings.tallies.by_lead_covariate
     ranked = sorted(
         findings.covariates, key=lambda name: (-locus_counts.get(name, 0), top_snp.get(name, (1, 0)))
     )

@@ -6,7 +6,7 @@ A locus's lead is its strongest SNP. `by_test` holds each test's findings under 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from bayenv_core.linkage.background import Background
 from bayenv_core.linkage.patterns import Stretches, contig_stretches
 from bayenv_core.loci.evidence import Evidence, detectable_changes
 from bayenv_core.loci.flags import GenotypeChecks, best_covariates, check_leads, flag_loci
-from bayenv_core.loci.history import find_history
+from bayenv_core.loci.history import Lineage, find_history
 from bayenv_core.loci.search import Candidate, Locus, Search, search, shared_pattern
 from bayenv_core.loci.table import CLOSE_UPS, StoredLoci, close_up, finders_of, loci_table
 from bayenv_core.model.spec import Model
@@ -39,6 +39,21 @@ _SUGGESTIVE_LOCI = 50  # rows of suggestive.tsv for each reason
 # Above this `covariate_p`, a locus is not said to follow its covariate. At 0.05, that held of one true locus
 # in eight of the linked benchmark.
 GEOGRAPHY_P = 0.1
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """Counts over all listed loci, for the report. A family is as in `CheckedLoci.families`."""
+
+    by_family: dict[str, int]  # of the unflagged loci
+    flagged_by_family: dict[str, int]
+    by_lead_covariate: dict[str, int]  # of the loci that follow one
+    by_flag: dict[str, int]
+    checks_lack: dict[str, str]  # what the input lacks for each check of genotypes, or ""
+    lineages: list[Lineage]
+    confounded: int  # loci that the history of a covariate's own populations could explain
+    shared_pattern: list[str]  # the populations in which the loci are alike beyond their clines
+    detectable: dict[str, float | None]  # by covariate; None if even a change of 1 is too small
 
 
 @dataclass(frozen=True)
@@ -224,16 +239,19 @@ def write_loci(
         summaries
     )
     associated = store.take(leads[listed.associated]).observed
+    tallies = Tallies(
+        by_family=dict(Counter(listed.families[listed.unflagged].tolist())),
+        flagged_by_family=dict(Counter(listed.families[~listed.unflagged].tolist())),
+        by_lead_covariate=dict(Counter(filter(None, listed.follows.tolist()))),
+        by_flag=dict(Counter(flag for own in listed.flags for flag in own)),
+        checks_lack=genotypes.lacking,
+        lineages=history.lineages,
+        confounded=int(np.isin(leads[listed.unflagged], history.confounded).sum()),
+        shared_pattern=shared_pattern(associated, covariates, background, store.populations),
+        detectable={row["covariate"]: row["frequency_change"] for row in records_of(changes)},
+    )
     summary = {
-        "by_family": Counter(listed.families[listed.unflagged].tolist()),
-        "by_lead_covariate": Counter(filter(None, listed.follows.tolist())),
-        "flagged_by_family": Counter(listed.families[~listed.unflagged].tolist()),
-        "by_flag": Counter(flag for own in listed.flags for flag in own),
-        "checks_lack": genotypes.lacking,
-        "lineages": [lineage._asdict() for lineage in history.lineages],
-        "confounded": int(np.isin(leads[listed.unflagged], history.confounded).sum()),
-        "shared_pattern": shared_pattern(associated, covariates, background, store.populations),
-        "detectable": {row["covariate"]: row["frequency_change"] for row in records_of(changes)},
+        "tallies": asdict(tallies),
         "listed": _top_rows(context, scans, background, contigs, evidence.tests, listed),
         "suggestive": _report_rows(context, store, suggestive, np.arange(len(near_misses))),
     }

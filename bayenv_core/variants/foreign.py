@@ -31,7 +31,7 @@ _ANGSD = (
 class Foreign(NamedTuple):
     name: str
     cure: str
-    line: str  # a pattern for the start of one of the first lines, in lower case
+    line: str  # a pattern for the start of an early line, or of the first two, in lower case
     suffixes: tuple[str, ...] = ()
 
     def refusal(self, path: str) -> InputError:
@@ -76,7 +76,7 @@ _FORMATS = (
         r"# stacks .*structure|.*\s-9\s.*\s-9\s",
         (".str", ".stru", ".structure"),
     ),
-    Foreign("an FSTAT file", _CONVERT, r"(?!)", (".fstat", ".dat")),
+    Foreign("an FSTAT file", _CONVERT, r"\s*(\d+ +){3}[123]\s*\n\s*\S+\s*$", (".fstat", ".dat")),
     Foreign("a .geno matrix of genotypes", f"{_SOURCE}.", r"[0129]{8,}\s*$"),
     Foreign(
         "a TreeMix file",
@@ -147,6 +147,7 @@ def foreign_format(path: str, head: Head, are_counts: bool) -> Foreign | None:
     `are_counts` says that it could be read as Bayenv2's or BayPass's counts; its suffix is then ignored.
     """
     starts = [decode(line[:300]).casefold() for _, line in head.lines[:_MOST_ROWS]]
+    starts.append("\n".join(starts[:2]))
     suffixes = set() if are_counts else set(Path(path).suffixes)
     for each in _FORMATS:
         if any(map(re.compile(each.line).match, starts)):

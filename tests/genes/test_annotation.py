@@ -106,7 +106,7 @@ def test_what_overhangs_its_gene_belongs_to_it(tmp_path, features, order):
         (b"1\t1,000\t2,000\ta\n1\t5\t9\tb\n", "line 1: "),
         (b"# note\n1\t9\t5\ta\n", "line 2: 9 to 5"),
         (b"1\tsrc\tgene\t5\t90\t.\t+\t.\tID=a\n1\tsrc\tgene\t100\t20", "line 2: "),
-        (b"\x00\x01\x02", "not a text file"),
+        (b"\x00\x01\x02", "not text"),
         (gzip.compress(GFF.encode(), mtime=0)[:60], "cut short"),
     ],
 )

@@ -84,8 +84,8 @@ def test_tracks_are_zero_based_and_do_not_overlap(study, tmp_path):
     )
     assert head.startswith("track type=bedGraph ")
     assert {"windowingFunction=maximum", "windowFunction=max"} <= set(head.split())
-    expected = [f"c1\t{p - 1}\t{p}\t{xtx[positions == p].max():g}" for p in np.unique(positions[:-1])]
-    assert lines == [*expected, f"c2\t4\t5\t{xtx[-1]:g}"]
+    expected = [f"c1\t{p - 1}\t{p}\t{xtx[positions == p].max():.1f}" for p in np.unique(positions[:-1])]
+    assert lines == [*expected, f"c2\t4\t5\t{xtx[-1]:.1f}"]
     features = [
         line.split() for line in (tmp_path / "tracks" / "xtx.regions.bed").read_text().splitlines()[1:]
     ]

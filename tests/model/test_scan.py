@@ -74,11 +74,11 @@ def test_values_do_not_depend_on_other_snps_or_covariates(pool):
 
 def test_long_chains_that_wait_for_the_last_block_give_the_same_values(monkeypatch):
     alt, total, model, y = simulated(clades(7), 100, effect=0.1)
-    monkeypatch.setattr("bayenv_core.model.chains.agreement._STANDARD_ERRORS", 0.0)  # false alarms
-    monkeypatch.setattr("bayenv_core.model.chains.agreement.XTX_TOLERANCE", 0.015)
+    monkeypatch.setattr("bayenv_core.model.chains.sampler._STANDARD_ERRORS", 0.0)  # false alarms
+    monkeypatch.setattr("bayenv_core.model.chains.sampler.XTX_TOLERANCE", 0.015)
     whole = scan(alt, total, model, y, 3)
     assert 0 < (whole["diagnostic"] == Diagnostic.LONG_CHAIN).sum() < len(alt)
-    monkeypatch.setattr("bayenv_core.model.fast.scan._BLOCK_TESTS", 32)
+    monkeypatch.setattr("bayenv_core.model.scan._BLOCK_TESTS", 32)
     np.testing.assert_array_equal(scan(alt, total, model, y, 3), whole)
 
 
@@ -132,7 +132,7 @@ ELSEWHERE = """
 import sys
 import numpy as np
 from model_studies import clades, simulated
-from bayenv_core.model.fast.scan import scan
+from bayenv_core.model.scan import scan
 np.save(sys.argv[1], scan(*simulated(clades(7), 37, pool=30, effect=0.1), 1))
 """
 

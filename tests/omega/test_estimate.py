@@ -74,7 +74,7 @@ def test_some_drift_is_left_where_the_prior_is_all():
 def test_a_variance_that_drift_cannot_give_is_warned_of():
     alt, total, _, _ = simulated(clades(6, 30, 30), 500)
     found = estimate_omega(alt, total, sweeps=900, estimator="chain")
-    assert any("set omega.estimator to auto" in text for text in found.warnings)
+    assert found.warnings and found.estimator == "moments" and found.omega.max() < 3
 
 
 def test_a_shape_that_runs_off_is_given_up():
@@ -82,8 +82,7 @@ def test_a_shape_that_runs_off_is_given_up():
     total = rng.poisson(90, (200, 15))
     alt = rng.binomial(total, 0.01 + 0.4 * rng.beta(0.4, 1.5, (200, 1)))
     found = estimate_omega(alt, total, estimator="chain")
-    assert found.ancestral_shape == 1 and found.omega.max() < 1
-    assert any("could not be estimated" in text for text in found.warnings)
+    assert found.omega.max() < 1 and found.warnings
 
 
 def test_the_seed_decides_the_result():

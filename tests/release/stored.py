@@ -1,11 +1,13 @@
 """Small simulated studies as the releases left them. Never write them anew.
 
-`individuals` and `pools` are of 0.1.0 (commit 015cceb), and `likelihoods` is of 0.2.0 (06b3fe7).
+`individuals` and `pools` are of 0.1.0 (commit 015cceb), `likelihoods` of 0.2.0 (06b3fe7), and `adjusted` of
+0.3.0 (b2aab5b).
 
 `individuals` was run whole twice: to estimate Ω and ε's shape, and then with those in its config.
 `files.txt` lists its results, of which the report and the figures are not kept.
 `work.tar.xz` holds its `work/` and Snakemake's records, with the arrays over 50 kB emptied.
-`pools` was run as far as the ranked tables. `likelihoods` was run whole once, and is kept like `individuals`.
+`pools` was run as far as the ranked tables. `likelihoods` and `adjusted` were run whole once, and are
+kept like `individuals`.
 """
 
 import gzip
@@ -20,8 +22,10 @@ import yaml
 
 HERE = Path(__file__).parent
 INDIVIDUALS, POOLS, LIKELIHOODS = HERE / "individuals", HERE / "pools", HERE / "likelihoods"
+ADJUSTED = HERE / "adjusted"
 SHAPE = 1.2336119498629496  # of ε's prior, as estimated for `individuals`
 LIKELIHOODS_SHAPE = 2.9262689307793126
+ADJUSTED_SHAPE = 1.2391581856608407
 LONG_AGO = 1_600_000_000
 
 # What today's code must be told to give the release's values, where a method has improved since.

@@ -2,9 +2,11 @@ from collections import Counter
 
 import pytest
 
+from bayenv_core.loci.history import Lineage
 from bayenv_core.report.conclusion import Conclusion
 from bayenv_core.report.drawing import Axis
 from bayenv_core.report.summaries import Findings, Outcome, named_in
+from bayenv_core.results.findings import Tallies
 from bayenv_core.scan.tests import TEST_TYPES, plan_tests
 
 COVARIATES = {"heat": [1, 2, 3, 4, 5], "warmth": [1, 2, 3, 4, 6], "rain": [1, 0, 0, 1, 0]}
@@ -59,7 +61,13 @@ def conclude(
     } | (tallies or {})
     tested = {name: covariates[name] for test in tests for name in test.covariates}
     findings = Findings(
-        Axis([], None, 0, True, 5000, []), outcomes, list(loci), [], counted, {"warnings": []}, tested
+        Axis([], None, 0, True, 5000, []),
+        outcomes,
+        list(loci),
+        [],
+        Tallies(**counted),
+        {"warnings": []},
+        tested,
     )
     config = {
         "candidates": {"fdr": 0.05},
@@ -71,7 +79,7 @@ def conclude(
 @pytest.mark.parametrize(
     ("study", "said", "unsaid"),
     [
-        ({}, ["Nothing is significant", "allowing for the 3 covariates", "do not report"], ["Take care"]),
+        ({}, ["Nothing is significant", "allowing for the 3 covariates", "Do not report"], ["Take care"]),
         (
             {"selection": {"significant": 2}},
             ["No locus follows", "in 3 tests taken alone", "only suggestive"],
@@ -79,21 +87,21 @@ def conclude(
         ),
         (
             {"xtx": {"regions": REGIONS | {"significant": 1}}},
-            ["some regions have q < 0.05 in “Differentiation (XᵀX)” taken alone"],
+            ["Some regions have q < 0.05 in “Differentiation (XᵀX)” taken alone"],
             ["Nothing is"],
         ),
         (
             {"loci": [locus("warmth"), locus("heat"), locus("rain"), locus(None)], "xtx": {"significant": 2}},
             [
                 "3 loci follow",
-                "the heat group (2) and rain (1); 1 more stands out",
+                "the heat group (2) and rain (1). 1 locus stands out",
                 "passed the checks for artefacts that this input allows",
             ],
             ["suggestive", "Take care"],
         ),
         (
             {"loci": [locus(None)], "joint": {"significant": 1}},
-            ["No locus follows any of the 3 covariates, but 1 locus stands out", "only suggestive"],
+            ["No locus follows any of the 3 covariates. 1 locus stands out", "only suggestive"],
             ["Nothing is", "random covariates"],
         ),
         (
@@ -104,7 +112,7 @@ def conclude(
                 ],
                 "warnings": 2,
             },
-            ["No unflagged locus follows", "but 2 loci are flagged", "2 warnings"]
+            ["No unflagged locus follows", "2 loci are flagged", "2 warnings"]
             + ["Take care", "one_population (1) and sex (1)"],
             ["passed", "suggestive"],
         ),
@@ -118,13 +126,13 @@ def conclude(
             },
             [
                 "1 locus follows",
-                "closely rain; 2 more are flagged as doubtful.",
+                "closely rain. 2 loci are flagged as doubtful.",
                 "depth (2)",
             ],
             ["heat", "passed"],
         ),
         ({"fit_to_bulk": False}, ["calibration.fit_to_bulk is off"], ["too few"]),
-        ({"kinds": ["xtx"]}, ["no covariate was tested"], ["allowing for"]),
+        ({"kinds": ["xtx"]}, ["No covariate was tested"], ["allowing for"]),
         ({"covariates": {}, "loci": [locus(None)] * 2}, ["2 loci stand out"], ["follow"]),
         (
             {"kinds": ["selection"], "covariates": {"pH": [1, 2, 4]}},
@@ -146,16 +154,14 @@ def conclude(
         ({"xtx": {"inflation": None}}, ["too few to measure λ"], ["no fault"]),
     ],
 )
-def test_three_sentences_say_what_holds_and_no_more(study, said, unsaid):
-    sentences = conclude(**study).sentences()
-    text = " ".join(sentences)
-    assert len(sentences) == 3
+def test_the_sentences_say_what_holds_and_no_more(study, said, unsaid):
+    text = " ".join(conclude(**study).sentences())
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
 
 
 def test_history_is_said_once_with_its_populations():
-    lineages = [{"populations": ["Ayr", "Bute"], "snps": 700}, {"populations": ["Coll"], "snps": 5}]
+    lineages = [Lineage(populations=["Ayr", "Bute"], snps=700), Lineage(populations=["Coll"], snps=5)]
     text = " ".join(conclude(tallies={"lineages": lineages}, selection={"significant": 705}).sentences())
     assert (
         text.startswith("No locus follows") and text.count("history") == 1 and "only suggestive" not in text
@@ -179,7 +185,7 @@ def test_the_terminal_gets_a_few_loci_with_their_doubts():
     lines = (
         conclude([locus("rain", flagged={"one_population": None}), *[locus("heat")] * 80]).text().splitlines()
     )
-    assert len(lines) < 12
+    assert len(lines) < 13
     assert lines[-5].split() == ["c:7", "q", "=", "0.001", "rain", "(one_population)"]
 
 

@@ -1,4 +1,4 @@
-"""A kind of test is one file and one entry in the list."""
+"""A kind of test is one class and one entry in the list."""
 
 import os
 import shutil
@@ -10,11 +10,6 @@ from support import ROOT
 from tiny_study import write_study
 
 TOY = """
-import numpy as np
-
-from bayenv_core.scans.test_types.base import TestType
-
-
 class Range(TestType):
     name = statistic = prefix = "span"
     title = "Range of frequencies"
@@ -31,16 +26,13 @@ class Range(TestType):
 
 def test_a_toy_statistic_reaches_the_report(tmp_path):
     copy = tmp_path / "product"
-    for folder in ("bayenv_core", "workflow"):
+    for folder in ("bayenv_core", "snakemake_logger_plugin_bayenv", "workflow"):
         shutil.copytree(ROOT / folder, copy / folder)
     for file in ("Snakefile", "environment.yml"):
         shutil.copy(ROOT / file, copy)
-    (copy / "bayenv_core/scans/test_types/span.py").write_text(TOY)
-    listed = copy / "bayenv_core/scans/test_types/registry.py"
-    text = listed.read_text().replace("xtx.Differentiation()", "xtx.Differentiation(), Range()")
-    listed.write_text(
-        text.replace("\nTEST_TYPES", "from bayenv_core.scans.test_types.span import Range\n\nTEST_TYPES", 1)
-    )
+    listed = copy / "bayenv_core/scan/tests.py"
+    text = listed.read_text().replace(" Differentiation()", " Differentiation(), Range()")
+    listed.write_text(text.replace("\nTEST_TYPES", f"{TOY}\n\nTEST_TYPES", 1))
 
     settings = {"scan": {"tests": ["span"], "chunks": 1}, "omega": {"estimator": "moments"}}
     study = write_study(tmp_path / "study", drift=0.1, calibration={"null_snps": 2000}, **settings)

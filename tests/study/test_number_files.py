@@ -158,8 +158,3 @@ def test_columns_that_r_renamed_still_match_their_rows(saved):
     names = ["970", "north-1"]
     path = saved("X970 north.1\n970 0.5 0.1\nnorth-1 0.1 0.25\n")
     assert read_omega(path, Design(names[::-1], names[::-1])).tolist() == [[0.25, 0.1], [0.1, 0.5]]
-
-
-def test_a_snp_in_an_unknown_encoding_is_refused(saved):
-    with pytest.raises(InputError, match="line 2: .*unknown encoding"):
-        read_snp_list(saved("rs1\nлокус2\n".encode("cp1251")))

@@ -35,7 +35,7 @@ from bayenv_core.study.load import load_study
         "FishID\tCountry\tLake\n" + HEADERLESS.replace("\t", "\tnone\t"),
         "sample\tsite\tlocality\n" + HEADERLESS.replace("\t", "\tshore\t"),
         "tube_id,run_id,lake\n" + "".join(f"{sample},r{sample},{lake}\n" for sample, lake in MAP.items()),
-        ("sample\tpop\n" + HEADERLESS).encode("mac-roman"),
+        ("sample\tpop\n" + HEADERLESS).encode("cp1252"),
     ],
 )
 def test_every_form_of_map_keeps_every_sample(tmp_path, samples):

@@ -46,8 +46,8 @@ FILES = {
     "letters": ("table of genotypes", text(LETTERS, "\t", ["snp", *TREES], lambda n: [SNPS[n]])),
     "Genepop": ("Genepop", "Trees\n" + "\n".join(SNPS) + "\nPOP\nt0 ,  " + "0101 " * 40 + "\n"),
     "Stacks' Genepop": ("Genepop", "# Stacks\n" + ",".join(SNPS) + "\npop\nt0,\t" + "0203\t" * 40 + "\n"),
-    "Structure": ("Structure", text(ALLELES, "\t", SNPS, lambda n: [TREES[n // 2], 1])),
-    "Structure, numbered": ("Structure", text(ALLELES[:, :10], labels=lambda n: [n // 2 + 1, 1])),
+    "Structure": ("matrix of genotypes", text(ALLELES, "\t", SNPS, lambda n: [TREES[n // 2], 1])),
+    "Structure, numbered": ("matrix of genotypes", text(ALLELES[:, :10], labels=lambda n: [n // 2 + 1, 1])),
     "Structure, one row": ("Structure", text(np.where(GAPS, -9, G + 1).T, labels=lambda n: [TREES[n], 1])),
     "HapMap": (
         "HapMap",

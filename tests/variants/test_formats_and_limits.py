@@ -58,7 +58,7 @@ def test_a_large_file_is_estimated_and_previewed_from_its_head(compress, tmp_pat
             "no full header. Begin it with the columns chrom, pos, id, ref, alt",
         ),
         (b"@HD\tVN:1.6\n", "It is SAM"),
-        (b"\x28\xb5\x2f\xfd....", "zstd"),
+        (b"\x28\xb5\x2f\xfd....", "Zstandard"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not text"),
         (b"PK\x03\x04 and no more", "damaged"),
     ],
@@ -104,7 +104,7 @@ def test_too_many_columns_are_refused(tmp_path):
 _UNDER_A_CAP = """
 import resource, sys
 from bayenv_core.errors import InputError
-from bayenv_core.variants.text.lines import TextFile
+from bayenv_core.io.text import TextFile
 resource.setrlimit(resource.RLIMIT_DATA, (2**29, 2**29))
 try:
     for _ in TextFile(sys.argv[1]).chunks():
