@@ -41,6 +41,5 @@ nav:
       - reference/regions.md
       - reference/meaning.md
       - reference/offset.md
-      - reference/performance.md
-      - reference/paper.md
+      - reference/validation.md
       - reference/contributing.md

@@ -1,4 +1,4 @@
-"""How often neutral SNPs come out significant. Prints the tables of docs/reference/significance.md.
+"""How often neutral SNPs come out significant. Prints the tables of docs/reference/validation.md.
 
 python -m benchmarks.calibration model       SNPs simulated under the model, through the workflow
 python -m benchmarks.calibration histories   coalescent histories that break the model, likewise

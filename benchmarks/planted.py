@@ -1,4 +1,4 @@
-"""What the list of loci makes of planted clines. Prints two tables of docs/reference/significance.md.
+"""What the list of loci makes of planted clines. Prints two tables of docs/reference/validation.md.
 
 python -m benchmarks.planted uneven       drift that varies from SNP to SNP, which makes heavy tails
 python -m benchmarks.planted detectable   how often the change in results/detectable.tsv is found

@@ -1,4 +1,4 @@
-"""Measures how well the regions find planted loci among linked SNPs, for docs/reference/regions.md."""
+"""Measures how well the regions find planted loci among linked SNPs, for docs/reference/validation.md."""
 
 import argparse
 import tempfile

@@ -57,10 +57,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     known = list(known)
     folded = {other.casefold(): other for other in known}
     near = [folded[match] for match in difflib.get_close_matches(name.casefold(), folded, n=3)]
+    garbled = "" if name.isascii() else " If its letters are garbled, save the files as UTF-8."
     if near:
-        garbled = "" if (name + near[0]).isascii() else " If accents are garbled, save the files as UTF-8."
         return f"Nearest: {listing(near)}.{garbled}"
-    return f"There are: {listing(known)}." if known else ""
+    return f"There are: {listing(known)}.{garbled}" if known else ""
 
 
 def _stem(name: str) -> str:

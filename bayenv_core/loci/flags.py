@@ -7,7 +7,7 @@ A locus's lead is its strongest SNP.
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
@@ -19,7 +19,7 @@ from bayenv_core.loci.search import Locus, frequency_change
 from bayenv_core.model.algebra import solve_with_noise
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.quality.checks import Coverage, Depth, Heterozygosity, ReadBalance, Sex
+from bayenv_core.quality.checks import CHECKS
 from bayenv_core.quality.snps import Check, Setting, Snps
 from bayenv_core.scan.measuring import rescan
 from bayenv_core.scan.tests import (
@@ -217,54 +217,6 @@ def check_leads(
 _MOST_LEADING = 25  # SNPs that a locus is judged on, which bounds the time
 # Control SNPs to compare with: the most, a cap on SNPs × individuals for memory, and the fewest usable.
 _CONTROLS, _CONTROL_CELLS, _LEAST_CONTROLS = 2000, 1_000_000, 30
-_CHECKS = (Heterozygosity, Coverage, Depth, ReadBalance, Sex)
-
-
-class Meaning(NamedTuple):
-    """What the report says of a flag: what was seen, its likely cause, and what to do."""
-
-    seen: str
-    cause: str
-    advice: str
-
-
-FLAGS = {
-    "excess_heterozygotes": Meaning(
-        "Populations hold far more heterozygotes here than at other SNPs.",
-        "That usually means two copies of a gene mapped as one, or a difference between the sex chromosomes.",
-        "Look at the reads and their depth, and do not report the locus unless it is a single copy.",
-    ),
-    "few_heterozygotes": Meaning(
-        "Populations hold far fewer heterozygotes here than at other SNPs.",
-        "That usually means an allele that fails to be read, a deletion, or a sex chromosome.",
-        "Genotype the locus in another way before you report it.",
-    ),
-    "missing_calls": Meaning(
-        "The share of missing calls, or the reads of pools, follows the covariate or the allele.",
-        "That usually means a lost restriction site, a deletion, or a batch that failed here.",
-        "The calls that are left are biased: check the batches, and name them in adjust_for.",
-    ),
-    "depth": Meaning(
-        "The depth is far from that of other SNPs.",
-        "A high one usually means a repeat or a duplicated gene, and a low one a deletion or poor mapping.",
-        "Look at the reads. A change in copy number can be adaptive, but these allele frequencies are wrong.",
-    ),
-    "lopsided_reads": Meaning(
-        "Heterozygotes' reads are far from half of each allele.",
-        "That usually means reads from a second copy of the gene, or errors that were called as an allele.",
-        "Look at the reads before you report the locus.",
-    ),
-    "sex": Meaning(
-        "Genotypes differ between the sexes, here or in the stretch around.",
-        "The locus is sex-linked, so its frequency follows each sample's sex ratio.",
-        "Do not report it. Leave its stretch out with filters.exclude_regions, or scan one sex alone.",
-    ),
-    "one_population": Meaning(
-        "Most of the evidence is gone without one population.",
-        "That may be a sweep there, but drift or a problem with its samples looks the same.",
-        "Report it as peculiar to that population, and not as following a covariate.",
-    ),
-}
 
 
 class GenotypeChecks:
@@ -280,11 +232,11 @@ class GenotypeChecks:
         individuals = len(store.called.names) if store.called else store.cells_per_snp
         rows = background.common_rows(store, max(min(_CONTROLS, _CONTROL_CELLS // individuals), 200))
         setting = Setting(Snps.at(store, rows), pools, sexes)
-        checks = [check(setting) for check in _CHECKS] if len(rows) >= _LEAST_CONTROLS else []
+        checks = [check(setting) for check in CHECKS] if len(rows) >= _LEAST_CONTROLS else []
         self._checks: list[Check] = [check for check in checks if not check.missing]
         # The name of each check, with what the input lacks for it, or "" if it can run.
         self.lacking = {check.name: check.missing for check in checks} or {
-            check.name: f"{_LEAST_CONTROLS} or more common SNPs to compare with" for check in _CHECKS
+            check.name: f"{_LEAST_CONTROLS} or more common SNPs to compare with" for check in CHECKS
         }
 
     def flags(self, locus: Locus, covariate: tuple[str, np.ndarray] | None) -> dict[str, Any]:

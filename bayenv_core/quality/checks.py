@@ -13,6 +13,7 @@ J is the number of populations.
 """
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -330,3 +331,53 @@ class Sex(Check):
             for name, sex, offset in (("females", 1, -0.1), ("males", 0, 0.1))
         ]
         return Picture("Copies of ALT", "Share of individuals", own, x_names=["0", "1", "2", "no call"])
+
+
+CHECKS = (Heterozygosity, Coverage, Depth, ReadBalance, Sex)
+
+
+class Meaning(NamedTuple):
+    """What the report says of a flag: what was seen, its likely cause, and what to do."""
+
+    seen: str
+    cause: str
+    advice: str
+
+
+FLAGS = {
+    "excess_heterozygotes": Meaning(
+        "Populations hold far more heterozygotes here than at other SNPs.",
+        "That usually means two copies of a gene mapped as one, or a difference between the sex chromosomes.",
+        "Look at the reads and their depth, and do not report the locus unless it is a single copy.",
+    ),
+    "few_heterozygotes": Meaning(
+        "Populations hold far fewer heterozygotes here than at other SNPs.",
+        "That usually means an allele that fails to be read, a deletion, or a sex chromosome.",
+        "Genotype the locus in another way before you report it.",
+    ),
+    "missing_calls": Meaning(
+        "The share of missing calls, or the reads of pools, follows the covariate or the allele.",
+        "That usually means a lost restriction site, a deletion, or a batch that failed here.",
+        "The calls that are left are biased: check the batches, and name them in adjust_for.",
+    ),
+    "depth": Meaning(
+        "The depth is far from that of other SNPs.",
+        "A high one usually means a repeat or a duplicated gene, and a low one a deletion or poor mapping.",
+        "Look at the reads. A change in copy number can be adaptive, but these allele frequencies are wrong.",
+    ),
+    "lopsided_reads": Meaning(
+        "Heterozygotes' reads are far from half of each allele.",
+        "That usually means reads from a second copy of the gene, or errors that were called as an allele.",
+        "Look at the reads before you report the locus.",
+    ),
+    "sex": Meaning(
+        "Genotypes differ between the sexes, here or in the stretch around.",
+        "The locus is sex-linked, so its frequency follows each sample's sex ratio.",
+        "Do not report it. Leave its stretch out with filters.exclude_regions, or scan one sex alone.",
+    ),
+    "one_population": Meaning(
+        "Most of the evidence is gone without one population.",
+        "That may be a sweep there, but drift or a problem with its samples looks the same.",
+        "Report it as peculiar to that population, and not as following a covariate.",
+    ),
+}

@@ -108,7 +108,8 @@ def misassigned_individuals(genotypes: np.ndarray, pairs: Pairs, homes: np.ndarr
         scatter = robust_sd(np.concatenate([here - np.median(here), there - np.median(there)]))
         variance = max(to_centre[individual, other], 0)
         between_centres = max(apart, 0) + variance * (1 / len(here) + 1 / len(there))
-        sampling = 2 * np.sqrt(between_centres * variance / pairs.snps[individual, individual])
+        # SNPs that differ most between the centres also vary most, which adds about a fifth to the error.
+        sampling = 2.4 * np.sqrt(between_centres * variance / pairs.snps[individual, individual])
         gap = leaning[individual] - np.median(here)
         if leaning[individual] > _PAST_HALFWAY * apart > 0 and gap > _STANDARD_ERRORS * max(
             scatter, sampling

@@ -13,11 +13,11 @@ import numpy as np
 from bayenv_core import __version__
 from bayenv_core.files import PathArg, atomic, read_json, write_text
 from bayenv_core.io.values import from_text
-from bayenv_core.loci.flags import FLAGS
 from bayenv_core.loci.history import LEAST_TWINS
 from bayenv_core.model import alternatives
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.convergence import burn_in
+from bayenv_core.quality.checks import FLAGS
 from bayenv_core.report import loci_figures, summaries
 from bayenv_core.report.conclusion import Conclusion, group_name
 from bayenv_core.report.drawing import figure_style, save

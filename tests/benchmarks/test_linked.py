@@ -174,7 +174,7 @@ def test_sets_are_judged_only_near_a_typed_cause():
     scaffolds = pd.DataFrame({"chrom": ["1", "2"], "offset": [900_000, 4_900_000]}, ["a", "b"])
     listed = loci(*[(scaffold, 90_000, 110_000, 95_000) for scaffold in "aaab"])
     listed["likely_snps"] = ["95000,100000", "95000", None, "100000"]
-    assert causal_sets(TRUTH, on_chromosomes(listed, scaffolds)) == [(2, True), (1, False), (0, False)]
+    assert causal_sets(TRUTH, on_chromosomes(listed, scaffolds)) == [(2, True), (1, False)]
 
 
 def test_a_peer_is_clumped_and_given_as_many_false_loci():

@@ -72,7 +72,7 @@ def test_results_that_the_config_no_longer_makes_are_warned_of(tmp_path):
     (tmp_path / "chosen.txt").write_text("s1\n")
     current = ["association/temp.tsv.gz", "followup/means.tsv.gz", "control_snps.tsv"]
     left = ["association/rain.tsv.gz", "followup/draws.tsv.gz", "null_covariates.tsv"]
-    for name in current + left:
+    for name in [*current, *left, "counts.tsv.gz.tbi"]:
         (tmp_path / "results" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "results" / name).touch()
     (warning,) = checked(tmp_path).warnings

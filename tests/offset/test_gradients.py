@@ -35,9 +35,14 @@ def test_the_map_is_masked_beyond_the_samples_and_needs_a_locus_that_follows_a_b
         file.write(cells)
     heat, total = [5, 7, 9, 11, 13, 15, None], np.full((2, 7), 100)
     store_counts(tmp_path, ["1", "1"], [1, 2], np.array([[50] * 7, [80, 70, 60, 50, 40, 30, 50]]), total)
-    StoredLoci(np.array([1]), np.array([[1, 1]]), np.array([follows]), np.empty(0, int), np.empty(0)).save(
-        tmp_path
-    )
+    StoredLoci(
+        np.array([1]),
+        np.array([[1, 1]]),
+        np.array([follows]),
+        np.empty(0, int),
+        np.empty(0),
+        np.empty(0, int),
+    ).save(tmp_path)
     places, results = [value and [value + 0.5, 2] for value in heat], tmp_path / "gradients"
     bands = {"heat": [str(tmp_path / "heat.tif"), 0]}
     write_gradients(

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from bayenv_core.linkage.background import find_background
-from bayenv_core.loci.flags import FLAGS, GenotypeChecks
+from bayenv_core.loci.flags import GenotypeChecks
 from bayenv_core.loci.search import Clump, Locus
+from bayenv_core.quality.checks import FLAGS
 from bayenv_core.quality.snps import Snps, sexes_of
 from bayenv_core.report.drawing import figure_style
 from bayenv_core.report.loci_figures import flags_figure

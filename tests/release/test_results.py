@@ -30,7 +30,7 @@ TESTS = {
     "association-rain_mm": "association/rain_mm.tsv.gz",
 }
 RULES = """all convert counts count_tables controls omega_chain omega model compile_scan scan_chunk merge
-null_snps rank genes findings random_covariates random_null_scan chance_hits report followup_frequencies
+null_snps rank genes findings chance_hits report followup_frequencies
 followup_covariates followup_long_chains""".split()  # noqa: SIM905
 
 # (absolute, relative). Columns that are not named must be equal.
