@@ -1,13 +1,4 @@
-"""What every job shares: its log, its progress, its resources, and its tie to the run that started it.
-
-Each run has a folder under `RUNS` and holds a lock in it, which the system releases however the run ends.
-Some cluster file systems show a lock on one machine only, so the run also touches the file as a heartbeat.
-The arguments `run` and `own` are such folders, named ID@HOST.
-
-A note or a warning is a plain string, which the code that finds it returns. The job puts these in its
-account: a JSON record of what it did, which the report reads. Saving the account also logs them, and a
-warning that is logged reaches the terminal.
-"""
+"""What every job shares: its log, its progress, its resources, and its tie to the run that started it."""
 
 import fcntl
 import gc
@@ -30,7 +21,9 @@ from typing import Any
 from bayenv_core.errors import InputError
 from bayenv_core.files import OUT_OF_SPACE, PathArg, write_json
 
-# Which runs are alive in a study's folder.
+# Which runs are alive in a study's folder. Each run has a folder under `RUNS` and holds a lock in it, which
+# the system releases however the run ends. Some cluster file systems show a lock on one machine only, so the
+# run also touches the file as a heartbeat. The arguments `run` and `own` are such folders, named ID@HOST.
 
 RUNS = Path(".snakemake", "bayenv")
 PLAN, EVENTS = (
@@ -192,7 +185,9 @@ class Progress:
         return lines
 
 
-# How a job tells the user something.
+# How a job tells the user something. A note or a warning is a plain string, which the code that finds it
+# returns. The job puts these in its account: a JSON record of what it did, which the report reads. Saving the
+# account also logs them, and a warning that is logged reaches the terminal.
 
 logger = logging.getLogger(__name__)
 

@@ -26,8 +26,6 @@ from bayenv_core.variants.formats import family_of, family_of_format, open_sourc
 from bayenv_core.variants.plink import companions
 from bayenv_core.variants.records import FATE_WORDS, REPEATED_ROWS, Config, Fate, SnpBlock, in_words
 
-# The first step of counting: each job reads and filters its share of the variants into sorted runs.
-
 # Rules of thumb for splitting the reading: the most jobs, and the bytes of BAM or CRAM that justify one.
 MOST_JOBS = 32
 _ALIGNMENT_BYTES_PER_JOB = 2**28

@@ -16,8 +16,6 @@ from bayenv_core.io.names import abridged
 from bayenv_core.study.design import Design, Doubt
 from bayenv_core.variants.records import FATE_WORDS, NO_CALL, Config, Fate, Records, SnpBlock
 
-# A running tally of why each record was kept or dropped, and of how much data each population has.
-
 _SAMPLED_SNPS = 100  # of each chunk, whose heterozygotes are counted
 
 

@@ -99,9 +99,6 @@ def read_snp_list(path: PathArg) -> list[str]:
     return list(dict.fromkeys(_from_table(table) if table else _from_rows(grid, path)))
 
 
-# Finding a user's list of SNPs among the counted ones.
-
-
 def find_snps(store: CountStore, list_file: PathArg) -> tuple[list[int], list[str]]:
     """Return the rows of the listed SNPs, in the store's order, and a warning if some are not there.
 

@@ -1,7 +1,7 @@
 """The workflow's working copy of the counts: sorted, in a folder that any job can read at any row.
 
-It is private to a run; `results/counts.tsv.gz` is the copy to keep. Files are read, not
-mapped, because mapped pages count toward a job's memory.
+It is private to a run; `results/counts.tsv.gz` is the copy to keep. Files are read, not mapped, because
+mapped pages count toward a job's memory.
 """
 
 import os
@@ -20,8 +20,6 @@ from bayenv_core.limits import MAX_POSITION
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.reads import Likelihoods
 from bayenv_core.variants.records import Calls, Individuals, SnpBlock, concatenate
-
-# The workflow's working copy of the counts: a folder that any job can read any rows of.
 
 # A record per SNP. `maf` is its minor allele frequency. Here `start` and `stop` are the byte offsets of its
 # id and alleles in names.txt.

@@ -126,8 +126,6 @@ def ensure_content(path: Path, content: bytes) -> None:
             _append_whole(file, [content])
 
 
-# Bayenv2's two modes: estimating the matrix, and testing SNPs.
-
 _WHITENED = Path("standardized.env")
 
 USUAL_ITERATIONS = 100_000  # the -k that gives the default effort; a greater -k adds draws in proportion

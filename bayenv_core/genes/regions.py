@@ -17,8 +17,6 @@ from bayenv_core.io.results import PROBABILITY, STATISTIC, Columns, join
 from bayenv_core.quality.snps import robust_sd
 from bayenv_core.significance.p_values import SMALLEST_P, q_values
 
-# The windows or genes that SNPs are combined over.
-
 _CONTIG_STRIDE = LAST_POSITION + 1
 
 
@@ -83,8 +81,6 @@ def window_regions(store: CountStore, width: int, index: GeneIndex | None) -> Re
     labels |= index.nearest(labels["chrom"], labels["start"], labels["end"])
     return Regions(labels, np.concatenate([contigs, np.full(len(unscanned_ends), -1)]))
 
-
-# The weighted-Z analysis (Booker, Yeaman, Whiting and Whitlock 2024).
 
 MIN_REGIONS = 20  # the fewest regions that a mean, an SD or p-values are estimated from (a rule of thumb)
 _GROUP_REGIONS, _MOST_GROUPS = 200, 20  # for grouping regions by their number of SNPs (rules of thumb)

@@ -1,8 +1,5 @@
 """Gene sets: read from a GFF, GAF, GMT or table, joined to the genes, and passed up an ontology.
 
-In a table, the terms are the GO ids, wherever they stand. Without any, the sets are in one column.
-`find` gives the numbers of the annotation's genes that have a name.
-
 A gene's number is its index in the annotation's sorted list of genes.
 """
 
@@ -72,7 +69,9 @@ class Ontology:
         return found
 
 
-# Which genes a file puts in which sets. It is a GFF, a GAF, a GMT or a table.
+# Which genes a file puts in which sets. It is a GFF, a GAF, a GMT or a table. In a table, the terms are the
+# GO ids, wherever they stand. Without any, the sets are in one column. `find` gives the numbers of the
+# annotation's genes that have a name.
 
 FORMS = "Give a GMT or GAF file, a table with genes and GO ids, or one with the columns `gene` and `set`."
 _LINES_AT_ONCE, _TRIED_ROWS = 5000, 200  # a genome's table is read in batches, and a few rows show its genes
@@ -219,8 +218,6 @@ def read_memberships(path: PathArg, find: Finder) -> Iterator[Membership]:
     else:
         yield from _from_table(first, batches, path, find)
 
-
-# Gene sets, joined to the annotation's genes and passed up an ontology.
 
 # Shares of the gene names found in the annotation: too few are an error, few a warning (rules of thumb).
 _LEAST_JOINED, _FEW_JOINED = 0.05, 0.5

@@ -12,8 +12,6 @@ from typing import NamedTuple, TypeVar
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 
-# Comparing and sorting users' names, and putting them in messages and file names.
-
 # The usual headings for a SNP's id, best first, and for its place, as `plain` gives them.
 ID_COLUMNS = (
     {"snp", "snps", "snpid", "rsid", "marker", "locus", "variant", "variantid"},

@@ -1,7 +1,4 @@
-"""What a cell holds: text, a number as people write it, or a code for no data.
-
-Some are never a measurement. The others are codes only where no other value comes near them.
-"""
+"""What a cell holds: text, a number as people write it, or a code for no data."""
 
 import math
 import re
@@ -147,7 +144,8 @@ def _usual_marks(cells: list[tuple[int, str]], separator: str) -> set[str]:
     return {","} if separator == ";" and "." not in text else set()
 
 
-# The numbers that stand for no data in rasters, and so in tables that were made from them.
+# The numbers that stand for no data in rasters, and so in tables that were made from them. Some are never a
+# measurement. The others are codes only where no other value comes near them.
 
 _HUGE = 9e18  # the limits of 64-bit integers and of floats lie beyond, as do netCDF's fill values
 _NEAR = 0.5  # a code may be a measurement if another value reaches this fraction of it (rule of thumb)

@@ -1,8 +1,5 @@
 """The background: the genome without its blocks and its sex-linked stretches.
 
-Hundreds of SNPs with one pattern would bias Ω toward it, and Ω would then explain it as drift. So Ω and the
-null are learnt from the background alone. No covariate is looked at, and nothing is random.
-
 A SNP's pattern is how its frequency varies over the J populations (see patterns.py), and Ω is the
 populations' covariance under drift.
 """
@@ -78,7 +75,9 @@ def sex_linked_warning(store: CountStore, stretches: Stretches) -> str:
     )
 
 
-# The background: the genome without the stretches whose SNPs share one pattern.
+# The background: the genome without the stretches whose SNPs share one pattern. Hundreds of SNPs with one
+# pattern would bias Ω toward it, and Ω would then explain it as drift. So Ω and the null are learnt from the
+# background alone. No covariate is looked at, and nothing is random.
 
 logger = logging.getLogger(__name__)
 

@@ -1,17 +1,9 @@
 """Linkage from allele frequencies: a SNP's pattern, how far its neighbours share it, and blocks.
 
-Linked SNPs drift together, are selected together and are sampled in the same individuals, so their
-frequencies rise and fall in the same populations. That shows linkage with no genotypes, in pools too.
-A pattern is a SNP's frequency deviations, whitened to remove the populations' shared history. So an
-unlinked neutral SNP is about standard normal along any other SNP's pattern.
-
 J is the number of populations, p a SNP's ALT frequency in one, and p̄ the mean of those. `snp` is a SNP's
-row, and `gains_of(start, stop)` returns the `gains` of the rows from `start` up to `stop`.
-
-Inversions, sweeps, sex chromosomes and regions of low recombination all make them.
-
-A SNP's pattern is how its frequency varies over the populations, and a stretch's gain measures how well its
-SNPs share one (see patterns.py). A tag is the SNP whose pattern a block was found by.
+row, and `gains_of(start, stop)` returns the `gains` of the rows from `start` up to `stop`. A SNP's pattern is
+how its frequency varies over the populations, and a stretch's gain measures how well its SNPs share one (see
+patterns.py). A tag is the SNP whose pattern a block was found by.
 """
 
 from collections.abc import Callable
@@ -81,7 +73,11 @@ def evenly_spaced(rows: np.ndarray, most: int) -> np.ndarray:
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
 
 
-# A SNP's pattern over the populations, and how far along a chromosome its neighbours share it.
+# A SNP's pattern over the populations, and how far along a chromosome its neighbours share it. Linked SNPs
+# drift together, are selected together and are sampled in the same individuals, so their frequencies rise and
+# fall in the same populations. That shows linkage with no genotypes, in pools too. A pattern is a SNP's
+# frequency deviations, whitened to remove the populations' shared history. So an unlinked neutral SNP is
+# about standard normal along any other SNP's pattern.
 
 COMMON = 0.05  # the least minor allele frequency at which a SNP has much of a pattern
 LINKED_R2 = 0.5  # two SNPs tag one haplotype above this r², as in PLINK's clumping
@@ -213,7 +209,8 @@ def core_of(patterns: Patterns, snp: int, reach: Reach) -> tuple[int, int]:
     return reach.start + core.start, reach.start + core.stop
 
 
-# Blocks: stretches whose SNPs share one pattern much further than is usual in the genome.
+# Blocks: stretches whose SNPs share one pattern much further than is usual in the genome. Inversions, sweeps,
+# sex chromosomes and regions of low recombination all make them.
 
 _WINDOW, _LEAST_WINDOW = 24, 8  # SNPs in a window, one of which starts a search; the fewest on a contig
 _LEAST_GAIN = 11 * MOST_GAIN  # a block's least gain. Simulated unlinked SNPs gave at most a third of it

@@ -4,9 +4,6 @@ A SNP's evidence in a test is 1/p. A neutral SNP has more than t with probabilit
 so has a weighted mean of such values, whether they are independent or copies of one another. That is the
 harmonic mean p-value (Wilson 2019). So a neutral genome of N SNPs has about N/t loci whose evidence sums to
 more than t.
-
-A cline runs in a straight line from the covariate's least value to its greatest, through a frequency of a
-half. Drift and sampling are added to it. It has no linked neighbours, which would make it easier to find.
 """
 
 from collections import Counter
@@ -25,8 +22,6 @@ from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.scan.measuring import measure
 from bayenv_core.scan.tests import Test, covariates_of
 from bayenv_core.significance.p_values import Calibration
-
-# Evidence that can be added up, over tests and over neighbouring SNPs, however they are correlated.
 
 _GREATEST_P = 0.01  # SNPs above this add next to nothing, and are not kept
 _NEUTRAL_LEADS = 1000  # how many SNPs of a neutral genome may be tried as leads; this bounds the time
@@ -113,7 +108,9 @@ def false_discovery_rates(expected: np.ndarray) -> np.ndarray:
     return np.minimum(q, 1)
 
 
-# How large a change in frequency the study would have found, by planting clines and scanning them.
+# How large a change in frequency the study would have found, by planting clines and scanning them. A cline
+# runs in a straight line from the covariate's least value to its greatest, through a frequency of a half.
+# Drift and sampling are added to it. It has no linked neighbours, which would make it easier to find.
 
 POWER = 0.8
 _STREAM = 405  # keeps these draws apart from others with the same seed

@@ -1,8 +1,6 @@
 """Checks of each locus's lead SNP, and its flags: the reasons to doubt that it shows selection.
 
-J is the number of populations.
-
-A locus's lead is its strongest SNP.
+J is the number of populations. A locus's lead is its strongest SNP.
 """
 
 from collections.abc import Mapping, Sequence
@@ -211,8 +209,6 @@ def check_leads(
         "top_population": np.array(populations, object)[top],
     }
 
-
-# Flags: the reasons to doubt that a listed locus shows selection.
 
 _MOST_LEADING = 25  # SNPs that a locus is judged on, which bounds the time
 # Control SNPs to compare with: the most, a cap on SNPs × individuals for memory, and the fewest usable.

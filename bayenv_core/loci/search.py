@@ -1,18 +1,12 @@
 """From the SNPs' evidence to loci, as docs/reference/loci.md describes. `search`, at the end, has every step.
 
-J is the number of populations. They count equally, since it is drift more than sampling that scatters them.
-
-A SNP's pattern is how its frequency varies over the populations, and a stretch's gain measures how well its
-SNPs share one (see linkage/patterns.py). Evidence is a weighted 1/p. `snps` is the number of SNPs in the
-study.
-
 A clump is a lead SNP with the linked SNPs around it, and a piece is a list of neighbouring clumps, strongest
-first. Loci under one cline have like frequencies, so only likeness beyond that shows linkage.
+first. A locus is one or more pieces. Loci under one cline have like frequencies, so only likeness beyond that
+shows linkage.
 
-A locus is one or more pieces, each of them neighbouring clumps of linked SNPs. Its lead is its strongest SNP.
-Evidence is a weighted 1/p. Rows are those of the count store, and `snps` is the number of SNPs in the study.
-
-Evidence is a weighted 1/p, and a locus's lead is its strongest SNP.
+Evidence is a weighted 1/p. Patterns and gains are those of linkage/patterns.py. Rows are the count store's,
+and `snps` is their number. The J populations count equally, since drift scatters them more than sampling
+does.
 """
 
 from collections.abc import Mapping, Sequence
@@ -372,8 +366,6 @@ def learnt_weights(loci: list[Locus], prior: np.ndarray, snps: int) -> tuple[np.
     own = overall - shares
     return own / own.sum(axis=1, keepdims=True), overall / overall.sum()
 
-
-# From the SNPs' evidence to loci: every step of docs/reference/loci.md, in order.
 
 CHANCE, HISTORY, HITCHHIKING = "not_significant", "history", "hitchhiking"  # why a locus is not listed
 

@@ -1,10 +1,8 @@
 """Ω, the drift covariance of J populations: its inverses, and its form as k factors plus a diagonal.
 
-They are slow to compute with hundreds of populations.
-
-In this form, fitting a SNP takes Jk² operations instead of J³. The form is read off the matrix itself. So Ω
-needs no second file, and it keeps the form when populations are left out, when it is scaled, and when it is
-adjusted for a batch effect.
+Inverses are slow to compute with hundreds of populations, so they are cached. With factors, fitting a SNP
+takes Jk² operations instead of J³. That form is read off the matrix itself. So Ω needs no second file, and it
+keeps the form when populations are left out, when it is scaled, and when it is adjusted for a batch effect.
 """
 
 from collections import deque
@@ -13,8 +11,6 @@ from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
-
-# Cached inverses and factorisations of Ω, the populations' drift covariance.
 
 _OfMatrix = TypeVar("_OfMatrix", bound=Callable[..., Any])
 _KEPT_RESULTS = 4  # a job may alternate between two models, each in float32 and float64
@@ -63,8 +59,6 @@ def whitener(omega: np.ndarray, whitening: str) -> np.ndarray:
     variances, axes = np.linalg.eigh(omega)
     return np.asarray((axes / np.sqrt(variances)) @ axes.T)
 
-
-# Ω, the drift covariance of J populations, as k factors plus a diagonal.
 
 # Up to this many populations (a rule of thumb), an unrestricted Ω costs little more than factors.
 MOST_UNFACTORED_POPULATIONS = 60

@@ -53,8 +53,6 @@ def main_components(covariates: np.ndarray) -> MainComponents:
     return MainComponents(axes, shares, y @ axes.T @ axes)
 
 
-# The alternatives to the null: which way a covariate shifts the frequencies, and by how much.
-
 # Values of γ, which says how far gene flow has spread the effect. At 0 each population follows its own
 # covariate. More values of γ or τ gained nothing in the simulations of docs/reference/selection.md.
 SPREADS = (0.0, 0.5, 1.0)

@@ -1,17 +1,13 @@
 """The fast path: fit, sample, and where the two disagree let a long chain decide.
 
 A fit is an analytic approximation to a model's posterior, which Markov chains then check. Each SNP takes one
-lane of a SIMD vector. ε is a SNP's ancestral frequency, and β a covariate's effect.
-
-A fit approximates one model's posterior by expectation propagation, and is sound if it converged on an
-adequate grid. The closed form needs only the null's fit. A test is one hypothesis test, whose Bayes factor
-(BF) averages its components: one for each variant and size of its `Alternative`. β is a covariate's linear
-effect, and Ω the drift covariance. `log_bf` is a natural log, and `tolerance` is in log10.
-
-A fit is an analytic approximation to the null posterior, on a grid for the ancestral frequency. It is sound
-if it converged and the grid was adequate, and trusted if a Markov chain's draws, where made, agree as well.
-
-X holds a SNP's frequencies in J populations, less the ancestral one, with their drift covariance removed.
+lane of a SIMD vector. ε is a SNP's ancestral frequency, and β a covariate's effect. A fit approximates one
+model's posterior by expectation propagation, and is sound if it converged on an adequate grid. The closed
+form needs only the null's fit. A test is one hypothesis test, whose Bayes factor (BF) averages its
+components: one for each variant and size of its `Alternative`. β is a covariate's linear effect, and Ω the
+drift covariance. `log_bf` is a natural log, and `tolerance` is in log10. It is sound if it converged and the
+grid was adequate, and trusted if a Markov chain's draws, where made, agree as well. X holds a SNP's
+frequencies in J populations, less the ancestral one, with their drift covariance removed.
 """
 
 import copy
@@ -257,8 +253,6 @@ def bayes_factors(null: NullFit, alternatives: Sequence[Alternative], sampling: 
     pairs = zip(alternatives, _in_closed_form(null, alternatives), strict=True)
     return [_bayes_factor(null, alternative, estimate, sampling) for alternative, estimate in pairs]
 
-
-# The fast path: fit, sample, and where the two disagree let a long chain decide.
 
 _LONG_CHAIN = 32  # a long chain's multiple of the usual draws; a rule of thumb
 

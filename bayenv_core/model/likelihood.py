@@ -3,15 +3,13 @@
 L(p) = Πᵢ g₀(1−p)² + 2g₁p(1−p) + g₂p². No two SNPs share it, so a table would cost more than it saves, and the
 product is taken as it stands. Individuals with data are multiplied out in fours, to Σᵢ cᵢ·pⁱ(1−p)⁸⁻ⁱ.
 
-p is the ALT frequency in one of J populations, and the g are for 0, 1 and 2 ALT copies. Four such individuals
-are a group. A batch is the SNPs of one SIMD vector, each in its own lane.
-
 L(p) = Σᵢ Binomial(r; m, i/N)·Binomial(i; N, p), for r ALT reads of m from N haploid genomes (`chromosomes`).
 The sum is exact at the knots, the table's values of logit p, and log L is so smooth in logit p that cubics
 between them err by about 10⁻⁶·N.
 
-p is θ clipped to [0, 1], and j is one of J populations. A batch is the SNPs of one SIMD vector, each in its
-own lane. `pool_chromosomes` is the number of haploid genomes in each pool, or 0 for individuals.
+p is the ALT frequency in one of J populations, and the g are for 0, 1 and 2 ALT copies. Four such individuals
+are a group. A batch is the SNPs of one SIMD vector, each in its own lane. `pool_chromosomes` is the number of
+haploid genomes in each pool, or 0 for individuals.
 """
 
 import math
@@ -39,8 +37,6 @@ from bayenv_core.model.lanes.vectors import (
 )
 from bayenv_core.model.observed import Observed, effective_share
 from bayenv_core.model.reads import HAPLOID, LIKELIHOOD_OF_CODE, Likelihoods
-
-# The likelihood of a population whose individuals have genotype likelihoods g₀, g₁ and g₂.
 
 # Individuals in a group, and the closest that p may come to 0 or 1. A group's polynomial over (p(1−p))⁴ is
 # bounded by the fourth power of the odds or of their inverse, so these two keep it within float32's range.
@@ -201,8 +197,6 @@ def slope_and_bend(c: Rows, at: int, groups: Lanes, p: Lanes) -> tuple[Lanes, La
         at, slope, bend, left = at + _TERMS, slope + first, bend + first * first - second, left - 1
     return slope, bend
 
-
-# The two-stage likelihood of a pool, tabulated on the logit of its population's frequency.
 
 LOGIT_LIMIT = 16.0  # the table covers logit p from minus this to this; beyond, log L is extended as a line
 SPACING = 0.25  # between knots, in logit p; it trades the table's size against the error given above

@@ -1,7 +1,5 @@
 """The interface through which a SNP's statistics are read, from the fast path or the plain sampler.
 
-Both have a value for each of J populations. Whitening removes the covariance between populations.
-
 There are J populations and K covariates. X holds a SNP's J standardised frequencies, from which the
 covariance between populations has been removed. A test is one hypothesis test, such as that of one covariate.
 """
@@ -15,7 +13,8 @@ from bayenv_core.model.alternatives import Alternative
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model
 
-# Spearman's ρ and Pearson's r between the standardised frequencies X and a whitened covariate Y′.
+# Spearman's ρ and Pearson's r between the standardised frequencies X and a whitened covariate Y′. Both have a
+# value for each of J populations. Whitening removes the covariance between populations.
 
 
 def _unit_rows(rows: np.ndarray) -> np.ndarray:
@@ -45,8 +44,6 @@ def correlations(
     rho = (ranks * _unit_rows(_tied_ranks(whitened))).sum(axis=-1) / rank_length
     return np.clip(rho, -1, 1), np.clip((direction * _unit_rows(whitened)).sum(axis=-1), -1, 1)
 
-
-# The interface through which the statistics of SNPs are read, from the fast or the plain sampler.
 
 # Statistics by name, each (snps, tests).
 Values = dict[str, np.ndarray]

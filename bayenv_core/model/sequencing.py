@@ -2,12 +2,11 @@
 
 There are J populations. p is one's ALT frequency, and L its likelihood. A row of `likelihood` holds an
 individual's g₀, g₁ and g₂, the likelihoods of 0, 1 and 2 ALT copies, and the population has the rows
-[first:last].
-
-Files need not state depths, but likelihoods show them. With an error rate e, each read of an allele makes its
-homozygote 2(1−e) times as likely as the heterozygote, and the other homozygote 2e times. `gain` and `loss`
-are the sizes of the logs of these two factors, in codes. A code is −1000·log10 of a likelihood over the
-individual's greatest. There are J populations, and `starts` and `sizes` are as in `Likelihoods`.
+[first:last]. Files need not state depths, but likelihoods show them. With an error rate e, each read of an
+allele makes its homozygote 2(1−e) times as likely as the heterozygote, and the other homozygote 2e times.
+`gain` and `loss` are the sizes of the logs of these two factors, in codes. A code is −1000·log10 of a
+likelihood over the individual's greatest. There are J populations, and `starts` and `sizes` are as in
+`Likelihoods`.
 """
 
 import math
@@ -146,8 +145,6 @@ def effective_counts(likelihoods: Likelihoods, reads: np.ndarray | None = None) 
     _estimate(np.ascontiguousarray(likelihoods.codes), likelihoods.starts, LIKELIHOOD_OF_CODE, counts)
     return counts.round(_DECIMALS)
 
-
-# Drawing genotype likelihoods at the depths of real ones, individual by individual.
 
 # The limits on an estimate of the error rate per read.
 _LEAST_ERROR, _MOST_ERROR = 1e-4, 0.1

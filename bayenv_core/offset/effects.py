@@ -1,31 +1,13 @@
 """The covariates' effects on allele frequencies, summed up as the matrix that a genetic offset needs.
 
-Hundreds of SNPs in an inversion say no more about the environment than one does. Those that a bottleneck
-has raised in a few populations, all over the genome, say nothing.
-
 Arrays have one entry for each sampled SNP: `rows` holds its index in the genome, and `probabilities` its
-chance of following a covariate. `frequencies`, `standardised` and `residuals` have a column per population.
-
-A SNP's whitened frequencies y are Xβ + noise, with β ~ Normal(0, diag(a)). Each covariate's `a` and the
-noise's variance are fitted to all SNPs at once, by maximum likelihood. An irrelevant covariate's goes to 0,
-and collinear covariates, even more of them than populations, share an effect that least squares would
-blow up.
-
-X holds the K covariates of the J populations, as (J, K). `span_of` factors it as QR.
-
-Most SNPs are neutral, and in a plain mean their chance effects swamp the rest, in whichever direction the
-populations' history happens to share with a covariate. Here a neutral SNP's standardised frequencies are
-multivariate t, with the covariance of the bulk of the SNPs. A responding one has more variance along one
-covariate. The shares of neutral and responding SNPs are fitted to the genome.
-
-J is the number of populations, and K that of covariates. z is (SNPs, J): each SNP's frequencies less their
-mean p, over √(p(1−p)). A component of the mixture is one covariate at one strength. `factors` are Bayes
-factors against neutrality, (SNPs, components).
-
-J is the number of populations, and K that of covariates. β holds one SNP's K effects, per SD of each
-covariate. The offset of a change d in the covariates is the weighted mean over SNPs of (βᵀd)². The plain
-distance is the offset that would follow if all covariates mattered alike. A row is a SNP's index in the
-genome's order.
+chance of following a covariate. `frequencies`, `standardised` and `residuals` have a column per population. X
+holds the K covariates of the J populations, as (J, K). `span_of` factors it as QR. J is the number of
+populations, and K that of covariates. z is (SNPs, J): each SNP's frequencies less their mean p, over
+√(p(1−p)). A component of the mixture is one covariate at one strength. `factors` are Bayes factors against
+neutrality, (SNPs, components). β holds one SNP's K effects, per SD of each covariate. The offset of a change
+d in the covariates is the weighted mean over SNPs of (βᵀd)². The plain distance is the offset that would
+follow if all covariates mattered alike. A row is a SNP's index in the genome's order.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -42,7 +24,8 @@ from bayenv_core.linkage.background import find_shared_patterns
 from bayenv_core.linkage.patterns import COMMON, Stretches, departures, is_narrow, unit
 from bayenv_core.model.spec import spanning_axes
 
-# Which SNPs count together, as one locus.
+# Which SNPs count together, as one locus. Hundreds of SNPs in an inversion say no more about the environment
+# than one does. Those that a bottleneck has raised in a few populations, all over the genome, say nothing.
 
 # Rules of thumb: the most stretches tested for linkage, and the lag at which the autocorrelation is cut off.
 _MOST_STRETCHES, _NEIGHBOURS = 100, 16
@@ -98,7 +81,10 @@ def snps_per_locus(probabilities: np.ndarray, stride: int) -> float:
     return float(1 + 2 * stride * max(shared, 0) / max(centred @ centred, 1e-12))
 
 
-# The mean of ββᵀ over SNPs, where β holds a SNP's joint effects of all covariates.
+# The mean of ββᵀ over SNPs, where β holds a SNP's joint effects of all covariates. A SNP's whitened
+# frequencies y are Xβ + noise, with β ~ Normal(0, diag(a)). Each covariate's `a` and the noise's variance are
+# fitted to all SNPs at once, by maximum likelihood. An irrelevant covariate's goes to 0, and collinear
+# covariates, even more of them than populations, share an effect that least squares would blow up.
 
 _MOST_STEPS = 150  # of the fixed-point iteration for the variances; a rule of thumb
 _SETTLED = 1e-4  # the relative change in the variances at which it stops
@@ -151,7 +137,11 @@ def mean_square_effects(
     return np.asarray(estimator @ products @ estimator.T + uncertainty)
 
 
-# How likely each SNP is to follow a covariate, rather than drift and sampling alone.
+# How likely each SNP is to follow a covariate, rather than drift and sampling alone. Most SNPs are neutral,
+# and in a plain mean their chance effects swamp the rest, in whichever direction the populations' history
+# happens to share with a covariate. Here a neutral SNP's standardised frequencies are multivariate t, with
+# the covariance of the bulk of the SNPs. A responding one has more variance along one covariate. The shares
+# of neutral and responding SNPs are fitted to the genome.
 
 # The constants below are rules of thumb.
 _STRENGTHS = np.array([10.0, 40.0, 160.0])  # the variance of an effect, over that of its estimate
@@ -230,8 +220,6 @@ def fit_mixture(z: np.ndarray, covariates: np.ndarray, background: np.ndarray) -
         neutral = background * np.maximum(1 - _posterior(factors, shares), 1e-9)
     return Mixture(covariates, precision, usual_square, shares)
 
-
-# The covariates' effects on allele frequencies, summarised for the offset in two passes over the SNPs.
 
 # A function that reads rows `start` to `stop` as ALT frequencies (SNPs, J), with NaN for no data.
 Frequencies = Callable[[int, int], np.ndarray]

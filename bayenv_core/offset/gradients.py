@@ -1,7 +1,5 @@
 """The main gradients of adaptive allele frequencies today, at the sites and over the landscape.
 
-That is a redundancy analysis of the loci, with the offset's shrunk effects in place of least squares.
-
 J is the number of populations, and K that of covariates.
 """
 
@@ -24,7 +22,8 @@ from bayenv_core.offset.effects import beyond, shrunk_regression, span_of
 from bayenv_core.offset.results import BandSources, Coordinates, Picture, View, bands_at
 from bayenv_core.rasters.warping import new_geotiff, on_grid, windows
 
-# The main gradients of adaptive allele frequencies: the axes of what the covariates predict at the loci.
+# The main gradients of adaptive allele frequencies: the axes of what the covariates predict at the loci. That
+# is a redundancy analysis of the loci, with the offset's shrunk effects in place of least squares.
 
 MOST_GRADIENTS = 3  # limits the maps written; a rule of thumb, as is the next
 _LEAST_SHARE = 0.05  # the least share of the predicted variance that a gradient after the first must explain

@@ -1,12 +1,10 @@
 """What a scenario means for each population and each cell of a map, and the jobs that write it.
 
 `new` holds the scenario's values, as (populations, covariates). `populations` and `covariates` are names. A
-seed source is a population from which plants or animals could be moved to a site.
-
-A site is a population's location. A cell extrapolates if a covariate there is outside the populations' range.
-
-`Covariates` maps each name to a value per population, with None where it is missing. `targets` maps the names
-of a job's outputs to their paths.
+seed source is a population from which plants or animals could be moved to a site. A site is a population's
+location. A cell extrapolates if a covariate there is outside the populations' range. `Covariates` maps each
+name to a value per population, with None where it is missing. `targets` maps the names of a job's outputs to
+their paths.
 """
 
 import logging
@@ -28,8 +26,6 @@ from bayenv_core.offset.effects import Effects, fit_effects
 from bayenv_core.rasters.bands import Band, list_bands
 from bayenv_core.rasters.geotiff import Raster, cell_kilometres, kilometres, position
 from bayenv_core.rasters.warping import Window, new_geotiff, on_grid, windows
-
-# What one scenario means for each population, each covariate and each site's choice of seed.
 
 SOURCES_PER_SITE = 5  # how many seed sources are listed for each site
 

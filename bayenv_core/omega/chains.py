@@ -1,18 +1,10 @@
 """MCMC chains for Ω and the ancestral shape, jointly with θ and ε at the control SNPs.
 
-Ω's prior is inverse-Wishart with the identity for its scale and one degree of freedom. The shape's is
-uniform on its log.
-
-Ω is the populations' covariance. θ is a SNP's frequency in each population, before clipping to [0, 1]. The
-ancestral shape is the a of Beta(a, a), the prior of a SNP's ancestral frequency ε. An overrelaxed draw lands
-on the far side of the mean from the last one.
-
-Ω is the populations' covariance, and `shape` is the a of ε's prior, Beta(a, a). A `Start` holds a normal
-approximation to each SNP's posterior.
-
-Ω is the populations' covariance. θ is a SNP's frequency in each population, before clipping to [0, 1]. The
-ancestral shape is the a of Beta(a, a), the prior of a SNP's ancestral frequency ε. A sweep updates every
-parameter once.
+Ω's prior is inverse-Wishart with the identity for its scale and one degree of freedom. The shape's is uniform
+on its log. Ω is the populations' covariance. θ is a SNP's frequency in each population, before clipping to
+[0, 1]. The ancestral shape is the a of Beta(a, a), the prior of a SNP's ancestral frequency ε. An overrelaxed
+draw lands on the far side of the mean from the last one. A `Start` holds a normal approximation to each SNP's
+posterior. A sweep updates every parameter once.
 """
 
 import math
@@ -34,8 +26,6 @@ from bayenv_core.model.spec import Model
 from bayenv_core.omega.convergence import ChainDiverged, OmegaChain, burn_in
 from bayenv_core.omega.moments import ControlCounts, moment_omega
 from bayenv_core.omega.sweep import Controls, evaluate_likelihoods, sweep
-
-# Overrelaxed draws of Ω and of the ancestral shape, given θ and ε at the control SNPs.
 
 PRIOR_DEGREES = 1
 SHAPE_RANGE = (0.05, 100.0)  # the bounds of the shape's prior
@@ -179,8 +169,6 @@ class Latents:
         log_scales = self._state.log_scale.values.reshape(-1)[: self.snps]
         return (u @ u.T).astype(np.float64), float(log_scales.mean(dtype=np.float64))
 
-
-# MCMC chains for Ω and the ancestral shape, jointly with θ and ε at the control SNPs.
 
 _TRACE_POINTS = 150  # about how many points are traced in the shortest run, for R-hat and the report
 _KEPT_DRAWS, _KEPT_NUMBERS = 150, 4_000_000  # limits on the stored draws of Ω and on their total entries

@@ -1,14 +1,8 @@
 """Choosing the control SNPs that Ω and the ancestral shape are estimated on.
 
-Selected SNPs harm Ω when many share one pattern over the populations: Ω gains variance along it, and
-then explains them as drift. Along such a pattern a few SNPs lie far outside the bell curve of the rest.
-The patterns are sought by projection pursuit, in coordinates where the main axes of drift are no longer
-than the others, so that a fine-grained environment shows as clearly as a cline.
-
 Ω is the populations' covariance, and J is the number of populations. `alt` and `total` are (snps, J) counts
-of the ALT allele and of both alleles. `along` holds each SNP's projection on each direction.
-
-Ω is the populations' covariance. A row is a SNP's index in the count store.
+of the ALT allele and of both alleles. `along` holds each SNP's projection on each direction. A row is a SNP's
+index in the count store.
 """
 
 import logging
@@ -25,7 +19,11 @@ from bayenv_core.jobs import write_account
 from bayenv_core.linkage.background import Background
 from bayenv_core.linkage.patterns import NO_STRETCHES, Stretches
 
-# Finding scattered control SNPs that look selected, without using any covariate.
+# Finding scattered control SNPs that look selected, without using any covariate. Selected SNPs harm Ω when
+# many share one pattern over the populations: Ω gains variance along it, and then explains them as drift.
+# Along such a pattern a few SNPs lie far outside the bell curve of the rest. The patterns are sought by
+# projection pursuit, in coordinates where the main axes of drift are no longer than the others, so that a
+# fine-grained environment shows as clearly as a cline.
 
 # The constants below are rules of thumb. This one is the greatest share of the controls that is dropped.
 MOST_SHARE = 0.05
@@ -161,8 +159,6 @@ def find_outliers(alt: np.ndarray, total: np.ndarray) -> Outliers:
             return Outliers(np.sort(np.argsort(-outlier_scores, kind="stable")[:most]), capped=True)
     return Outliers(np.flatnonzero(outlier_scores))
 
-
-# Choosing the control SNPs that Ω and the ancestral shape are estimated on.
 
 logger = logging.getLogger(__name__)
 

@@ -1,9 +1,7 @@
 """The results of the chains for Ω, and how well they agree.
 
 Ω is the covariance of the J populations. The ancestral shape a sets Beta(a, a), the prior of a SNP's
-ancestral frequency ε.
-
-Ω is the populations' covariance. Every distance is a `matrix_distance`.
+ancestral frequency ε. Every distance is a `matrix_distance`.
 """
 
 import itertools
@@ -47,8 +45,6 @@ def stages(setting: int | str, populations: int, omega_given: bool = False) -> l
 def burn_in(sweeps: int) -> int:
     return sweeps // 3
 
-
-# How well several chains for Ω agree.
 
 _RHAT_LIMIT = 1.2  # above this the run warns; a rule of thumb, as are the next three
 _PRECISE_RHAT = 1.15  # chains may stop at or below this

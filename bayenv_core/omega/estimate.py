@@ -36,8 +36,6 @@ from bayenv_core.omega.moments import (
 )
 from bayenv_core.study.design import Design
 
-# Estimating Ω and the ancestral shape from control SNPs, by chains or moments, with notes and warnings.
-
 _PRIOR_SHARE_LIMIT = 0.25  # the report notes it if more of a typical variance is due to the prior
 _VARIANCE_LIMIT = 3.0  # drift gives at most about 1, so chains that pass this have diverged
 _SWEEPS_AT_ONCE = 50  # between reports of progress

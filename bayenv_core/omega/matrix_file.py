@@ -114,8 +114,6 @@ def without_row_numbers(grid: Grid) -> Grid:
     return replace(grid, rows=grid.rows[:-size] + [Row(row.line, row.cells[1:]) for row in body])
 
 
-# Reading and writing Ω: as a table with names on both axes, or as a Bayenv2 or BayPass bare matrix.
-
 PRINTED_HEADING = "VAR-COVAR MATRIX: ITER ="
 _SYMMETRY_TOLERANCE = 1e-4  # on the scale of a correlation; it allows for rounding in the file
 

@@ -1,22 +1,10 @@
 """Ω from the covariance of the control SNPs' frequencies, and when to prefer that to chains.
 
-With L control SNPs, sampling variances N and posterior mean Ω, the drift that the data show is Ω − (Ω +
-N)Ω⁻²(Ω + N)/L to first order. The second term is the prior's, and matters only if Ω is small beside N.
-
-Ω is the covariance of the J populations. In the code, `snps` is L and `noise` is the diagonal of N.
-
-J is the number of populations. p is a SNP's ALT frequency in one sample, and p̄ its mean over the samples.
-`alt` and `total` count the ALT allele and both alleles. `pool_chromosomes` holds each pool's haploid size,
-with 0 for a sample of individuals, or is None if there are no pools.
-
-This measures the drift of the frequencies p and not of the unbounded θ, so it cannot diverge: no variance is
-much above 1. It takes seconds for 1,000 populations.
-
-Ω is the covariance of the J populations. θ is a SNP's frequency in each population, before clipping to [0,
-1], and p̄ is the mean of p over the samples. The ancestral shape is the a of Beta(a, a), the prior of a SNP's
-ancestral frequency ε.
-
-Ω is the covariance of the J populations. Its factored form is diag(own) + loadings·loadingsᵀ.
+`alt` and `total` count the ALT allele and both alleles in J populations. p is a SNP's frequency in one
+sample, p̄ its mean over the samples, and θ the frequency before clipping to [0, 1]. `pool_chromosomes` holds
+each pool's haploid size, with 0 for individuals, or is None. The ancestral shape is the a of Beta(a, a), the
+prior of the ancestral frequency ε. `snps` counts the L controls, and `noise` holds their sampling variances
+N. A factored Ω is diag(own) + loadings·loadingsᵀ.
 """
 
 from dataclasses import dataclass
@@ -29,7 +17,9 @@ from bayenv_core.model.observed import Observed, effective_share
 from bayenv_core.model.reads import Likelihoods
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 
-# What Ω's prior, an inverse-Wishart with the identity for its scale, adds to the posterior mean.
+# What Ω's prior, an inverse-Wishart with the identity for its scale, adds to the posterior mean. With L
+# control SNPs, sampling variances N and posterior mean Ω, the drift that the data show is Ω − (Ω + N)Ω⁻²(Ω +
+# N)/L to first order. The second term is the prior's, and matters only if Ω is small beside N.
 
 _MOST_SHARE = 0.98  # caps the prior's share of a variance, so that the rest stays positive definite
 
@@ -138,7 +128,9 @@ class ControlCounts:
         return sampling_variances(sample_sizes(self.total, self.pool_chromosomes))
 
 
-# Estimating Ω by moments: from the covariance of the sample frequencies, with no MCMC.
+# Estimating Ω by moments: from the covariance of the sample frequencies, with no MCMC. This measures the
+# drift of the frequencies p and not of the unbounded θ, so it cannot diverge: no variance is much above 1. It
+# takes seconds for 1,000 populations.
 
 # The constants below are rules of thumb.
 _FOLDS = 5  # of the cross-validation of the eigenvalues

@@ -1,15 +1,7 @@
 """The checks of a SNP for signs of bad genotypes. Each gives a locus a flag.
 
-Two copies of a gene that were mapped as one give too many, and an allele that fails to be read too few. So
-does selection that differs within a sampling site, by the Wahlund effect. That explains a lack no greater
-than the SNP's F_ST, and leaves no calls missing.
-
-Where one allele fails to be read, or one batch fails at a SNP, the calls that are left are a biased sample.
-For a pool, the reads take the place of the calls.
-
-J is the number of populations.
-
-`sexes` has 1 for each female, 0 for each male, and NaN where the sex is unknown.
+J is the number of populations. `sexes` has 1 for each female, 0 for each male, and NaN where the sex is
+unknown.
 """
 
 from abc import abstractmethod
@@ -19,7 +11,9 @@ import numpy as np
 
 from bayenv_core.quality.snps import FAR, Check, Picture, Setting, Snps, robust_sd, series
 
-# Too many or too few heterozygotes within populations.
+# Too many or too few heterozygotes within populations. Two copies of a gene that were mapped as one give too
+# many, and an allele that fails to be read too few. So does selection that differs within a sampling site, by
+# the Wahlund effect. That explains a lack no greater than the SNP's F_ST, and leaves no calls missing.
 
 _LEAST_SIZE = 3  # the fewest individuals for a population's genotype proportions to count
 # The least change in F_IS that is flagged, since large samples also show the slight shifts that selection and
@@ -121,7 +115,8 @@ class Heterozygosity(Check):
         )
 
 
-# Missing calls that follow the covariate or the allele.
+# Missing calls that follow the covariate or the allele. Where one allele fails to be read, or one batch fails
+# at a SNP, the calls that are left are a biased sample. For a pool, the reads take the place of the calls.
 
 _LEAST_CHANGE = 0.2  # in the relative call rate, over the covariate's or frequency's range (a rule of thumb)
 _LEAST_T = 3.5  # the slope's t-statistic. It is below FAR, since a few populations cannot give much more

@@ -1,9 +1,7 @@
 """What the checks of genotyping quality share: the SNPs as they see them, and their yardsticks.
 
-J is the number of populations.
-
-A check compares a SNP with the controls, which are common SNPs from all over the genome. J is the number of
-populations.
+J is the number of populations. A check compares a SNP with the controls, which are common SNPs from all over
+the genome.
 """
 
 from abc import ABC, abstractmethod
@@ -122,8 +120,6 @@ def sexes_of(
     sexes = np.array([females.get(name, np.nan) for name in names], np.float64)
     return sexes if {0, 1} <= set(sexes.tolist()) else None
 
-
-# What all checks of genotyping quality share: their interface, their yardstick and the data for a plot.
 
 FAR = 4.0  # SDs from the controls that count as a fault. A sound SNP exceeds this once in 16,000
 QUARTILE_IN_SDS = NormalDist().inv_cdf(0.75)  # from a normal distribution's median to its quartile

@@ -54,8 +54,6 @@ def future_variable(file_stem: str, description: str, number: int, bands: int) -
     return f"bio_{number}" if whole and not description else None
 
 
-# Which band is meant by a covariate's name.
-
 _PLACEHOLDER = re.compile(r"(band|layer|lyr)?[ ._]?\d*", re.IGNORECASE)  # a description that says nothing
 _SORTED_AS_TEXT = 10  # from this many files on, the alphabet puts 10 before 2
 

@@ -2,9 +2,7 @@
 
 Bands count from 0. A window is ((first row, end row), (first column, end column)), without the ends. A code
 is a number that stands for no data, such as -9999. Unscaled values are as stored, before the band's scale and
-offset are applied.
-
-Bands count from 0, and `dataset` is the raster as rasterio opened it.
+offset are applied. Bands count from 0, and `dataset` is the raster as rasterio opened it.
 """
 
 import math

@@ -24,8 +24,6 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import ScaledTranslation
 from PIL import Image
 
-# What all figures share: a journal's page width, its type sizes, and their marks and labels.
-
 WIDTH = 7.2  # inches
 DARK, LIGHT, BLUE, ORANGE = "#56626d", "#a7b1ba", "#0072b2", "#d55e00"  # safe for colour-blind readers
 SHADE = "#e0edf6"  # a tint of the blue, for stretches of the genome

@@ -1,11 +1,8 @@
 """The report's maps, and its section on genetic offset.
 
 A `Picture` is a thinned raster with the sites' coordinates. A cell extrapolates if its climate lies outside
-those that were sampled.
-
-The genetic offset measures how much a population's allele frequencies would have to change to suit the
-climate of a scenario. Each of `tables` is one scenario's, with a row per population. A site or a map's cell
-extrapolates if its new climate lies outside those that were sampled.
+those that were sampled. The genetic offset measures how much a population's allele frequencies would have to
+change to suit the climate of a scenario. Each of `tables` is one scenario's, with a row per population.
 """
 
 import csv

@@ -113,8 +113,6 @@ def draw_close_up(figure: Figure, locus: Row, statistic: str, box: tuple[float, 
     return snps
 
 
-# Figures of the loci: each up close, their lead SNPs' frequencies, and the covariates that they follow.
-
 MAPPED_LOCI, MOST_ROWS = 3, 30  # loci shown in the site maps, and in the heat map of evidence
 _MOST_COLUMNS = 100  # with more covariates than this, the heat map labels only every nth
 # With more than _MOST_NAMED populations, only _NAMED_OF_MANY of them are labelled.

@@ -142,8 +142,6 @@ def draw_tests(
     return pictures, letters
 
 
-# Write results/report.html, its figure files and the text of its conclusion.
-
 # Limits on the rows per table of candidates, and on the allele counts (SNPs × populations) that all those
 # tables embed for their plots. They are rules of thumb that keep the page small.
 _MOST_ROWS, _MOST_COUNTS = 25, 150_000

@@ -1,13 +1,10 @@
 """Gene-set enrichment: each gene's share of the evidence, each set's p-value, and `results/gene_sets.tsv`.
 
-A peak of evidence gets one score, however many SNPs and genes it covers. That score is divided among its
-SNPs by the square root of their evidence. So forty genes in one inversion share at most one score.
+A peak of evidence gets one score, however many SNPs and genes it covers. That score is divided among its SNPs
+by the square root of their evidence. So forty genes in one inversion share at most one score.
 
 A SNP's evidence is a weighted 1/p. `rows` are the count store's rows of the SNPs that have any, ascending. A
 site key packs a contig and a position into one integer.
-
-Genes are matched by their number of SNPs, which allows for long genes. The chance is worked out by
-Skovgaard's (1987) saddlepoint method, which needs no draws, and so reaches far into the tail cheaply.
 """
 
 import logging
@@ -27,8 +24,6 @@ from bayenv_core.linkage.background import Background
 from bayenv_core.linkage.patterns import Stretches, contig_stretches
 from bayenv_core.loci.table import StoredLoci
 from bayenv_core.significance.p_values import q_values
-
-# Each gene's share of the evidence.
 
 FLANK = 10_000  # bases. A SNP outside all genes goes to the nearest gene within this (a rule of thumb)
 _PEAK_REACH = 25  # SNPs on each side that count as one peak, outside loci and blocks (a rule of thumb)
@@ -98,7 +93,9 @@ def gene_scores(genes: Regions, site_keys: np.ndarray, rows: np.ndarray, scores:
     )
 
 
-# Gene-set p-values: the chance that a random set of as many genes scores as high as the real set.
+# Gene-set p-values: the chance that a random set of as many genes scores as high as the real set. Genes are
+# matched by their number of SNPs, which allows for long genes. The chance is worked out by Skovgaard's (1987)
+# saddlepoint method, which needs no draws, and so reaches far into the tail cheaply.
 
 # A size class spans this ratio of SNP counts, or more if needed to hold 30 genes (rules of thumb).
 _CLASS_RATIO, _LEAST_CLASS = 1.2, 30
@@ -206,8 +203,6 @@ def enrichment(members: sparse.csr_array, scores: np.ndarray, snps: np.ndarray) 
         p[own] = _tail(sums.reshape(len(own), 4, -1), (observed - expected)[own] / unit)
     return Enrichment(observed, expected, p)
 
-
-# `results/gene_sets.tsv`: a row for each set.
 
 logger = logging.getLogger(__name__)
 

@@ -32,8 +32,6 @@ from bayenv_core.scan.chunks import Scans
 from bayenv_core.scan.tests import ENVIRONMENT, Test, covariates_of
 from bayenv_core.significance.ranks import RankedTable, Ranking
 
-# The loci of all tests together: their tables, and their summary for the report.
-
 LISTED_LOCI = 100  # loci shown in the report
 _SUGGESTIVE_LOCI = 50  # rows of suggestive.tsv for each reason
 # Above this `covariate_p`, a locus is not said to follow its covariate. At 0.05, that held of one true locus

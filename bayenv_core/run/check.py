@@ -191,8 +191,6 @@ def check_study(config: dict[str, Any]) -> Checked:
     )
 
 
-# The text that `bayenv check` prints, so that the user can confirm how the study was read.
-
 _MOST_PAIRS = 15  # correlations between covariates that are printed
 
 

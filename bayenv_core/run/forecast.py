@@ -1,8 +1,7 @@
 """A forecast of a run's time, memory and disk, to within a factor of about two.
 
 Ω is the populations' covariance. `settings` is the config's `omega` section, and `snps` counts the controls.
-
-Ω is the covariance between populations. Null SNPs and null covariates are simulated, for calibration.
+Null SNPs and null covariates are simulated, for calibration.
 """
 
 from collections.abc import Mapping
@@ -49,8 +48,6 @@ def omega_megabytes(settings: Mapping[str, Any], snps: int, populations: int, ge
     per_snp = per_cell * populations + 45 * genotyped
     return float(150 + 250 * bool(chains) + (per_snp * snps + per_pair * populations**2) / 1e6)
 
-
-# A rough forecast of a run's time, memory and disk.
 
 # CPU seconds on one core, once the kernels are compiled. The scan's own cost is a `ScanCost`.
 # The times were fitted to runs on one machine; `python -m benchmarks.forecast` compares them with real runs.

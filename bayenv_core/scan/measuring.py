@@ -1,12 +1,7 @@
 """Every test's statistics, from the counts of real SNPs or of SNPs drawn from a test's alternative.
 
-J is the number of populations, and K that of covariates. `covariates` is (K, J).
-
-A Bayes factor B is the ratio of the two models' densities, so under the null P(B > t) is the mean of 1/B
-over the alternative's draws with B > t. A few hundred such draws reach where a billion neutral ones would.
-
-Ω is the covariance of the J populations. `model` is the one that the scan uses, and `neutral` is the one that
-null SNPs are drawn from.
+J is the number of populations, and K that of covariates. `covariates` is (K, J). Ω is the covariance of the J
+populations. `model` is the one that the scan uses, and `neutral` is the one that null SNPs are drawn from.
 """
 
 import math
@@ -20,8 +15,6 @@ from bayenv_core.model.posterior import Posterior
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 from bayenv_core.model.spec import Diagnostic, Model, Sampling, by_known_populations
 from bayenv_core.scan.tests import Test, TestType
-
-# Computing every test's statistics from the counts of some SNPs.
 
 
 def snp_record(test_types: Sequence[TestType], covariates: int) -> np.dtype:
@@ -115,7 +108,9 @@ def rescan(
     return measure(observed, model, [test_type], covariates, quick)[test_type.name]
 
 
-# Importance sampling of a Bayes factor's far tail under the null, with SNPs drawn from the alternative.
+# Importance sampling of a Bayes factor's far tail under the null, with SNPs drawn from the alternative. A
+# Bayes factor B is the ratio of the two models' densities, so under the null P(B > t) is the mean of 1/B over
+# the alternative's draws with B > t. A few hundred such draws reach where a billion neutral ones would.
 
 _STREAM = 404  # keeps these draws apart from others with the same seed
 _EFFECTS = 20_000  # effects drawn, of which only those kept below are simulated and scanned

@@ -97,9 +97,6 @@ def power(null: np.ndarray, values: np.ndarray) -> Rate:
     return Rate(wilson.value, min(float(low), wilson.low), max(float(high), wilson.high))
 
 
-# Simulating the power of a planned study, for `bayenv simulate`.
-
-
 def simulated_block(contig: str, alt: np.ndarray, total: np.ndarray, spacing: int = 1) -> SnpBlock:
     """Wrap simulated counts in a block, with placeholders for positions, ids and alleles."""
     chrom, name, ref, alt_allele = (np.full(len(alt), text, object) for text in (contig, ".", "A", "C"))

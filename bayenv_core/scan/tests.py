@@ -1,9 +1,8 @@
 """The tests. Tables, ranks, candidates, regions, tracks, loci and the report all follow from `TestType`.
 
 J is the number of populations, and K that of covariates. `Columns` and `Values` map column names to arrays
-with a row per SNP.
-
-The effect β is the change in ALT frequency per SD of the covariate, and ρ is Spearman's correlation.
+with a row per SNP. The effect β is the change in ALT frequency per SD of the covariate, and ρ is Spearman's
+correlation.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,8 +18,6 @@ from bayenv_core.model.alternatives import SIZES, SPREADS, Alternative, joint, l
 from bayenv_core.model.posterior import Posterior, Values
 from bayenv_core.model.simulate import draw_covariates
 from bayenv_core.model.spec import Model
-
-# The interface of a test, on which tables, ranks, candidates, regions, tracks and the report all rely.
 
 ENVIRONMENT = "environment"
 

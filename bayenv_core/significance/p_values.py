@@ -1,11 +1,9 @@
 """From a statistic to a p-value: null SNPs, a far tail and genomic control. See significance.md.
 
-Each p-value under the model is read as a χ² with the test's degrees of freedom. That χ² is divided by the
-inflation λ (Devlin and Roeder 1999), which is fitted to the centre of the distribution (Efron 2004). Drift
-also varies from SNP to SNP, so the result is referred to an F distribution, whose tail is heavier.
-
-Neither number looks where selected SNPs are: λ leaves out the tail, and the variation of drift is measured
-at right angles to the covariates. J is the number of populations.
+Each test's null is made from SNPs simulated under Ω. Its far tail is extended by importance sampling or a
+saddlepoint. Two numbers, measured on real SNPs, then correct it. Neither looks where selected SNPs are: λ
+leaves out the tail, and the variation of drift is measured at right angles to the covariates. J is the number
+of populations.
 """
 
 import math
@@ -146,7 +144,10 @@ def q_values(p: np.ndarray) -> np.ndarray:
     return q
 
 
-# Genomic control: the simulated null, corrected by two numbers that are measured on real neutral SNPs.
+# Genomic control: the simulated null, corrected by two numbers that are measured on real neutral SNPs. Each
+# p-value under the model is read as a χ² with the test's degrees of freedom. That χ² is divided by the
+# inflation λ (Devlin and Roeder 1999), which is fitted to the centre of the distribution (Efron 2004). Drift
+# also varies from SNP to SNP, so the result is referred to an F distribution, whose tail is heavier.
 
 _CENTRE_P = 0.01  # SNPs beyond this may be selected, and say nothing of λ
 # Under gene flow the centre is narrower than the model's, and the tail less so. For one degree of freedom.

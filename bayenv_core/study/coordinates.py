@@ -50,9 +50,6 @@ def read_angle(cell: str) -> tuple[float, str] | None:
     return -degrees if match["sign"] == "-" or hemisphere in ("S", "W") else degrees, hemisphere
 
 
-# Where the populations were sampled, from the longitude and latitude of either table.
-
-
 class _Axis(NamedTuple):
     name: str
     stems: str  # a regular expression for the axis in a heading

@@ -1,7 +1,4 @@
-"""A study as its tables describe it, and the doubts that stop it.
-
-Only the user can know. The config's `confirm` lists the doubts that they have looked into.
-"""
+"""A study as its tables describe it, and the doubts that stop it."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
@@ -11,6 +8,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 
 # Signs that an input is not what it is taken for. If one is true the results are wrong, so the run stops.
+# Only the user can know. The config's `confirm` lists the doubts that they have looked into.
 
 
 class Doubt(str):

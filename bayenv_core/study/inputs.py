@@ -37,8 +37,6 @@ def expand_globs(patterns: Iterable[str], key: str = "variants") -> list[str]:
     return [path for pattern in patterns for path in _matches(pattern, key)]
 
 
-# Every file that a study reads, checked before a run and watched for changes between runs.
-
 _END_BYTES = 2**20  # of each end of a file, which its stamp covers
 
 

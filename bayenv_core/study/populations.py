@@ -2,7 +2,6 @@
 
 A pool is a population whose DNA was mixed before sequencing. Its size in "chromosomes" counts haploid copies
 of the genome: 2 per diploid individual. Functions that take `notes` append what they assumed to that list.
-
 Each row is a variable, perhaps with its name in the first cell. `covariates` are the names in the config.
 """
 

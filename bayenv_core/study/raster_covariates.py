@@ -2,9 +2,8 @@
 
 A site is the coordinates of a population or a sample, and a band is one layer of a raster file. A site on an
 empty cell takes the nearest data "within reach", a distance that `read_point` sets. Functions that take
-`warnings` append to that list.
-
-A band is one layer of a raster file, and `sites` are the coordinates at which the bands are read.
+`warnings` append to that list. A band is one layer of a raster file, and `sites` are the coordinates at which
+the bands are read.
 """
 
 import math
@@ -22,8 +21,6 @@ from bayenv_core.rasters.geotiff import Raster, open_cells, position, read_point
 from bayenv_core.study.coordinates import Site, Sites
 from bayenv_core.study.covariates import GroupedTable, Values, read_covariates, varies
 from bayenv_core.study.design import Doubt
-
-# Covariates from rasters: the value under each site, averaged per population.
 
 # The advice for each common mistake, with the function of (longitude, latitude) that undoes it.
 _COORDINATE_MISTAKES: dict[str, Callable[[float, float], tuple[float, float]]] = {

@@ -1,10 +1,8 @@
 """The samples table: each individual's population, its name in the variants, and its sex.
 
-`populations` are the known populations' names, and `grids` are the file's possible readings, one per
-separator or sheet. Columns are given by index. Functions that take `notes` append what they assumed to it.
-
-`covariates` are the headings that the config names, and `grids` are the file's possible readings, one per
-separator or worksheet. Columns are given by index. Functions that take `notes` append what they assumed.
+`populations` are the known populations' names, `covariates` the headings that the config names, and `grids`
+the rows of each sheet. Columns are given by index. Functions that take `notes` append what they assumed to
+it.
 """
 
 import re
@@ -36,8 +34,6 @@ from bayenv_core.study.populations import (
     Populations,
     heading_variants,
 )
-
-# The samples table, or a Stacks population map: which population each individual is from.
 
 # Headings of the column that names the samples, in order of preference.
 SAMPLE_COLUMNS = (

@@ -1,14 +1,12 @@
 """The scenarios of `offset`: each population's covariates in another environment.
 
 A scenario is another environment for the same sites, such as a future climate. A band is one layer of a
-raster file. The bioclimatic variables are WorldClim's and CHELSA's `bio_1` to `bio_19`.
-
-A scenario is another environment for the same populations, such as a future climate, and `today` is the one
-that was measured. Functions that take `notes` append what they assumed to that list.
-
-The genetic offset predicts how far allele frequencies would have to change between today's environment and
-a scenario, such as a future climate. `names` are the covariates that it uses. `sites` returns the sites'
-coordinates, and is called only if a raster is read, as other studies need none.
+raster file. The bioclimatic variables are WorldClim's and CHELSA's `bio_1` to `bio_19`. A scenario is another
+environment for the same populations, such as a future climate, and `today` is the one that was measured.
+Functions that take `notes` append what they assumed to that list. The genetic offset predicts how far allele
+frequencies would have to change between today's environment and a scenario, such as a future climate. `names`
+are the covariates that it uses. `sites` returns the sites' coordinates, and is called only if a raster is
+read, as other studies need none.
 """
 
 import json
@@ -239,9 +237,6 @@ def scenario_column(name: str, grouped: GroupedTable, today: Today, notes: list[
                     raise InputError(problem, suggestion(row.cells[column], levels), table.path, row.line)
             return group_means([float(row.cells[column] == level) for row in rows], groups)
     return None
-
-
-# The scenarios of `offset`: each population's covariates in another environment.
 
 
 def _complete(covariates: Mapping[str, Values]) -> np.ndarray:

@@ -77,8 +77,6 @@ def _main() -> None:
                 sys.exit(str(error.value).partition("stderr=")[2])
 
 
-# One BAM or CRAM file for each pool, piled up as `samtools mpileup -B` does.
-
 # With more contigs, the genome is not split between jobs: each contig would take a samtools call of its own,
 # which loads every index. A rule of thumb.
 _MOST_CONTIGS_TO_SHARE = 2000

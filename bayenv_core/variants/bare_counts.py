@@ -1,8 +1,4 @@
-"""Bayenv2's and BayPass's files of counts, which name nothing, and the maps that give their positions.
-
-A SNPSFILE has a line per allele and a column per population. BayPass's file has a line per SNP and two
-columns per population. In both, the signs of the results refer to the first allele, so it is ALT.
-"""
+"""Bayenv2's and BayPass's files of counts, which name nothing, and the maps that give their positions."""
 
 import os
 import re
@@ -193,7 +189,9 @@ class SnpMap:
         )
 
 
-# Bare counts: Bayenv2's SNPSFILE and BayPass's genotype file, which name neither SNPs nor populations.
+# Bare counts: Bayenv2's SNPSFILE and BayPass's genotype file, which name neither SNPs nor populations. A
+# SNPSFILE has a line per allele and a column per population. BayPass's file has a line per SNP and two
+# columns per population. In both, the signs of the results refer to the first allele, so it is ALT.
 
 _MEANT_AS_COUNT = re.compile(rb"[-+]?[0-9][0-9.,eE+]*|NA|NaN|[.?-]")
 _CELL = re.compile(r"[^ \t\n]+")

@@ -152,8 +152,6 @@ def check_together(paths: Sequence[str], design: Design) -> None:
         )
 
 
-# Beagle files, as ANGSD writes them: a marker, two alleles, and three likelihoods for each individual.
-
 _CONTIG_AND_POSITION = re.compile(r"(.+)[_:]([0-9]{1,10})")
 _ALLELES = dict(zip("0123", BASES, strict=True)) | {base: base for base in BASES}
 _WRITE_AGAIN = "Correct the line, or write the file again."

@@ -1,13 +1,10 @@
 """Joining a file's columns to the study's populations, pools and individuals.
 
-Each join gives, for every column, the index of its population in `design.populations`, or LEFT_OUT.
-`source` is the file's reader. A join adds to its notes and warnings, and raises InputError on a mismatch.
-
-A label is a column's name or a file's path. Each join returns, for every column, the index of its population
-in `design.populations`, or −1. It adds to the notes and warnings of `source`, the file's reader.
-
-`names` are the file's names for its samples, and `source` is its reader. Matching adds to the reader's notes
-and warnings, and sets its `samples_by_order` if the match rests on the order of the samples.
+Each join gives, for every column, the index of its population in `design.populations`, or LEFT_OUT. `source`
+is the file's reader. A join adds to its notes and warnings, and raises InputError on a mismatch. A label is a
+column's name or a file's path. `names` are the file's names for its samples, and `source` is its reader.
+Matching adds to the reader's notes and warnings, and sets its `samples_by_order` if the match rests on the
+order of the samples.
 """
 
 import difflib
@@ -24,8 +21,6 @@ from bayenv_core.io.names import abridged, angsd_numbers, are_angsd_names, first
 from bayenv_core.model.reads import Likelihoods, encode
 from bayenv_core.study.design import Design, Doubt
 from bayenv_core.variants.records import Individuals, Records, SnpBlock, Source
-
-# Joining a file's columns to the study's populations.
 
 LEFT_OUT = -1
 _MOST_ABSENT = 200  # samples named in a message

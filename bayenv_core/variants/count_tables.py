@@ -1,10 +1,4 @@
-"""Tables of counts or of likelihoods, as a run writes them to `results/counts.tsv.gz`.
-
-A clean table goes straight to the compiled parser. One saved by a person or a spreadsheet is tidied first.
-
-A population's cell lists its individuals between semicolons, each as Phred-scaled likelihoods between
-slashes: `0/3.01/20;0/0/0`. A pool's is `REF,ALT`. The slashes keep it from being misread as a count table.
-"""
+"""Tables of counts or of likelihoods, as a run writes them to `results/counts.tsv.gz`."""
 
 import csv
 import re
@@ -109,7 +103,8 @@ def pairs_the_other_way(numbers: np.ndarray, line_per_allele: bool) -> bool:
     return of_lines < 0.5 * of_columns
 
 
-# Count tables: `chrom pos id ref alt`, then `REF_count,ALT_count` for each population.
+# Count tables: `chrom pos id ref alt`, then `REF_count,ALT_count` for each population. A clean table goes
+# straight to the compiled parser. One saved by a person or a spreadsheet is tidied first.
 
 KEYS = ("chrom", "pos", "id", "ref", "alt")
 _OTHER_NAMES = {"chr": "chrom", "chromosome": "chrom", "contig": "chrom", "position": "pos"}
@@ -252,7 +247,9 @@ class CountTable(Source):
         self.warnings += file.warnings()
 
 
-# The table that a study of likelihoods stores as `results/counts.tsv.gz`.
+# The table that a study of likelihoods stores as `results/counts.tsv.gz`. A population's cell lists its
+# individuals between semicolons, each as Phred-scaled likelihoods between slashes: `0/3.01/20;0/0/0`. A
+# pool's is `REF,ALT`. The slashes keep it from being misread as a count table.
 
 _HEADER = "\t".join(KEYS).encode() + b"\t"
 _INDIVIDUALS = re.compile(rb"([0-9.]+|inf)/[0-9./;inf]+")

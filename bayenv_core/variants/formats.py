@@ -31,8 +31,6 @@ from bayenv_core.variants.records import Config, Source
 from bayenv_core.variants.vcf import IndividualsVcf, LikelihoodVcf, PooledVcf
 from bayenv_core.variants.vcf_file import VcfFile
 
-# Detecting a variant file's format from its content, and opening the reader for that format.
-
 # Formats that hold pools' reads, that can hold only individuals, and that always hold likelihoods.
 READS = ("pooled-vcf", "pileup", "sync", "bam")
 GENOTYPES = ("plink", "beagle")

@@ -112,9 +112,6 @@ class Pileup(Source):
         )
 
 
-# PoPoolation2's sync files: `A:T:C:G:N:del` for each pool.
-
-
 class Sync(Source):
     """Reads a sync file. `columns` holds the population of each of its pools, or −1 if it is left out."""
 

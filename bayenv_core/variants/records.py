@@ -1,8 +1,4 @@
-"""What every reader of variants is, and what it returns: blocks of SNPs, and why a record was dropped.
-
-For genotype likelihoods the counts are "effective": those of certain allele copies that would hold as much
-information. They need not be whole numbers.
-"""
+"""What every reader of variants is, and what it returns: blocks of SNPs, and why a record was dropped."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Mapping, Sequence
@@ -134,7 +130,9 @@ def join_calls(parts: Sequence[Calls | None]) -> Calls | None:
     return Calls(np.concatenate([part.records for part in held]), held[0].individuals)
 
 
-# A block of SNPs with their allele counts: the unit passed between readers, filters and the store.
+# A block of SNPs with their allele counts: the unit passed between readers, filters and the store. For
+# genotype likelihoods the counts are "effective": those of certain allele copies that would hold as much
+# information. They need not be whole numbers.
 
 _COLUMNS = ("chrom", "pos", "id", "ref", "alt", "counts")
 

@@ -45,8 +45,6 @@ from bayenv_core.variants.records import (
 )
 from bayenv_core.variants.vcf_file import Batch, Sites, VcfFile
 
-# VCF and BCF: the genotypes of individuals, the allele depths of pools, or both side by side.
-
 _CONTIG = re.compile(r"##contig=<(?:.*,)?ID=([^,>]+)")
 _READ_FIELDS = "AD, RD and AD, RO and AO, or ADf and ADr"
 _BAD_DEPTHS = f"lacks one count of reads for each allele ({_READ_FIELDS})"
@@ -308,8 +306,6 @@ class PooledVcf(_Vcf):
     def remarks(self) -> list[Remark]:
         return [*super().remarks(), *vcf_faults.read_remarks(self.cell_counts)]
 
-
-# VCF and BCF with `genotypes: likelihoods`: the individuals' PL or GL, beside the reads of any pools.
 
 _LETTERS = np.array([*BASES, "N"], dtype=object)
 _RARE = 0.005  # losing more than this share of genotypes is a doubt instead of a note; a rule of thumb

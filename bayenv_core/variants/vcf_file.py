@@ -1,13 +1,11 @@
 """The records of a VCF or BCF file, in batches, and the sites that they hold.
 
-`cell` is the last sample's cell, split at its colons. `others` holds the line's other sample cells, split
-alike.
-
 htslib is not used for text because it cannot name a faulty line, has no limit on a line's length, and takes
 quadratic time when contigs are not declared in the header.
 
-A haplotype record has a REF of several bases and an ALT of the same length, as FreeBayes writes them. A slot
-is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele.
+`cell` is the last sample's cell, split at its colons. `others` holds the line's other sample cells, split
+alike. A haplotype record has a REF of several bases and an ALT of the same length, as FreeBayes writes them.
+A slot is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele.
 NO_ALLELE is the slot of `*` and <NON_REF>. A site's fate is KEPT, or the reason why it is dropped.
 """
 

@@ -1,16 +1,11 @@
 """The null chain of a block of SNPs: running it, and checking its statistics against the fit.
 
-WΩWᵀ = I for the drift covariance Ω. W turns scaled frequencies into the standardised X, whose correlations
-with a covariate are ρ and r.
-
 θ holds the J populations' unclipped frequencies, ε is the ancestral frequency, and θ's covariance is ε(1−ε)Ω.
 X = W(θ − ε)/√(ε(1−ε)), where WΩWᵀ = I. ρ and r are X's rank and linear correlations with a covariate. The fit
 approximates θ's posterior by a Gaussian at each node of a grid for ε. A sweep updates each θⱼ once. A batch
-is the SNPs of one SIMD vector, each in its own lane. `size` is J, padded.
-
-X holds a SNP's standardised frequencies in J populations, and r is its correlation with a covariate. The fit
-is an analytic approximation to the posterior that the chain draws from. It is sound if it passed its own
-checks.
+is the SNPs of one SIMD vector, each in its own lane. `size` is J, padded. X holds a SNP's standardised
+frequencies in J populations, and r is its correlation with a covariate. The fit is an analytic approximation
+to the posterior that the chain draws from. It is sound if it passed its own checks.
 """
 
 import math
@@ -52,7 +47,9 @@ from bayenv_core.model.lanes.vectors import (
 from bayenv_core.model.likelihood import Counts, batch_of, log_likelihood
 from bayenv_core.model.spec import Model
 
-# The whitening matrix W, in the form in which the chains apply it to each draw.
+# The whitening matrix W, in the form in which the chains apply it to each draw. WΩWᵀ = I for the drift
+# covariance Ω. W turns scaled frequencies into the standardised X, whose correlations with a covariate are ρ
+# and r.
 
 # The most that approximating W may move X along any direction, in SDs. ρ and r move by a 300th of their SDs.
 _TOLERANCE = 0.003
@@ -73,8 +70,6 @@ def shared_whitener(omega: np.ndarray, whitening: str, dtype: Any) -> Shared:
         return dense(matrix, dtype)
     return low_rank(diagonal, axes, axes.T @ rest, dtype)
 
-
-# Running the null chain for a block of SNPs, and the sums over its draws of X.
 
 GROUPS = 8  # successive draws are split into this many groups, whose means give the Monte Carlo error
 # Among many populations a joint move costs more and is accepted less often. So, as a rule of thumb, each is

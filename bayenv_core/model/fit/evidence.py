@@ -1,17 +1,15 @@
 """The marginal likelihood of one model: expectation propagation (EP) at each node of a grid on ε.
 
-The trapezoid rule converges exponentially on it, and its steps grow to follow the long tail of a rare allele.
-
-ε is a SNP's ancestral frequency, and β a covariate's effect. A node is one point of the grid. There each
-population's likelihood is approximated in its frequency θ by a site, exp(nu·θ − tau·θ²/2). A batch is the
-SNPs of one SIMD vector, and `size` is the padded number of populations.
-
 ε is a SNP's ancestral frequency, and β a covariate's effect. EP replaces the likelihood of each of the J
 populations by a Gaussian site, with precision `tau` and precision times mean `nu`. A node's weight is its
 part of the marginal likelihood. A batch is the SNPs of one SIMD vector, each in its own lane.
 
 Nodes are visited outward from the mode, each starting from its neighbour's sites, until the rest cannot
 matter. Where populations share much drift, ε can have a second mode near 1 − ε, whose variance is the same.
+
+ε is a SNP's ancestral frequency, and β a covariate's effect. A node is one point of the grid. There each
+population's likelihood is approximated in its frequency θ by a site, exp(nu·θ − tau·θ²/2). A batch is the
+SNPs of one SIMD vector, and `size` is the padded number of populations.
 """
 
 import math
@@ -49,7 +47,8 @@ from bayenv_core.model.lanes.vectors import (
 )
 from bayenv_core.model.likelihood import Counts, batch_of
 
-# The grid on which ε is integrated: logit ε = centre + spacing·stretch·sinh(t/stretch) at whole t.
+# The grid on which ε is integrated: logit ε = centre + spacing·stretch·sinh(t/stretch) at whole t. The
+# trapezoid rule converges exponentially on it, and its steps grow to follow the long tail of a rare allele.
 
 # The greatest |logit ε| that is fitted. Further out the likelihood is flat, and only the prior changes.
 LOGIT_RANGE = 14.0
@@ -104,8 +103,6 @@ def node_logit(grid: Grid, batch: int, node: int) -> Lanes:
     logit = logit_at(grid.layout, grid.centre[batch], grid.spacing[batch], node - grid.layout.middle)
     return clip(logit, -LOGIT_RANGE, LOGIT_RANGE)
 
-
-# The marginal likelihood of one model: expectation propagation (EP) at each node of a grid for ε.
 
 # The thresholds here are rules of thumb. The first three are log weights, relative to the heaviest node's.
 _NEGLIGIBLE = -6.0  # the outward walk may stop when the next node is expected to fall below this

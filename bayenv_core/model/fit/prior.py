@@ -2,14 +2,9 @@
 
 θ holds the J populations' unclipped frequencies, ε is the ancestral frequency, and θ's covariance is ε(1−ε)Ω.
 Y is a standardised covariate with the effect β. A batch is the SNPs of one SIMD vector, each in its own lane.
-`size` is J, padded to a multiple of 4.
-
-It is held as diag(own) + RRᵀ. For a dense Ω, `own` is 0 and R is triangular. For a factored one, R has a
-column for each factor, and no J × J matrix is touched.
-
-u is the J populations' departure from the ancestral frequency, scaled so that its prior covariance is Ω. A
-site is the Gaussian factor that stands in for a population's likelihood, and `added` is A's diagonal. Each
-SNP has its own matrices, in one SIMD lane. `size` is J, padded to a multiple of 4.
+`size` is J, padded to a multiple of 4. u is the J populations' departure from the ancestral frequency, scaled
+so that its prior covariance is Ω. A site is the Gaussian factor that stands in for a population's likelihood,
+and `added` is A's diagonal. Each SNP has its own matrices, in one SIMD lane.
 """
 
 from typing import Any, NamedTuple
@@ -34,8 +29,6 @@ from bayenv_core.model.lanes.matrices import (
     sum_squares,
 )
 from bayenv_core.model.lanes.vectors import LaneArray, Lanes, Rows, SharedArray, log, sqrt, zero
-
-# The prior of θ in the form that the kernels take, with either a dense Ω or its factors.
 
 
 class Prior(NamedTuple):
@@ -115,7 +108,9 @@ def make_effect(rows: np.ndarray | None, bound: float, dtype: Any) -> Effect:
     return Effect(LaneArray.from_snps(filled, dtype), 0 if bound else rows.shape[1], float(bound))
 
 
-# The posterior covariance (Ω⁻¹ + A)⁻¹ of the drift u, where the diagonal A holds the sites' precisions.
+# The posterior covariance (Ω⁻¹ + A)⁻¹ of the drift u, where the diagonal A holds the sites' precisions. It is
+# held as diag(own) + RRᵀ. For a dense Ω, `own` is 0 and R is triangular. For a factored one, R has a column
+# for each factor, and no J × J matrix is touched.
 
 
 class Covariance(NamedTuple):

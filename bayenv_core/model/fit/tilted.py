@@ -1,15 +1,9 @@
 """Tilted distributions: the moments of a normal times one factor of the posterior.
 
-The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of a population at its
-unclipped frequency θ. A `Lanes` holds one number for each SNP of a SIMD vector.
-
 The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of population j at its
 unclipped frequency θ. Reads may err, so L can be above 0 at both θ = 0 and θ = 1, and then both of the
 normal's tails have mass. At the density's `mode`, `top` is log L and `pull` is the slope of the normal's log
-density. Each SNP is in one lane of a SIMD vector.
-
-The tilted density is Normal(θ; mean, 1/precision)·L(θ), where L is the likelihood of population j at its
-unclipped frequency θ. β is a covariate's effect. Each SNP is in one lane of a SIMD vector.
+density. β is a covariate's effect. Each SNP is in one lane of a SIMD vector.
 """
 
 from typing import NamedTuple
@@ -270,9 +264,6 @@ def tilted_genotypes(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> P
     lost = tail_of(mean, precision, everywhere, mark(counts.genotypes, j, AT_LOSS))
     fixed = tail_of(mean, precision, ~everywhere, mark(counts.genotypes, j, AT_FIXATION))
     return mixture(mixture(bulk, lost), fixed)
-
-
-# Moments of a normal times one factor of the posterior: expectation propagation's inner step.
 
 
 @inlined

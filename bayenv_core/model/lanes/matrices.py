@@ -7,8 +7,6 @@ tile by tile, which keeps the work in the CPU's cache and changes no rounding.
 `start` and `stop` bound a range of columns, and `top` and `bottom` one of rows, without its end. `triangular`
 is 1 to skip what lies left of the 4 × 4 diagonal blocks of an upper triangular matrix, else 0. `lower` is a
 Cholesky factor L as `factorize` leaves it, with the reciprocals of its diagonal.
-
-They are stored once, which spares the CPU's cache. The vectors that they multiply differ between lanes.
 """
 
 from typing import Any, NamedTuple
@@ -17,8 +15,6 @@ import numpy as np
 
 from bayenv_core.jit import inlined, step
 from bayenv_core.model.lanes.vectors import LaneArray, Lanes, Rows, SharedArray, constant, log, sqrt, zero
-
-# Dense linear algebra on several SNPs at once, each with its own matrix in one lane of a SIMD vector.
 
 _TILE = 96  # rows and columns of a tile; it affects speed only
 
@@ -231,7 +227,8 @@ def sum_squares(matrix: Rows, sums: Rows, row: int, start: int, stop: int) -> No
     sums[row], sums[row + 1], sums[row + 2], sums[row + 3] = a0, a1, a2, a3
 
 
-# Matrices that are the same for every SNP, and so in every lane (element) of a SIMD vector.
+# Matrices that are the same for every SNP, and so in every lane (element) of a SIMD vector. They are stored
+# once, which spares the CPU's cache. The vectors that they multiply differ between lanes.
 
 
 class Shared(NamedTuple):

@@ -1,8 +1,6 @@
 """Elementary functions, distributions, random numbers and ranks on SIMD vectors, with one SNP in each lane.
 
 ε is a SNP's ancestral frequency. `random` is one vector's part of `random_states`, and each draw advances it.
-
-It uses a sorting network, whose comparisons are fixed, so that all lanes make them together.
 """
 
 import math
@@ -27,8 +25,6 @@ from bayenv_core.model.lanes.vectors import (
     where,
     zero,
 )
-
-# Elementary functions, distributions and random numbers on SIMD vectors, with a SNP in each lane.
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 IMPOSSIBLE = -1e30  # the log of zero, kept finite so that differences are never NaN
@@ -145,7 +141,8 @@ def random_states(keys: np.ndarray) -> LaneArray:
     return LaneArray.from_snps(words.view(np.uint32), np.uint32)
 
 
-# Ranking the values of several SNPs at once, each SNP in one lane (element) of a SIMD vector.
+# Ranking the values of several SNPs at once, each SNP in one lane (element) of a SIMD vector. It uses a
+# sorting network, whose comparisons are fixed, so that all lanes make them together.
 
 _WHOLE_NUMBERS = 2**24  # float32 holds every integer up to this exactly
 

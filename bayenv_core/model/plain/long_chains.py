@@ -20,8 +20,6 @@ from bayenv_core.model.plain.metropolis import Snp, sample
 from bayenv_core.model.posterior import Posterior, Values, mean_ranks_and_direction
 from bayenv_core.model.spec import Diagnostic, Model
 
-# Every statistic of a SNP from long chains of the plain sampler.
-
 # These settings are rules of thumb.
 _DRAWS = 8000  # kept from one run of a chain
 _THINNING = 5  # sweeps for each draw that is kept, at an effort of 1
@@ -248,9 +246,6 @@ def plain_evidence(
     shares = ratios.reshape(log_bfs.shape).sum(axis=1) / ratios.size
     diagnostic = _diagnostic_of(log_bf, shares**2 @ variances, bool(sound[shares > 0.01].all()))
     return {"log10_bf": log_bf / math.log(10), "diagnostic": diagnostic}
-
-
-# The `Posterior` of the plain sampler, which gets every statistic from long chains, one SNP at a time.
 
 
 class PlainPosterior(Posterior):

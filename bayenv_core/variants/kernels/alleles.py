@@ -1,11 +1,9 @@
 """Compiled loops over a block of SNPs: choosing its two alleles, packing genotypes and summing counts.
 
 A slot is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele. A
-record's fate is KEPT, or the reason why it is dropped.
-
-A slot is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele. A
-packed genotype takes two bits, lowest first: 0, 1 or 2 copies of ALT, or NO_CALL. A sample is a column of the
-file, and an individual is one that the study lists.
+record's fate is KEPT, or the reason why it is dropped. A packed genotype takes two bits, lowest first: 0, 1
+or 2 copies of ALT, or NO_CALL. A sample is a column of the file, and an individual is one that the study
+lists.
 """
 
 import numpy as np
@@ -78,8 +76,6 @@ def choose_alleles(
                 counts[row, population, 1] = tallies[row, population, alt]
     return alleles, counts
 
-
-# Compiled loops over a block of SNPs: packing genotypes four to a byte, and summing counts.
 
 # Our genotype for each of PLINK's codes: two copies of its first allele (our ALT), no call, one copy, none.
 _OF_PLINK = np.array([2, NO_CALL, 1, 0], np.uint8)

@@ -3,10 +3,8 @@
 `text` is a uint8 array of whole lines. `at`, `start` and `stop` are offsets into it. `text` always ends in a
 newline, so no scan needs a bounds check. The parsers built on these helpers return (rows read, the first
 Problem, its offset). Indices are cast to uint64 in hot loops so that numba omits its handling of negative
-indices.
-
-A span is `lines.text[start:stop]`, for a pair of byte offsets from `starts` and `stops`. `tallies` counts
-each allele: (records, populations, SLOTS), for A, C, G, T and all others.
+indices. A span is `lines.text[start:stop]`, for a pair of byte offsets from `starts` and `stops`. `tallies`
+counts each allele: (records, populations, SLOTS), for A, C, G, T and all others.
 """
 
 import re

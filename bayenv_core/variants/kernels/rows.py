@@ -1,10 +1,9 @@
 """Compiled parsers for rows of counts and of likelihoods.
 
 `text` holds the bytes of whole lines, and `at` is an offset in it. Each parser fills the arrays that it is
-given, and returns the number of rows read, the first Problem (or NONE) and that problem's offset.
-
-`text` holds the bytes of whole lines, and `at` is an offset in it. Each `parse_` function fills the arrays
-that it is given, and returns the number of rows read, the first Problem (or NONE) and that problem's offset.
+given, and returns the number of rows read, the first Problem (or NONE) and that problem's offset. Each
+`parse_` function fills the arrays that it is given, and returns the number of rows read, the first Problem
+(or NONE) and that problem's offset.
 """
 
 import numpy as np

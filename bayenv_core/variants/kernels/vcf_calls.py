@@ -1,13 +1,12 @@
 """Compiled kernels that split a VCF's lines and count the called alleles.
 
-A cell is a tab-separated column of a line, and its fields lie between colons. `text` is a uint8 array of
-whole lines, and `at` is an offset into it.
-
 `slots` gives the slot of each of a record's alleles, and `columns` the population of each sample, or −1.
 `calls` (GT) is (samples, highest ploidy + 1), `depths` (DP) is (samples, 1), and `reads` (AD) is (samples,
-2). A
-slot is an allele's index in `tallies`, or −1 if it is not counted. `text` is a uint8 array of VCF lines, and
-`at` is an offset into it.
+2). A slot is an allele's index in `tallies`, or −1 if it is not counted. `text` is a uint8 array of VCF
+lines, and `at` is an offset into it.
+
+A cell is a tab-separated column of a line, and its fields lie between colons. `text` is a uint8 array of
+whole lines, and `at` is an offset into it.
 """
 
 import numpy as np
@@ -111,8 +110,6 @@ def read_keys(text: np.ndarray, at: int, key_indices: np.ndarray) -> tuple[int, 
             return keys, stop
         at = stop + 1
 
-
-# Compiled kernels that count the called alleles of a VCF's records.
 
 MISSING_CALL, PADDED_CALL = -1, -2  # padding follows a sample's last allele
 MALFORMED = -2  # returned for a line with a cell that does not fit FORMAT
