@@ -18,6 +18,7 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2.3
+  - pgenlib>=0.95.1
   - pillow>=10
   - platformdirs>=4.2
   - polars>=2.2

@@ -30,6 +30,7 @@ nav:
       - reference/tables.md
       - reference/likelihoods.md
       - reference/switching.md
+      - reference/explore.md
       - reference/results.md
       - reference/artefacts.md
   - "Reference: methods":

@@ -2,6 +2,9 @@
 
 MAX_POPULATIONS = 1000
 MAX_POOL_CHROMOSOMES = 20_000  # haploid genome copies in one pool: individuals × ploidy
+MAX_POPULATION_SIZE = 4500  # individuals with calls
+MAX_COMPARED_INDIVIDUALS = 8000  # past this, samples are not checked and the PCA is of populations
+MAX_MATRIX_CELLS = 10**9  # genotypes in a Genepop file or a matrix, which is read whole
 MAX_DEPTH = 1_000_000  # allele copies or reads of one population at one SNP
 MAX_COVARIATES = 500
 LEAST_OFFSET_POPULATIONS = 4  # the fewest for which a genetic offset is computed

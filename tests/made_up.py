@@ -104,7 +104,13 @@ def tabulate(folder, records, tests, model, paths, null=None, bins=10):
 
 def find(folder, records, model, covariates, null=None, genes=None, fit_to_bulk=False, **settings):
     """Write the tables of loci, and the folders candidates, regions, tracks and summaries."""
-    read = {"records": len(records) + 5, "kept": len(records), "dropped": {"indel": 5}}
+    read = {
+        "records": len(records) + 5,
+        "kept": len(records),
+        "dropped": {"indel": 5},
+        "samples": [],
+        "missing": None,
+    }
     write_json(folder / "records.json", read | {"format": "vcf", "files": ["a"], "notes": [], "warnings": []})
     settings = Settings(
         **{"tail": 0.01, "fdr": 0.05, "by": "windows", "window": 50_000, "sampling": Sampling(1)} | settings

@@ -49,6 +49,7 @@ def result(folder, name):
         ("baypass-numeric-header", "line 1: .*header of numbers"),
         ("inbred-lines-count-twice", "ploidy: 1"),
         ("offset-with-adjust-for", "'elevation'.*'temperature'"),
+        ("pgen-advice", "calls.p"),
         ("pool-sizes-disagree", "line 4: Pool 'P03'"),
         ("popoolation-rc-taken-for-pileup", "PoPoolation2.*sync"),
         ("scenario-in-other-units", "scenario_units"),
@@ -140,6 +141,20 @@ def test_contigs_that_are_the_same_join(name, contigs, tmp_path):
 def test_the_right_loci_are_listed(name, loci, tmp_path):
     run(folder := copy(name, tmp_path), "results/loci.tsv")
     assert len(result(folder, "loci.tsv")) == loci
+
+
+def test_structural_variants_are_named_with_their_key():
+    assert "structural_variants: true" in " ".join(checked("structural-variants-advice").preview.warnings)
+
+
+def test_a_netcdf_variable_is_read():
+    assert checked("netcdf-advice-fails").study.covariates["thetao_mean"][:2] == pytest.approx([19.1, 18.2])
+
+
+def test_a_clone_counts_once_and_makes_no_strangers(tmp_path):
+    run(folder := copy("clones-all-counted", tmp_path), "explore")
+    assert result(folder, "diversity.tsv").set_index("population")["size"]["P10"] == 6
+    assert not read_json(folder / "work/study/samples.json")["warnings"]
 
 
 def test_plinks_23_is_x(tmp_path):

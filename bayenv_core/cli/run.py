@@ -1,6 +1,7 @@
 """Run the study in this folder, or finish a run that was cut off.
 
 The first word may name another study's folder or config. For example:
+  explore             stop after the look at the data, in results/explore.html
   --cores 8           use 8 cores of this machine
   --profile slurm     submit the jobs to a SLURM cluster
   --dry-run           list what would run

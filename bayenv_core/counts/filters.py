@@ -18,6 +18,7 @@ from bayenv_core.model.observed import Observed
 from bayenv_core.study.design import Design, Doubt
 from bayenv_core.study.inputs import is_bed_file
 from bayenv_core.variants.columns import with_nearest
+from bayenv_core.variants.formats import CALLS, LIKELIHOODS, has_calls
 from bayenv_core.variants.records import (
     READS_PER_ERROR,
     Config,
@@ -203,7 +204,12 @@ def placed_by_id(snps: SnpBlock) -> tuple[SnpBlock, int, int]:
 
 # The config's `filters`, applied to records as they are read.
 
-_OF_INDIVIDUALS = ("vcf", "plink", "beagle", "likelihoods")  # formats that give each individual's data
+# For calls these are applied as the jobs' runs are merged, so that changing one reads no file again.
+LATE_FILTERS = {
+    **{"exclude_samples": [], "min_sample_call_rate": 0, "keep_clones": False, "min_call_rate": 0},
+    **{"max_heterozygosity": 1, "max_missing": 1, "min_maf": 0, "min_mac": 1},
+}
+_OF_INDIVIDUALS = (*CALLS, *LIKELIHOODS)
 _ROUNDING = 1e-9  # so that a share just at `max_missing` is not above it
 
 
@@ -211,26 +217,41 @@ def unapplied_filter_warnings(filters: Config, format_name: str, design: Design)
     """Warn of each setting that was changed from its default but does not apply to this input."""
     pools = design.pool_chromosomes is not None
     has_qualities = format_name in ("pileup", "bam")
-    unapplied = {
-        "max_missing": filters["max_missing"] < 1 and format_name not in _OF_INDIVIDUALS,
-        "min_depth": filters["min_depth"] > 0 and not pools,
-        "max_depth": filters["max_depth"] is not None and not pools,
-        "min_base_quality": filters["min_base_quality"] not in (0, 13) and not has_qualities,
-        "min_mapping_quality": filters["min_mapping_quality"] > 0 and not has_qualities,
-    }
-    needs = {
-        "missing": "the genotypes of individuals",
-        "depth": "pools",
-        "quality": "pileup, BAM or CRAM input",
+    calls = has_calls(format_name, design)
+    # What each filter needs, whether the input has it, and the values that ask for nothing.
+    needs: dict[str, tuple[str, bool, list[int | None]]] = {
+        "max_missing": ("the genotypes of individuals", format_name in _OF_INDIVIDUALS, [1]),
+        "min_call_rate": ("the genotypes of individuals", format_name in _OF_INDIVIDUALS, [0]),
+        "min_sample_call_rate": ("called genotypes", calls, [0]),
+        "max_heterozygosity": ("called genotypes", calls, [1]),
+        "min_call_depth": ("a VCF's calls", calls and format_name == "vcf", [0]),
+        "min_call_quality": ("a VCF's calls", calls and format_name == "vcf", [0]),
+        "min_depth": ("pools", pools, [0]),
+        "max_depth": ("pools", pools, [None]),
+        "min_base_quality": ("pileup, BAM or CRAM input", has_qualities, [0, 13]),
+        "min_mapping_quality": ("pileup, BAM or CRAM input", has_qualities, [0]),
     }
     warnings = [
-        f"`filters.{key}` is not applied: it is for {needs[key.rpartition('_')[2]]}."
-        for key, is_set in unapplied.items()
-        if is_set
+        f"`filters.{key}` is not applied: it is for {what}."
+        for key, (what, applies, unset) in needs.items()
+        if not applies and filters[key] not in unset
     ]
     if design.ploidy is not None and format_name not in _OF_INDIVIDUALS:
         warnings.append("`ploidy` is not applied: the counts are taken as the allele copies that they state.")
     return warnings
+
+
+def call_shares(records: Records) -> tuple[np.ndarray, np.ndarray]:
+    """Return each SNP's share of individuals with data, and of its calls that are heterozygous."""
+    assert records.missing is not None
+    snps, populations = records.snps, records.snps.counts.shape[1]
+    if not snps.calls:
+        sizes = snps.likelihoods.sizes if snps.likelihoods else np.ones(populations)
+        return 1 - records.missing @ sizes / sizes.sum(), np.full(len(snps), np.nan)
+    sizes = np.bincount(snps.calls.individuals.populations, minlength=populations)
+    _, missing, heterozygous = snps.calls.sums(populations, None)
+    called = sizes.sum() - missing.sum(axis=1)
+    return 1 - records.missing @ sizes / sizes.sum(), heterozygous.sum(axis=1) / np.maximum(called, 1)
 
 
 class Filters:
@@ -267,6 +288,14 @@ class Filters:
         fails[Fate.LOW_FREQUENCY] = minor_allele_frequency(snps.alt, totals) < settings["min_maf"]
         return np.select(list(fails.values()), list(fails), Fate.KEPT)
 
+    def _by_calls(self, records: Records, fates: np.ndarray) -> None:
+        """Write into `fates` the SNPs that fail on their call rate or their heterozygosity."""
+        least, most = self.settings["min_call_rate"], self.settings["max_heterozygosity"]
+        if records.missing is not None and (least > 0 or most < 1):
+            called, heterozygous = call_shares(records)
+            fates[(fates == Fate.KEPT) & (called < least - _ROUNDING)] = Fate.LOW_CALL_RATE
+            fates[(fates == Fate.KEPT) & (heterozygous > most + _ROUNDING)] = Fate.HETEROZYGOUS
+
     def _depth_error(self, path: str, snp: SnpBlock) -> InputError:
         population = self.design.populations[snp.totals[0].argmax()]
         problem = (
@@ -287,6 +316,7 @@ class Filters:
             fates[~self.regions.contains(snps.chrom, snps.pos)] = Fate.OUTSIDE_REGIONS
         if self.excluded:
             fates[self.excluded.contains(snps.chrom, snps.pos)] = Fate.OUTSIDE_REGIONS
+        self._by_calls(records, fates)
         rows = np.flatnonzero(fates == Fate.KEPT)
         counts = snps.counts if len(rows) == len(snps) else snps.counts[rows]
         totals = counts[:, :, 0] + counts[:, :, 1]

@@ -78,11 +78,10 @@ class Ledger:
         for name, values in other.items():
             setattr(self, name, getattr(self, name) + values)
 
-    def filtered(self, records: Records, filters: Filters, path: str) -> SnpBlock:
-        """Apply the filters, tally every record, and return the SNPs that pass."""
+    def filtered(self, records: Records, fates: np.ndarray, filters: Filters) -> SnpBlock:
+        """Tally every record under the `fates` that the `filters` gave, and return the SNPs that pass."""
         from bayenv_core.variants.kernels.alleles import depths_and_gaps
 
-        fates = filters.fates(records, path)
         kept, counted = np.flatnonzero(fates == Fate.KEPT), np.bincount(fates, minlength=len(Fate))
         snps, *placeholders = placed_by_id(records.snps[kept])
         self.placeholders += placeholders
@@ -145,9 +144,12 @@ _INBRED_SHARE, _LEAST_HETEROZYGOTES = 0.2, 50
 _CURES = {
     Fate.FAILED_FILTER: "To scan them too, clear that column with `bcftools annotate -x FILTER`.",
     Fate.NOT_A_SNP: "If they are Stacks' haplotypes, give its populations.snps.vcf.",
+    Fate.STRUCTURAL: "To scan those with two alleles, set `structural_variants: true`.",
     Fate.MANY_ALLELES: "Only SNPs with two alleles are scanned.",
 }
 _FILTER_KEYS = {
+    Fate.LOW_CALL_RATE: "min_call_rate",
+    Fate.HETEROZYGOUS: "max_heterozygosity",
     Fate.MISSING: "max_missing",
     Fate.SHALLOW: "min_depth",
     Fate.DEEP: "max_depth",

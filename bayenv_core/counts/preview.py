@@ -8,6 +8,7 @@ import numpy as np
 
 from bayenv_core.counts.filters import Filters, checked_records, unapplied_filter_warnings
 from bayenv_core.counts.ledger import Ledger, Missing, fates_in_words, loss_warnings, repeated_rows
+from bayenv_core.counts.samples import sample_loss_warnings
 from bayenv_core.errors import InputError
 from bayenv_core.io.names import abridged
 from bayenv_core.study.design import Design, settled
@@ -21,6 +22,7 @@ from bayenv_core.variants.records import (
     concatenate,
     empty_block,
     in_words,
+    join_calls,
 )
 
 # Rules of thumb that keep the preview quick: the most files opened, and the chunks read from them in all.
@@ -100,7 +102,7 @@ def preview_variants(config: Config, design: Design, most: int) -> Preview:
         wanted = -((sum(map(len, blocks)) - most) // (len(sources) - done))
         with closing(checked_records(source, name)) as chunks:
             for read, records in enumerate(chunks, 1):
-                snps = ledger.filtered(records, filters, source.path)
+                snps = ledger.filtered(records, filters.fates(records, source.path), filters)
                 with_position = np.flatnonzero(snps.pos[:wanted]).tolist()
                 repeats = list(repeated_rows(snps, np.zeros(len(snps)), with_position))
                 repeated += len(repeats)
@@ -115,6 +117,9 @@ def preview_variants(config: Config, design: Design, most: int) -> Preview:
     missing = ledger.missing_data(sources[0].samples_per_population)
     notes, warnings = in_words(remarks)
     warnings += loss_warnings(ledger, missing, config["filters"], design, name)
+    if calls := join_calls([block.calls for block in blocks[1:]]):
+        rates = np.count_nonzero(calls.codes, axis=0) / max(len(calls.codes), 1)
+        warnings += sample_loss_warnings(rates[rates > 0], config["filters"])
     if whole and filters.has_regions:
         filters.contigs.update(contig for source in sources for contig in source.declared_contigs())
         warnings += filters.warnings()

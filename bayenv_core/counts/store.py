@@ -202,7 +202,13 @@ class CountStore:
     def spans(self, start: int = 0, stop: int | None = None, most: int = 50_000) -> Iterator[tuple[int, int]]:
         """Yield the (start, stop) of consecutive ranges of rows that are small enough to hold in memory."""
         stop = self.snps if stop is None else stop
-        step = max(1, min(most, _BLOCK_CELLS // self.cells_per_snp))
+        step = max(
+            1,
+            min(
+                most,
+                _BLOCK_CELLS // (self.cells_per_snp + len(self.called.names if self.called else ()) // 16),
+            ),
+        )
         return ((first, min(first + step, stop)) for first in range(start, stop, step))
 
 

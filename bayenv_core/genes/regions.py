@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from bayenv_core.counts.kinship import robust_sd
 from bayenv_core.counts.store import CountStore
 from bayenv_core.genes.annotation import LAST_POSITION, GeneIndex
 from bayenv_core.io.results import PROBABILITY, STATISTIC, Columns, join
-from bayenv_core.quality.snps import robust_sd
 from bayenv_core.significance.p_values import SMALLEST_P, q_values
 
 _CONTIG_STRIDE = LAST_POSITION + 1

@@ -52,8 +52,9 @@ Columns = dict[str, np.ndarray]  # a table: each heading has an array with one v
 
 # The columns printed with each precision. A name that starts with _ stands for any column with that ending.
 _NUMERIC_COLUMNS = {
-    WHOLE: "pos start end snps maf_bin gene_distance candidates bf_above_100 significant _pos _count",
-    FREQUENCY: "maf _share",
+    WHOLE: "pos start end snps size karyotype maf_bin gene_distance candidates bf_above_100 significant "
+    "_pos _count",
+    FREQUENCY: "maf call_rate _share",
     EFFECT: "beta beta_sd frequency_change",
     RANK: "_rank",
     PROBABILITY: "_p _q pip",

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayenv_core.counts.kinship import QUARTILE_IN_SDS
 from bayenv_core.counts.store import CountStore
-from bayenv_core.quality.snps import QUARTILE_IN_SDS
 
 # Runs of neighbouring SNPs, known by their rows in the count store.
 

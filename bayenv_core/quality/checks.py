@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.quality.snps import FAR, Check, Picture, Setting, Snps, robust_sd, series
+from bayenv_core.counts.kinship import robust_sd
+from bayenv_core.quality.snps import FAR, Check, Picture, Setting, Snps, series
 
 # Too many or too few heterozygotes within populations. Two copies of a gene that were mapped as one give too
 # many, and an allele that fails to be read too few. So does selection that differs within a sampling site, by

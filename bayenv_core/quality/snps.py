@@ -8,14 +8,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.model.reads import Likelihoods
-from bayenv_core.variants.records import NO_CALL, Calls
+from bayenv_core.variants.records import NO_CALL, Calls, Individuals
 
 # All that is stored of some SNPs, in the forms that the checks use.
 
@@ -94,9 +93,22 @@ class Snps:
 
     def by_population(self, values: np.ndarray) -> np.ndarray:
         """(snps, individuals) → the sums over each population, (snps, J)."""
-        return np.asarray(
-            values @ (self.population_numbers[:, None] == np.arange(self.counts.shape[1])).astype(np.float32)
-        )
+        present, firsts = np.unique(self.population_numbers, return_index=True)  # they are sorted
+        sums = np.zeros(self.counts.shape[:2], np.result_type(values, np.float32))
+        sums[:, present] = np.add.reduceat(values, firsts, axis=1, dtype=sums.dtype)
+        return sums
+
+
+def individuals_of(store: CountStore, samples: Mapping[str, str] | None) -> Individuals:
+    """Return the individuals that have calls or likelihoods. `samples` gives each sample's population."""
+    if store.individuals is None:
+        return store.called or Individuals([], [])
+    # Likelihoods are stored by population and then by name, so the table names them if none was absent.
+    names: list[str] = []
+    for home, size in zip(store.populations, store.individuals.tolist(), strict=True):
+        members = sorted(name for name, own in (samples or {home: home}).items() if own == home)
+        names += members if len(members) == size else [f"{home} {number + 1}" for number in range(size)]
+    return Individuals(names, np.arange(len(store.populations)).repeat(store.individuals).tolist())
 
 
 def sexes_of(
@@ -106,28 +118,12 @@ def sexes_of(
 
     `females` says whether each sample is female, and `samples` gives each sample's population.
     """
-    names = store.called.names if store.called else []
-    if store.individuals is not None and samples:
-        # Likelihoods are stored by population and then by name, so the table names them if none was absent.
-        members = [sorted(name for name in samples if samples[name] == home) for home in store.populations]
-        whole = all(size in (0, len(own)) for size, own in zip(store.individuals, members, strict=True))
-        names = [
-            name
-            for size, own in zip(store.individuals, members, strict=True)
-            if size and whole
-            for name in own
-        ]
+    names = individuals_of(store, samples).names
     sexes = np.array([females.get(name, np.nan) for name in names], np.float64)
     return sexes if {0, 1} <= set(sexes.tolist()) else None
 
 
 FAR = 4.0  # SDs from the controls that count as a fault. A sound SNP exceeds this once in 16,000
-QUARTILE_IN_SDS = NormalDist().inv_cdf(0.75)  # from a normal distribution's median to its quartile
-
-
-def robust_sd(values: np.ndarray) -> Any:
-    """Estimate the SD along the first axis from the median absolute deviation."""
-    return np.median(np.abs(values - np.median(values, axis=0)), axis=0) / QUARTILE_IN_SDS
 
 
 class Series(NamedTuple):

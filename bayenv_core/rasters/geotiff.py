@@ -1,8 +1,8 @@
 """Reading a local raster: its header, a window of its cells, or its value at a site.
 
-Bands count from 0. A window is ((first row, end row), (first column, end column)), without the ends. A code
-is a number that stands for no data, such as -9999. Unscaled values are as stored, before the band's scale and
-offset are applied. Bands count from 0, and `dataset` is the raster as rasterio opened it.
+Bands count from 0, and `dataset` is the raster as rasterio opened it. A window is ((first row, end row),
+(first column, end column)), without the ends. A code is a number that stands for no data, such as -9999.
+Unscaled values are as stored, before the band's scale and offset are applied.
 """
 
 import math
@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
@@ -25,16 +26,21 @@ from bayenv_core.limits import MAX_RASTER_BANDS, MAX_RASTER_BLOCK_BYTES, MAX_RAS
 # Opening a local GeoTIFF, without following its references to other files or URLs.
 
 DEGREES = "EPSG:4326"  # longitude and latitude on WGS 84
-_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # TIFF and BigTIFF
+_SIGNATURES = {  # in lower case
+    **dict.fromkeys((b"ii*\0", b"mm\0*", b"ii+\0", b"mm\0+"), "GTiff"),
+    **dict.fromkeys((b"cdf\x01", b"cdf\x02", b"cdf\x05", b"\x89hdf"), "netCDF"),
+    b"ncols": "AAIGrid",
+}
+_BY_SUFFIX = {".bil": "EHdr", ".flt": "EHdr", ".adf": "AIG"}  # ESRI's binary grids
 _SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".asc", ".grd", ".bil", ".img")
 _REMOTE = re.compile(r"[A-Za-z][\w+.-]+://|/+vsi")
 CACHE_BYTES = 500 * 2**20  # caps GDAL's cache, which by default grows with the machine (rule of thumb)
-_CONVERT = "Convert it with `gdal_translate -of GTiff`."
+_CONVERT = "Convert it with `rio convert FILE new.tif`."
 
 
 @dataclass(frozen=True)
 class Raster:
-    """A GeoTIFF's metadata, including that from its .aux.xml and its world file."""
+    """A raster's metadata, including that from its .aux.xml and its world file."""
 
     path: str
     crs: Any  # the coordinate reference system
@@ -62,29 +68,68 @@ def refuse_remote(path: PathArg) -> None:
         raise InputError("Only local files are opened.", "Download it, and give its path.", path)
 
 
-def _is_tiff(path: PathArg) -> bool:
+def _driver(path: PathArg) -> str | None:
+    """Return GDAL's driver for a file. Only formats that cannot point to other files or to URLs have one."""
     with Path(path).open("rb") as file:
-        return file.read(4) in _SIGNATURES
+        start = file.read(5).lower()
+    by_content = (driver for signature, driver in _SIGNATURES.items() if start.startswith(signature))
+    return next(by_content, None) or _BY_SUFFIX.get(Path(path).suffix.lower())
+
+
+def _stacked(dataset: Any, path: PathArg) -> str:
+    """Return a virtual raster with a named band for each variable, or each step, of a NetCDF file."""
+    import rasterio
+
+    names = dataset.subdatasets or [f'netcdf:"{Path(path).absolute()}":{dataset.tags(1)["NETCDF_VARNAME"]}']
+    layers = [rasterio.open(f'netcdf:"{Path(path).absolute()}":{name.rpartition(":")[2]}') for name in names]
+    # Bounds of times or of cells are variables too, but lie on no map.
+    grid = max(layers, key=lambda layer: (not layer.transform.is_identity, layer.width * layer.height))
+    root = Element("VRTDataset", rasterXSize=str(grid.width), rasterYSize=str(grid.height))
+    SubElement(root, "GeoTransform").text = ",".join(map(repr, grid.transform.to_gdal()))
+    SubElement(root, "SRS").text = grid.crs.to_wkt() if grid.crs else ""
+    for layer in (
+        layer for layer in layers if (layer.shape, layer.transform) == (grid.shape, grid.transform)
+    ):
+        for index in range(layer.count):
+            variable = layer.name.rpartition(":")[2]
+            band = SubElement(root, "VRTRasterBand", dataType="Float64")
+            SubElement(band, "Description").text = variable if layer.count == 1 else f"{variable}_{index + 1}"
+            for tag, value in (
+                ("NoDataValue", layer.nodata),
+                ("Scale", layer.scales[index]),
+                ("Offset", layer.offsets[index]),
+            ):
+                if value is not None:
+                    SubElement(band, tag).text = repr(value)
+            source = SubElement(band, "SimpleSource")
+            SubElement(source, "SourceFilename").text = layer.name
+            SubElement(SubElement(source, "OpenOptions"), "OOI", key="OVERVIEW_LEVEL").text = "NONE"
+            SubElement(source, "SourceBand").text = str(index + 1)
+    return tostring(root, "unicode")
 
 
 def is_raster(path: PathArg) -> bool:
     """Whether a file is a raster and not a table. Other raster formats count, to get the right error."""
-    return _is_tiff(path) or Path(path).suffix.lower() in _SUFFIXES
+    return bool(_driver(path)) or Path(path).suffix.lower() in _SUFFIXES
 
 
 @contextmanager
 def _opened(path: PathArg, **options: str) -> Iterator[Any]:
-    """Yield the rasterio dataset of a local GeoTIFF, with the GDAL config `options` in force."""
+    """Yield the rasterio dataset of a local file. A GeoTIFF is opened with the GDAL config `options`."""
     import rasterio
 
     refuse_remote(path)
     local = Path(path).absolute()  # so that GDAL takes no part of the name for a driver's prefix
-    if not _is_tiff(local):
-        raise InputError("This is not a GeoTIFF.", _CONVERT, path)
-    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **options):
+    if not (driver := _driver(local)):
+        raise InputError("This is not a GeoTIFF, a NetCDF file or an ESRI grid.", _CONVERT, path)
+    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **(options if driver == "GTiff" else {})):
         try:
             with warnings.catch_warnings(action="ignore"):  # `describe` reports missing coordinates itself
-                dataset = rasterio.open(local, driver="GTiff")
+                # An .ovr beside a grid could point anywhere, so overviews are left out.
+                plain = {} if driver in ("GTiff", "netCDF") else {"OVERVIEW_LEVEL": "NONE"}
+                dataset = rasterio.open(local, driver=driver, **plain)
+                if driver == "netCDF":
+                    dataset = rasterio.open(_stacked(dataset, path), driver="VRT")
         except rasterio.RasterioIOError as error:
             raise damaged(path, error) from None
         with dataset:
@@ -96,7 +141,7 @@ def _opened(path: PathArg, **options: str) -> Iterator[Any]:
 def damaged(path: PathArg, error: Exception) -> InputError:
     """Return the error to raise when GDAL fails to read the file."""
     reason = str(error.__cause__ or error).rstrip(".")
-    return InputError(f"The GeoTIFF is damaged or cut short ({reason}).", "Copy or download it again.", path)
+    return InputError(f"The raster is damaged or cut short ({reason}).", "Copy or download it again.", path)
 
 
 def marked_as_alpha(dataset: Any) -> tuple[int, ...]:
@@ -126,7 +171,7 @@ def _check_size(dataset: Any, path: PathArg) -> None:
 
 
 def describe(path: PathArg) -> Raster:
-    """Read a GeoTIFF's metadata, refusing one that is not georeferenced or has an external mask.
+    """Read a raster's metadata, refusing one that is not georeferenced or has an external mask.
 
     A file that states no coordinate system is taken to be in degrees if its extent allows that.
     """

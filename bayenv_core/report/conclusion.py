@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bayenv_core.io.names import in_prose
-from bayenv_core.report.summaries import Findings, Row, bases, counted, percent, short_list
+from bayenv_core.report.summaries import Findings, Row
+from bayenv_core.report.templates import bases, counted, percent, short_list
 from bayenv_core.results.warnings import Fault
 from bayenv_core.scan.tests import ENVIRONMENT, Test
 from bayenv_core.significance.p_values import MIN_SNPS_FOR_TAIL

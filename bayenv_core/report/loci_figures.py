@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from bayenv_core.loci.search import fitted_frequencies
 from bayenv_core.loci.table import CLOSE_UPS
 from bayenv_core.report.drawing import (
     BLUE,
@@ -37,7 +38,8 @@ from bayenv_core.report.drawing import (
     room_for,
     short,
 )
-from bayenv_core.report.summaries import Findings, Row, nickname
+from bayenv_core.report.summaries import Findings, Row
+from bayenv_core.report.templates import nickname
 from bayenv_core.study.design import Study
 
 # The regional plot of a locus: its SNPs coloured by r² with the lead SNP, its extent and its genes.
@@ -158,6 +160,9 @@ def _against_covariate(axes: Axes, locus: Row, study: Study, order: Sequence[int
     x, y = np.array(study.covariates[name] if name else np.argsort(order), float), _frequencies(locus)
     seen = np.flatnonzero(np.isfinite(x + y))
     dots(axes, np.column_stack([x, y])[seen], ORANGE, 3.8)
+    if name and len(np.unique(x[seen])) > 2:
+        along = seen[np.argsort(x[seen])]
+        axes.plot(x[along], fitted_frequencies(y[None, along], {name: x[along]})[0], color=DARK)
     axes.margins(x=0.08)
     axes.locator_params("x", nbins=4)
     axes.set(ylim=(-0.06, 1.06), yticks=[0, 0.5, 1])

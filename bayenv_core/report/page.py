@@ -3,12 +3,12 @@
 import csv
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from importlib import metadata, resources
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
+from markupsafe import Markup
 
 from bayenv_core import __version__
 from bayenv_core.files import PathArg, atomic, read_json, write_text
@@ -38,16 +38,18 @@ from bayenv_core.report.study_figures import (
     gene_sets_figure,
     omega_figure,
     partition_figure,
+    pca_figure,
     whitening_figure,
 )
 from bayenv_core.report.summaries import Findings, OffsetFiles, Outcome, Row, named_in, read_findings
+from bayenv_core.report.templates import environment
 from bayenv_core.results.findings import GEOGRAPHY_P
 from bayenv_core.scan.tests import Test
 from bayenv_core.significance.p_values import MIN_SNPS_FOR_TAIL
 from bayenv_core.study import covariates
 from bayenv_core.study.covariates import LEFT_OUT
 from bayenv_core.study.design import Study
-from bayenv_core.study.inputs import folder_remover, input_files
+from bayenv_core.study.inputs import input_files
 
 # The data of the small plots that `assets/report.js` draws in the tables' rows.
 
@@ -157,25 +159,13 @@ class Sources:
     omega: PathArg
     background: PathArg
     samples: PathArg
+    explored: PathArg  # the section that explore.html has too
     genes: PathArg | None
     chance_hits: PathArg | None
     offset: OffsetFiles | None = None
     gene_sets: PathArg | None = None
     partition: PathArg | None = None
     gradients: PathArg | None = None  # a folder
-
-
-def _jinja_environment(config: Mapping[str, Any]) -> jinja2.Environment:
-    without_folders = folder_remover([path for paths in input_files(config).values() for path in paths])
-    assets = resources.files("bayenv_core.report") / "assets"
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: (assets / name).read_text(encoding="utf-8")),
-        autoescape=True,
-        finalize=lambda value: without_folders(value) if type(value) is str else value,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters.update(summaries.FILTERS, group_name=group_name, named_in=named_in)
-    return environment
 
 
 def _chance_hits(path: PathArg | None) -> dict[str, Any] | None:
@@ -273,6 +263,7 @@ def write_report(
     findings, populations = read_findings(Path(sources.findings), tests, study), study.design.populations
     records, omega = read_json(sources.records), read_json(sources.omega)
     genes = read_json(sources.genes) if sources.genes else {"notes": [], "warnings": []}
+    samples = read_json(sources.samples)
     main_covariates = summaries.top_covariates(findings)
     shown = summaries.shown_outcomes(findings, main_covariates)
 
@@ -286,15 +277,18 @@ def write_report(
             from bayenv_core.report.landscape import offset_section
 
             offset, offset_pictures = offset_section(sources.offset, study, folder)
+        if samples["pca"]["shares"]:
+            save(pca_figure(samples["pca"], study, main_covariates), folder, "pca")
 
-    samples = read_json(sources.samples)
     of_findings, background = read_json(Path(sources.findings, "account.json")), read_json(sources.background)
     accounts = of_findings, samples, background, omega, records, {"warnings": check_warnings}, genes
     warnings = _warnings(findings, config, [*accounts, meaning["gene_sets"] or {}])
     conclusion = Conclusion(findings, config, len(populations), bool(omega["warnings"]), len(warnings))
     notes = [note for note in study.notes if LEFT_OUT not in note]  # the covariates' section names them all
-    template = _jinja_environment(config).get_template("report.html")
-    html = template.render(
+    templates = environment(input_files(config))
+    templates.filters.update(group_name=group_name, named_in=named_in)
+    html = templates.get_template("report.html").render(
+        explored=Markup(Path(sources.explored).read_text(encoding="utf-8")),
         config=config,
         study=study,
         model=model,

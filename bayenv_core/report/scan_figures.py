@@ -31,7 +31,8 @@ from bayenv_core.report.drawing import (
     save_drawn,
     short,
 )
-from bayenv_core.report.summaries import Findings, Outcome, Row, nickname
+from bayenv_core.report.summaries import Findings, Outcome, Row
+from bayenv_core.report.templates import nickname
 
 Points = Mapping[str, np.ndarray]  # one test's (n, 2) points to plot, by panel or by kind of mark
 

@@ -39,7 +39,9 @@ from bayenv_core.report.drawing import (
     room_for,
     short,
 )
+from bayenv_core.report.svg import GROUP_COLOURS
 from bayenv_core.study.covariates import Covariates, correlations
+from bayenv_core.study.design import Study
 
 # Figures of Ω, the covariance of allele frequencies among populations, and of its MCMC chains.
 
@@ -126,6 +128,29 @@ def convergence_figure(sweeps: Sequence[int], traces: Sequence[Sequence[float]],
         heading(axes, letter, title)
     if len(traces) <= 2:
         whole.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1.02))
+    return figure
+
+
+def pca_figure(pca: Mapping[str, Any], study: Study, covariates: Sequence[str]) -> Figure:
+    """Draw the first two components, coloured by population and by the first of `covariates`, if any."""
+    (x, y), homes, populations = np.array(pca["scores"]).T, np.array(pca["homes"]), study.design.populations
+    labels = [f"PC{number} ({share:.1%})" for number, share in enumerate(pca["shares"], 1)]
+    figure, area = new_figure(3.3), float(np.interp(len(x), [50, 1000], [18, 5]))
+    for number, name in enumerate(["", *covariates[:1]]):
+        axes = panel(figure, (0.55 if covariates else 2.2) + 3.3 * number, 0.25, 2.65, 2.6)
+        axes.margins(0.08)
+        axes.locator_params(nbins=5)
+        label_axes(axes, labels[0], labels[1], 0.4)
+        heading(axes, "ab"[number] if covariates else "", short(name, 40) or "Population")
+        if name:
+            values, colours = np.array(study.covariates[name], float)[homes], colormaps["viridis"]
+            scale = Normalize(np.nanmin(values), np.nanmax(values))
+            axes.scatter(x, y, area, colours.with_extremes(bad=LIGHT)(scale(values)), linewidths=0)
+            colour_key(panel(figure, 6.6, 0.25, 0.08, 1.3), colours, scale, "")
+        else:
+            axes.scatter(x, y, area, np.array(GROUP_COLOURS)[homes % len(GROUP_COLOURS)], linewidths=0)
+            sizes = np.bincount(homes)
+            label_points(axes, np.bincount(homes, x) / sizes, np.bincount(homes, y) / sizes, populations)
     return figure
 
 

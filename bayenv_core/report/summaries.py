@@ -1,19 +1,16 @@
-"""What the report reads of a run, what it has room for, and how it writes numbers."""
+"""What the report reads of a run, and what it has room for."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import starmap
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from markupsafe import Markup
 
 from bayenv_core.files import PathArg, read_json
-from bayenv_core.io.names import in_prose
 from bayenv_core.loci.history import Lineage
 from bayenv_core.report.drawing import Axis
 from bayenv_core.results.findings import Tallies
@@ -21,87 +18,6 @@ from bayenv_core.results.warnings import Fault, tests_by_fault
 from bayenv_core.scan.tests import ENVIRONMENT, Test, TestType, covariates_of
 from bayenv_core.study.covariates import alike_groups
 from bayenv_core.study.design import Study
-
-# How the page writes numbers and settings.
-
-
-def number(value: float | None, decimals: int = 0) -> str:
-    """Format a number to `decimals` places, with thousands separators and a true minus sign."""
-    if value is None:
-        return "NA"
-    return f"{round(value, decimals) + 0:,.{decimals}f}".replace("-", "−")
-
-
-def measured(value: float | None) -> str:
-    """Format a value from the user, of any magnitude, to six significant digits."""
-    return "NA" if value is None else f"{value:.6g}".replace("-", "−")
-
-
-def small(value: float | None) -> str:
-    """Format a small positive number, such as a p-value or a rank, to two significant digits."""
-    if value is None:
-        return "NA"
-    if value == 0:
-        return "0"
-    if value >= 0.001:
-        return f"{value:#.2g}"
-    digits, exponent = f"{value:.1e}".split("e-")
-    return Markup("{}×10<sup>−{}</sup>").format(digits, int(exponent))
-
-
-def percent(share: float, decimals: int | None = None) -> str:
-    """Format a share of 1 as a percentage. Without `decimals`, it has up to six significant digits."""
-    return f"{100 * share:g}%" if decimals is None else f"{share:.{decimals}%}"
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    """Return a count with its noun, as in "no SNP", "1 SNP" or "1,200 SNPs"."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}" if count else f"no {noun}"
-
-
-def short_list(genes: str) -> str:
-    """Return a list of up to two genes as it is, or else only their number: naming a few would mislead.
-
-    `genes` is a table's cell, such as "a, b" or "a, b, c and 12 more".
-    """
-    more = re.search(r" and ([\d,]+) more$", genes)
-    count = genes.count(", ") + 1 + (int(more[1].replace(",", "")) if more else 0)
-    return genes if count <= 2 else f"{count:,} genes"
-
-
-def nickname(snp: Mapping[str, Any]) -> str:
-    """Return the gene that a SNP lies in, else its id if that starts with a letter, else an empty string."""
-    if snp.get("gene_distance") == 0:
-        return short_list(snp["genes"])
-    return snp["id"] if snp["id"][:1].isalpha() else ""
-
-
-def bases(length: float | None, digits: int = 4) -> str:
-    """Format a length in bp, kb or Mb, to `digits` significant digits."""
-    if length is None:
-        return ""
-    unit, name = (1e6, "Mb") if length >= 1e6 else (1e3, "kb") if length >= 1e3 else (1, "bp")
-    return f"{float(f'{length / unit:.{digits}g}'):,g} {name}"
-
-
-def file_name(path: str) -> str:
-    return PurePath(path).name
-
-
-def settings(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Yield the dotted name and the value of every config key that is set."""
-    for key, value in config.items():
-        if isinstance(value, Mapping):
-            yield from settings(value, f"{prefix}{key}.")
-        elif value is not None and value != []:
-            yield prefix + key, in_prose(value) if isinstance(value, list) else str(value)
-
-
-FILTERS: dict[str, Callable[..., Any]] = {
-    function.__name__: function
-    for function in (number, measured, small, percent, counted, bases, file_name, settings, in_prose)
-}
-
 
 # Read the findings job's summaries, which the conclusion, the figures and the page share.
 

@@ -23,6 +23,7 @@ from bayenv_core import shipped
 _TITLES = {
     "counts": "Allele counts",
     "omega": "Covariance Ω",
+    "explore": "A look at the data",
     "rank": "Ranks",
     "followup": "Follow-up",
     "meaning": "What the loci mean",

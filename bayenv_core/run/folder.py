@@ -17,6 +17,8 @@ from bayenv_core.study.inputs import input_files
 OUTPUTS = (
     *(f"results/{name}.tsv" for name in ("loci", "suggestive", "blocks", "detectable", "records", "omega")),
     *(f"results/{name}.tsv" for name in ("control_snps", "covariates", "null_covariates", "gene_sets")),
+    *(f"results/{name}.tsv" for name in ("samples", "diversity", "fst", "karyotypes")),
+    *("results/explore.html", "results/supplement.xlsx"),
     *(f"results/{name}.tsv.gz*" for name in ("counts", "xtx", "joint", "selection/*", "association/*")),
     *(f"results/{name}/*" for name in ("candidates", "regions", "tracks", "figures", "gradients")),
     *("results/followup/*", "results/offset/*", "results/partition*.tsv", "results/report.html"),
@@ -27,7 +29,7 @@ OUTPUTS = (
 )
 _FIGURES = (
     "loci|loci_sites|loci_covariates|flags|correlations|covariates|gene_sets|partition|gradients"
-    "|offset_populations|offset_maps|omega|convergence"
+    "|offset_populations|offset_maps|omega|convergence|pca"
 )
 # The folders of results that are replaced whole, and the files that a run puts there. TEST is a test's stem.
 FOLDERS = {

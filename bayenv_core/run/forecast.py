@@ -117,7 +117,10 @@ def forecast(
     per_snp = (
         DISK_BYTES_PER_SNP + DISK_BYTES_PER_COUNT * populations + DISK_BYTES_PER_ASSOCIATION * covariates
     )
-    per_snp += DISK_BYTES_PER_INDIVIDUAL * genotyped
+    # Calls take a byte each, as read and as filtered.
+    per_snp += DISK_BYTES_PER_INDIVIDUAL * genotyped + 2 * sum(
+        (variants.samples_per_population or {}).values()
+    )
     memory = max(
         cost.megabytes(USUAL_NODES),
         0 if omega_is_given else omega_megabytes(omega, controls, populations, genotyped),

@@ -5,7 +5,7 @@ import os
 import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.files import read_json, remove, write_json, write_text
 from bayenv_core.run.folder import is_output
 from bayenv_core.study.config import CONFIG_PLACES, load_config, read_config_file
-from bayenv_core.study.design import Design, Study
+from bayenv_core.study.design import Study
 from bayenv_core.study.inputs import input_files, stamp
 
 
@@ -28,6 +28,7 @@ class Plan:
     warnings: list[str]
     summary: str  # the text that `bayenv check` prints
     stamps: dict[str, list[str]]  # by config key, of the files that it names
+    reading: dict[str, Any]  # the design under which the files are read, before any sample is excluded
     genotyped: int = 0  # the number of individuals with genotype likelihoods
     factors: int | None = None  # known or expected in the low-rank form of Ω; None for a full matrix
 
@@ -59,12 +60,22 @@ def _config(given: Mapping[str, Any], config_files: Sequence[str]) -> dict[str, 
 
 def _checked_plan(config: dict[str, Any]) -> Plan:
     from bayenv_core.run.check import check_study, summary
-    from bayenv_core.variants.plink import companions
+    from bayenv_core.study.load import load_design
+    from bayenv_core.variants.formats import files_read, has_calls, sample_names
 
     checked = check_study(config)
     variants, files = checked.variants, input_files(checked.config)
-    if variants.format == "plink":
-        files["variants"] = [each for path in files["variants"] for each in (path, *companions(path))]
+    files["variants"] = [each for path in files["variants"] for each in files_read(path, variants.format)]
+    config, reading = checked.config, checked.study.design
+    if config["filters"]["exclude_samples"] and has_calls(variants.format, reading):
+        everyone = config | {"filters": config["filters"] | {"exclude_samples": []}}
+        whole = load_design(everyone, sample_names(config))
+        reading = replace(
+            reading,
+            populations=whole.populations,
+            samples=whole.samples,
+            pool_chromosomes=whole.pool_chromosomes,
+        )
     return Plan(
         checked.config,
         checked.study,
@@ -72,6 +83,7 @@ def _checked_plan(config: dict[str, Any]) -> Plan:
         checked.warnings,
         summary(checked),
         {key: list(map(stamp, paths)) for key, paths in files.items()},
+        asdict(reading),
         variants.genotyped,
         checked.factors,
     )
@@ -82,7 +94,7 @@ def _plan(given: Mapping[str, Any], config_files: Sequence[str]) -> Plan:
     run = jobs.own_run()
     if run and (run / jobs.PLAN).exists():
         saved = read_json(run / jobs.PLAN)
-        study = Study(**saved["study"] | {"design": Design(**saved["study"]["design"])})
+        study = Study.from_dict(saved["study"])
         return Plan(**saved | {"study": study})
     plan = _checked_plan(_config(given, config_files))
     if run:

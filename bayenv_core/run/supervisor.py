@@ -130,6 +130,8 @@ class _Watcher:
         if "report" in self.stages.rules and report.exists() and conclusion.exists():
             self._screen.say(f"\n{conclusion.read_text(encoding='utf-8').strip()}\n")
             self._screen.say(f"Done. Open {report.absolute()}", "bold")
+        elif "explore" in self.stages.rules:
+            self._screen.say(f"Done. Open {report.with_name('explore.html').absolute()}", "bold")
         else:
             self._screen.say("Done.", "bold")
 

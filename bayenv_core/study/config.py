@@ -201,7 +201,13 @@ def load_config(raw: Mapping[str, Any], folder: PathArg = "") -> dict[str, Any]:
     for _, section, key in file_entries(config):
         if (value := section[key]) is not None:
             section[key] = list(map(located, value)) if isinstance(value, list) else located(value)
-    for dotted in ("covariates", "adjust_for", "offset.covariates", "filters.exclude_populations"):
+    for dotted in (
+        "covariates",
+        "adjust_for",
+        "offset.covariates",
+        "filters.exclude_populations",
+        "filters.exclude_samples",
+    ):
         # Normalise spaces and Unicode as for the tables' cells, so that the names compare equal.
         section, key = _section_and_key(config, dotted)
         names = (unicodedata.normalize("NFC", " ".join(name.split())) for name in section[key])

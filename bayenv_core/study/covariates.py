@@ -71,7 +71,7 @@ def read_levels(
 
 _LEAST_WITH_VALUES = 3  # populations that a covariate with gaps must keep; any two lie on a line
 _MOST_BATCHES = 12  # more distinct whole numbers are a quantity, unless the heading says otherwise
-_BATCH_HEADING = re.compile(r"(?<![a-z])(plate|batch|lane|library|run|flowcell)(?![a-z])", re.IGNORECASE)
+BATCH_HEADING = re.compile(r"(?<![a-z])(plate|batch|lane|library|run|flowcell)(?![a-z])", re.IGNORECASE)
 
 LEFT_OUT = "left out of these tests alone"  # ends the note on populations that lack a covariate
 Values = list[float | None]
@@ -136,7 +136,7 @@ def _are_batch_numbers(heading: str, column: int, known: dict[str, list[Row]]) -
     levels = {cell for own in cells for cell in own}
     # A value that all of a population's samples share was given once.
     given = sum(map(len, cells)) if any(len(set(own)) > 1 for own in cells) else len(cells)
-    few = len(levels) <= min(_MOST_BATCHES, given / 2) or bool(_BATCH_HEADING.search(heading))
+    few = len(levels) <= min(_MOST_BATCHES, given / 2) or bool(BATCH_HEADING.search(heading))
     return len(levels) > 2 and few and all(map(str.isdecimal, levels))
 
 

@@ -1,7 +1,7 @@
 """A study as its tables describe it, and the doubts that stop it."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
 from bayenv_core.errors import InputError
@@ -54,6 +54,8 @@ class Design:
     skip_absent_samples: bool = False  # go on without the `samples` that a file lacks
     likelihoods: bool = False  # read a VCF's genotype likelihoods (PL or GL) instead of its calls
     imputed: bool = False  # count a VCF's calls that have no reads
+    structural: bool = False  # count biallelic structural variants as SNPs
+    least_of_a_call: list[int] = field(default_factory=lambda: [0, 0])  # its depth, and its GQ
     confirmed: list[str] = field(default_factory=list)  # the doubts about the variants that stop no run
     # The sample in each row of the table. Kept only if the variants' samples are matched by order.
     sample_rows: list[str] | None = field(default=None, compare=False)
@@ -91,4 +93,10 @@ class Study:
     warnings: list[str] = field(default_factory=list)
     adjusted_for: dict[str, list[float | None]] = field(default_factory=dict)  # as `covariates`, with no None
     females: dict[str, bool] = field(default_factory=dict)  # by sample, for those whose sex is given
+    batches: dict[str, dict[str, str]] = field(default_factory=dict)  # column → sample → its cell
     bands: dict[str, list[Any]] = field(default_factory=dict)  # raster covariate → [file, band from 0]
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Study":
+        """Undo `dataclasses.asdict`."""
+        return replace(cls(**fields), design=Design(**fields["design"]))

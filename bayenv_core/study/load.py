@@ -15,7 +15,13 @@ from bayenv_core.io.names import listing, suggestion
 from bayenv_core.io.tables import Row
 from bayenv_core.rasters.bands import band_listing, list_bands
 from bayenv_core.study.coordinates import known_coordinates, read_sites
-from bayenv_core.study.covariates import GroupedTable, Values, check_adjustment, read_covariates
+from bayenv_core.study.covariates import (
+    BATCH_HEADING,
+    GroupedTable,
+    Values,
+    check_adjustment,
+    read_covariates,
+)
 from bayenv_core.study.design import Design, Study, settled
 from bayenv_core.study.populations import Populations, pool_chromosomes, read_if_environment, read_populations
 from bayenv_core.study.raster_covariates import read_with_rasters
@@ -157,22 +163,50 @@ def _without_absent_populations(
     return [name for name in kept if name not in absent]
 
 
-def load_study(
-    config: Mapping[str, Any],
-    variant_samples: Collection[str] = (),
-    variant_sexes: Mapping[str, bool] | None = None,
-) -> Study:
-    """Read the study that a config from `load_config` describes.
+def _without_samples(
+    names: list[str], populations: Populations, samples: Samples | None, variant_samples: Collection[str]
+) -> tuple[Samples | None, list[str]]:
+    """Return the samples without `filters.exclude_samples`, and the populations that this empties."""
+    members = (
+        samples.population
+        if samples
+        else lone_samples(populations) or {name: name for name in populations.rows}
+    )
+    known = [*members, *(() if samples else variant_samples)]
+    if unknown := [name for name in names if name not in known]:
+        problem = f"`filters.exclude_samples` names {listing(unknown)}, which is no sample of the study."
+        raise InputError(problem, suggestion(unknown[0], known), (samples or populations).table.path)
+    left = {name: home for name, home in members.items() if name not in names}
+    emptied = sorted(set(members.values()) - set(left.values()))
+    return samples and replace(
+        samples, rows={name: samples.rows[name] for name in left}, population=left
+    ), emptied
 
-    `variant_samples` are the sample names in the variant files, if those have any. `variant_sexes` says
-    whether each is female, as a .fam file does.
-    """
-    notes: list[str] = []
+
+def _batches(samples: Samples | None, adjust_for: list[str]) -> dict[str, dict[str, str]]:
+    """Return each sample's cell in the columns that `adjust_for` names, or that are headed like a batch."""
+    return (
+        {
+            heading: {name: row.cells[column] for name, row in sorted(samples.rows.items())}
+            for column, heading in enumerate(samples.table.header)
+            if heading in adjust_for or BATCH_HEADING.search(heading)
+        }
+        if samples
+        else {}
+    )
+
+
+def _design(
+    config: Mapping[str, Any], variant_samples: Collection[str], notes: list[str], warnings: list[str]
+) -> tuple[Design, Populations, Samples | None]:
     populations, samples = _read_tables(config, notes)
-    warnings = list(populations.warnings)
+    warnings += populations.warnings
     if samples and variant_samples:
         samples = renamed_to_match_variants(samples, variant_samples, notes)
-    excluded = config["filters"]["exclude_populations"]
+    samples, emptied = _without_samples(
+        config["filters"]["exclude_samples"], populations, samples, variant_samples
+    )
+    excluded = [*config["filters"]["exclude_populations"], *emptied]
     kept = _kept_populations(populations, samples, excluded)
     if excluded:
         notes.append(f"Populations left out: {listing(excluded, 50)}.")
@@ -192,9 +226,32 @@ def load_study(
         skip_absent_samples=config["skip_absent_samples"],
         likelihoods=config["genotypes"] == "likelihoods",
         imputed=config["genotypes"] == "imputed",
+        structural=config["structural_variants"],
+        least_of_a_call=[config["filters"]["min_call_depth"], config["filters"]["min_call_quality"]],
         confirmed=config["confirm"],
         sample_rows=samples.order if samples else list(lone_samples(populations) or ()) or None,
     )
+    return design, populations, samples
+
+
+def load_design(config: Mapping[str, Any], variant_samples: Collection[str]) -> Design:
+    """Read the populations and samples alone."""
+    return _design(config, variant_samples, [], [])[0]
+
+
+def load_study(
+    config: Mapping[str, Any],
+    variant_samples: Collection[str] = (),
+    variant_sexes: Mapping[str, bool] | None = None,
+) -> Study:
+    """Read the study that a config from `load_config` describes.
+
+    `variant_samples` are the sample names in the variant files, if those have any. `variant_sexes` says
+    whether each is female, as a .fam file does.
+    """
+    notes, warnings = list[str](), list[str]()
+    design, populations, samples = _design(config, variant_samples, notes, warnings)
+    kept = design.populations
     tables = _grouped_tables(populations, samples, kept)
     sites = cache(partial(read_sites, populations, samples, kept))
     names, bands = config["covariates"], list_bands(config["rasters"])
@@ -220,7 +277,17 @@ def load_study(
         notes.append("The sexes in the .fam file are used to look for sex-linked SNPs.")
     band_sources = {name: [band.raster.path, band.index] for name, band in chosen.items()}
     study = Study(
-        design, covariates, file_names, notes, coordinates, {}, warnings, adjusted_for, females, band_sources
+        design,
+        covariates,
+        file_names,
+        notes,
+        coordinates,
+        {},
+        warnings,
+        adjusted_for,
+        females,
+        _batches(samples, adjust_for),
+        band_sources,
     )
     scenarios = read_scenarios(config["offset"], study, Today(list(covariates), tables, bands, chosen), sites)
     return replace(

@@ -18,6 +18,7 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.io.names import abridged, angsd_numbers, are_angsd_names, first_numbers, plain
+from bayenv_core.limits import MAX_POPULATION_SIZE
 from bayenv_core.model.reads import Likelihoods, encode
 from bayenv_core.study.design import Design, Doubt
 from bayenv_core.variants.records import Individuals, Records, SnpBlock, Source
@@ -144,6 +145,10 @@ def join_samples(source: Source, names: Sequence[str], samples: dict[str, str]) 
             "populations in `filters.exclude_populations`."
         )
         raise InputError(f"No sample belongs to {abridged(empty)}.", cure, source.path)
+    if sizes.max() > MAX_POPULATION_SIZE:
+        largest = f"{populations[sizes.argmax()]} has {sizes.max():,} samples"
+        problem = f"{largest}, and the limit is {MAX_POPULATION_SIZE:,}."
+        raise InputError(problem, "Split it, or use some of them.", source.path)
     source.samples_per_population = dict(zip(populations, sizes.tolist(), strict=True))
     pooled = source.design.are_pools
     ordered = sorted((index, sample) for sample, index in wanted.items() if not pooled[index])

@@ -1,4 +1,4 @@
-"""Formats that have no reader, so that the error can name the format and say what to give."""
+"""Formats that only their looks tell apart: Genepop, matrices of genotypes, and those that have no reader."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.io.text import Head, decode
-from bayenv_core.io.values import is_missing
+from bayenv_core.io.values import is_missing, is_number
 
 Rows = list[list[str]]
 
@@ -40,10 +40,11 @@ class Foreign(NamedTuple):
 
 MATRIX = Foreign(
     "a matrix of genotypes (0/1/2, as for LFMM or pcadapt)",
-    f"{_SOURCE}. If it does hold the counts of two alleles, set `format` to `bayenv` or `baypass`.",
-    r"(?!)",  # only its values tell it from counts
-    (".lfmm", ".012"),
+    "Set `format: dosages`. If it holds the counts of two alleles, set `format` to `bayenv` or `baypass`.",
+    r"\W*fid\W+iid\W+pat\W+mat\W|chr\s+snp\s+\(c\)m\s|[0129]{8,}\s*$",
+    (".lfmm", ".012", ".geno"),
 )
+GENEPOP = Foreign("a Genepop file", "Set `format: genepop`.", r"\s*pop\s*$", (".gen", ".genepop", ".genpop"))
 FREQUENCIES = Foreign(
     "a table of allele frequencies or dosages",
     f"The model needs the counts behind them: give the VCF, the sync file or {_TABLE}.",
@@ -66,10 +67,7 @@ _FORMATS = (
         "Read it with dartR's gl.read.dart, and write a VCF with gl2vcf.",
         r".{0,200}\b(allele|clone)id\b|(\*[,;\t]){3}",
     ),
-    Foreign(
-        "a PLINK .raw or .traw matrix", f"{_SOURCE}.", r"\W*fid\W+iid\W+pat\W+mat\W|chr\s+snp\s+\(c\)m\s"
-    ),
-    Foreign("a Genepop file", _CONVERT, r"pop\s*$", (".gen", ".genepop", ".genpop")),
+    GENEPOP,
     Foreign(
         "a Structure file",
         _CONVERT,
@@ -77,7 +75,6 @@ _FORMATS = (
         (".str", ".stru", ".structure"),
     ),
     Foreign("an FSTAT file", _CONVERT, r"\s*(\d+ +){3}[123]\s*\n\s*\S+\s*$", (".fstat", ".dat")),
-    Foreign("a .geno matrix of genotypes", f"{_SOURCE}.", r"[0129]{8,}\s*$"),
     Foreign(
         "a TreeMix file",
         "Delete its header and turn its commas into spaces, which makes it a BayPass file. "
@@ -113,10 +110,14 @@ def _dosages(rows: Rows) -> np.ndarray | None:
         cell = cell.removesuffix(".0")
         if cell in _NO_CALL or is_missing(cell):
             return np.nan
-        return int(cell) if len(cell) == 1 and "0" <= cell <= str(_HIGHEST_PLOIDY) else -1
+        if len(cell) == 1 and "0" <= cell <= str(_HIGHEST_PLOIDY):
+            return int(cell)
+        return -1 if is_number(cell) else -2
 
-    values = np.array([list(map(dosage, row)) for row in rows])
+    values = np.array([list(map(dosage, row)) for row in rows], float)
     values = values[next((i for i, row in enumerate(values) if (row < 0).mean() <= 0.5), len(values)) :]
+    # A few words in a column of genotypes are damage, whose line the reader will name.
+    values[(values == -2) & ((values == -2).sum(axis=0) <= len(values) / 10)] = np.nan
     labels = np.flatnonzero((values < 0).any(axis=0)).max(initial=-1) + 1
     if labels > min(_MOST_LABEL_COLUMNS, values.shape[1] / 2) or values[:, labels:].size < _LEAST_GENOTYPES:
         return None
@@ -149,6 +150,10 @@ def foreign_format(path: str, head: Head, are_counts: bool) -> Foreign | None:
     starts = [decode(line[:300]).casefold() for _, line in head.lines[:_MOST_ROWS]]
     starts.append("\n".join(starts[:2]))
     suffixes = set() if are_counts else set(Path(path).suffixes)
+    if (
+        len(head.lines) > _MOST_ROWS and len(starts[5].split()) == 1
+    ):  # Genepop may list its loci first, one a line
+        starts += (decode(line).casefold() for _, line in head.lines if line.strip().lower() == b"pop")
     for each in _FORMATS:
         if any(map(re.compile(each.line).match, starts)):
             return each

@@ -24,16 +24,18 @@ from bayenv_core.variants.count_tables import (
     is_likelihood_table,
     pairs_the_other_way,
 )
-from bayenv_core.variants.foreign import FREQUENCIES, foreign_format
+from bayenv_core.variants.foreign import FREQUENCIES, GENEPOP, MATRIX, foreign_format
+from bayenv_core.variants.matrices import Dosages, Genepop, genepop_samples, matrix_samples, side_files
 from bayenv_core.variants.pileup import Pileup, Sync
-from bayenv_core.variants.plink import Plink, sample_ids, sample_sexes_in
+from bayenv_core.variants.plink import Plink, companions, sample_ids, sample_sexes_in
 from bayenv_core.variants.records import Config, Source
 from bayenv_core.variants.vcf import IndividualsVcf, LikelihoodVcf, PooledVcf
 from bayenv_core.variants.vcf_file import VcfFile
 
 # Formats that hold pools' reads, that can hold only individuals, and that always hold likelihoods.
 READS = ("pooled-vcf", "pileup", "sync", "bam")
-GENOTYPES = ("plink", "beagle")
+CALLS = ("vcf", "plink", "genepop", "dosages")  # that hold calls, unless the study asks for likelihoods
+GENOTYPES = ("plink", "beagle", "genepop", "dosages")
 LIKELIHOODS = ("beagle", "likelihoods")
 
 # A family is a group of formats whose content looks alike. The study's tables or `format` choose within it.
@@ -47,7 +49,9 @@ _FAMILY_WORDS = {
     "beagle": "a beagle file",
     "likelihoods": "a table of genotype likelihoods",
     "bare": "bare counts (`bayenv` or `baypass`)",
-    "plink": "a PLINK .bed file",
+    "plink": "a PLINK .bed or .pgen file",
+    "genepop": "a Genepop file",
+    "dosages": "a matrix of genotypes",
     "bam": "BAM or CRAM",
 }
 # The first bytes, after decompression, that mark a family.
@@ -109,8 +113,12 @@ def _check_path(path: str) -> None:
     """Refuse a path that is no file, or is a PLINK file other than the .bed."""
     if not Path(path).is_file():
         raise InputError("No such file.", "Check `variants`.", path)
-    if Path(path).suffix in (".bim", ".fam", ".ped", ".map", ".pgen", ".pvar", ".psam"):
-        raise InputError("Of PLINK's files, name only the .bed.", "`plink --make-bed` writes one.", path)
+    if Path(path).suffix in (".bim", ".fam", ".ped", ".map", ".pvar", ".psam"):
+        raise InputError(
+            "Of PLINK's files, name only the .bed or the .pgen.",
+            "`plink --make-bed` writes one from a .ped.",
+            path,
+        )
 
 
 def family_of(path: str) -> str | None:
@@ -119,6 +127,8 @@ def family_of(path: str) -> str | None:
     Raise InputError if the file is missing, empty, or of a kind that cannot be read, such as an index.
     """
     _check_path(path)
+    if Path(path).suffix == ".pgen":
+        return "plink"
     start = first_bytes(path, 32)
     for magic, family in _MAGIC.items():
         if start.startswith(magic):
@@ -157,23 +167,31 @@ def _bare_format(path: str, design: Design) -> str:
     return "bayenv" if line_per_allele else "baypass"
 
 
-def _refuse_foreign(path: str, family: str | None, given: str, design: Design) -> None:
-    """Raise InputError if the file is in a known format with no reader. `given` is the config's `format`."""
-    if family not in (None, "bare", "counts"):
-        return
+def _by_looks(path: str, given: str, design: Design | None) -> str | None:
+    """Return the file's family, allowing for tables of genotypes. `given` is the config's `format`.
+
+    Raise InputError if it is in a known format with no reader.
+    """
+    if (family := family_of(path)) not in (None, "bare", "counts"):
+        return family
     head = read_head(path, allow_missing_newline=True)
     if family == "counts" and find_header(head):
-        return
+        return family
+    if given in ("genepop", "dosages"):
+        return given
     grid = find_grid(head) if family == "bare" else None
-    populations = len(design.all_populations)
+    populations = len(design.all_populations) if design else 0
     readable = bool(grid and len(grid.rows) and grid.columns in (populations, 2 * populations))
     # Bare counts differ from a genotype matrix only in their values, so trust a stated format or pool sizes.
-    if readable and (given != "auto" or design.pool_chromosomes is not None):
-        return
+    if readable and (given != "auto" or design and design.pool_chromosomes is not None):
+        return family
     if foreign := foreign_format(path, head, readable):
+        if given == "auto" and foreign in (GENEPOP, MATRIX):
+            return "genepop" if foreign is GENEPOP else "dosages"
         if given == "beagle" and foreign is FREQUENCIES:
             read_header(path)  # raises a more useful error, which asks for the beagle header
         raise foreign.refusal(path)
+    return family
 
 
 def _auto_format(path: str, family: str | None, design: Design) -> str:
@@ -181,8 +199,8 @@ def _auto_format(path: str, family: str | None, design: Design) -> str:
     if family is None:
         number, line = read_head(path, allow_missing_newline=True).lines[0]
         cure = (
-            "Is it meant to be vcf, pooled-vcf, beagle, pileup, sync, counts, bayenv, baypass, plink or bam? "
-            "Set `format` to that, to learn what is amiss. Convert any other format to VCF."
+            "Is it meant to be vcf, pooled-vcf, beagle, pileup, sync, counts, bayenv, baypass, plink, bam, "
+            "genepop or dosages? Set `format` to that, to learn what is amiss. Convert other formats to VCF."
         )
         raise InputError(f"The format cannot be told from {excerpt(line)}.", cure, path, number)
     if family == "bare":
@@ -226,8 +244,7 @@ def decide_format(config: Config, design: Design) -> str:
     """Return the format that all files of `variants` share, after checking that it suits the study."""
     paths, name = config["variants"], config["format"]
     for path in paths:
-        family = family_of(path)
-        _refuse_foreign(path, family, config["format"], design)
+        family = _by_looks(path, config["format"], design)
         name = _auto_format(path, family, design) if name == "auto" else name
         if family not in (None, family_of_format(name)):
             if config["format"] == "auto":
@@ -237,9 +254,9 @@ def decide_format(config: Config, design: Design) -> str:
                 f"It is {_FAMILY_WORDS[str(family)]}, but `format` is {name}.", "Correct `format`.", path
             )
     if maps := config.get("snp_map"):
-        if name not in ("bayenv", "baypass"):
+        if name not in ("bayenv", "baypass", "genepop", "dosages"):
             problem = (
-                f"`snp_map` is for Bayenv2's and BayPass's files, and format {name} has its own positions."
+                f"`snp_map` is for files that give no positions, and format {name} has its own positions."
             )
             raise InputError(problem, "Remove the key.", paths[0])
         if len(maps) != len(paths):
@@ -259,8 +276,10 @@ def _open(config: Config, design: Design, name: str, number: int) -> Source:
     contig = "snps" if len(paths) == 1 else f"file{number + 1}"
     if name == "beagle":
         return Beagle(paths[number], design, contig)
+    snp_map = config["snp_map"][number] if config.get("snp_map") else None
+    if name in ("genepop", "dosages"):
+        return (Genepop if name == "genepop" else Dosages)(paths[number], design, contig, snp_map)
     if name in ("bayenv", "baypass"):
-        snp_map = config["snp_map"][number] if config.get("snp_map") else None
         return BareCounts(paths[number], design, name == "bayenv", contig, snp_map)
     readers: dict[str, Callable[[str, Design], Source]] = {
         "vcf": LikelihoodVcf if design.likelihoods else IndividualsVcf,
@@ -289,9 +308,11 @@ def open_sources(
 # Reading the sample names in the variant files, which is done before the study's tables are joined.
 
 
-def _names(path: str) -> list[str]:
+def _names(path: str, given: str) -> list[str]:
     """Return one file's sample names, or [] if its format has none."""
-    family = family_of(path)
+    family = _by_looks(path, given, None)
+    if family in ("genepop", "dosages"):
+        return genepop_samples(path) if family == "genepop" else matrix_samples(path)
     if family == "beagle":
         return read_header(path).names
     return VcfFile(path).samples if family == "vcf" else sample_ids(path) if family == "plink" else []
@@ -306,7 +327,9 @@ def sample_names(config: Config) -> set[str]:
         paths = expand_globs(config["variants"])
         # Every file must hold every sample, unless absent ones may be skipped.
         return {
-            name for path in paths[: None if config["skip_absent_samples"] else 1] for name in _names(path)
+            name
+            for path in paths[: None if config["skip_absent_samples"] else 1]
+            for name in _names(path, config["format"])
         }
     return set()
 
@@ -317,3 +340,12 @@ def sample_sexes(config: Config) -> dict[str, bool]:
         if family_of(path := expand_globs(config["variants"])[0]) == "plink":
             return sample_sexes_in(path)
     return {}
+
+
+def files_read(path: str, name: str) -> list[str]:
+    """Return a file of variants, with those beside it that its reader needs."""
+    return [path, *(companions(path) if name == "plink" else side_files(path) if name == "dosages" else ())]
+
+
+def has_calls(name: str, design: Design) -> bool:
+    return name in CALLS and not design.likelihoods

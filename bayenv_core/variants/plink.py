@@ -1,164 +1,186 @@
-"""PLINK 1's binary genotypes: a .bed file, with its .bim and .fam beside it.
+"""PLINK's binary genotypes: a .bed file with its .bim and .fam, or a .pgen with its .pvar and .psam.
 
-The .bim file has a line for each variant: chromosome, id, centimorgans, position, first allele (our ALT) and
-second allele (our REF). The .fam file has a line for each sample. After MAGIC, the .bed file has a row for
-each variant, with two bits for each sample, padded to whole bytes.
+After MAGIC, a .bed file has a row for each variant, with two bits for each sample, padded to whole bytes. The
+first allele of a .bim is our ALT. A .pgen is read by PLINK's own library.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.io.text import TextFile, decode, excerpt
+from bayenv_core.io.text import each_line, excerpt
 from bayenv_core.io.values import in_digits
 from bayenv_core.limits import MAX_POSITION
 from bayenv_core.study.design import Design
-from bayenv_core.variants.columns import join_samples, tidy
-from bayenv_core.variants.records import Calls, Fate, Records, RecordStream, Remark, SnpBlock, Source
-from bayenv_core.variants.vcf_faults import HAPLOID_NOTE, ploidy_remarks
+from bayenv_core.variants.columns import tidy
+from bayenv_core.variants.genotypes import Genotypes
+from bayenv_core.variants.records import DIPLOID, NO_CALL, Fate, RecordStream
+from bayenv_core.variants.vcf_file import structural_alleles
 
 MAGIC = b"\x6c\x1b\x01"
-_BLOCK_CELLS = 1_000_000  # limits a block's memory: SNPs × populations or .bed bytes; a rule of thumb
+_BLOCK_CELLS = 2_000_000  # SNPs × samples in a block; a rule of thumb that limits memory
 _NOT_BASES = {"I", "D", "-", "*", "N"}  # genotyping arrays' codes for indels, and an unknown base
-_SAME_RUN = "Use the .bed, .bim and .fam files of one PLINK run, with no line added or removed."
+_SAME_RUN = "Use the three files of one PLINK run, with no line added or removed."
+# The columns of a file with no header, as PLINK 2 names them.
+_BIM, _FAM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"], ["FID", "IID", "PAT", "MAT", "SEX", "PHENO"]
+# The codes of the four calls in each byte of a .bed. Its bits mean: two ALT, no call, one ALT, none.
+_OF_BYTE = DIPLOID[[2, NO_CALL, 1, 0]][np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
 
 
 def companions(path: str) -> tuple[str, str]:
-    """Return the paths of the .bim and .fam files that belong to a .bed file."""
-    return str(Path(path).with_suffix(".bim")), str(Path(path).with_suffix(".fam"))
+    """Return the paths of the files that list the variants and the samples."""
+    file = Path(path)
+    if file.suffix != ".pgen":
+        return str(file.with_suffix(".bim")), str(file.with_suffix(".fam"))
+    packed = file.with_suffix(".pvar.zst")
+    return str(packed if packed.exists() else file.with_suffix(".pvar")), str(file.with_suffix(".psam"))
 
 
-def _row_chunks(path: str) -> Iterator[list[tuple[int, list[str]]]]:
-    """Yield a .bim or .fam file in chunks, each a list of (line number, six cells)."""
-    for lines in TextFile(path, allow_missing_newline=True).chunks(2**18):
-        rows = [(number, decode(line).split(None, 6)) for number, line in lines.numbered() if line.strip()]
-        for number, cells in rows:
-            if len(cells) != 6:
-                raise InputError("The line does not have PLINK's six columns.", _SAME_RUN, path, number)
-        yield rows
+def _rows(path: str, header: list[str], wanted: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    """Yield each line's number and its `wanted` cells, with "" for a column that the file's header lacks."""
+    columns: list[int] = []
+    for number, line in enumerate(each_line(path), 1):
+        if line.startswith("##") or not (cells := line.split()):
+            continue
+        if cells[0] in ("#CHROM", "#FID", "#IID"):
+            header, columns = [cells[0][1:], *cells[1:]], []
+            continue
+        if len(cells) != len(header):
+            raise InputError(
+                f"The line does not have PLINK's {len(header)} columns.", _SAME_RUN, path, number
+            )
+        columns = columns or [header.index(name) if name in header else -1 for name in wanted]
+        cells.append("")
+        yield number, [cells[column] for column in columns]
 
 
-def _fam_ids(fam: str) -> list[tuple[str, str]]:
-    """Return the (family id, individual id) of each sample."""
-    return [(tidy(cells[0]), tidy(cells[1])) for rows in _row_chunks(fam) for _, cells in rows]
+def _people(path: str) -> list[list[str]]:
+    """Return each sample's family id, own id and sex."""
+    return [list(map(tidy, cells)) for _, cells in _rows(companions(path)[1], _FAM, ("FID", "IID", "SEX"))]
 
 
 def sample_ids(path: str) -> list[str]:
-    """Return every name that a samples table may use for the samples of this .bed file."""
-    return [name for family, own in _fam_ids(companions(path)[1]) for name in (own, f"{family}_{own}")]
+    """Return every name that a samples table may use for the file's samples."""
+    return [name for family, own, _ in _people(path) for name in (own, f"{family}_{own}")]
 
 
 def sample_sexes_in(path: str) -> dict[str, bool]:
     """Return whether each sample of known sex is female, under both of its names."""
-    rows = (cells for rows in _row_chunks(companions(path)[1]) for _, cells in rows if cells[4] in ("1", "2"))
-    return {name: cells[4] == "2" for cells in rows for name in (tidy(cells[1]), tidy("_".join(cells[:2])))}
+    known = (person for person in _people(path) if person[2] in ("1", "2"))
+    return {name: sex == "2" for family, own, sex in known for name in (own, f"{family}_{own}")}
 
 
-class Plink(Source):
-    """Reads a .bed file as allele counts per population, and keeps each individual's call."""
-
+class Plink(Genotypes):
     def __init__(self, path: str, design: Design) -> None:
         super().__init__(path, design)
-        self.bim, self.fam = companions(path)
-        with Path(path).open("rb") as bed:
-            if bed.read(3) != MAGIC:
-                cure = "Write it with `plink --make-bed`."
-                raise InputError("This is not a PLINK 1 .bed file with one row for each variant.", cure, path)
-        for companion in (self.bim, self.fam):
+        self._variants, self._samples = companions(path)
+        self._is_pgen = Path(path).suffix == ".pgen"
+        for companion in (self._variants, self._samples):
             if not Path(companion).is_file():
                 raise InputError(f"{companion} is missing.", _SAME_RUN, path)
-        people = _fam_ids(self.fam)
-        self.row_bytes = (len(people) + 3) // 4
-        self.estimated_records, rest = divmod(Path(path).stat().st_size - len(MAGIC), max(1, self.row_bytes))
-        if rest or not people:
-            problem = f"Its size does not fit the {len(people):,} samples of {self.fam}: it may be cut short."
-            raise InputError(problem, _SAME_RUN, path)
-        names, samples = self._names_and_populations(people)
-        self.columns = join_samples(self, names, samples)  # each sample's population, or −1
-        self._individuals_columns = self.individuals.columns_in(names)
-        self.sizes = np.bincount(self.columns[self.columns >= 0])
-        self.paddings: set[int] = set()  # the values seen so far in the rows' padding bits
-        self.calls = self.heterozygous = 0
-        self.notes.append("ALT is the first allele in the .bim file (A1).")
-        self.notes.append(HAPLOID_NOTE if design.ploidy == 1 else "Every call counts as diploid.")
-
-    def _names_and_populations(self, people: list[tuple[str, str]]) -> tuple[list[str], dict[str, str]]:
-        """Return the samples' names as the study spells them, and a map from name to population.
-
-        `people` holds (family id, individual id). If families serve as populations, a note is added to say
-        so.
-        """
-        individuals = [individual for _, individual in people]
-        both = [f"{family}_{individual}" for family, individual in people]
-        samples = self.design.samples
-        if samples is not None:
-            by_both = len(samples.keys() & both) > len(samples.keys() & individuals)
-            return both if by_both else individuals, samples
-        if not set(self.design.populations) <= {family for family, _ in people}:
-            if set(self.design.populations) <= set(individuals):
-                return individuals, {name: name for name in self.design.all_populations}
-            problem = "The study has no samples table, and the family ids are not its populations."
-            raise InputError(problem, "Set `samples` to a table of each sample's population.", self.fam)
-        self.notes.append(f"With no samples table, a sample's population is its family id in {self.fam}.")
-        listed = set(self.design.all_populations)
-        families = {name: family for name, (family, _) in zip(both, people, strict=True) if family in listed}
-        return both, families
-
-    def _position(self, number: int, cell: str) -> int:
-        """Parse the position in `cell`, which is on line `number` of the .bim file."""
-        cell = cell if cell.isdigit() else in_digits(cell)  # R writes 100000 as 1e+05
-        if not (cell.isascii() and cell.isdigit() and len(cell) < 12 and int(cell) <= MAX_POSITION):
-            problem = f"{excerpt(cell)} is not a position: a whole number up to {MAX_POSITION:,}."
-            raise InputError(problem, "Correct it.", self.bim, number)
-        return int(cell)
-
-    def _check_padding(self, packed: np.ndarray) -> None:
-        """Refuse a .bed file whose padding bits vary: they hold calls, so the .fam file has lost a line."""
-        if used := len(self.columns) % 4:
-            self.paddings.update(np.unique(packed[:, -1] >> (2 * used)).tolist())
-            if len(self.paddings) > 1:
-                raise InputError(f"It holds more samples than {self.fam} lists.", _SAME_RUN, self.path)
-
-    def _records(self, rows: list[tuple[int, list[str]]], packed: np.ndarray) -> Records:
-        """Build records from .bim `rows` and their .bed rows, `packed`. Update the totals for `remarks`."""
-        from bayenv_core.variants.kernels.alleles import pack_bed, tally_bed
-
-        self._check_padding(packed)
-        codes = tally_bed(packed, self.columns, len(self.sizes))
-        first_twice, missing, one_of_each, second_twice = np.moveaxis(codes, 2, 0)
-        self.calls += int(codes.sum() - missing.sum())
-        self.heterozygous += int(one_of_each.sum())
-        if self.design.ploidy == 1:
-            counts, missing = np.stack([second_twice, first_twice], axis=2), missing + one_of_each
+        people = _people(path)
+        self._count = len(people)
+        with Path(path).open("rb") as file:
+            start = file.read(11)
+        if self._is_pgen and start[:3] != MAGIC:
+            self.estimated_records = int.from_bytes(start[3:7], "little")
+            fits = start[:2] == MAGIC[:2] and int.from_bytes(start[7:], "little") == len(people)
+        elif start[:3] == MAGIC:
+            self.estimated_records, rest = divmod(
+                Path(path).stat().st_size - 3, max(1, (len(people) + 3) // 4)
+            )
+            fits = not rest
         else:
-            counts = np.stack([2 * second_twice + one_of_each, 2 * first_twice + one_of_each], axis=2)
-        chrom, name, _, _, first, second = np.array([cells for _, cells in rows], dtype=object).T
-        positions = np.array([self._position(number, cells[3]) for number, cells in rows], np.int64)
-        is_snp = [
-            all(len(allele) == 1 and allele not in _NOT_BASES for allele in cells[4:]) for _, cells in rows
-        ]
-        fates = np.where(is_snp, Fate.KEPT, Fate.NOT_A_SNP).astype(np.uint8)
-        calls = Calls.of(pack_bed(packed, self._individuals_columns), None, self.individuals)
-        block = SnpBlock(chrom, positions, name, second, first, counts, calls=calls)
-        return Records(block, fates, missing / self.sizes)
+            problem = "This is not a PLINK 1 .bed file with one row for each variant."
+            raise InputError(problem, "Write it with `plink --make-bed`.", path)
+        if not fits or not people:
+            problem = f"It does not fit the {len(people):,} samples of {self._samples}. Is it cut short?"
+            raise InputError(problem, _SAME_RUN, path)
+        self.join(*self._names_and_populations(people))
+        self.notes += [] if self._is_pgen else ["ALT is the first allele in the .bim file (A1)."]
+        self.notes += [] if design.ploidy == 1 else ["Every call counts as diploid."]
+        if (design.ploidy or 2) > 2:
+            self.warnings.append(f"`ploidy` is {design.ploidy}, but PLINK's files hold diploid calls.")
 
-    def remarks(self) -> list[Remark]:
-        ploidy = self.design.ploidy
-        return list(ploidy_remarks(ploidy, self.calls, self.heterozygous, 0 if ploidy == 2 else self.calls))
+    def _names_and_populations(self, people: list[list[str]]) -> tuple[list[str], dict[str, str] | None]:
+        """Return the samples' names as the study spells them, and a map from name to population."""
+        families, own, _ = map(list, zip(*people, strict=True))
+        both = list(map("{}_{}".format, families, own))
+        if (samples := self.design.samples) is not None:
+            return both if len(samples.keys() & both) > len(samples.keys() & own) else own, samples
+        if not set(self.design.populations) <= set(families):
+            return own, None
+        self.notes.append(
+            f"With no samples table, a sample's population is its family id in {self._samples}."
+        )
+        listed = set(self.design.all_populations)
+        return both, {name: family for name, family in zip(both, families, strict=True) if family in listed}
 
-    def read(self) -> RecordStream:
-        done, step = 0, max(1, _BLOCK_CELLS // max(len(self.sizes), self.row_bytes))
+    def _site(self, number: int, cells: list[str]) -> tuple[str, int, str, str, str, Fate]:
+        chrom, pos, name, ref, alt, filters = cells
+        pos = pos if pos.isdigit() else in_digits(pos)  # R writes 100000 as 1e+05
+        if not (pos.isascii() and pos.isdigit() and len(pos) < 12 and int(pos) <= MAX_POSITION):
+            problem = f"{excerpt(pos)} is not a position: a whole number up to {MAX_POSITION:,}."
+            raise InputError(problem, "Correct it.", self._variants, number)
+        fate = Fate.KEPT
+        if filters not in ("", ".", "PASS"):
+            fate = Fate.FAILED_FILTER
+        elif "," in alt:
+            fate = Fate.MANY_ALLELES
+        elif len(ref + alt) > 2 and (short := structural_alleles(ref, alt)):
+            (ref, alt), fate = short, Fate.KEPT if self.design.structural else Fate.STRUCTURAL
+        elif len(ref + alt) > 2 or ref in _NOT_BASES or alt in _NOT_BASES:
+            fate = Fate.NOT_A_SNP
+        return chrom, int(pos), name, ref, alt, fate
+
+    def _bed_codes(self, step: int) -> Iterator[np.ndarray]:
+        row_bytes, paddings = (self._count + 3) // 4, set[int]()
         with Path(self.path).open("rb") as bed:
             bed.seek(len(MAGIC))
-            for chunk in _row_chunks(self.bim):
-                for start in range(0, len(chunk), step):
-                    rows = chunk[start : start + step]
-                    done += len(rows)
-                    if done <= self.estimated_records:
-                        packed = np.frombuffer(bed.read(len(rows) * self.row_bytes), np.uint8)
-                        yield self._records(rows, packed.reshape(len(rows), -1))
-        if done != self.estimated_records:
-            problem = f"It holds {self.estimated_records:,} variants, and {self.bim} lists {done:,}."
-            raise InputError(problem, _SAME_RUN, self.path)
+            while content := bed.read(step * row_bytes):
+                packed = np.frombuffer(content, np.uint8).reshape(-1, row_bytes)
+                # Padding bits that vary hold calls, so the .fam file has lost a line.
+                paddings.update(np.unique(packed[:, -1] >> 2 * (self._count % 4)) if self._count % 4 else ())
+                if len(paddings) > 1:
+                    raise InputError(
+                        f"It holds more samples than {self._samples} lists.", _SAME_RUN, self.path
+                    )
+                yield _OF_BYTE[packed].reshape(len(packed), -1)[:, : self._count]
+
+    def _pgen_codes(self, step: int) -> Iterator[np.ndarray]:
+        import pgenlib
+
+        try:
+            alleles = [2 + alt.count(",") for _, (alt,) in _rows(self._variants, _BIM, ["ALT"])]
+            offsets = np.cumsum([0, *alleles]).astype(np.uintp) if max(alleles, default=2) > 2 else None
+            if len(alleles) != self.estimated_records:
+                raise self._other_length(len(alleles))
+            with pgenlib.PgenReader(bytes(Path(self.path)), self._count, allele_idx_offsets=offsets) as file:
+                for start in range(0, len(alleles), step):
+                    dosages = np.empty((min(step, len(alleles) - start), self._count), np.int8)
+                    file.read_range(start, start + len(dosages), dosages)
+                    yield DIPLOID[np.where(dosages < 0, NO_CALL, dosages)]
+        except RuntimeError as error:
+            raise InputError(
+                f"The file is damaged or cut short ({str(error).strip()}).", _SAME_RUN, self.path
+            ) from None
+
+    def _other_length(self, listed: int) -> InputError:
+        problem = f"It holds {self.estimated_records:,} variants, and {self._variants} lists {listed:,}."
+        return InputError(problem, _SAME_RUN, self.path)
+
+    def read(self) -> RecordStream:
+        rows = _rows(self._variants, _BIM, ("CHROM", "POS", "ID", "REF", "ALT", "FILTER"))
+        done, step = 0, max(1, min(10_000, _BLOCK_CELLS // self._count))
+        for codes in (self._pgen_codes if self._is_pgen else self._bed_codes)(step):
+            sites = [self._site(*row) for row in islice(rows, len(codes))]
+            done += len(sites)
+            if len(sites) < len(codes):
+                raise self._other_length(done)
+            chrom, pos, names, ref, alt, fates = np.array(sites, object).T
+            yield self.records((chrom, pos.astype(np.int64), names, ref, alt), codes, fates)
+        if more := sum(1 for _ in rows):
+            raise self._other_length(done + more)

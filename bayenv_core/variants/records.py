@@ -19,6 +19,7 @@ from bayenv_core.study.design import Design, Doubt
 BASES = "ACGT"
 OTHER = 4
 SLOTS = 5
+SLOT_BITS = 12  # that hold one call's copies of a slot, while a VCF is parsed
 NO_ALLELE = -1  # for an ALT that stands for no particular sequence, such as `*`, `.` or <NON_REF>
 # A third allele counts as sequencing error if it has one read, or up to 1 in this many. A rule of thumb.
 READS_PER_ERROR = 20
@@ -45,6 +46,9 @@ class Fate(IntEnum):
     LOW_FREQUENCY = 11
     DUPLICATE = 12
     REPEATED_ROW = 13
+    LOW_CALL_RATE = 14
+    HETEROZYGOUS = 15
+    STRUCTURAL = 16
 
 
 class CellKind(IntEnum):
@@ -63,9 +67,25 @@ class CellKind(IntEnum):
     FAR_BELOW_DEPTH = 10  # the alleles' reads add up to far less than DP
     UNINFORMED = 11  # called, though all genotypes are equally likely
     FAILED = 12  # called, but marked by a filter in FT
+    FEW_READS = 13  # called, at a depth below `min_call_depth`
+    LOW_QUALITY = 14  # called, with a GQ below `min_call_quality`
+    WITH_READS = 15
+    READS = 16  # their number, and not that of cells
 
 
 # Each individual's called genotype, kept beside the counts so that a locus can be checked for artefacts.
+
+
+# A call is stored in a byte: n(n + 1)/2 + a, for a copies of ALT among n. So 0 is no call.
+MOST_COPIES = 14
+MANY_COPIES = 120  # plus the genotype, for a call with more copies than that
+PARTIAL = 128  # is added for a call such as 0/.
+DIPLOID = np.array([3, 4, 5, 0], np.uint8)  # the codes of 0, 1 and 2 copies of ALT, and of NO_CALL
+COPIES = np.zeros((256, 2), np.int64)  # of REF and of ALT, by code
+COPIES[:MANY_COPIES] = [(n - alt, alt) for n in range(MOST_COPIES + 1) for alt in range(n + 1)]
+COPIES[MANY_COPIES : MANY_COPIES + 3] = (1, 0), (1, 1), (0, 1)
+GENOTYPES = np.array([NO_CALL, 0, 2, 1], np.uint8)[(COPIES > 0) @ [1, 2]]  # by code
+COPIES[PARTIAL:] = COPIES[:PARTIAL]
 
 
 class Individuals(NamedTuple):
@@ -81,8 +101,8 @@ class Individuals(NamedTuple):
 
     @property
     def record(self) -> np.dtype:
-        """The dtype of one SNP: genotypes packed four to a byte, then `depths` and `heterozygotes_reads`."""
-        return np.dtype([("packed", "u1", ((len(self.names) + 3) // 4,)), ("reads", "<f4", (READ_SUMS,))])
+        """The dtype of one SNP: a code for each call, then `depths` and `heterozygotes_reads`."""
+        return np.dtype([("codes", "u1", (len(self.names),)), ("reads", "<f4", (READ_SUMS,))])
 
 
 @dataclass(frozen=True)
@@ -93,19 +113,41 @@ class Calls:
     individuals: Individuals
 
     @classmethod
-    def of(cls, packed: np.ndarray, reads: np.ndarray | None, individuals: Individuals) -> "Calls":
-        """Combine `packed` genotypes, (snps, bytes), with read summaries, (snps, READ_SUMS), if any."""
-        records = np.zeros(len(packed), individuals.record)
-        records["packed"], records["reads"] = packed, 0 if reads is None else reads
+    def of(cls, codes: np.ndarray, reads: np.ndarray | None, individuals: Individuals) -> "Calls":
+        """Combine `codes`, (snps, individuals), with read summaries, (snps, READ_SUMS), if any."""
+        records = np.zeros(len(codes), individuals.record)
+        records["codes"], records["reads"] = codes, 0 if reads is None else reads
         return cls(records, individuals)
 
     def __getitem__(self, rows: Any) -> "Calls":
         return replace(self, records=self.records[rows])
 
+    @property
+    def codes(self) -> np.ndarray:
+        return np.asarray(self.records["codes"])
+
     def genotypes(self) -> np.ndarray:
-        """Unpack to (snps, individuals): 0 homozygous REF, 1 heterozygous, 2 homozygous ALT, or NO_CALL."""
-        codes = self.records["packed"][:, :, None] >> np.arange(0, 8, 2, dtype=np.uint8) & 3
-        return np.asarray(codes.reshape(len(codes), 4 * codes.shape[1])[:, : len(self.individuals.names)])
+        """Return (snps, individuals): 0 homozygous REF, 1 heterozygous, 2 homozygous ALT, or NO_CALL."""
+        return np.asarray(GENOTYPES[self.codes])
+
+    def sums(self, populations: int, ploidy: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the allele counts, (snps, populations, 2), and the missing and the heterozygous calls.
+
+        With a `ploidy` of 1, a homozygote is one copy and a heterozygote is missing.
+        """
+        if ploidy == 1:
+            mixed = np.asarray(COPIES.all(axis=1))
+            copies = np.where(mixed[:, None], 0, COPIES > 0)
+            halves_missing = np.where(copies.any(axis=1), 0, 2)
+        else:
+            copies, halves_missing = COPIES, np.where(COPIES.any(axis=1), np.arange(256) >= PARTIAL, 2)
+        table = np.column_stack([copies, halves_missing, GENOTYPES == 1]).astype(np.uint16)
+        present, firsts = np.unique(self.individuals.populations, return_index=True)
+        sums = np.zeros((len(self.records), populations), np.uint64)
+        # The four numbers of a code are added at once, as one of 64 bits.
+        sums[:, present] = np.add.reduceat(table.view(np.uint64)[:, 0].take(self.codes), firsts, axis=1)
+        fields = sums.view(np.uint16).reshape(len(sums), populations, 4)
+        return fields[:, :, :2].astype(np.int32), fields[:, :, 2] / 2, fields[:, :, 3]
 
     @property
     def depths(self) -> np.ndarray:
@@ -243,6 +285,9 @@ FATE_WORDS = {
     Fate.LOW_FREQUENCY: "minor allele frequency below min_maf",
     Fate.DUPLICATE: "repeats a SNP of an earlier file",
     Fate.REPEATED_ROW: "repeats an earlier row of its file",
+    Fate.LOW_CALL_RATE: "call rate below min_call_rate",
+    Fate.HETEROZYGOUS: "heterozygosity above max_heterozygosity",
+    Fate.STRUCTURAL: "a structural variant",
 }
 REPEATED_ROWS = "Rows that repeat an earlier row of their file, with the same SNP and data, are dropped: {}."
 
@@ -313,6 +358,10 @@ class Source(ABC):
     def remarks(self) -> list[Remark]:
         """Return the notes and warnings about the records read so far."""
         return []
+
+    def depths(self) -> dict[str, list[int]]:
+        """Return each sample's reads so far, and the number of its calls that they are from."""
+        return {}
 
     def declared_contigs(self) -> list[str]:
         """Return the contigs that the file's header lists, if any."""

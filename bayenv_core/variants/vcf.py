@@ -106,7 +106,7 @@ class _Vcf(Source):
         for batch in self.file.batches():
             if not batch.alleles:
                 continue
-            sites = Sites(batch, self.splits_haplotypes)
+            sites = Sites(batch, self.splits_haplotypes, self.design.structural)
             self.haplotypes += sites.haplotype_records, sites.haplotype_sites
             tallies = cells.empty_tallies(len(sites.rows), len(self.design.populations))
             yield self.records(batch, sites, tallies)
@@ -205,17 +205,33 @@ class IndividualsVcf(SampledVcf):
             self.notes.append("The calls are taken to be imputed, so those with no reads count too.")
         if design.ploidy == 1:
             self.notes.append(vcf_faults.HAPLOID_NOTE)
+        depth, quality = design.least_of_a_call
+        if depth and not fields & {"DP", "AD", "RO"}:
+            self.warnings.append("`filters.min_call_depth` is not applied: the calls have no DP or AD.")
+        if quality and "GQ" not in fields:
+            self.warnings.append("`filters.min_call_quality` is not applied: the calls have no GQ.")
+
+    def depths(self) -> dict[str, list[int]]:
+        return dict(
+            zip(self.names, self.cell_counts[:, [CellKind.READS, CellKind.WITH_READS]].tolist(), strict=True)
+        )
 
     def records(self, batch: Batch, sites: Sites, tallies: np.ndarray) -> Records:
         from bayenv_core.variants.kernels import vcf_calls
-        from bayenv_core.variants.kernels.alleles import pack_calls
+        from bayenv_core.variants.kernels.alleles import code_calls
 
         missing, read_sums = np.zeros(tallies.shape[:2]), np.zeros((len(tallies), READ_SUMS), np.float32)
-        called_alleles = np.zeros((len(tallies), len(self.columns)), np.uint8)
+        called_alleles = np.zeros((len(tallies), len(self.columns)), np.int64)
         outputs = tallies, missing, self.cell_counts, called_alleles, read_sums
         lines = batch.lines.array, batch.starts[sites.rows], sites.slots, sites.spans
         site, verdict = vcf_calls.tally_genotype_lines(
-            *lines, self.columns, self.design.ploidy or 0, self.imputed, *outputs, sites.fates
+            *lines,
+            self.columns,
+            self.design.ploidy or 0,
+            self.imputed,
+            *self.design.least_of_a_call,
+            *outputs,
+            sites.fates,
         )
         if verdict == vcf_calls.MALFORMED:
             problem = "A sample's cell does not fit the line's FORMAT."
@@ -228,7 +244,7 @@ class IndividualsVcf(SampledVcf):
             missing += (self.sizes == 0) & ~tallies.any(axis=2)
         snps, alleles = _snps_from_tallies(batch, sites, tallies, bool(self.pools))
         calls = Calls.of(
-            pack_calls(called_alleles, alleles, self._individuals_columns), read_sums, self.individuals
+            code_calls(called_alleles, alleles, self._individuals_columns), read_sums, self.individuals
         )
         return Records(replace(snps, calls=calls), sites.fates, missing / np.maximum(self.sizes, 1))
 

@@ -41,6 +41,8 @@ _NO_CALLS = {
     CellKind.UNREAD: "have no reads",
     CellKind.UNINFORMED: "have equal likelihoods for all genotypes",
     CellKind.FAILED: "failed a filter (FT)",
+    CellKind.FEW_READS: "are below `filters.min_call_depth`",
+    CellKind.LOW_QUALITY: "are below `filters.min_call_quality`",
 }
 
 
@@ -185,7 +187,8 @@ def call_remarks(cell_counts: np.ndarray, ploidy: int | None) -> Iterator[Remark
         )
     for kind, reason in _NO_CALLS.items():
         if total[kind]:
-            cure = "" if kind is CellKind.FAILED else " If they were imputed, set `genotypes: imputed`."
+            unread = kind in (CellKind.UNREAD, CellKind.UNINFORMED)
+            cure = " If they were imputed, set `genotypes: imputed`." if unread else ""
             text = f"{{}} of {{}} calls {reason}, and count as missing.{cure}"
             yield Remark(text, [total[kind], calls], is_warning=2 * total[kind] > calls)
     yield from _merge_remarks(cell_counts)

@@ -233,6 +233,8 @@ _SLOT_OF = {base: slot for slot, base in enumerate(BASES)} | dict.fromkeys(
 )
 # Alleles written as codes (digits, or A and B) instead of bases, by arrays, simulators and PLINK's exports.
 _CODED = re.compile(r"([0-4])\t(?!\1)[0-4]|A\tB|B\tA")
+_SYMBOLIC = re.compile(r"<(DEL|INS|INV|DUP|CNV|CN\d+|TRA|BND)[^>]*>|.*[\[\]].*")  # or a breakend
+_LEAST_STRUCTURAL = 50  # bases by which the alleles differ, as is the convention
 _SEQUENCE = re.compile("[ACGTN]+")
 
 
@@ -241,6 +243,7 @@ class _Site(NamedTuple):
     fate: Fate
     slots: list[int]  # of REF, then of each ALT
     in_haplotype: bool = False
+    names: tuple[str, str] | None = None  # of REF and ALT, if they are no bases and are counted as A and C
 
 
 def _differences(ref: str, allele: str) -> list[int] | None:
@@ -272,15 +275,28 @@ def _haplotype_sites(names: list[str]) -> list[_Site]:
     return [_Site(offset, Fate.KEPT, slots_at(offset), True) for offset in varying]
 
 
-def _classify(alleles: str, split: bool) -> list[_Site]:
+def structural_alleles(ref: str, alt: str) -> tuple[str, str] | None:
+    """Return short names for the two alleles of a structural variant, or None if it is not one."""
+    if _SYMBOLIC.fullmatch(alt):
+        return ref[:1], alt
+    if abs(len(ref) - len(alt)) >= _LEAST_STRUCTURAL and _SEQUENCE.fullmatch((ref + alt).upper()):
+        return ref[:1], "<DEL>" if len(ref) > len(alt) else "<INS>"
+    return None
+
+
+def _classify(alleles: str, split: bool, structural: bool) -> list[_Site]:
     """Return the sites of a record, judged from its `alleles`: REF, a tab, and the ALTs between commas.
 
-    With `split`, a haplotype record gives a site for each of its SNPs.
+    With `split`, a haplotype record gives a site for each SNP. With `structural`, such variants count.
     """
-    names = re.split("[\t,]", alleles.upper())
+    names, (ref, alt) = re.split("[\t,]", alleles.upper()), alleles.split("\t")
+    if _CODED.fullmatch(alleles):
+        return [_Site(0, Fate.KEPT, [0, 1], names=(ref, alt))]
+    if len(names) == 2 and (short := structural_alleles(ref, alt)):
+        return [_Site(0, Fate.KEPT if structural else Fate.STRUCTURAL, [0, 1], names=short)]
     if split and len(names[0]) > 1 and (sites := _haplotype_sites(names)):
         return sites
-    slots = [0, 1] if _CODED.fullmatch(alleles) else [_SLOT_OF.get(name, OTHER) for name in names]
+    slots = [_SLOT_OF.get(name, OTHER) for name in names]
     if len(names[0]) == 1 and any(0 <= slot < OTHER for slot in slots[1:]):
         fate = Fate.KEPT
     elif all(slot == NO_ALLELE for slot in slots[1:]) and "*" not in names:
@@ -296,11 +312,11 @@ class Sites:
     `rows`, `pos`, `fates`, `spans` and `references` (REF's slot) have an entry for each site.
     """
 
-    def __init__(self, batch: Batch, split_haplotypes: bool) -> None:
+    def __init__(self, batch: Batch, split_haplotypes: bool, structural: bool) -> None:
         distinct = {alleles: index for index, alleles in enumerate(set(batch.alleles))}
         indices = np.fromiter(map(distinct.__getitem__, batch.alleles), np.int64, len(batch.alleles))
-        classified = [_classify(alleles, split_haplotypes) for alleles in distinct]
-        offsets, fates, slots, in_haplotype = zip(
+        classified = [_classify(alleles, split_haplotypes, structural) for alleles in distinct]
+        offsets, fates, slots, in_haplotype, names = zip(
             *(site for sites in classified for site in sites), strict=True
         )
         firsts = np.cumsum([0, *map(len, classified)])
@@ -310,9 +326,7 @@ class Sites:
         within = np.arange(len(self.rows)) - (per_record.cumsum() - per_record)[self.rows]
         # Each site's index among the sites of the distinct REF and ALT combinations.
         self._distinct = firsts[indices][self.rows] + within
-        self._coded = {
-            firsts[index]: alleles for alleles, index in distinct.items() if _CODED.fullmatch(alleles)
-        }
+        self._coded = {index: own for index, own in enumerate(names) if own}
 
         self.pos = batch.pos[self.rows] + np.array(offsets)[self._distinct]
         self.fates = np.array(fates, np.uint8)[self._distinct]
@@ -333,4 +347,4 @@ class Sites:
     def restore_codes(self, ref: np.ndarray, alt: np.ndarray) -> None:
         """Put coded alleles (such as 1 and 2) back into `ref` and `alt`: they were counted as A and C."""
         for index, alleles in self._coded.items():
-            ref[self._distinct == index], alt[self._distinct == index] = alleles.split("\t")
+            ref[self._distinct == index], alt[self._distinct == index] = alleles

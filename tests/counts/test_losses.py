@@ -3,9 +3,9 @@
 import contextlib
 
 import pytest
-from variants.helpers import DEFAULTS, count, individuals, pools, populations, write, write_plink, write_vcf
+from variants.helpers import count, individuals, pools, populations, write, write_plink, write_vcf
 
-from bayenv_core.report.page import _jinja_environment
+from bayenv_core.report.templates import environment
 from bayenv_core.run.check import check_study, summary
 from bayenv_core.study.config import load_config
 from bayenv_core.study.design import Study
@@ -85,7 +85,7 @@ def test_the_check_shows_both(tmp_path):
 
 
 def test_the_reports_part(tmp_path):
-    template, study = _jinja_environment(DEFAULTS).get_template("missing.html"), Study(DESIGN, {}, {})
+    template, study = environment({}).get_template("missing.html"), Study(DESIGN, {}, {})
     account = count(calls(tmp_path / "v"), DESIGN).account
     html = template.render(records=account, study=study)
     assert "<b>25.0%</b>" in html and "south, at 75.0%" in html and ">8.3%<" in html

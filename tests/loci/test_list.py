@@ -117,9 +117,9 @@ def test_every_check_is_made_for_every_locus(listed, study):
 
 def test_a_lineage_is_named_once_and_gives_no_locus(listed, study):
     loci, folder = listed
-    (lineage,) = read_json(folder / "summaries" / "loci.json")["lineages"]
-    assert lineage["populations"] == [f"p{j}" for j in sorted(np.argsort(study[3]["heat"])[-2:])]
-    assert lineage["snps"] == len(LINEAGE) and not set(loci["row"]) & set(LINEAGE)
+    ((populations, snps),) = read_json(folder / "summaries" / "loci.json")["tallies"]["lineages"]
+    assert populations == [f"p{j}" for j in sorted(np.argsort(study[3]["heat"])[-2:])]
+    assert snps == len(LINEAGE) and not set(loci["row"]) & set(LINEAGE)
 
 
 def test_what_is_not_listed_is_shown_with_its_reason(listed):

@@ -8,7 +8,7 @@ from made_up import line_omega
 
 from bayenv_core.model.simulate import draw_frequencies
 from bayenv_core.quality.samples import can_tell_swaps, sample_warnings
-from bayenv_core.variants.records import NO_CALL, Calls, Individuals
+from bayenv_core.variants.records import DIPLOID, NO_CALL, Calls, Individuals
 
 SNPS, POPULATIONS, SIZE = 2000, 8, 12
 HOMES = np.arange(POPULATIONS).repeat(SIZE)
@@ -24,9 +24,9 @@ def warned(rng, haplotypes, homes=HOMES):
     """With a tenth of the calls missing, and one in a hundred wrong."""
     genotypes = haplotypes.any(axis=2) * 1 + haplotypes.all(axis=2)
     genotypes = np.where(rng.random(genotypes.shape) < 0.01, rng.integers(0, 3, genotypes.shape), genotypes)
-    genotypes = np.where(rng.random(genotypes.shape) < 0.1, NO_CALL, genotypes).reshape(SNPS, -1, 4)
+    genotypes = np.where(rng.random(genotypes.shape) < 0.1, NO_CALL, genotypes)
     individuals = Individuals([f"i{number}" for number in range(len(homes))], homes.tolist())
-    calls = Calls.of((genotypes << np.arange(0, 8, 2)).sum(axis=2), None, individuals)
+    calls = Calls.of(DIPLOID[genotypes], None, individuals)
     return sample_warnings(calls, [f"p{home}" for home in range(homes.max() + 1)])
 
 

@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 import rasterio
 from made_rasters import GRID, SHAPE, SITES, climate, climate_cells, study_at, write_raster, write_table
+from rasterio.shutil import copy as copy_raster
 from rasterio.transform import from_origin
+from scipy.io import netcdf_file
 from support import SHARED, needs_shared
 
 from bayenv_core.errors import InputError
@@ -182,7 +184,7 @@ def test_what_cannot_give_a_covariate_is_refused(folder):
         ({"rasters": "bio.tif", "header": ("east", "north")}, "Add `longitude` and `latitude`"),
         ({"rasters": "flat.tif"}, "'flat' is constant"),
         ({"rasters": "nowhere.tif"}, "where on Earth"),
-        ({"rasters": "cut.tif"}, "cut.tif: The GeoTIFF is damaged or cut short"),
+        ({"rasters": "cut.tif"}, "cut.tif: The raster is damaged or cut short"),
     ]:
         with pytest.raises(InputError, match=message):
             study_at(folder, **config)
@@ -241,3 +243,27 @@ def test_a_band_and_a_column_of_its_name_must_agree_unless_confirmed(folder):
         assert (study.covariates["bio_1"], len(study.warnings)) == (read, warnings)
     with pytest.raises(InputError, match="confirm: .bands."):
         study_at(folder, sites, ("lon", "lat", "bio_1"), rasters="bio.tif")
+
+
+@pytest.mark.parametrize("northward", [False, True])
+def test_each_variable_of_a_netcdf_file_is_a_band(tmp_path, northward):
+    step = -1 if northward else 1
+    axes = {"lat": (49.975 - 0.05 * np.arange(60))[::step], "lon": 10.025 + 0.05 * np.arange(80)}
+    with netcdf_file(tmp_path / "bio.nc", "w") as file:
+        for (name, values), units in zip(axes.items(), ("degrees_north", "degrees_east"), strict=True):
+            file.createDimension(name, len(values))
+            variable = file.createVariable(name, "d", (name,))
+            variable[:], variable.units = values, units
+        for name, cells in climate_cells().items():
+            variable = file.createVariable(name, "h", ("lat", "lon"))
+            variable[:], variable.scale_factor = np.rint(20 * cells[::step]), 0.05
+    assert_is_the_climate(study_at(tmp_path, rasters="bio.nc"))
+
+
+@pytest.mark.parametrize(("driver", "suffix"), [("AAIGrid", "asc"), ("EHdr", "bil")])
+def test_esri_grids_are_read(tmp_path, driver, suffix):
+    for name, cells in climate_cells().items():
+        copy_raster(
+            write_raster(tmp_path / "one.tif", {1: cells}), tmp_path / f"{name}.{suffix}", driver=driver
+        )
+    assert_is_the_climate(study_at(tmp_path, rasters=[f"bio_1.{suffix}", f"bio_12.{suffix}"]))

@@ -10,9 +10,9 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.files import read_json, write_json
 from bayenv_core.genes.annotation import write_genes
 from bayenv_core.io.names import file_stems
-from bayenv_core.linkage.background import check_samples
 from bayenv_core.model.spec import Model
 from bayenv_core.report.drawing import Axis, label_genome, new_figure, short
+from bayenv_core.report.explore import write_exploration
 from bayenv_core.report.page import Sources, write_report
 from bayenv_core.results.per_test import Genome
 from bayenv_core.study.config import load_config
@@ -56,8 +56,27 @@ def report(folder, contigs, populations, covariates, null_snps=2000, annotated=F
     null = random_scan(rng, null_snps, len(covariates)) if null_snps else None
     find(folder, records, model, covariates, null, genes, **settings)
     write_json(folder / "omega.json", OMEGA_RUN)
-    check_samples(folder / "counts", folder / "background.npz", folder / "samples.json")
     sites = [None, *([179.0 + j if j < 2 else j - 181.0, 40.0 + j % 3] for j in range(1, len(populations)))]
+    study = Study(
+        Design(populations, populations), covariates, file_stems(list(covariates)), coordinates=sites
+    )
+    config = load_config(
+        {"variants": "a.vcf", "populations": "p.tsv", "calibration": {"null_snps": null_snps}}
+    )
+    inputs = {
+        "store": "counts",
+        "records": "records.json",
+        "background": "background.npz",
+        "account": "background.json",
+    }
+    outputs = {
+        name: folder / f"{name}.out"
+        for name in ("samples", "diversity", "fst", "karyotypes", "page", "section")
+    }
+    outputs["account"] = folder / "samples.json"
+    write_exploration(
+        {key: folder / name for key, name in inputs.items()}, study, config["filters"], {}, outputs
+    )
     write_report(
         Sources(
             folder / "summaries",
@@ -65,13 +84,14 @@ def report(folder, contigs, populations, covariates, null_snps=2000, annotated=F
             folder / "omega.json",
             folder / "background.json",
             folder / "samples.json",
+            outputs["section"],
             genes,
             None,
         ),
-        Study(Design(populations, populations), covariates, file_stems(list(covariates)), coordinates=sites),
+        study,
         planned(covariates, records),
         model,
-        load_config({"variants": "a.vcf", "populations": "p.tsv", "calibration": {"null_snps": null_snps}}),
+        config,
         [],
         folder / "report.html",
         folder / "figures",
@@ -174,7 +194,7 @@ def test_every_figure_is_drawn(page, hostile_report):
     assert {path.count("M") for path in marks} == {6, 5}  # one population lacks one covariate
     assert not any("NaN" in path for path in marks)
     files = [file.suffix for file in (hostile_report.parent / "figures").iterdir()]
-    assert sorted(files) == [".pdf"] * 10 + [".png"] * 10
+    assert sorted(files) == [".pdf"] * 11 + [".png"] * 11
 
 
 def test_the_table_sorts_by_number(page):

@@ -129,7 +129,7 @@ def read(path, design, **settings):
     filters, rows, ledger = Filters(config["filters"], design), [], Ledger.blank(len(design.populations))
     for _, source in open_sources(config, design, decide_format(config, design)):
         for chunk in source.read():
-            rows += rows_of(ledger.filtered(chunk, filters, source.path))
+            rows += rows_of(ledger.filtered(chunk, filters.fates(chunk, source.path), filters))
     return rows, ledger.fates.sum()
 
 

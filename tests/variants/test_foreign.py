@@ -20,34 +20,11 @@ def text(rows, separator=" ", header=(), labels=lambda n: ()):
     return "".join(separator.join(map(str, row)) + "\n" for row in rows if len(row))
 
 
-def coded(missing):
-    return np.where(GAPS, missing, G.astype(object))
-
-
 LETTERS = np.array(["AA", "AG", "GG"])[G]
 SNPS = [f"snp{n}" for n in range(40)]
 ALLELES = np.stack([G.T > 0, G.T > 1], axis=1).reshape(24, 40) + 1
 FILES = {
-    "0/1/2": ("matrix of genotypes", text(G)),
-    "pcadapt": ("matrix of genotypes", text(coded(9))),
-    "LFMM": ("matrix of genotypes", text(coded(9).T)),
-    "as wide as BayPass's": ("matrix of genotypes", text(np.hstack([G, G[:, ::-1]]))),
-    "inbred 0/2": ("matrix of genotypes", text(2 * (G > 0))),
-    "haploid 0/1": ("matrix of genotypes", text(G // 2)),
-    "tetraploid": ("matrix of genotypes", text(G + G[:, ::-1])),
-    ".012": ("matrix of genotypes", text(coded(-1).T, "\t", labels=lambda n: [n])),
-    "write.csv": ("matrix of genotypes", text(coded("NA"), ",", ['""', *TREES], lambda n: [f'"s{n}"'])),
-    "with positions": (
-        "matrix of genotypes",
-        text(G, "\t", ["chrom", "pos", *TREES], lambda n: ["c1", 50 * n]),
-    ),
-    ".geno": (".geno", text(coded(9), "")),
-    ".raw": (".raw", text(G.T, " ", ["FID IID PAT MAT SEX PHENOTYPE", *SNPS], lambda n: [n, n, 0, 0, 0, -9])),
     "letters": ("table of genotypes", text(LETTERS, "\t", ["snp", *TREES], lambda n: [SNPS[n]])),
-    "Genepop": ("Genepop", "Trees\n" + "\n".join(SNPS) + "\nPOP\nt0 ,  " + "0101 " * 40 + "\n"),
-    "Stacks' Genepop": ("Genepop", "# Stacks\n" + ",".join(SNPS) + "\npop\nt0,\t" + "0203\t" * 40 + "\n"),
-    "Structure": ("matrix of genotypes", text(ALLELES, "\t", SNPS, lambda n: [TREES[n // 2], 1])),
-    "Structure, numbered": ("matrix of genotypes", text(ALLELES[:, :10], labels=lambda n: [n // 2 + 1, 1])),
     "Structure, one row": ("Structure", text(np.where(GAPS, -9, G + 1).T, labels=lambda n: [TREES[n], 1])),
     "HapMap": (
         "HapMap",
@@ -85,6 +62,19 @@ def test_a_format_that_is_not_read_is_named(tmp_path, kind):
     name, content = FILES[kind]
     (tmp_path / "f").write_text(content)
     with pytest.raises(InputError, match=f"It looks like [^,]*{name}.*which is not read. [A-Z]"):
+        count(tmp_path / "f", DESIGN)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        text(ALLELES, "\t", SNPS, lambda n: [TREES[n // 2], 1]),
+        text(ALLELES[:, :10], labels=lambda n: [n // 2 + 1, 1]),
+    ],
+)
+def test_structures_two_rows_for_each_individual_are_not_taken_for_dosages(tmp_path, content):
+    (tmp_path / "f").write_text(content)
+    with pytest.raises(InputError):
         count(tmp_path / "f", DESIGN)
 
 

@@ -35,7 +35,7 @@ def test_each_varying_base_is_a_snp_of_individuals(make):
         "more than two alleles": 1,
         "monomorphic": 1,
         "failed the VCF's FILTER": 2,
-        "not a SNP": 1,
+        "a structural variant": 1,
     }
     assert "6 records of haplotypes vary at 9 bases" in counted.remarks
     assert count(make(records), TWO, regions=["1:22-23"]).snps.pos.tolist() == [23]

@@ -50,7 +50,7 @@ def bed(tmp_path):
 
 def store_of(path, folder, **filters):
     count(path, DESIGN, folder=folder, **filters)
-    return {file.name: file.read_bytes() for file in (folder / "store").iterdir()}
+    return {file.name: file.read_bytes() for file in (folder / "store").iterdir() if file.suffix != ".npy"}
 
 
 @pytest.mark.parametrize("filters", [{}, {"min_maf": 0.1, "max_missing": 0.25, "exclude_regions": ["X"]}])
@@ -144,11 +144,11 @@ def test_plink_indels_are_no_snps(tmp_path):
 @pytest.mark.parametrize(
     "suffix, change, message",
     [
-        (".bed", lambda content: content[:-1], "may be cut short"),
+        (".bed", lambda content: content[:-1], "cut short"),
         (".bed", lambda content: content[:-4], "holds 299 variants, and .* lists 300"),
         (".bed", lambda content: content[:2] + b"\0" + content[3:], "plink --make-bed"),
         (".bim", lambda content: content.split(b"\n", 1)[1], "holds 300 variants, and .* lists 299"),
-        (".bim", lambda content: content[:-3], "bim, line 300: The line does not have PLINK's six columns"),
+        (".bim", lambda content: content[:-3], "bim, line 300: The line does not have PLINK's 6 columns"),
         (".fam", lambda content: content.split(b"\n", 1)[1], "more samples than"),
     ],
 )

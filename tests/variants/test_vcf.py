@@ -67,7 +67,8 @@ def test_each_odd_record_has_its_rule(make):
     ]
     assert counted.dropped == {
         "more than two alleles": 1,
-        "not a SNP": 4,
+        "not a SNP": 3,
+        "a structural variant": 1,
         "monomorphic": 3,
         "failed the VCF's FILTER": 1,
         "no calls or reads": 2,

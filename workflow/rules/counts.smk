@@ -1,8 +1,11 @@
-from bayenv_core.counts.convert import count_parts, part_inputs
+from bayenv_core.counts.convert import count_parts, part_inputs, reading_filters
+from bayenv_core.variants.formats import has_calls
 
 READING = {key: config[key] for key in ("variants", "snp_map", "reference", "filters")}
 READING_STAMPS = stamps("variants", "snp_map", "reference", "filters.regions", "filters.exclude_regions")
 COUNT_PARTS = count_parts(config, VARIANT_FORMAT)
+# Calls are kept as they were read, so that a filter on samples or SNPs can change with no reading.
+KEEP_OR_NOT = (lambda path: path) if has_calls(VARIANT_FORMAT, STUDY.design) else temp
 
 
 rule convert:
@@ -11,7 +14,7 @@ rule convert:
             *part_inputs(config, VARIANT_FORMAT, int(wildcards.part), COUNT_PARTS)
         ),
     output:
-        part=temp(directory("work/study/converted/{part}")),
+        part=KEEP_OR_NOT(directory("work/study/converted/{part}")),
     log:
         "logs/convert/{part}.log",
     wildcard_constraints:
@@ -21,8 +24,8 @@ rule convert:
     resources:
         **job_resources(mem_mb=1500, runtime=20, runtime_per_gb=20),
     params:
-        config=READING,
-        design=DESIGN,
+        config=READING | {"filters": reading_filters(config["filters"], VARIANT_FORMAT, STUDY.design)},
+        design=PLAN.reading,
         format=VARIANT_FORMAT,
         parts=COUNT_PARTS,
         stamps=READING_STAMPS,

@@ -60,24 +60,6 @@ rule background:
         "../scripts/background.py"
 
 
-rule check_samples:
-    input:
-        store="work/study/counts",
-        background="work/study/background.npz",
-    output:
-        account="work/study/samples.json",
-    log:
-        "logs/check_samples.log",
-    conda:
-        "../../environment.yml"
-    resources:
-        **job_resources(mem_mb=1800, runtime=10, runtime_per_gb=2),
-    params:
-        version=VERSION,
-    script:
-        "../scripts/check_samples.py"
-
-
 rule controls:
     input:
         store="work/control_file/counts" if OMEGA["control_file"] else "work/study/counts",

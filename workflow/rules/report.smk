@@ -1,6 +1,13 @@
 RANDOM_COVARIATES = config["calibration"]["null_covariates"]
 CHANCE_HITS = "results/null_covariates.tsv" if RANDOM_COVARIATES and RANDOM_TEST_TYPES else []
 GENES = "work/genes.json" if config["regions"]["annotation"] else []
+SUPPLEMENT_TABLES = [
+    *(f"results/{name}.tsv" for name in ("loci", "suggestive", "blocks", "detectable")),
+    *EXPLORED.values(),
+    "results/records.tsv",
+    *(path for path in MEANING_RESULTS if path in ("results/gene_sets.tsv", "results/partition.tsv")),
+    *([CHANCE_HITS] if CHANCE_HITS else []),
+]
 
 
 rule genes:
@@ -114,10 +121,13 @@ rule report:
         omega="work/omega.json",
         background="work/study/background.json",
         samples="work/study/samples.json",
+        explored="work/study/explored.html",
+        tables=SUPPLEMENT_TABLES,
         genes=GENES,
         chance_hits=CHANCE_HITS,
     output:
         page="results/report.html",
+        supplement="results/supplement.xlsx",
         figures=directory("results/figures"),
         conclusion="work/conclusion.txt",
     log:

@@ -1,7 +1,16 @@
 def all_results():
     tables = "counts.tsv.gz records.tsv omega.tsv loci.tsv suggestive.tsv blocks.tsv detectable.tsv"
-    names = [*tables.split(), "candidates", "regions", "tracks", "figures", "report.html"]
-    targets = [*(f"results/{name}" for name in names), *TEST_TABLES, CHANCE_HITS]
+    names = [
+        *tables.split(),
+        "candidates",
+        "regions",
+        "tracks",
+        "figures",
+        "report.html",
+        "explore.html",
+        "supplement.xlsx",
+    ]
+    targets = [*(f"results/{name}" for name in names), *EXPLORED.values(), *TEST_TABLES, CHANCE_HITS]
     targets += OFFSET_RESULTS + MEANING_RESULTS
     if FOLLOWUP["snps"]:
         targets += ["results/followup/means.tsv.gz", "results/followup/covariates.tsv", *DRAWS_TABLE]

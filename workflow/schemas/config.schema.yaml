@@ -11,14 +11,18 @@ properties:
     minItems: 1
   format:
     description: The format of `variants`; `auto` decides by content.
-    enum: [auto, vcf, pooled-vcf, pileup, sync, counts, bayenv, baypass, plink, bam, beagle, likelihoods]
+    enum: [auto, vcf, pooled-vcf, pileup, sync, counts, bayenv, baypass, plink, bam, beagle, likelihoods, genepop, dosages]
     default: auto
   genotypes:
     description: What is read of a VCF's individuals, their calls (GT) or their likelihoods (PL or GL). `imputed` also counts calls that have no reads. Beagle files always hold likelihoods.
     enum: [calls, likelihoods, imputed]
     default: calls
+  structural_variants:
+    description: Also scan the structural variants that have two alleles, such as `<DEL>`, in a VCF or PLINK file.
+    type: boolean
+    default: false
   snp_map:
-    description: For Bayenv2's and BayPass's files, a table of the SNPs' names and positions, a row for each. One per file of `variants`.
+    description: For Bayenv2's and BayPass's files, Genepop and 0/1/2 matrices, a table of the SNPs' names and positions, a row for each. One per file of `variants`.
     type: [string, array]
     items: {type: string}
     default: []
@@ -47,7 +51,7 @@ properties:
     uniqueItems: true
     default: []
   rasters:
-    description: GeoTIFFs whose bands are covariates, read at the tables' longitude and latitude. With no `covariates`, every band is tested.
+    description: GeoTIFFs, NetCDF files or ESRI grids whose bands are covariates, read at the tables' longitude and latitude. With no `covariates`, every band is tested.
     type: array
     items: {type: string}
     default: []
@@ -132,6 +136,43 @@ properties:
         type: array
         items: {type: string}
         default: []
+      exclude_samples:
+        description: Samples to leave out. A population goes with its last sample.
+        type: array
+        items: {type: string}
+        default: []
+      min_call_rate:
+        description: Least share of the kept individuals that are called at a SNP or, with likelihoods, have a read there.
+        type: number
+        minimum: 0
+        maximum: 1
+        default: 0
+      min_sample_call_rate:
+        description: Least share of the polymorphic SNPs at which an individual is called.
+        type: number
+        minimum: 0
+        maximum: 1
+        default: 0
+      min_call_depth:
+        description: Least number of reads behind a VCF's call. A call with fewer is missing.
+        type: integer
+        minimum: 0
+        default: 0
+      min_call_quality:
+        description: Least genotype quality (GQ) of a VCF's call. A call with less is missing.
+        type: integer
+        minimum: 0
+        default: 0
+      max_heterozygosity:
+        description: Greatest share of a SNP's calls that are heterozygous. Collapsed paralogues have far more than a half.
+        type: number
+        minimum: 0
+        maximum: 1
+        default: 1
+      keep_clones:
+        description: Count every copy of one individual within a population, and not only the best called.
+        type: boolean
+        default: false
   omega:
     description: The populations' covariance Ω.
     type: object

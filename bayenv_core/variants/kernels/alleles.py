@@ -1,15 +1,23 @@
-"""Compiled loops over a block of SNPs: choosing its two alleles, packing genotypes and summing counts.
+"""Compiled loops over a block of SNPs: choosing its two alleles, coding its calls and summing counts.
 
 A slot is an allele's index in an array of counts: 0 to 3 for A, C, G and T, and OTHER for any other allele. A
-record's fate is KEPT, or the reason why it is dropped. A packed genotype takes two bits, lowest first: 0, 1
-or 2 copies of ALT, or NO_CALL. A sample is a column of the file, and an individual is one that the study
-lists.
+record's fate is KEPT, or the reason why it is dropped. A sample is a column of the file, and an individual is
+one that the study lists.
 """
 
 import numpy as np
 
 from bayenv_core.jit import kernel
-from bayenv_core.variants.records import NO_CALL, OTHER, READS_PER_ERROR, SLOTS, Fate
+from bayenv_core.variants.records import (
+    MANY_COPIES,
+    MOST_COPIES,
+    OTHER,
+    PARTIAL,
+    READS_PER_ERROR,
+    SLOT_BITS,
+    SLOTS,
+    Fate,
+)
 
 # Choosing each SNP's two alleles from the counts of all alleles at its site.
 
@@ -77,54 +85,23 @@ def choose_alleles(
     return alleles, counts
 
 
-# Our genotype for each of PLINK's codes: two copies of its first allele (our ALT), no call, one copy, none.
-_OF_PLINK = np.array([2, NO_CALL, 1, 0], np.uint8)
-
-
 @kernel
-def pack_calls(called_alleles: np.ndarray, alleles: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Pack a VCF's calls as two-bit genotypes, into (snps, bytes).
+def code_calls(copies: np.ndarray, alleles: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the codes of a VCF's calls, (snps, individuals).
 
-    `called_alleles`, (snps, samples), has a bit set for each allele slot in a call. `alleles`, (snps, 2),
-    holds the slots of REF and ALT. `columns` gives each individual's sample in the file, or −1.
+    `copies`, (snps, samples), has SLOT_BITS bits for the copies of each slot, and is negative for a partial
+    call. `alleles`, (snps, 2), holds the slots of REF and ALT. `columns` has each individual's sample or −1.
     """
-    packed = np.zeros((len(called_alleles), (len(columns) + 3) // 4), np.uint8)
-    genotypes = np.empty(2**SLOTS, np.uint8)
-    for row in range(len(called_alleles)):
-        ref, alt = 1 << alleles[row, 0], 1 << alleles[row, 1]
-        genotypes[:] = NO_CALL
-        genotypes[ref], genotypes[ref | alt], genotypes[alt] = 0, 1, 2
+    codes = np.zeros((len(copies), len(columns)), np.uint8)
+    for row in range(len(copies)):
+        ref_shift, alt_shift = SLOT_BITS * np.int64(alleles[row, 0]), SLOT_BITS * np.int64(alleles[row, 1])
         for index in range(len(columns)):
-            genotype = (
-                genotypes[called_alleles[row, np.uint64(columns[index])]] if columns[index] >= 0 else NO_CALL
-            )
-            packed[row, index >> 2] |= genotype << 2 * (index & 3)
-    return packed
-
-
-@kernel
-def pack_bed(bed: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Recode .bed rows as our packed genotypes. `columns` gives each individual's sample, or −1."""
-    packed = np.zeros((len(bed), (len(columns) + 3) // 4), np.uint8)
-    for row in range(len(bed)):
-        for index in range(len(columns)):
-            column = columns[index]
-            genotype = _OF_PLINK[bed[row, column >> 2] >> 2 * (column & 3) & 3] if column >= 0 else NO_CALL
-            packed[row, index >> 2] |= genotype << 2 * (index & 3)
-    return packed
-
-
-@kernel
-def tally_bed(packed: np.ndarray, columns: np.ndarray, populations: int) -> np.ndarray:
-    """Count the samples with each PLINK code in the .bed rows `packed`: (snps, populations, 4).
-
-    `columns` gives each sample's population, or −1 to leave it out.
-    """
-    codes = np.zeros((len(packed), populations, 4), np.int32)
-    for row in range(len(packed)):
-        for sample in range(len(columns)):
-            if columns[sample] >= 0:
-                codes[row, columns[sample], (packed[row, sample >> 2] >> (2 * (sample & 3))) & 3] += 1
+            call = copies[row, np.uint64(columns[index])] if columns[index] >= 0 else 0
+            ref, alt = abs(call) >> ref_shift & 2**SLOT_BITS - 1, abs(call) >> alt_shift & 2**SLOT_BITS - 1
+            if ref + alt > MOST_COPIES:
+                codes[row, index] = MANY_COPIES + (alt > 0) + (ref == 0)
+            else:
+                codes[row, index] = (ref + alt) * (ref + alt + 1) // 2 + alt + PARTIAL * (call < 0)
     return codes
 
 

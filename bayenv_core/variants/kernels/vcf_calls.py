@@ -26,7 +26,7 @@ from bayenv_core.variants.kernels.cells import (
     read_chrom_pos,
     read_number,
 )
-from bayenv_core.variants.records import DEPTH, SLOTS, CellKind, Fate
+from bayenv_core.variants.records import DEPTH, SLOT_BITS, SLOTS, CellKind, Fate
 
 # Finding where the cells of VCF lines start.
 
@@ -71,8 +71,8 @@ FINE = -1  # returned on success by kernels that otherwise return the index of t
 MISSING_VALUE, PADDED_VALUE = -(2**31), 1 - 2**31  # stand for `.` and for unused places in a row
 
 # The FORMAT keys that are used. Those from AD on hold read counts of alleles.
-KEYS = ("GT", "DP", "PL", "GL", "FT", "AD", "RD", "RO", "AO", "ADf", "ADr", "ADb")
-GT, DP, PL, GL, FT, AD, RD, RO, AO, AD_FORWARD, AD_REVERSE, AD_BOTH = range(len(KEYS))
+KEYS = ("GT", "DP", "PL", "GL", "FT", "GQ", "AD", "RD", "RO", "AO", "ADf", "ADr", "ADb")
+GT, DP, PL, GL, FT, GQ, AD, RD, RO, AO, AD_FORWARD, AD_REVERSE, AD_BOTH = range(len(KEYS))
 KEY_COUNT = len(KEYS)
 _KEY_CODES = np.array([int.from_bytes(key.encode(), "big") for key in KEYS])
 
@@ -127,13 +127,17 @@ def void_calls(
     faults: np.ndarray,
     columns: np.ndarray,
     imputed: bool,
+    least_depth: int,
     cell_counts: np.ndarray,
 ) -> None:
     """Make the calls missing that failed a filter or, unless they were `imputed`, that no read supports."""
     for sample in range(len(columns)):
         fault = faults[sample]
-        if fault != CellKind.FAILED.value:
-            fault = SOUND if imputed else CellKind.UNREAD.value if depths[sample, 0] == 0 else fault
+        depth = depths[sample, 0]
+        if fault == SOUND or fault == CellKind.UNINFORMED.value:  # noqa: SIM109
+            fault = SOUND if imputed else CellKind.UNREAD.value if depth == 0 else fault
+        if fault == SOUND and 0 <= depth < least_depth:
+            fault = CellKind.FEW_READS.value
         if fault != SOUND and columns[sample] >= 0:
             cell_counts[sample, fault] += calls[sample, 0] >= 0
             calls[sample, 0] = PADDED_CALL
@@ -158,7 +162,7 @@ def tally_genotypes(
 
     `ploidy` is the study's, or 0. `tallies`, (rows, populations, SLOTS), gets the allele copies, and
     `missing`, (rows, populations), the sum of the samples' uncalled shares. `called_alleles`, (rows,
-    samples), gets a bit for each slot in a complete call. `cell_counts` is (samples, CellKind).
+    samples), gets each call as `code_calls` takes it. `cell_counts` is (samples, CellKind).
     `read_sums[row]` gets the calls' mean depth, then the reads of REF and the first ALT in their
     heterozygotes.
     """
@@ -168,7 +172,7 @@ def tally_genotypes(
             continue
         population = np.uint64(columns[sample])
         # `seen` has a bit for each called slot, and `alts` is the bitwise OR of the called allele numbers.
-        copies = called = seen = alts = 0
+        copies = called = seen = alts = by_slot = 0
         for copy in range(calls.shape[1] - 1):
             allele = calls[sample, copy]
             if 0 <= allele < len(slots):
@@ -176,6 +180,7 @@ def tally_genotypes(
                 if slot >= 0:
                     tallies[np.uint64(row), population, np.uint64(slot)] += ploidy != 1
                     called, seen, alts = called + 1, seen | 1 << slot, alts | allele
+                    by_slot += 1 << SLOT_BITS * int(slot)
             elif allele == PADDED_CALL:
                 break
             elif allele != MISSING_CALL:
@@ -197,7 +202,9 @@ def tally_genotypes(
         several += called > 1
         heterozygous += is_het
         other_ploidy += copies != ploidy
-        called_alleles[np.uint64(row), sample] = seen * (called == copies)
+        called_alleles[np.uint64(row), sample] = by_slot if called == copies else -by_slot
+        cell_counts[sample, CellKind.READS.value] += max(depths[sample, 0], 0)
+        cell_counts[sample, CellKind.WITH_READS.value] += depths[sample, 0] > 0
         depth, with_depth = depth + max(depths[sample, 0], 0), with_depth + (depths[sample, 0] > 0)
         het_with_ad = is_het & (alts == 1) & (reads[sample, 1] >= 0)
         first_reads += het_with_ad * max(reads[sample, 0], 0)
@@ -249,6 +256,7 @@ def _read_line(
     depths: np.ndarray,
     reads: np.ndarray,
     faults: np.ndarray,
+    least_quality: int,
 ) -> int:
     """Parse the sample cells after the tab at `at` into `calls`, `depths`, `reads` and `faults`.
 
@@ -257,6 +265,7 @@ def _read_line(
     """
     calls_key, depth_key, alleles_key, reads_keys = key_indices[GT], key_indices[DP], key_indices[AD], 0
     filter_key, pl_key, gl_key = key_indices[FT], key_indices[PL], key_indices[GL]
+    quality_key = key_indices[GQ] if least_quality else -1
     for key in range(AD, KEY_COUNT):
         if 0 <= key_indices[key] < 63:
             reads_keys |= 1 << key_indices[key]
@@ -310,6 +319,8 @@ def _read_line(
                 start, at = at, field_stop(text, at)
                 if key == filter_key and not _passes(text, start, at):
                     faults[sample] = CellKind.FAILED.value
+                elif key == quality_key and 0 <= read_number(text, start, MAX_COUNT)[0] < least_quality:
+                    faults[sample] = CellKind.LOW_QUALITY.value
                 elif (
                     (key == pl_key) | (key == gl_key)
                     and faults[sample] == SOUND
@@ -334,6 +345,8 @@ def tally_genotype_lines(
     columns: np.ndarray,
     ploidy: int,
     imputed: bool,
+    least_depth: int,
+    least_quality: int,
     tallies: np.ndarray,
     missing: np.ndarray,
     cell_counts: np.ndarray,
@@ -355,12 +368,12 @@ def tally_genotype_lines(
         keys, at = read_keys(text, starts[row], key_indices)
         if key_indices[GT] < 0:
             continue
-        verdict = _read_line(text, at, keys, key_indices, calls, depths, reads, faults)
+        verdict = _read_line(text, at, keys, key_indices, calls, depths, reads, faults, least_quality)
         while verdict == _TOO_NARROW:
             calls = np.empty((len(columns), 2 * calls.shape[1]), np.int16)
-            verdict = _read_line(text, at, keys, key_indices, calls, depths, reads, faults)
+            verdict = _read_line(text, at, keys, key_indices, calls, depths, reads, faults, least_quality)
         if verdict == FINE:
-            void_calls(calls, depths, faults, columns, imputed, cell_counts)
+            void_calls(calls, depths, faults, columns, imputed, least_depth, cell_counts)
             alleles = slots[slot_spans[row, 0] : slot_spans[row, 1]]
             verdict = tally_genotypes(
                 calls,

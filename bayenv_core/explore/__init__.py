@@ -1,0 +1,1 @@
+"""A look at the data before any scan: samples, diversity, structure and inversions."""
