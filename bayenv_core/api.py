@@ -32,6 +32,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayenv_core.comparison.scan import Comparison, columns_of
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
 from bayenv_core.io.names import listing
@@ -61,7 +62,10 @@ __all__ = [
     "estimate_omega",
     "find_loci",
     "genetic_offset",
+    "lfmm2",
+    "pcadapt",
     "posterior_mean",
+    "rda",
     "read_counts",
     "read_likelihoods",
     "scan",
@@ -541,3 +545,116 @@ def genetic_offset(
         offset_tables.importance_table(effects, new, names).set_index("covariate"),
         offset_tables.seed_table(effects, new, populations),
     )
+
+
+def _other_method(
+    method: str,
+    counts: CountFrames,
+    covariates: PerPopulation | None,
+    factors: int | str,
+    adjust_for: PerPopulation | None,
+) -> pd.DataFrame:
+    check_settings(comparison={"factors": factors})
+    names, values = counts.covariates(covariates, gaps=True)
+    _check_adjustment(counts, adjust_for, names, values)
+    observed, nuisance = counts.observed, counts.covariates(adjust_for)[1]
+    factors = factors if isinstance(factors, str) else int(factors)
+    fitted = Comparison(lambda: [observed], len(observed), [method], values, nuisance, factors)
+    tests = zip(fitted.tests(map(str, names)), fitted.statistics(observed), strict=True)
+    table = pd.DataFrame(
+        {name: column for test in tests for name, column in columns_of(*test).items()}, counts.snps
+    )
+    table.attrs = {} if method == "rda" else {"factors": fitted.factors}
+    return table
+
+
+def rda(
+    alt: Matrix, total: Matrix, covariates: PerPopulation, *, adjust_for: PerPopulation | None = None
+) -> pd.DataFrame:
+    """Scan by redundancy analysis of scaled frequencies, as vegan's `rda(scale = TRUE)` does.
+
+    Parameters
+    ----------
+    alt, total : DataFrame or array, shape (SNPs, populations)
+        Copies or reads of the ALT allele, and of both alleles together.
+    covariates : Series, DataFrame or array, shape (populations,) or (populations, covariates)
+        Numbers in any unit. A population with NaN is left out.
+    adjust_for : Series, DataFrame or array, optional
+        Variables to regress out, such as a batch coded 0 and 1.
+
+    Returns
+    -------
+    DataFrame
+        A row per SNP: `rda_z`, its largest loading in SDs, and its distance's `rda_p` and `rda_q`.
+
+    Examples
+    --------
+    >>> int(rda(alt, total, temperature)["rda_z"].idxmax())
+    0
+    """
+    return _other_method("rda", CountFrames.of(alt, total), covariates, "auto", adjust_for)
+
+
+def lfmm2(
+    alt: Matrix,
+    total: Matrix,
+    covariates: PerPopulation,
+    *,
+    factors: int | Literal["auto"] = "auto",
+    adjust_for: PerPopulation | None = None,
+) -> pd.DataFrame:
+    """Scan by a latent factor mixed model for each covariate, as LEA's `lfmm2` and `lfmm2.test` do.
+
+    Parameters
+    ----------
+    alt, total : DataFrame or array, shape (SNPs, populations)
+        Copies or reads of the ALT allele, and of both alleles together.
+    covariates : Series, DataFrame or array, shape (populations,) or (populations, covariates)
+        Numbers in any unit. A population with NaN is left out of that covariate's test.
+    factors : int or "auto"
+        K. "auto" takes the principal components before the bend of the scree plot.
+    adjust_for : Series, DataFrame or array, optional
+        Variables to regress out, such as a batch coded 0 and 1.
+
+    Returns
+    -------
+    DataFrame
+        A row per SNP, with `lfmm2_p_NAME` and `lfmm2_q_NAME` for each covariate. Its `attrs` have `factors`.
+
+    Examples
+    --------
+    >>> int(lfmm2(alt, total, temperature, factors=1)["lfmm2_p_temperature"].idxmin())
+    0
+    """
+    return _other_method("lfmm2", CountFrames.of(alt, total), covariates, factors, adjust_for)
+
+
+def pcadapt(
+    alt: Matrix,
+    total: Matrix,
+    *,
+    factors: int | Literal["auto"] = "auto",
+    adjust_for: PerPopulation | None = None,
+) -> pd.DataFrame:
+    """Scan for outliers along the main principal components, as the package pcadapt does.
+
+    Parameters
+    ----------
+    alt, total : DataFrame or array, shape (SNPs, populations)
+        Copies or reads of the ALT allele, and of both alleles together.
+    factors : int or "auto"
+        K. "auto" takes the principal components before the bend of the scree plot.
+    adjust_for : Series, DataFrame or array, optional
+        Variables to regress out, such as a batch coded 0 and 1.
+
+    Returns
+    -------
+    DataFrame
+        A row per SNP, with `pcadapt_p` and `pcadapt_q`, or NaN if it is rare. Its `attrs` have `factors`.
+
+    Examples
+    --------
+    >>> int(pcadapt(alt, total, factors=6)["pcadapt_p"].idxmin())
+    0
+    """
+    return _other_method("pcadapt", CountFrames.of(alt, total), None, factors, adjust_for)

@@ -42,7 +42,7 @@ def against_lfmm2(source: Path, recipe: Recipe) -> None:
         means = alt.sum(axis=1, keepdims=True) / total.sum(axis=1, keepdims=True)
         np.savetxt(folder / "frequencies.txt", np.where(total > 0, alt / np.maximum(total, 1), means), "%.6g")
         np.savetxt(folder / "covariates.txt", pd.read_csv(folder / "populations.tsv", sep="\t", index_col=0))
-        script = CHECKOUT / "benchmarks" / "power" / "lfmm2.R"
+        script = CHECKOUT / "benchmarks" / "lfmm2.R"
         theirs = timed(["Rscript", script, source.absolute(), _LATENT_FACTORS], folder).cpu
     print(f"{alt.shape}: ours {ours:.1f} s, LFMM2 {theirs:.1f} s: {ours / theirs:.2f} times its time")
 

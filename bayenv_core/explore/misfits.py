@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.counts.kinship import robust_sd
+from bayenv_core.counts.kinship import LEAST_SIZE, robust_sd
 from bayenv_core.study.design import Study
 from bayenv_core.variants.records import Individuals
 
@@ -84,6 +84,8 @@ def find_misfits(scores: np.ndarray, members: Individuals, study: Study) -> Misf
     A run is sought in all of them together. The one returned shows the run best, or is predicted best.
     """
     homes, fits = np.array(members.populations), []
+    if np.median(np.bincount(homes)) >= LEAST_SIZE:  # then each sample is checked against its own population
+        return None
     sites = np.array([site or [np.nan] * 2 for site in study.coordinates], float).reshape(-1, 2).T
     variables = dict(zip(("longitude", "latitude"), sites.tolist(), strict=True)) | study.covariates
     for name, by_population in variables.items():

@@ -53,7 +53,7 @@ Columns = dict[str, np.ndarray]  # a table: each heading has an array with one v
 # The columns printed with each precision. A name that starts with _ stands for any column with that ending.
 _NUMERIC_COLUMNS = {
     WHOLE: "pos start end snps size karyotype maf_bin gene_distance candidates bf_above_100 significant "
-    "_pos _count",
+    "loci _pos _count _snps _loci",
     FREQUENCY: "maf call_rate _share",
     EFFECT: "beta beta_sd frequency_change",
     RANK: "_rank",
@@ -82,6 +82,8 @@ def records_of(columns: Columns) -> list[dict[str, Any]]:
 
 def precision_of(name: str) -> Precision:
     """Return a column's precision by its name, or else by its ending, or else that of a statistic."""
+    if name.startswith("lfmm2_"):  # which ends in a covariate's name
+        return PROBABILITY
     return _PRECISIONS.get(name) or _PRECISIONS.get("_" + name.rpartition("_")[2], STATISTIC)
 
 

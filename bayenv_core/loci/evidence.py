@@ -100,6 +100,10 @@ class Evidence:
         indices = np.flatnonzero(self.totals > max(1 / _GREATEST_P, self.snps / _NEUTRAL_LEADS))
         return indices[np.argsort(-self.totals[indices], kind="stable")]
 
+    def leads(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows and the evidence of the `notable` SNPs."""
+        return self.rows[self.notable()], self.totals[self.notable()]
+
 
 def false_discovery_rates(expected: np.ndarray) -> np.ndarray:
     """Return Benjamini–Hochberg q-values, given how many loci as strong as each are expected by chance."""

@@ -142,19 +142,19 @@ def _clump_around(
 
 
 def find_clumps(
-    store: CountStore, background: Background, contigs: Stretches, evidence: Evidence
+    store: CountStore, background: Background, contigs: Stretches, leads: np.ndarray, evidence: np.ndarray
 ) -> tuple[list[Clump], list[Clump]]:
     """Return clumps that do not overlap, and apart from them those that only flank a stronger one.
 
-    Both are strongest first.
+    Both are strongest first, as are the rows that may be `leads`, and their `evidence`.
     """
     clumps, flanks = list[Clump](), list[Clump]()
     settled, taken = np.zeros((2, store.snps), bool)
     nearest = np.full(store.snps, -1, np.int32)  # the clump that holds each SNP, or else first reached it
-    for index in evidence.notable():
-        if settled[lead := int(evidence.rows[index])]:
+    for lead, strength in zip(leads.tolist(), evidence.tolist(), strict=True):
+        if settled[lead]:
             continue
-        clump = _clump_around(store, background, contigs, lead, float(evidence.totals[index]))
+        clump = _clump_around(store, background, contigs, lead, strength)
         core = slice(clump.start, clump.stop)
         settled[core] = True
         if taken[core].any():
@@ -419,14 +419,14 @@ def search(
     window: int,
 ) -> Search:
     """Gather the SNPs into loci, and give each a q-value. `of_history` has the SNPs that were set aside."""
-    clumps, flanks = find_clumps(store, background, contigs, evidence)
+    clumps, flanks = find_clumps(store, background, contigs, *evidence.leads())
     events = join_pieces(clumps, store, contigs, covariates, window)
     loci = [Locus.of(pieces, evidence, contigs) for pieces in events]
     own_weights, weights = learnt_weights(loci, evidence.test_weights, store.snps)
     expected = expected_by_chance(loci, own_weights, store.snps)
     candidates = list(map(Candidate, loci, expected, false_discovery_rates(expected)))
 
-    lineages, _ = find_clumps(store, background, contigs, of_history)
+    lineages, _ = find_clumps(store, background, contigs, *of_history.leads())
     for reason, source, aside in ((HITCHHIKING, evidence, flanks), (HISTORY, of_history, lineages)):
         others = [Locus.of([[clump]], source, contigs) for clump in aside]
         own = expected_by_chance(others, weights, store.snps)

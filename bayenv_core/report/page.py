@@ -31,8 +31,10 @@ from bayenv_core.report.loci_figures import (
 )
 from bayenv_core.report.scan_figures import TestTypeFigure
 from bayenv_core.report.study_figures import (
+    METHOD_NAMES,
     alike_together,
     cluster,
+    comparison_figure,
     convergence_figure,
     correlations_figure,
     gene_sets_figure,
@@ -166,6 +168,7 @@ class Sources:
     gene_sets: PathArg | None = None
     partition: PathArg | None = None
     gradients: PathArg | None = None  # a folder
+    comparison: PathArg | None = None  # a folder
 
 
 def _chance_hits(path: PathArg | None) -> dict[str, Any] | None:
@@ -277,6 +280,10 @@ def write_report(
             from bayenv_core.report.landscape import offset_section
 
             offset, offset_pictures = offset_section(sources.offset, study, folder)
+        if compared := sources.comparison and read_json(Path(sources.comparison, "account.json")):
+            pictures["comparison"] = save(
+                comparison_figure(findings.comparison, compared), folder, "comparison"
+            )
         if samples["pca"]["shares"]:
             save(pca_figure(samples["pca"], study, main_covariates), folder, "pca")
 
@@ -309,6 +316,8 @@ def write_report(
         letters=letters,
         plots=RowPlots(study, model),
         offset=offset,
+        compared=compared,
+        method_names=METHOD_NAMES,
         **meaning,
         chance=_chance_hits(sources.chance_hits),
         warnings=warnings,

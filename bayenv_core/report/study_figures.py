@@ -305,3 +305,49 @@ def partition_figure(table: Sequence[Mapping[str, Any]]) -> Figure:
         if not number:
             axes.legend(loc="upper left", bbox_to_anchor=(0, -0.42 / height))
     return figure
+
+
+METHOD_NAMES = {
+    "bayenv": "This workflow",
+    "rda": "RDA, 3 SD",
+    "rda_mahalanobis": "RDA, Mahalanobis",
+    "lfmm2": "LFMM2",
+    "pcadapt": "pcadapt",
+}
+
+
+def comparison_figure(table: Sequence[Mapping[str, Any]], account: Mapping[str, Any]) -> Figure:
+    """Draw the rows of results/comparison/summary.tsv, and the scree plot of the comparison's `account`."""
+    figure, rows = new_figure(2.15), np.arange(len(table))
+    names = "snps", "loci", "shared_loci", "random_median_snps", "random_low_snps", "random_high_snps"
+    snps, loci, shared, median, low, high = np.array([[row[name] for row in table] for name in names], float)
+    by_snps, by_loci, scree = (panel(figure, left, 0.25, 1.65, 1.25) for left in (1.2, 3.25, 5.45))
+    by_snps.barh(rows, snps, 0.65, color=BLUE)
+    spread = [median - low, high - median]
+    by_snps.errorbar(
+        median,
+        rows,
+        xerr=spread,
+        fmt="o",
+        color="black",
+        markersize=3,
+        label="Random covariates: median and 90%",
+    )
+    by_snps.set_yticks(rows, [METHOD_NAMES[row["method"]] for row in table])
+    by_loci.barh(rows, np.maximum(loci, shared), 0.65, color=LIGHT)
+    by_loci.barh(rows, shared, 0.65, color=ORANGE, label="Also listed by this workflow")
+    by_loci.set_yticks([])
+    for axes, letter, title in ((by_snps, "a", "SNPs listed"), (by_loci, "b", "Loci that they make")):
+        axes.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, max(axes.get_xlim()[1], 4)))
+        axes.locator_params("x", nbins=4, integer=True)
+        axes.tick_params(axis="y", length=0)
+        axes.legend(loc="upper left", bbox_to_anchor=(0, -0.25))
+        heading(axes, letter, title)
+    points = np.column_stack([1 + np.arange(len(account["scree"])), 100 * np.array(account["scree"])])
+    dots(scree, points, LIGHT, 3.5)
+    dots(scree, points[: account["factors"]], ORANGE, 3.5)
+    scree.set_ylim(0)
+    scree.locator_params("x", nbins=5, integer=True)
+    label_axes(scree, "Principal component", "% of the variance", 0.28)
+    heading(scree, "c", f"K = {account['factors']}")
+    return figure

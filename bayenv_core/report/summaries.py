@@ -59,6 +59,7 @@ class Findings:
     tallies: Tallies  # counts over all loci, including those not in `loci`
     audit: Mapping[str, Any]  # the run's check of its own arithmetic
     covariates: dict[str, list[float | None]]  # those that some test used, with a value per population
+    comparison: Sequence[Row] = ()  # the rows of results/comparison/summary.tsv
 
     @property
     def locus_count(self) -> int:
@@ -137,7 +138,16 @@ def read_findings(folder: Path, tests: Sequence[Test], study: Study) -> Findings
 
     loci, suggestive = (list(map(with_names, stored[key])) for key in ("listed", "suggestive"))
     outcomes = [Outcome(test, read_json(folder / f"{test.stem}.json")) for test in tests]
-    return Findings(genome, outcomes, loci, suggestive, tallies, read_json(folder / "audit.json"), covariates)
+    return Findings(
+        genome,
+        outcomes,
+        loci,
+        suggestive,
+        tallies,
+        read_json(folder / "audit.json"),
+        covariates,
+        stored["comparison"],
+    )
 
 
 class OffsetFiles(NamedTuple):

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bayenv_core.comparison.overlap import OtherMethods
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, atomic, write_json
 from bayenv_core.genes.annotation import GeneIndex
@@ -193,10 +194,12 @@ def write_loci(
     tests: Sequence[Test],
     by_test: Mapping[str, FindingsOfTest],
     targets: Mapping[str, Path],
+    others: OtherMethods | None,
 ) -> None:
     """Find, check and flag the loci, and write what later jobs need of them.
 
-    `targets` has the paths of the tables `loci`, `suggestive`, `blocks` and `detectable`.
+    `targets` has the paths of the tables `loci`, `suggestive`, `blocks` and `detectable` and, with `others`,
+    of the `comparison`.
     """
     store, model, settings, covariates = scans.store, context.model, context.settings, covariates_of(tests)
     contigs, fdr = contig_stretches(store), settings.fdr
@@ -215,6 +218,12 @@ def write_loci(
     checked = _check(
         context, store, background, tests, by_test, evidence, genotypes, significant + near_misses, enough
     )
+    compared: Columns = {}
+    if others:
+        checked.table["other_methods"] = others.column(checked.loci)
+        loci = checked.loci[: len(significant)]
+        compared = others.summary(loci, store, background, contigs, covariates, settings.window)
+        write_sheet(targets["comparison"], compared)
     listed, suggestive = checked[: len(significant)], checked[len(significant) :]
     suggestive.table["reason"] = np.array([each.set_aside for each in near_misses], object)
     detectable = dict.fromkeys(covariates, np.nan)
@@ -249,6 +258,7 @@ def write_loci(
         detectable={row["covariate"]: row["frequency_change"] for row in records_of(changes)},
     )
     summary = {
+        "comparison": records_of(compared),
         "tallies": asdict(tallies),
         "listed": _top_rows(context, scans, background, contigs, evidence.tests, listed),
         "suggestive": _report_rows(context, store, suggestive, np.arange(len(near_misses))),
@@ -282,12 +292,14 @@ def write_findings(
     null_store: PathArg | None,
     controls: PathArg | None = None,
     sexes: np.ndarray | None = None,
+    comparison: PathArg | None = None,
 ) -> None:
     """Write every test's candidates, regions and tracks, the list of loci, and the report's summaries.
 
     `outputs` has the paths of the tables that `write_loci` writes, and of the folders in `_FOLDERS`.
     `rankings` is the folder of saved rankings, and `genes` the file from `write_genes`. `null_store` has the
     simulated neutral SNPs, and `controls` the user's own. `sexes` is as `sexes_of` returns it.
+    `comparison` is the folder from `write_comparison`.
     """
     store, genome = scans.store, Genome(scans.store)
     index = GeneIndex.load(genes) if genes else None
@@ -305,7 +317,15 @@ def write_findings(
         summaries = folders["summaries"]
         tables = (RankedTable(scans, test, Ranking.load(rankings, test)) for test in tests)
         by_test = {table.test.stem: write_test_findings(context, table) for table in tables}
-        write_loci(context, scans, background, tests, by_test, scratch)
+        write_loci(
+            context,
+            scans,
+            background,
+            tests,
+            by_test,
+            scratch,
+            OtherMethods(comparison) if comparison else None,
+        )
         _write_genome(summaries, store, genome, background.blocks)
         audited = audit(scans, tests, model, settings.sampling)
         write_json(summaries / "audit.json", audited)

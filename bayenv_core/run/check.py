@@ -128,6 +128,11 @@ def check_study(config: dict[str, Any]) -> Checked:
     refuse_others_files(study)
     test_types = chosen_types(config["scan"]["tests"], len(study.covariates))
     design, settings = study.design, config["omega"]
+    if methods := config["comparison"]["methods"]:
+        from bayenv_core.comparison.methods import require_populations
+
+        values = np.array(list(study.covariates.values()), float).reshape(-1, len(design.populations))
+        require_populations(methods, values, len(study.adjusted_for), config["comparison"]["factors"])
     if config["followup"]["snps"]:
         read_snp_list(config["followup"]["snps"])  # only to refuse a faulty list now
     omega = read_omega(settings["file"], design, study.notes) if settings["file"] else None

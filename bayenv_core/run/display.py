@@ -24,6 +24,7 @@ _TITLES = {
     "counts": "Allele counts",
     "omega": "Covariance Ω",
     "explore": "A look at the data",
+    "comparison": "Other methods",
     "rank": "Ranks",
     "followup": "Follow-up",
     "meaning": "What the loci mean",

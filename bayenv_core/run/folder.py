@@ -19,6 +19,7 @@ OUTPUTS = (
     *(f"results/{name}.tsv" for name in ("control_snps", "covariates", "null_covariates", "gene_sets")),
     *(f"results/{name}.tsv" for name in ("samples", "diversity", "fst", "karyotypes")),
     *("results/explore.html", "results/supplement.xlsx"),
+    *("results/comparison/snps.tsv.gz*", "results/comparison/summary.tsv", "work/comparison/*"),
     *(f"results/{name}.tsv.gz*" for name in ("counts", "xtx", "joint", "selection/*", "association/*")),
     *(f"results/{name}/*" for name in ("candidates", "regions", "tracks", "figures", "gradients")),
     *("results/followup/*", "results/offset/*", "results/partition*.tsv", "results/report.html"),
@@ -29,7 +30,7 @@ OUTPUTS = (
 )
 _FIGURES = (
     "loci|loci_sites|loci_covariates|flags|correlations|covariates|gene_sets|partition|gradients"
-    "|offset_populations|offset_maps|omega|convergence|pca"
+    "|offset_populations|offset_maps|omega|convergence|pca|comparison"
 )
 # The folders of results that are replaced whole, and the files that a run puts there. TEST is a test's stem.
 FOLDERS = {
@@ -117,6 +118,7 @@ def leftover_warnings(
         "control_snps.tsv": not config["omega"]["file"] or config["model"]["ancestral_shape"] == "estimate",
         "null_covariates.tsv": config["calibration"]["null_covariates"],
         "covariates.tsv": config["rasters"],
+        "comparison/summary.tsv": config["comparison"]["methods"],
         "gene_sets.tsv": config["gene_sets"],
         "partition.tsv": study.covariates,
         "gradients": study.bands,

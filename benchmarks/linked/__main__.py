@@ -24,15 +24,12 @@ def _arguments() -> argparse.Namespace:
     add("--replicates", type=int, default=2, metavar="N", help="of each scenario (2)")
     add("--first", type=int, default=1, metavar="N", help="the number, and seed, of the first replicate (1)")
     add("--only", nargs="+", default=["*"], metavar="NAME", help="scenarios, or patterns like 'neutral_*'")
-    add("--lfmm2", type=Path, metavar="PATH", help="LEA's R/lfmm2.R")
     add("--afresh", action="store_true", help="rerun the workflow in kept studies, but not the peers")
     add("--peers-only", action="store_true", help="leave the workflow out")
     add("--cores", type=int, default=1)
     args = parser.parse_args()
     if args.replicates < 1:
         parser.error("--replicates must be at least 1")
-    if args.lfmm2 and not args.lfmm2.is_file():
-        parser.error(f"{args.lfmm2} does not exist")
     patterns = [pattern for names in args.only for pattern in names.split(",")]
     for pattern in patterns:
         if not any(fnmatch(name, pattern) for name in SCENARIOS):
@@ -41,13 +38,12 @@ def _arguments() -> argparse.Namespace:
     return args
 
 
-def _peers(folders: list[Path], lfmm2: Path | None) -> dict[str, list[Scanned]]:
-    """Only the peers that have scanned every study."""
+def _peers(folders: list[Path]) -> dict[str, list[Scanned]]:
     scanned: dict[str, list[Scanned]] = {}
     for folder in folders:
-        for peer, scan in peer_scans(folder, lfmm2).items():
+        for peer, scan in peer_scans(folder).items():
             scanned.setdefault(peer, []).append(Scanned(scan, *read_truth(folder)))
-    return {peer: studies for peer, studies in scanned.items() if len(studies) == len(folders)}
+    return scanned
 
 
 def _ours(folders: list[Path], workflow: Workflow) -> tuple[Outcome, list[CausalSet]]:
@@ -75,7 +71,7 @@ def main() -> None:
     studies = [(name, replicate) for name in args.only for replicate in replicates]
     scenarios = [name for name, _ in studies]
     folders = [simulated_folder(SCENARIOS[name], replicate, args.keep) for name, replicate in studies]
-    peers = _peers(folders, args.lfmm2)
+    peers = _peers(folders)
     customary = {peer: at_customary_threshold(scanned) for peer, scanned in peers.items()}
     title = "At customary thresholds: LFMM2 at q < 0.05, RDA at 3.5 SD"
     if args.peers_only:

@@ -8,7 +8,6 @@ study's `peers` folder, and read from there ever after.
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,7 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks.linked.folders import COVARIATES, read_study, read_table
-from benchmarks.power import rda
-from benchmarks.processes import timed
+from benchmarks.methods import lfmm2_squares, rda_loadings
 
 _LEAST_MAF = 0.05  # the filter that both methods' tutorials apply
 _LATENT_FACTORS = (1, 2, 3, 5, 8)
@@ -38,23 +36,21 @@ class Way(NamedTuple):
 Method = Callable[[np.ndarray, np.ndarray], Iterator[Way]]
 
 
-def peer_scans(folder: Path, lfmm2: Path | None) -> dict[str, pd.DataFrame]:
-    """By method. LFMM2 is left out if neither its source nor an earlier scan is at hand."""
-    methods: dict[str, Method | None] = {
-        "LFMM2": partial(lfmm2_ways, source=lfmm2) if lfmm2 else None,
-        "LFMM2-t": partial(lfmm2_ways, source=lfmm2, student=True) if lfmm2 else None,
+def peer_scans(folder: Path) -> dict[str, pd.DataFrame]:
+    methods: dict[str, Method] = {
+        "LFMM2": lfmm2_ways,
+        "LFMM2-t": partial(lfmm2_ways, student=True),
         "RDA": rda_ways,
     }
     scans = {}
     for name, method in methods.items():
         path = folder / "peers" / f"{name.lower()}.tsv.gz"
-        if method and not path.exists():
+        if not path.exists():
             path.parent.mkdir(exist_ok=True)
             unfinished = path.with_suffix(".part")
             _scan(folder, method).to_csv(unfinished, sep="\t", index=False, compression="gzip")
             unfinished.replace(path)
-        if path.exists():
-            scans[name] = read_table(path)
+        scans[name] = read_table(path)
     return scans
 
 
@@ -78,46 +74,21 @@ def rda_ways(frequencies: np.ndarray, covariates: np.ndarray) -> Iterator[Way]:
         components = np.linalg.eigh(responses.T @ responses)[1][:, ::-1]
         for axes in _CONDITIONING_AXES:
             structure = components[:, :axes]
-            loadings = rda.loadings(responses, covariates - structure @ structure.T @ covariates)
+            loadings = rda_loadings(responses, covariates - structure @ structure.T @ covariates)
             sds = np.abs(stats.zscore(loadings)).max(axis=1)
             yield Way(f"{scaling}, {axes} PCs", sds, sds > _OUTLYING_SDS, sds > _LEAST_SDS)
 
 
-def lfmm2_ways(
-    frequencies: np.ndarray, covariates: np.ndarray, source: Path, student: bool = False
-) -> Iterator[Way]:
+def lfmm2_ways(frequencies: np.ndarray, covariates: np.ndarray, student: bool = False) -> Iterator[Way]:
     """A model for each covariate, with genomic control. A SNP counts if it follows any of them.
 
     LEA takes its scores to be normal, which overstates them when the rows are a few populations. With
     `student` they are referred to Student's t, so that LFMM2 is not beaten on that account alone.
     """
-    with TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        frequencies.tofile(folder / "frequencies.bin")
-        np.savetxt(folder / "covariates.txt", covariates)
-        script = Path(__file__).with_name("latent_factors.R")
-        timed(["Rscript", script, source.absolute(), *_LATENT_FACTORS], folder)
-        for count in _LATENT_FACTORS:
-            z = [
-                z_scores(frequencies, covariate, np.loadtxt(folder / f"factors-{column}-{count}.txt"))
-                for column, covariate in enumerate(covariates.T, 1)
-            ]
-            p = genomic_control(np.column_stack(z), len(covariates) - count - 2 if student else None)
-            strength = -np.log10(p.min(axis=1).clip(np.finfo(float).tiny))
-            significant = (stats.false_discovery_control(p, axis=0) < _FDR).any(axis=1)
-            yield Way(f"K = {count}", strength, significant, significant | (strength > _LEAST_LOG_P))
-
-
-def z_scores(frequencies: np.ndarray, covariate: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Those of LEA's `lfmm2.test`, which takes far longer since it summarises each SNP's model apart."""
-    design = np.column_stack([covariate, np.ones(len(covariate)), factors])
-    inverse = np.linalg.pinv(design)
-    coefficients = frequencies @ inverse.T
-    variances = ((frequencies - coefficients @ design.T) ** 2).sum(axis=1) / (len(design) - design.shape[1])
-    return coefficients[:, 0] / np.sqrt(variances * (inverse[0] @ inverse[0]))
-
-
-def genomic_control(z: np.ndarray, degrees_of_freedom: int | None = None) -> np.ndarray:
-    """p-values, once each column's median z² is that of the null: Student's t, or else the normal."""
-    null = stats.f(1, degrees_of_freedom) if degrees_of_freedom else stats.chi2(1)
-    return null.sf(z**2 * null.median() / np.median(z**2, axis=0))
+    for count in _LATENT_FACTORS:
+        squares = lfmm2_squares(frequencies, covariates, count)
+        null = stats.f(1, len(covariates) - count - 2) if student else stats.chi2(1)
+        p = null.sf(np.nan_to_num(squares * null.median() / np.nanmedian(squares, axis=0)))
+        strength = -np.log10(p.min(axis=1).clip(np.finfo(float).tiny))
+        significant = (stats.false_discovery_control(p, axis=0) < _FDR).any(axis=1)
+        yield Way(f"K = {count}", strength, significant, significant | (strength > _LEAST_LOG_P))

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from bayenv_core.comparison.methods import Mahalanobis
 from bayenv_core.counts.store import CountStore
 from bayenv_core.loci.table import StoredLoci
 from bayenv_core.model.observed import observed_frequencies
@@ -18,8 +19,8 @@ from bayenv_core.model.spec import Model
 from bayenv_core.offset.gradients import fit_gradients
 from bayenv_core.scan.planning import simulated_block
 from benchmarks.histories import write_counts
+from benchmarks.methods import rda_loadings, without_collinear
 from benchmarks.offset.worlds import WORLDS, World
-from benchmarks.power import rda
 from benchmarks.power.ours import Workflow
 
 _LEAST_UNSAMPLED = 30
@@ -54,7 +55,8 @@ def scores(world: World, folder: Path) -> dict[str, float]:
     snps, leads = store.observed(0, store.snps), loci.leads[loci.follows != ""]
     frequencies = observed_frequencies(snps.alt, snps.total)
     centred = np.nan_to_num(frequencies - np.nanmean(frequencies, axis=1, keepdims=True))
-    distances = rda.squared_distances(rda.loadings(centred, rda.without_collinear(world.today))[:, :3])
+    loadings = rda_loadings(centred, without_collinear(world.today))
+    distances = Mahalanobis(loadings)(loadings)
     chosen = {
         "RDA": np.arange(len(centred)),
         "RDA of outliers": np.flatnonzero(distances > np.quantile(distances, 1 - _OUTLIER_SHARE)),

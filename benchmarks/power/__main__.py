@@ -39,7 +39,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--set", action="append", choices=_SETS, default=[], help="simulate this set; may be repeated")
     add("--only", default="*", metavar="PATTERN", help="only scenarios with such a name, as in 'grid_*'")
     add("--replicate", type=int, metavar="N", help="simulate each scenario with another seed")
-    add("--lfmm2", type=_existing, metavar="PATH", help="LEA's R/lfmm2.R")
     add("--baypass", type=_existing, metavar="PATH", help="a BayPass executable")
     add("--baypass-populations", type=int, default=20, metavar="N", help="run BayPass on up to N (20)")
     add(
@@ -65,7 +64,7 @@ def _studies(args: argparse.Namespace, keep: Path) -> Iterator[KnownStudy]:
 
 def main() -> None:
     args = _parser().parse_args()
-    programs = Programs(args.lfmm2, args.baypass, args.baypass_populations)
+    programs = Programs(args.baypass, args.baypass_populations)
     bench = Bench(Workflow(args.cores, args.afresh), programs)
     tables: dict[str, dict[str, Row]] = defaultdict(dict)
     try:

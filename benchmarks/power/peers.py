@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.power import rda
+from bayenv_core.comparison.methods import Mahalanobis
+from benchmarks.methods import lfmm2_squares, rda_loadings, without_collinear
 from benchmarks.power.folders import KnownStudy
-from benchmarks.processes import SHORT_CHAIN, run_baypass, timed
+from benchmarks.processes import SHORT_CHAIN, run_baypass
 
 Scores = dict[str, np.ndarray]
 
@@ -23,7 +24,6 @@ _LATENT_FACTORS = (2, 5)
 
 
 class Programs(NamedTuple):
-    lfmm2: Path | None
     baypass: Path | None
     baypass_populations: int  # the most that it is run on
 
@@ -31,8 +31,7 @@ class Programs(NamedTuple):
 def peer_scores(study: KnownStudy, programs: Programs) -> pd.DataFrame:
     """Scores in the truth table stand in for running their method."""
     runs: dict[str, Callable[[KnownStudy], Scores]] = {"rda": _rda, "rawrda": partial(_rda, scaled=False)}
-    if programs.lfmm2:
-        runs["lfmm2"] = partial(_lfmm2, source=programs.lfmm2)
+    runs["lfmm2"] = _lfmm2
     populations, covariates = study.covariates.shape
     if programs.baypass and covariates == 1 and populations <= programs.baypass_populations:
         runs["baypass"] = partial(_baypass, executable=programs.baypass)
@@ -63,7 +62,7 @@ def _frequencies(study: KnownStudy) -> np.ndarray:
 
 def _covariate_sets(study: KnownStudy) -> Scores:
     covariates = study.numeric_covariates()
-    pruned = rda.without_collinear(covariates)
+    pruned = without_collinear(covariates)
     return {"all": covariates} | ({"pruned": pruned} if pruned.shape != covariates.shape else {})
 
 
@@ -75,24 +74,23 @@ def _rda(study: KnownStudy, scaled: bool = True) -> Scores:
         frequencies = frequencies / np.sqrt(np.maximum(mean * (1 - mean), 1e-12))
     scores = {}
     for name, covariates in _covariate_sets(study).items():
-        loadings = rda.loadings(frequencies, covariates)
+        loadings = rda_loadings(frequencies, covariates, max(_RDA_AXES))
         for axes in sorted({min(axes, loadings.shape[1]) for axes in _RDA_AXES}):
-            scores[f"{'rda' if scaled else 'rawrda'}_{name}_k{axes}"] = rda.squared_distances(
+            scores[f"{'rda' if scaled else 'rawrda'}_{name}_k{axes}"] = Mahalanobis(loadings[:, :axes])(
                 loadings[:, :axes]
             )
     return scores
 
 
-def _lfmm2(study: KnownStudy, source: Path) -> Scores:
-    scores = {}
-    with TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        np.savetxt(folder / "frequencies.txt", _frequencies(study), "%.6f")
-        for name, covariates in _covariate_sets(study).items():
-            np.savetxt(folder / "covariates.txt", covariates)
-            for factors in _LATENT_FACTORS:
-                timed(["Rscript", Path(__file__).with_name("lfmm2.R"), source.absolute(), factors], folder)
-                scores[f"lfmm2_{name}_k{factors}"] = np.genfromtxt(folder / "scores.txt")
+def _lfmm2(study: KnownStudy) -> Scores:
+    """A SNP's score is that of its best covariate, after genomic control."""
+    scores, frequencies = {}, _frequencies(study)
+    for name, covariates in _covariate_sets(study).items():
+        for factors in _LATENT_FACTORS:
+            squares = lfmm2_squares(frequencies, covariates, factors)
+            scores[f"lfmm2_{name}_k{factors}"] = np.nan_to_num(squares / np.nanmedian(squares, axis=0)).max(
+                axis=1
+            )
     return scores
 
 

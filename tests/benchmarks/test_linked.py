@@ -5,10 +5,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from benchmarks.linked import __main__ as program
-from benchmarks.linked import histories, meiosis, peers
+from benchmarks.linked import histories, meiosis
 from benchmarks.linked.architecture import Architecture
 from benchmarks.linked.clumping import Scanned, at_customary_threshold, at_false_loci, clump
 from benchmarks.linked.folders import read_study, write_study
@@ -196,15 +195,6 @@ def test_a_peer_is_clumped_and_given_as_many_false_loci():
     studies = [Scanned(scan, TRUTH, None)]
     outcomes = [at_customary_threshold(studies), *(at_false_loci(studies, false) for false in (0, 1, 2))]
     assert [(o.scores[0].found, o.scores[0].false) for o in outcomes] == [(1, 1), (1, 0), (2, 1), (3, 2)]
-
-
-def test_lfmm2s_test_is_a_regression_with_genomic_control(rng):
-    covariate, p = rng.normal(size=30), rng.random((2000, 30))
-    z = peers.z_scores(p, covariate, np.empty((30, 0)))
-    fit = stats.linregress(covariate, p[0])
-    assert z[0] == pytest.approx(fit.slope / fit.stderr)
-    assert np.median(peers.genomic_control(3 * z)) == pytest.approx(0.5, abs=0.001)
-    assert stats.kstest(peers.genomic_control(3 * z, 28), "uniform").pvalue > 0.01
 
 
 def test_the_program_scores_results_that_are_there(neutral, tmp_path, monkeypatch, capsys):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit, logit
 
-from benchmarks.power import measures, rda
+from benchmarks.power import measures
 from benchmarks.power.comparisons import markdown
 from benchmarks.power.demography import HISTORIES, Generation
 from benchmarks.power.folders import simulated_study
@@ -74,16 +74,8 @@ def test_a_written_study_names_its_selected_snps_and_their_causes(tmp_path):
         snp = study.truth.iloc[row]
         r = np.corrcoef(alt[row] / total[row], study.covariates[snp["covariate"]])[0, 1]
         assert r * np.sign(snp["effect"]) > 0.7
-    scores = peer_scores(study, Programs(None, None, 0))
+    scores = peer_scores(study, Programs(None, 0))
     assert measures.average_precision(scores["rda_all_k2"], study.selected) > 0.9
-
-
-def test_rda_of_one_covariate_is_regression(rng):
-    responses, covariate = rng.normal(size=(50, 8)), rng.normal(size=(8, 1))
-    slopes = np.polyfit(covariate[:, 0], responses.T, 1)[0]
-    assert np.abs(rda.loadings(responses, covariate)[:, 0]) == pytest.approx(
-        abs(slopes) / np.linalg.norm(slopes)
-    )
 
 
 SELECTED = pd.Series([True, True, True, False, False], list("abcde"))

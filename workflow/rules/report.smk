@@ -4,6 +4,7 @@ GENES = "work/genes.json" if config["regions"]["annotation"] else []
 SUPPLEMENT_TABLES = [
     *(f"results/{name}.tsv" for name in ("loci", "suggestive", "blocks", "detectable")),
     *EXPLORED.values(),
+    *COMPARISON_SUMMARY.values(),
     "results/records.tsv",
     *(path for path in MEANING_RESULTS if path in ("results/gene_sets.tsv", "results/partition.tsv")),
     *([CHANCE_HITS] if CHANCE_HITS else []),
@@ -40,7 +41,9 @@ rule findings:
         controls=NEUTRAL_STORE,
         model="work/model.json",
         genes=GENES,
+        comparison=COMPARISON,
     output:
+        **COMPARISON_SUMMARY,
         loci="results/loci.tsv",
         suggestive="results/suggestive.tsv",
         blocks="results/blocks.tsv",
@@ -125,6 +128,7 @@ rule report:
         tables=SUPPLEMENT_TABLES,
         genes=GENES,
         chance_hits=CHANCE_HITS,
+        comparison=COMPARISON,
     output:
         page="results/report.html",
         supplement="results/supplement.xlsx",

@@ -12,6 +12,8 @@ def all_results():
     ]
     targets = [*(f"results/{name}" for name in names), *EXPLORED.values(), *TEST_TABLES, CHANCE_HITS]
     targets += OFFSET_RESULTS + MEANING_RESULTS
+    if COMPARED:
+        targets += ["results/comparison/snps.tsv.gz", "results/comparison/summary.tsv"]
     if FOLLOWUP["snps"]:
         targets += ["results/followup/means.tsv.gz", "results/followup/covariates.tsv", *DRAWS_TABLE]
         if FOLLOWUP["sampler"] == "plain":

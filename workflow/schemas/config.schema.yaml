@@ -334,6 +334,22 @@ properties:
         description: A GFF, GTF or BED file of genes, to name those nearest to each finding.
         type: [string, "null"]
         default: null
+  comparison:
+    description: Other methods to run on the same SNPs.
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      methods:
+        description: Any of `rda`, `lfmm2` and `pcadapt`.
+        type: array
+        items: {enum: [rda, lfmm2, pcadapt]}
+        uniqueItems: true
+        default: []
+      factors:
+        description: K, for lfmm2 and pcadapt. `auto` takes the components before the bend of the scree plot.
+        anyOf: [{const: auto}, {type: integer, minimum: 1, maximum: 100}]
+        default: auto
   followup:
     description: A closer look at chosen SNPs.
     type: object

@@ -22,4 +22,5 @@ with job(snakemake.log[0]):
         inputs.null_store,
         inputs.controls,
         sexes_of(scans.store, **params.sexes),
+        inputs.comparison,
     )

@@ -23,6 +23,7 @@ with job(snakemake.log[0]):
             inputs.gene_sets,
             inputs.partition,
             inputs.gradients,
+            inputs.comparison,
         ),
         Study.from_dict(params.study),
         plan_tests(**params.tests),
