@@ -39,6 +39,7 @@ nav:
       - reference/significance.md
       - reference/method.md
       - reference/omega.md
+      - reference/comparison.md
       - reference/regions.md
       - reference/meaning.md
       - reference/offset.md
