@@ -10,6 +10,7 @@ dependencies:
   - affine>=3.0.1
   - chardet>=7.8
   - img2pdf>=0.6
+  - python-isal>=1.6.1
   - jinja2>=3.1
   - jsonschema>=4.20
   - markupsafe>=2.1.2

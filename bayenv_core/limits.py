@@ -1,6 +1,7 @@
 """Limits on the input, which is refused if it passes one. Each maximum is far above real studies."""
 
-MAX_POPULATIONS = 1000
+MAX_POPULATIONS = 5000
+MAX_TYPED_OMEGA = 1000  # populations. A greater Ω is read only in the form that a run writes
 MAX_POOL_CHROMOSOMES = 20_000  # haploid genome copies in one pool: individuals × ploidy
 MAX_POPULATION_SIZE = 4500  # individuals with calls
 MAX_COMPARED_INDIVIDUALS = 8000  # past this, samples are not checked and the PCA is of populations

@@ -166,5 +166,6 @@ def run(args: argparse.Namespace) -> int:
     _set_environment(folder, is_local := _is_local(flags, folder))
     if is_local and not any(flag.startswith(("-c", "-j", "--cores", "--jobs")) for flag in flags):
         flags = ["--cores=all", *flags]
-    command = [sys.executable, "-m", "snakemake", f"--snakefile={shipped.SNAKEFILE}", "--logger=bayenv"]
+    start = "import bayenv_core, runpy; runpy.run_module('snakemake', run_name='__main__', alter_sys=True)"
+    command = [sys.executable, "-c", start, f"--snakefile={shipped.SNAKEFILE}", "--logger=bayenv"]
     return supervise([*command, *flags], folder, echo, plain="--nocolor" in flags)

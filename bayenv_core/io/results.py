@@ -1,6 +1,5 @@
 """Writing result tables."""
 
-import errno
 import io
 import math
 import os
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from isal import isal_zlib
 
 from bayenv_core.files import PathArg, atomic, write_text
 from bayenv_core.io.values import FORMULA, as_text
@@ -94,11 +94,14 @@ def is_numeric(values: np.ndarray) -> bool:
 def text_of(columns: Mapping[str, Any], escape: bool = True) -> bytes:
     """Format the rows as tab-separated lines, with no header.
 
-    With `escape`, text that a spreadsheet would run as a formula gets an apostrophe.
+    With `escape`, text that a spreadsheet would run as a formula gets an apostrophe. A column may be the
+    result of `preformatted`.
     """
     import polars as pl
 
     def printed(name: str, values: Any) -> pl.Series:
+        if isinstance(values, pl.Series):
+            return values.alias(name)
         if not is_numeric(values):
             text = pl.Series(name, values.tolist(), pl.String)
             return text.str.replace(f"^{FORMULA}", "'$0") if escape else text
@@ -113,6 +116,13 @@ def text_of(columns: Mapping[str, Any], escape: bool = True) -> bytes:
         text := io.BytesIO(), include_header=False, separator="\t", null_value="NA", quote_style="never"
     )
     return text.getvalue()
+
+
+def preformatted(columns: Columns) -> Any:
+    """Return the rows as one column for `text_of`, so that several tables can share the work."""
+    import polars as pl
+
+    return pl.Series(text_of(columns).decode().split("\n")[:-1], dtype=pl.String)
 
 
 # Plain tables that people open in spreadsheets.
@@ -151,6 +161,18 @@ def write_frame(path: PathArg, frame: "pd.DataFrame", digits: int = DIGITS) -> N
 # Writing sorted tables that tabix can query.
 
 
+# BGZF is in section 4.1 of the SAM specification. ISA-L compresses it five times as fast as pysam does.
+_BLOCK_BYTES = 60_000  # so that a block fits in 64 kB even if it does not shrink
+_BLOCK_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+_END_OF_BGZF = _BLOCK_HEADER + bytes.fromhex("1b0003000000000000000000")
+
+
+def _bgzf_block(text: bytes) -> bytes:
+    deflated_and_checks = isal_zlib.compress(text, 1, wbits=31)[10:]  # gzip, less its own header
+    size = len(_BLOCK_HEADER) + 2 + len(deflated_and_checks)
+    return _BLOCK_HEADER + (size - 1).to_bytes(2, "little") + deflated_and_checks
+
+
 def _build_index(table: Path, index: Path) -> None:
     """Build a TBI index or, beyond its limit of 2^29 bases, a CSI, which htslib reads under either name."""
 
@@ -177,17 +199,14 @@ def indexed_table(path: PathArg, header: Sequence[str]) -> Iterator[Callable[[by
 
     The table is bgzipped under a plain header line, and its index is `path` + ".tbi".
     """
-    import pysam
-
     with atomic(f"{os.fspath(path)}.tbi") as index, atomic(path) as table:
-        table.touch()  # pysam crashes on a file that it cannot create
-        # The 1 in the mode asks for compression level 1, which is six times as fast as htslib's default.
-        with pysam.BGZFile(str(table), "wb1", None) as file:  # type: ignore[arg-type]
+        with table.open("wb") as file:
 
             def write(lines: bytes) -> None:
-                if file.write(lines) != len(lines):
-                    raise OSError(errno.EIO, "could not write; is the disk full?", os.fspath(path))
+                for start in range(0, len(lines), _BLOCK_BYTES):
+                    file.write(_bgzf_block(lines[start : start + _BLOCK_BYTES]))
 
             write("\t".join(header).encode() + b"\n")
             yield write
+            file.write(_END_OF_BGZF)
         _build_index(table, index)

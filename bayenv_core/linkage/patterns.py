@@ -14,6 +14,7 @@ import numpy as np
 
 from bayenv_core.counts.kinship import QUARTILE_IN_SDS
 from bayenv_core.counts.store import CountStore
+from bayenv_core.model.algebra import leading_axes
 
 # Runs of neighbouring SNPs, known by their rows in the count store.
 
@@ -138,9 +139,11 @@ def is_narrow(patterns: np.ndarray) -> np.ndarray:
 
 def whitener_of(neutral: np.ndarray) -> np.ndarray:
     """Return the (J, axes) PCA whitening matrix, main axis first, from neutral SNPs' `deviations`."""
-    variances, axes = np.linalg.eigh((neutral.T @ neutral).astype(np.float64) / max(len(neutral), 1))
-    count = min(len(variances) - 1, _MOST_AXES, max(2, len(neutral) // _SNPS_PER_AXIS))
-    variances, axes = variances[::-1][:count], axes[:, ::-1][:, :count]
+    variances, axes = leading_axes(
+        (neutral.T @ neutral).astype(np.float64) / max(len(neutral), 1), _MOST_AXES
+    )
+    count = min(len(axes) - 1, _MOST_AXES, max(2, len(neutral) // _SNPS_PER_AXIS))
+    variances, axes = variances[:count], axes[:, :count]
     # Two copies of one population leave an axis with no variance.
     return np.asarray(axes / np.sqrt(np.maximum(variances, 1e-4 * variances[0] + 1e-12)), np.float32)
 

@@ -6,22 +6,25 @@ harmonic mean p-value (Wilson 2019). So a neutral genome of N SNPs has about N/t
 more than t.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.linkage.patterns import evenly_spaced
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scan.measuring import measure
+from bayenv_core.scan.measuring import rescan
 from bayenv_core.scan.tests import Test, covariates_of
 from bayenv_core.significance.p_values import Calibration
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _GREATEST_P = 0.01  # SNPs above this add next to nothing, and are not kept
 _NEUTRAL_LEADS = 1000  # how many SNPs of a neutral genome may be tried as leads; this bounds the time
@@ -52,13 +55,15 @@ class Evidence:
 
     tests: list[Test]
     rows: np.ndarray  # the store's rows of the SNPs with a small p-value in any test, ascending
-    by_test: sparse.csr_array  # (rows, tests): 1/p times the SNP's weight
+    by_test: "csr_array"  # (rows, tests): 1/p times the SNP's weight
     snps: int  # in the study
     mean_weight: float  # of `_frequency_weights`, over them
 
     @classmethod
     def of(cls, store: CountStore, tests: list[Test], small: Mapping[str, SmallP]) -> "Evidence":
         """Combine the small p-values of the tests that add loci. `small` has them under each test's stem."""
+        from scipy.sparse import csr_array  # slow to import, and later jobs do without
+
         names = {test.test_type.name for test in tests}
         tests = [test for test in tests if test.test_type.yields_to not in names]
         each = [small[test.stem] for test in tests]
@@ -68,7 +73,7 @@ class Evidence:
         maf = np.concatenate([store.index(*span)["maf"] for span in store.spans()])
         mean_weight = float(_frequency_weights(maf).mean())
         weights = _frequency_weights(maf[snp_rows]) / mean_weight
-        by_test = sparse.csr_array((weights / p, (indices, columns)), (len(rows), len(tests)))
+        by_test = csr_array((weights / p, (indices, columns)), (len(rows), len(tests)))
         return cls(tests, rows, by_test, store.snps, mean_weight)
 
     def weight_at(self, frequency: np.ndarray) -> np.ndarray:
@@ -118,19 +123,22 @@ def false_discovery_rates(expected: np.ndarray) -> np.ndarray:
 
 POWER = 0.8
 _STREAM = 405  # keeps these draws apart from others with the same seed
-_CLINES = 200  # in each round. The power at the stated change then has a standard error of about 3%
-_ROUNDS = (1 / 100, 1), (2 / 3, 3 / 2)  # the changes that each round tries, as multiples of the last estimate
-_TOLERANCE = 0.1  # of log10 BF
+_CLINES = 200  # the power at the stated change then has a standard error of about 3%
+# Each round's changes, as multiples of the last estimate, and its tolerance of log10 BF.
+_ROUNDS = (np.geomspace(1 / 100, 1, 64), math.inf), (np.geomspace(2 / 3, 3 / 2, _CLINES), 0.3)
 
 
 def _least_change(changes: np.ndarray, found: np.ndarray) -> float:
     """Return the change at which a logistic curve through the outcomes reaches `POWER`."""
-    x = np.log(changes)
-    middles, widths = np.linspace(x.min(), x.max() + 1, 500)[:, None, None], np.geomspace(0.02, 0.5, 15)
-    log_odds = (x[:, None] - middles) / widths
-    losses = np.logaddexp(0, np.where(found[:, None], -log_odds, log_odds)).sum(axis=1)
-    middle, width = np.unravel_index(losses.argmin(), losses.shape)
-    return float(np.exp(middles[middle, 0, 0] + widths[width] * np.log(POWER / (1 - POWER))))
+    x, widths = np.log(changes), np.geomspace(0.02, 0.5, 15)
+    low, high = x.min(), x.max() + 1
+    for _ in "coarse", "fine":
+        middles, step = np.linspace(low, high, 30, retstep=True)
+        log_odds = (x[:, None] - middles[:, None, None]) / widths
+        losses = np.logaddexp(0, np.where(found[:, None], -log_odds, log_odds)).sum(axis=1)
+        middle, width = np.unravel_index(losses.argmin(), losses.shape)
+        low, high = middles[middle] - step, middles[middle] + step
+    return float(np.exp(middles[middle] + widths[width] * np.log(POWER / (1 - POWER))))
 
 
 def detectable_changes(
@@ -149,29 +157,31 @@ def detectable_changes(
     """
     rng, covariates = np.random.default_rng([seed, _STREAM]), covariates_of(evidence.tests)
     like = store.take(np.resize(evenly_spaced(np.arange(store.snps), _CLINES), _CLINES)).observed
-    sampling = Sampling(seed, tolerance=_TOLERANCE, chains=False)
+    own_first = sorted(zip(weights, evidence.tests, strict=True), key=lambda pair: not pair[1].covariate)
 
-    def are_found(name: str, changes: np.ndarray) -> np.ndarray:
+    def are_found(name: str, changes: np.ndarray, sampling: Sampling) -> np.ndarray:
         values = covariates[name]
         cline = np.nan_to_num((values - np.nanmin(values)) / (np.nanmax(values) - np.nanmin(values)) - 0.5)
-        frequencies = draw_frequencies(rng, np.full(_CLINES, 0.5), model.drift, changes[:, None] * cline)
-        snps = draw_observed(rng, frequencies, like, model.pool_chromosomes)
-        varies, total = snps.varies(), np.zeros(_CLINES)
-        for test, weight in zip(evidence.tests, weights, strict=True):
-            if test.covariate in (name, None):
-                kind = test.test_type
-                statistic = measure(snps[varies], model, [kind], test.values, sampling)[kind.name][
-                    kind.statistic
-                ]
-                total[varies] += np.nan_to_num(weight / calibrations[test.stem].p_values(statistic[:, 0]))
-        return np.asarray(total * evidence.weight_at(snps.frequency()) >= enough)
+        frequencies = draw_frequencies(rng, np.full(len(changes), 0.5), model.drift, changes[:, None] * cline)
+        snps = draw_observed(
+            rng, frequencies, like[evenly_spaced(np.arange(_CLINES), len(changes))], model.pool_chromosomes
+        )
+        lacking = enough / np.maximum(evidence.weight_at(snps.frequency()), 1e-9)
+        for weight, test in own_first:
+            # A SNP that is found already needs no more tests.
+            if test.covariate in (name, None) and len(rows := np.flatnonzero(snps.varies() & (lacking > 0))):
+                found = rescan(snps[rows], model, sampling, test.test_type, test.values)
+                p = calibrations[test.stem].p_values(found[test.test_type.statistic][:, 0])
+                lacking[rows] -= np.nan_to_num(weight / p)
+        return np.asarray(lacking <= 0)
 
     detectable = {}
     for name in covariates:
         change, changes, found = 1.0, np.empty(0), np.empty(0, bool)
-        for least, most in _ROUNDS:
-            tried = np.minimum(min(change, 1) * np.geomspace(least, most, _CLINES), 1)
-            changes, found = np.append(changes, tried), np.append(found, are_found(name, tried))
+        for multiples, tolerance in _ROUNDS:
+            tried = np.minimum(min(change, 1) * multiples, 1)
+            outcomes = are_found(name, tried, Sampling(seed, tolerance=tolerance))
+            changes, found = np.append(changes, tried), np.append(found, outcomes)
             change = _least_change(changes, found)
         detectable[name] = change if change <= 1 else np.nan
     return detectable

@@ -36,7 +36,8 @@ from bayenv_core.variants.records import SnpBlock
 ONE_POPULATION_SHARE = 2 / 3  # of the statistic's excess over the study's median (a rule of thumb)
 _MATRIX_CELLS = 2_000_000  # limits the memory that a batch of (J, J) matrices takes
 # Leaving out every population for every candidate would be a large share of the whole run. So up to 20 are
-# tried for the study's top 100 SNPs, and 2 for the rest (rules of thumb).
+# tried for the study's top 100 SNPs, 2 for the rest, and 1 for those with no real evidence (rules of thumb).
+_WEAK_LOG10_BF = 1
 _LEADING_SNPS, _TRIED_IF_LEADING, _TRIED_OTHERWISE = 100, 20, 2
 _TRIED_CELLS = 20_000  # limits the populations tried × J², so fewer than 20 are tried past J = 31
 
@@ -118,9 +119,12 @@ def leave_one_out_columns(
     """Return the candidates' leave-one-out columns. `columns` holds the rows of `table` for `snps`."""
     top, without = np.zeros(len(snps), np.int64), np.zeros(len(snps))
     leading = np.rint(columns[f"{table.prefix}_rank"] * table.snps) <= _LEADING_SNPS
-    for rows, tried in ((leading, most_tried(model)), (~leading, _TRIED_OTHERWISE)):
-        if rows.any():
-            top[rows], without[rows] = leave_one_out(snps.observed[rows], model, table.test, sampling, tried)
+    tries = np.where(
+        columns[table.statistic] < _WEAK_LOG10_BF, 1, np.where(leading, most_tried(model), _TRIED_OTHERWISE)
+    )
+    for tried in np.unique(tries).tolist():
+        rows = tries == tried
+        top[rows], without[rows] = leave_one_out(snps.observed[rows], model, table.test, sampling, tried)
     without = STATISTIC.round(without)
     rests_on_one = rests_on_one_population(columns[table.statistic], without, quantile(table.values, 0.5))
     return {

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayenv_core.model.algebra import cached_by_matrix
+from bayenv_core.model.algebra import cached_by_matrix, centred, factors_if_large
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import standardize
 
@@ -58,6 +58,7 @@ def main_components(covariates: np.ndarray) -> MainComponents:
 SPREADS = (0.0, 0.5, 1.0)
 # τ: the SD of the effect, in units of drift, at a SNP whose alleles are equally common.
 SIZES = (0.05, 0.15, 0.4)
+_HUGE_SD = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +89,17 @@ def linear_effect(covariates: np.ndarray) -> Alternative:
 
 
 @cached_by_matrix
-def _powers(omega: np.ndarray) -> np.ndarray:
+def _powers(omega: np.ndarray) -> list[np.ndarray]:
     """Return Ω̃^γ for each γ above 0, where Ω̃ is Ω with its rows and columns centred."""
-    centred = omega - omega.mean(axis=0) - omega.mean(axis=1, keepdims=True) + omega.mean()
-    variances, axes = np.linalg.eigh(centred)
-    return np.array([(axes * np.maximum(variances, 0) ** gamma) @ axes.T for gamma in SPREADS[1:]])
+    matrix = centred(omega)
+    if factors := factors_if_large(omega):
+        # With a huge variance along the mean, Ω's inverse root is Ω̃'s. Ω̃ times that is Ω̃'s root.
+        with_mean = np.column_stack([factors.loadings, np.full(len(omega), _HUGE_SD)])
+        part = factors._replace(loadings=with_mean).inverse_root_part()
+        by_gamma = {0.5: matrix / np.sqrt(factors.own) - matrix @ part @ part.T, 1.0: matrix}
+        return [by_gamma[gamma] for gamma in SPREADS[1:]]
+    variances, axes = np.linalg.eigh(matrix)
+    return [(axes * np.maximum(variances, 0) ** gamma) @ axes.T for gamma in SPREADS[1:]]
 
 
 def spread(omega: np.ndarray, covariates: np.ndarray) -> np.ndarray:

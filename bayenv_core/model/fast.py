@@ -1,4 +1,4 @@
-"""The fast path: fit, sample, and where the two disagree let a long chain decide.
+"""The fast path: fit, check by sampling, and where the two disagree let a long chain decide.
 
 A fit is an analytic approximation to a model's posterior, which Markov chains then check. Each SNP takes one
 lane of a SIMD vector. ε is a SNP's ancestral frequency, and β a covariate's effect. A fit approximates one
@@ -17,12 +17,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayenv_core.model.algebra import factors_of, inverse
+from bayenv_core.model.algebra import factors_of, times_inverse
 from bayenv_core.model.alternatives import Alternative, size_factor
-from bayenv_core.model.chains.sampler import FITTED_XTX, Draws, run_chains, summarize
+from bayenv_core.model.chains.sampler import Draws, run_chains, summarize
 from bayenv_core.model.fit.closed_form import Estimate, closed_form, list_components
 from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Fit, FitSettings, Start, cold_start
 from bayenv_core.model.fit.propagation import make_problem
+from bayenv_core.model.fit.summary import summarise_fit
 from bayenv_core.model.lanes.special import snp_keys
 from bayenv_core.model.likelihood import pack_counts, take_snps
 from bayenv_core.model.observed import Observed, effective_share
@@ -33,6 +34,7 @@ from bayenv_core.model.spec import Diagnostic, Model, Sampling, default_draws
 
 # Rules of thumb that bound a block's memory: SNPs × populations, and SNPs × `Observed.cells_per_snp`.
 _BLOCK_CELLS, _BLOCK_CELLS_WITH_INDIVIDUALS = 120_000, 500_000
+_LEAST_BLOCK = 96  # SNPs. With fewer, the few that need another fit or a chain would leave vectors empty
 
 
 class Block:
@@ -80,7 +82,9 @@ class Block:
 def block_size(observed: Observed, most: int) -> int:
     """Return the SNPs per block: up to `most`, but a positive multiple of 16, to fill whole vectors."""
     fitting = min(
-        _BLOCK_CELLS // observed.populations, _BLOCK_CELLS_WITH_INDIVIDUALS // observed.cells_per_snp, most
+        max(_BLOCK_CELLS // observed.populations, _LEAST_BLOCK),
+        _BLOCK_CELLS_WITH_INDIVIDUALS // observed.cells_per_snp,
+        most,
     )
     return max(1, fitting // 16) * 16
 
@@ -102,6 +106,8 @@ def blocks(
 
 _LN10 = math.log(10)
 _ALWAYS_FITTED = 1.5 * _LN10  # a log BF above this may be reported, so it does not rest on the closed form
+# The tolerance holds from a log BF of this up. Below, it grows evenly, to this many times itself at 0.
+_READ_CLOSELY, _WIDEST = _LN10, 2
 # A selection or joint test takes a dozen long chains, so a log10 BF below this is only marked doubtful.
 _WORTH_LONG_CHAINS = 0.5
 # Rules of thumb that bound the memory of fits run together: fits × populations, and fits × `cells_per_snp`.
@@ -145,11 +151,11 @@ def _effect_rows(alternative: Alternative, block: Block, pairs: np.ndarray) -> t
     variants, sizes = np.divmod(components, max(1, len(alternative.sizes)))
     per_test = alternative.directions.shape[1]
     used, index = np.unique(tests * per_test + variants, return_inverse=True)
-    rows, precision = alternative.directions[np.divmod(used, per_test)], inverse(block.model.omega)
+    rows = alternative.directions[np.divmod(used, per_test)]
     size = (np.array(alternative.sizes or [0])[sizes] * size_factor(block.observed)[snps])[:, None]
     if alternative.sizes and factors_of(block.model.omega):
         return rows[index] * size[:, :, None], np.zeros(len(pairs))
-    weighted = np.array([variant @ precision for variant in rows])
+    weighted = np.array([times_inverse(block.model.omega, variant) for variant in rows])
     if not alternative.sizes:
         return np.concatenate([rows, weighted], axis=1)[index], np.zeros(len(pairs))
     # Woodbury's identity, along the axes that make DΩ⁻¹Dᵀ diagonal, where D is a variant's `rows`.
@@ -189,7 +195,9 @@ def _needs_fit(log_bf: np.ndarray, error: np.ndarray, tolerance: float) -> np.nd
     mean, count = _log_mean_bf(log_bf), log_bf.shape[-1]
     error = np.where(mean > _ALWAYS_FITTED, np.maximum(error, 1), error)
     moved = np.exp(np.maximum(log_bf - mean, -50)) / count * np.expm1(np.minimum(error, 10))
-    return np.asarray(moved >= tolerance * _LN10 / math.sqrt(count))
+    at_most = mean + np.log1p(moved.sum(axis=-1, keepdims=True))
+    widened = tolerance * np.interp(at_most, [0, _READ_CLOSELY], [_WIDEST, 1])
+    return np.asarray(moved >= widened * _LN10 / math.sqrt(count))
 
 
 def _refit(null: NullFit, alternative: Alternative, estimate: Estimate, tolerance: float) -> np.ndarray:
@@ -254,30 +262,41 @@ def bayes_factors(null: NullFit, alternatives: Sequence[Alternative], sampling: 
     return [_bayes_factor(null, alternative, estimate, sampling) for alternative, estimate in pairs]
 
 
-_LONG_CHAIN = 32  # a long chain's multiple of the usual draws; a rule of thumb
+# These are rules of thumb.
+_LONG_CHAIN = 32  # a long chain's multiple of the usual draws
+_CHECKED_SDS, _ONE_IN = 2, 64  # a SNP gets a chain if its XᵀX is this far above the mean, or by this chance
+_LEAST_FOR_FITTED_RANKS = 10  # populations. Among fewer, the fit's ρ and r err by more than the draws' noise
 
 
 class FittedPosterior(Posterior):
-    """The posterior of a block of SNPs, whose ALT must be the minor allele. The constructor computes it."""
+    """The posterior of a block of SNPs, whose ALT must be the minor allele. The constructor computes it.
 
-    def __init__(self, block: Block, signs: np.ndarray, sampling: Sampling, defer: bool = False) -> None:
-        """With `defer`, SNPs that lack only a long chain are marked `unfinished`, for the caller to redo."""
+    Every SNP is fitted. A chain checks those that stand out, those that are hard to fit, and a random few.
+    No covariate changes another's values, so a chain that a Bayes factor calls for only bears on that one.
+    """
+
+    def __init__(self, block: Block, signs: np.ndarray, sampling: Sampling, check_all: bool = False) -> None:
         super().__init__(block.observed, signs, block.model)
-        self._block, self._sampling, effort = block, sampling, sampling.effort
-        self._draws, cold = math.ceil(effort * default_draws(block.observed.populations)), block.cold_start()
-        fit, all_rows = block.fit(cold, QUICK), np.arange(len(signs))
-        self._start, self._log_evidence, self._sound = fit.as_start(cold), fit.log_evidence, fit.sound()
-        self._trusted = np.zeros(len(signs), bool)  # whether the draws agreed with the fit
-        self._fits = [(all_rows, block, fit)]
-        draws = self._draws if sampling.chains else 0
-        self._check(all_rows, block, fit, draws)
+        self._block, self._sampling, populations = block, sampling, block.observed.populations
+        self._draws, self._cold = math.ceil(sampling.effort * default_draws(populations)), block.cold_start()
+        # Whether ρ and r are means over draws, and not the fit's.
+        wanted = sampling.effort > 1 or sampling.tolerance == 0 or populations < _LEAST_FOR_FITTED_RANKS
+        self._by_draws = sampling.chains and wanted
+        fit, all_rows = block.fit(self._cold, QUICK), np.arange(len(signs))
+        self._start, self._log_evidence, self._sound = fit.as_start(self._cold), fit.log_evidence, fit.sound()
+        self._trusted = self._sound.copy()  # unless draws contradict the fit
+        self._fits, self._checked = [(all_rows, block, fit)], np.zeros(len(signs), bool)
+        self._summarise(all_rows, fit)
+        suspect = self._stands_out(all_rows) | (block.keys % _ONE_IN == 0)
+        if sampling.chains and (check_all or self._by_draws):
+            self._check(all_rows, block, fit, self._draws)
+        elif sampling.chains and len(rows := np.flatnonzero(self._sound & suspect)):
+            self._check(rows, *self._fitted_again(rows), self._draws)
 
         # A poor grid needs only a better one; a sound fit that the draws contradict needs a long chain.
         for settings in (FINE, CAREFUL):
             if not self._sound.all():
-                self._redo(np.flatnonzero(~self._sound), settings, draws)
-        self.unfinished = self._sound & ~self._trusted & defer
-        self._trusted |= self.unfinished
+                self._redo(np.flatnonzero(~self._sound), settings, self._draws if sampling.chains else 0)
         if len(rows := np.flatnonzero(~self._trusted)):
             precise = self._redo(rows, CAREFUL, _LONG_CHAIN * self._draws)
             self.diagnostic[rows] = Diagnostic.LONG_CHAIN
@@ -285,34 +304,61 @@ class FittedPosterior(Posterior):
                 from bayenv_core.model.plain.long_chains import plain_null
 
                 self.xtx[row], self.ranks[row], self.direction[row], self.diagnostic[row] = plain_null(
-                    block.observed[row], self.model, int(block.keys[row]), effort
+                    block.observed[row], self.model, int(block.keys[row]), sampling.effort
                 )
 
-    def _check(self, rows: np.ndarray, part: Block, fit: Fit, draws: int) -> np.ndarray:
-        """Run chains for `rows`, whose block is `part`. Store their statistics, and whether to trust `fit`.
+    def _summarise(self, rows: np.ndarray, fit: Fit) -> None:
+        """Store the statistics that `fit` gives for `rows`."""
+        self.xtx[rows] = fit.xtx()
+        if self._sampling.chains:
+            self.ranks[rows], self.direction[rows] = summarise_fit(fit, self.model)
 
-        Returns where the draws are precise enough to stand alone. With no `draws`, a sound fit is trusted.
+    def _stands_out(self, rows: np.ndarray) -> np.ndarray:
+        populations = len(self.model.omega)  # a χ² with so many degrees has a variance of twice as much
+        return np.asarray(self.xtx[rows] > populations + _CHECKED_SDS * math.sqrt(2 * populations))
+
+    def _fitted_again(self, rows: np.ndarray) -> tuple[Block, Fit]:
+        """Return these rows as a block of their own, as a chain needs, with the same fit as before."""
+        part = self._block[rows]
+        return part, part.fit(self._cold[rows], QUICK)
+
+    def _check(self, rows: np.ndarray, part: Block, fit: Fit, draws: int) -> np.ndarray:
+        """Run chains for `rows`, whose block is `part`, and store whether to trust `fit`.
+
+        Returns where the draws are precise enough to stand alone.
         """
-        sums = part.sample(fit, draws)
-        if not draws:
-            self.xtx[rows], self._trusted[rows] = sums.scalars[:, FITTED_XTX], self._sound[rows]
-            return np.zeros(len(rows), bool)
-        found = summarize(sums, self._sound[rows])
-        self.xtx[rows], self.xtx_gap[rows], self._trusted[rows] = found.xtx, found.xtx_gap, found.agrees
-        self.ranks[rows], self.direction[rows] = found.ranks, found.direction
+        found = summarize(part.sample(fit, draws), self._sound[rows])
+        self.xtx_gap[rows], self._trusted[rows], self._checked[rows] = found.xtx_gap, found.agrees, True
+        drawn = ~found.agrees | self._by_draws
+        # A chain starts from one more step of the fit, which makes XᵀX a little more precise.
+        self.xtx[rows] = np.where(drawn | self._stands_out(rows), found.xtx, self.xtx[rows])
+        self.ranks[rows[drawn]], self.direction[rows[drawn]] = found.ranks[drawn], found.direction[drawn]
         return found.precise
 
     def _redo(self, rows: np.ndarray, settings: FitSettings, draws: int) -> np.ndarray:
-        """Fit these rows again with finer `settings`, store the new fit, and return its `_check`."""
+        """Fit these rows again with finer `settings`, and `_check` that fit if there are to be `draws`."""
         part = self._block[rows]
         better = part.refit(self._start[rows], settings)
-        self._sound[rows], self._log_evidence[rows] = better.sound(), better.log_evidence
+        self._sound[rows] = self._trusted[rows] = better.sound()
+        self._log_evidence[rows] = better.log_evidence
         self._fits.append((rows, part, better))
-        return self._check(rows, part, better, draws)
+        self._summarise(rows, better)
+        return self._check(rows, part, better, draws) if draws else np.zeros(len(rows), bool)
 
     def _bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:
         null = NullFit(self._block, self._fits, self._start, self._log_evidence, self._trusted)
-        return bayes_factors(null, alternatives, self._sampling)
+        found = bayes_factors(null, alternatives, self._sampling)
+        large = [values["log10_bf"] * _LN10 > _ALWAYS_FITTED for values in found]
+        rows = np.flatnonzero(np.hstack(large).any(axis=1) & ~self._checked & self._sampling.chains)
+        if len(rows):
+            part, fit = self._fitted_again(rows)
+            rows = rows[~summarize(part.sample(fit, self._draws), self._sound[rows]).agrees]
+        if len(rows):
+            checked = FittedPosterior(self._block[rows], np.ones(len(rows)), self._sampling, check_all=True)
+            for values, better, own in zip(found, checked.bayes_factors(alternatives), large, strict=True):
+                for name, column in values.items():
+                    column[rows] = np.where(own[rows], better[name], column[rows])
+        return found
 
 
 # Draws of the standardised frequencies X from the null posterior, for users' own statistics.

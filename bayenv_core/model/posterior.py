@@ -25,8 +25,12 @@ def _unit_rows(rows: np.ndarray) -> np.ndarray:
 
 def _tied_ranks(values: np.ndarray) -> np.ndarray:
     """Return ranks centred on 0, averaged over ties. Values that differ by rounding alone are tied."""
-    gaps = values[:, None] - values[None, :]
-    return np.where(np.abs(gaps) > 1e-9 * np.abs(values).max(), np.sign(gaps), 0).sum(axis=1) / 2
+    ordered, rounding = np.sort(values), 1e-9 * np.abs(values).max()
+    below, not_above = (
+        ordered.searchsorted(values - rounding),
+        ordered.searchsorted(values + rounding, "right"),
+    )
+    return np.asarray((below + not_above - len(values)) / 2)
 
 
 def mean_ranks_and_direction(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,6 +65,7 @@ class Posterior(ABC):
         self.signs = signs  # +1 where the minor allele is the input's ALT, else −1
         self.xtx = np.zeros(len(minor))  # the posterior mean of XᵀX
         # The relative excess of the draws' mean XᵀX over the fast sampler's analytic approximation to it.
+        # It is 0 for a SNP that had no draws.
         self.xtx_gap = np.zeros(len(minor))
         self.diagnostic = np.zeros(len(minor), np.uint8)  # `spec.Diagnostic` codes; higher is worse
         # Posterior means, (snps, J), of X's centred ranks and of X centred and scaled to unit length.
@@ -88,6 +93,8 @@ class Posterior(ABC):
 
         `covariates` is (K, J), in any units. The signs are those of the input's ALT.
         """
+        if not self.ranks.any():  # as without chains, when they are not needed
+            return dict.fromkeys(("rho", "r"), np.zeros((len(self.ranks), len(covariates))))
         pairs = [correlations(self.ranks, self.direction, y) for y in self.model.whitened(covariates)]
         rho, r = np.transpose(pairs, (1, 2, 0)) * self.signs[:, None]
         return {"rho": rho, "r": r}

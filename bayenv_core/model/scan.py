@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bayenv_core.model.alternatives import linear_effect
-from bayenv_core.model.fast import FittedPosterior, block_size, blocks
+from bayenv_core.model.fast import FittedPosterior, blocks
 from bayenv_core.model.lanes.special import snp_keys
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.posterior import Posterior
@@ -24,7 +24,7 @@ def _posteriors(
 ) -> Iterator[tuple[np.ndarray, Posterior]]:
     """Yield row numbers and their posterior, in blocks of about `most` SNPs or fewer.
 
-    Rows that need a long chain may come again at the end. The plain sampler takes all rows as one block.
+    The plain sampler takes all rows as one block.
     """
     minor, signs = observed.minor()
     if sampling.sampler == "plain" and len(minor):
@@ -33,15 +33,8 @@ def _posteriors(
         keys = snp_keys(minor.alt, minor.total, sampling.seed)
         yield np.arange(len(minor)), PlainPosterior(minor, signs, model, keys, sampling.effort)
         return
-    # A long chain costs as much for one SNP as for a vector of them, so those of all blocks run together.
-    defer, unfinished = len(minor) > block_size(minor, most), np.zeros(len(minor), bool)
     for rows, block in blocks(minor, model, sampling.seed, most):
-        posterior = FittedPosterior(block, signs[rows], sampling, defer)
-        unfinished[rows] = posterior.unfinished
-        yield rows, posterior
-    if len(later := np.flatnonzero(unfinished)):
-        for rows, block in blocks(minor[later], model, sampling.seed, most):
-            yield later[rows], FittedPosterior(block, signs[later[rows]], sampling)
+        yield rows, FittedPosterior(block, signs[rows], sampling)
 
 
 def for_each_block(
@@ -51,7 +44,7 @@ def for_each_block(
     measure: Callable[[np.ndarray, Posterior], None],
     covariates: int = 0,
 ) -> None:
-    """Call `measure` with each block's rows and posterior. A row may come twice: keep its last values.
+    """Call `measure` with each block's rows and posterior.
 
     `covariates` is how many `measure` will test, which limits the size of a block.
     """

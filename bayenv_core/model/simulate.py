@@ -6,10 +6,18 @@ covariate. `pool_chromosomes`, (J,), is the number of haploid genomes in each po
 
 import numpy as np
 
-from bayenv_core.model.algebra import cholesky
+from bayenv_core.model.algebra import cholesky, factors_if_large
 from bayenv_core.model.observed import Observed
 
 _COVARIATE_STREAM = 402  # keeps these draws apart from others with the same seed
+
+
+def _draw_drift(rng: np.random.Generator, omega: np.ndarray, count: int) -> np.ndarray:
+    """Draw (count, J) values from Normal(0, Ω)."""
+    if (factors := factors_if_large(omega)) is None:
+        return np.asarray(rng.standard_normal((count, len(omega))) @ cholesky(omega).T)
+    own, shared = np.hsplit(rng.standard_normal((count, sum(factors.loadings.shape))), [len(omega)])
+    return np.asarray(own * np.sqrt(factors.own) + shared @ factors.loadings.T)
 
 
 def draw_frequencies(
@@ -20,7 +28,7 @@ def draw_frequencies(
     `ancestral` is ε, (snps,), and `shift` is βY.
     """
     epsilon = np.asarray(ancestral, dtype=np.float64)[:, None]
-    drift = rng.standard_normal((len(epsilon), len(omega))) @ cholesky(omega).T
+    drift = _draw_drift(rng, omega, len(epsilon))
     return np.clip(epsilon + shift + np.sqrt(epsilon * (1 - epsilon)) * drift, 0, 1)
 
 
@@ -55,5 +63,5 @@ def draw_observed(
 
 def draw_covariates(omega: np.ndarray, count: int, seed: int) -> np.ndarray:
     """Draw (count, J) covariates from Normal(0, Ω). A greater `count` leaves the first rows unchanged."""
-    rng, root = np.random.default_rng([seed, _COVARIATE_STREAM]), cholesky(omega)
-    return np.array([root @ rng.standard_normal(len(omega)) for _ in range(count)])
+    rng = np.random.default_rng([seed, _COVARIATE_STREAM])
+    return np.array([_draw_drift(rng, omega, 1)[0] for _ in range(count)])

@@ -5,23 +5,27 @@ between populations, ε a SNP's ancestral frequency, and β a covariate's effect
 the fast sampler's analytic approximation to a posterior, which draws from Markov chains then check.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
-from bayenv_core.files import PathArg, read_json, write_json
-from bayenv_core.model.algebra import condition_number, whitener
+from bayenv_core.files import PathArg, atomic
+from bayenv_core.model.algebra import cached_by_matrix, condition_number, whitener
 from bayenv_core.model.observed import effective_share
 
 ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
 # The variance that Ω gains along a nuisance variable with an SD of 1. It lets a batch shift a frequency
 # from 0 to 1 at next to no cost; more would only force float64 on the scan.
 _NUISANCE_VARIANCE = 1.0
-# Simulated null SNPs get this multiple of the tolerance. It lowers the top 2% of their log10 BF by ≤ 0.004.
-NULL_TOLERANCES = 4
 # Past this condition number of Ω, or this many allele copies in a sample, float32's rounding shows.
 _MAX_FLOAT32_CONDITION, _MAX_FLOAT32_SAMPLE = 2e4, 4000
+
+
+@cached_by_matrix
+def _whitened(omega: np.ndarray, whitening: str, covariate: bytes) -> np.ndarray:
+    return np.asarray(whitener(omega, whitening) @ np.frombuffer(covariate))
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Model:
     pool_chromosomes: np.ndarray | None = None  # (J,): haploid genomes in each pool; 0 for individuals
     nuisance: np.ndarray | None = None  # (k, J) rows Z, where `omega` is the populations' drift plus ZᵀZ
 
-    @property
+    @cached_property
     def drift(self) -> np.ndarray:
         """Ω without the nuisance terms. Gene flow, null SNPs and random covariates all follow this."""
         return self.omega if self.nuisance is None else self.omega - self.nuisance.T @ self.nuisance
@@ -59,6 +63,8 @@ class Model:
 
     def of_populations(self, kept: np.ndarray) -> "Model":
         """Return the model of the populations where the mask `kept` is true."""
+        if kept.all():
+            return self
         pools = None if self.pool_chromosomes is None else self.pool_chromosomes[kept]
         nuisance = None if self.nuisance is None else self.nuisance[:, kept]
         return replace(self, omega=self.omega[np.ix_(kept, kept)], pool_chromosomes=pools, nuisance=nuisance)
@@ -71,14 +77,16 @@ class Model:
         """Return Y′ = W·Y for each row of (K, J), in any units, over the populations where it is not NaN."""
         whitened = standardize(covariates)
         for known, rows in by_known_populations(whitened):
-            whitener = self.of_populations(known).whitener()
-            whitened[np.ix_(rows, known)] = [whitener @ y[known] for y in whitened[rows]]
+            omega = self.of_populations(known).omega
+            whitened[np.ix_(rows, known)] = [
+                _whitened(omega, self.whitening, y[known].tobytes()) for y in whitened[rows]
+            ]
         return whitened
 
-    def sampled_precision(self, total: np.ndarray) -> np.ndarray:
-        """Return the inverse of Ω plus the usual sampling variance of SNPs with the (snps, J) totals."""
+    def sampling_variances(self, total: np.ndarray) -> np.ndarray:
+        """Return what sampling usually adds to Ω's diagonal, at SNPs with the (snps, J) totals."""
         chromosomes = (total * effective_share(total, self.pool_chromosomes)).mean(axis=0)
-        return np.linalg.inv(self.omega + np.diag(1 / np.maximum(chromosomes, 1e-3)))
+        return np.asarray(1 / np.maximum(chromosomes, 1e-3))
 
     def needs_float64(self, total: np.ndarray) -> np.ndarray:
         """Mark the SNPs, of (snps, J) totals, that need float64, which costs twice as much as float32."""
@@ -86,13 +94,15 @@ class Model:
         return (sample > _MAX_FLOAT32_SAMPLE) | (condition_number(self.omega) > _MAX_FLOAT32_CONDITION)
 
     def save(self, path: PathArg) -> None:
-        write_json(path, {name: np.asarray(value).tolist() for name, value in asdict(self).items()})
+        with atomic(path) as scratch, scratch.open("wb") as file:
+            np.savez(file, **{name: value for name, value in vars(self).items() if value is not None})
 
     @classmethod
     def load(cls, path: PathArg) -> "Model":
-        stored = read_json(path)
-        arrays = {name: np.array(value) for name, value in stored.items() if isinstance(value, list)}
-        return cls(**(stored | arrays))
+        with np.load(path) as stored:
+            model = cls(**{name: value if value.ndim else value.item() for name, value in stored.items()})
+        model.omega.flags.writeable = False  # so that `cached_by_matrix` needs no copy
+        return model
 
 
 @dataclass(frozen=True)
@@ -103,14 +113,14 @@ class Sampling:
     effort: float = 1.0  # multiplies the number of draws
     sampler: str = "fast"  # or "plain", which uses long chains and no fit
     # A Bayes factor gets a fit of its own if its closed form may be further off than this, in log10.
+    # A Bayes factor near 1 or below, which no one reads closely, may be off by twice as much.
     tolerance: float = 0.015
     # Without chains there is no ρ or r, and a sound fit goes unchecked. That will do for simulated SNPs,
     # and for a closer look at real ones that the scan has checked.
     chains: bool = True
 
     def for_null_snps(self) -> "Sampling":
-        """Return cheaper settings for simulated null SNPs: small errors vanish in their distribution."""
-        return replace(self, tolerance=NULL_TOLERANCES * self.tolerance, chains=False)
+        return replace(self, chains=False)
 
 
 def default_draws(populations: int) -> int:

@@ -142,7 +142,7 @@ class Latents:
             drift=zeros(self._populations, self._batches),
             log_scale=zeros(self._batches),
         )
-        self._scratch = make_chain(np.eye(self._populations), block.dtype)
+        self._scratch = make_chain(np.ones(self._populations), block.dtype)
         self._sweep: Callable[..., Any] | None = None
         evaluate_likelihoods(block.counts, self._state, self._batches)
         self.propose_from(fit)
@@ -159,7 +159,7 @@ class Latents:
     def advance(self, omega: np.ndarray, shape: float) -> tuple[np.ndarray, float]:
         """Update θ and ε once. Return Σuuᵀ for u = (θ − ε)/√(ε(1−ε)), and the mean of log ε(1−ε)."""
         precision = np.linalg.inv(omega)
-        prior, drift = make_prior(precision, shape), dense_drift(precision, 0.0, self.block.dtype)
+        prior, drift = make_prior(precision.sum(axis=1), shape), dense_drift(precision, 0.0, self.block.dtype)
         self._scratch.weighted_ones.values[: self._populations] = precision.sum(axis=1)[:, None]
         arguments = self.block.counts, prior, drift, self._state, self._scratch, self._batches
         # Numba takes as long to find these arguments' types as a small sweep takes, so it is done once.

@@ -18,6 +18,7 @@ from bayenv_core.io.results import write_sheet
 from bayenv_core.jobs import write_account
 from bayenv_core.linkage.background import Background
 from bayenv_core.linkage.patterns import NO_STRETCHES, Stretches
+from bayenv_core.model.algebra import leading_axes
 
 # Finding scattered control SNPs that look selected, without using any covariate. Selected SNPs harm Ω when
 # many share one pattern over the populations: Ω gains variance along it, and then explains them as drift.
@@ -54,9 +55,9 @@ class _Cloud:
 
     def __init__(self, angles: np.ndarray, classes: list[np.ndarray], kept: np.ndarray) -> None:
         self.classes, self.kept = classes, kept
-        variances, axes = np.linalg.eigh(angles[kept].T @ angles[kept] / kept.sum())
         # With too many axes for the SNPs, the search would find groups that line up by chance.
-        used = np.arange(len(axes) - 1, 0, -1)[: max(_LEAST_AXES, len(angles) // _SNPS_PER_AXIS)]
+        used = slice(count := min(angles.shape[1] - 1, max(_LEAST_AXES, len(angles) // _SNPS_PER_AXIS)))
+        variances, axes = leading_axes(angles[kept].T @ angles[kept] / kept.sum(), 2 * count)
         # Stretching the least axes would make outliers of the few SNPs that tell two relatives apart.
         deviations = np.sqrt(np.maximum(variances, max(np.median(variances), 1e-9)))[used]
         self.points = angles @ (axes[:, used] / deviations)  # (snps, axes), the main axis first

@@ -49,7 +49,7 @@ def burn_in(sweeps: int) -> int:
 _RHAT_LIMIT = 1.2  # above this the run warns; a rule of thumb, as are the next three
 _PRECISE_RHAT = 1.15  # chains may stop at or below this
 # To stop, the chains' means must be within this distance, or this share of the posterior's spread if more.
-_PRECISE_DISTANCE, _PRECISE_SHARE = 0.3, 0.22
+_PRECISE_DISTANCE, _PRECISE_SHARE = 0.45, 0.22
 # A looser share for an Ω that will be factored, which removes most of its noise. At 90 populations, chains
 # stopped by it had means within a quarter of the posterior's spread of chains up to four times as long.
 _SHARE_BEFORE_FACTORING = 0.45

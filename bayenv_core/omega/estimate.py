@@ -5,13 +5,13 @@ SNP's ancestral frequency ε. An argument that gives the shape is None if it is 
 "auto", "chain" or "moments". An account is a JSON summary for the report.
 """
 
-import json
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import repeat
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -255,56 +255,48 @@ def _log(found: OmegaEstimate) -> None:
     log_messages(notes=found.notes, warnings=found.warnings)
 
 
-def estimate_structure(
-    controls_folder: PathArg,
+def _estimate(
+    controls: PathArg,
+    given: np.ndarray | None,
+    design: Design,
+    shape: float | None,
+    estimator: str,
+    sampling: ChainPlan,
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Return Ω and its account, from the folder `controls`. With Ω `given`, only the shape is estimated."""
+    store, chosen = CountStore(Path(controls, "counts")), read_json(Path(controls, "account.json"))
+    counts = ControlCounts.of(store.observed(0, store.snps), _pools(design))
+    sampling = replace(sampling, on_progress=partial(note_progress, "Sampling the control SNPs", 0))
+    if given is None:
+        found = estimate_omega_and_shape(counts, shape, estimator, sampling)
+    else:
+        found = estimate_shape(counts, given, estimator, sampling)
+    _log(found)
+    account = _account(found) | {"sampling_variances": counts.sampling_variances().tolist()}
+    return found.omega, account | chosen | {key: chosen[key] + account[key] for key in ("notes", "warnings")}
+
+
+def write_structure(
+    controls: PathArg | None,
     omega_file: PathArg | None,
     design: Design,
     ancestral_shape: float | str,
     estimator: str,
     sampling: ChainPlan,
-    target: PathArg,
+    outputs: Mapping[str, PathArg],
 ) -> None:
-    """Estimate Ω and the ancestral shape, and save Ω and the account in the .npz file `target`.
+    """Write Ω to the `outputs` `table` and `matrix`, with its `account`.
 
-    With `omega_file`, Ω is read from it and only the shape is estimated. Otherwise `ancestral_shape` is a
-    fixed value or "estimate".
+    `controls` is the folder of the control SNPs, or None if both Ω and the `ancestral_shape` are given.
     """
-    store = CountStore(controls_folder)
-    counts = ControlCounts.of(store.observed(0, store.snps), _pools(design))
-    sampling = replace(sampling, on_progress=partial(note_progress, "Sampling the control SNPs", 0))
-    if omega_file:
-        found = estimate_shape(counts, read_omega(omega_file, design), estimator, sampling)
+    given = read_omega(omega_file, design) if omega_file else None
+    shape = None if ancestral_shape == "estimate" else float(ancestral_shape)
+    if controls:
+        omega, account = _estimate(controls, given, design, shape, estimator, sampling)
     else:
-        shape = None if ancestral_shape == "estimate" else float(ancestral_shape)
-        found = estimate_omega_and_shape(counts, shape, estimator, sampling)
-    _log(found)
-    account = _account(found) | {"sampling_variances": counts.sampling_variances().tolist()}
-    with atomic(target) as scratch, scratch.open("wb") as file:
-        np.savez(file, omega=found.omega, account=json.dumps(account))
-
-
-def conclude_omega(
-    estimate_file: PathArg | None,
-    controls_account: PathArg | None,
-    omega_file: PathArg | None,
-    design: Design,
-    ancestral_shape: float | str,
-    omega_table: PathArg,
-    account_file: PathArg,
-) -> None:
-    """Write `omega_table` and `account_file`.
-
-    They come from `estimate_file` and `controls_account` if there are such, and otherwise from the user's
-    `omega_file` and `ancestral_shape`.
-    """
-    if estimate_file and controls_account:
-        with np.load(estimate_file) as stored:
-            omega, account = stored["omega"], json.loads(stored["account"].item())
-        controls = read_json(controls_account)
-        account |= controls | {key: controls[key] + account[key] for key in ("notes", "warnings")}
-    else:
-        omega = read_omega(str(omega_file), design)
-        account = _account(OmegaEstimate(omega, float(ancestral_shape), "given", False)) | {"control_snps": 0}
+        assert given is not None and shape
+        omega, account = given, _account(OmegaEstimate(given, shape, "given", False)) | {"control_snps": 0}
+    omega = (omega + omega.T) / 2  # as it is read, so that giving the table as `omega.file` changes nothing
     factors = factors_of(omega)
     account["factors"] = None if factors is None else factors.loadings.shape[1]
     account = {"estimated": not omega_file, "trimmed_snps": 0, "linked_snps": 0} | account
@@ -315,12 +307,14 @@ def conclude_omega(
             "trace_sweeps": [],
             "log_det_traces": [],
         }
-    write_omega(omega_table, design.populations, omega)
-    write_json(account_file, account)
+    write_omega(outputs["table"], design.populations, omega)
+    with atomic(outputs["matrix"]) as scratch, scratch.open("wb") as file:
+        np.save(file, omega)
+    write_json(outputs["account"], account)
 
 
 def write_model(
-    omega_table: PathArg,
+    matrix: PathArg,
     account_file: PathArg,
     design: Design,
     beta_bound: float,
@@ -330,11 +324,10 @@ def write_model(
 ) -> None:
     """Save the model that the scan jobs share.
 
-    Ω is read back from the result table, so that giving that table as `omega.file` changes nothing.
     `adjusted_for` has a row for each nuisance variable, with a value for each population.
     """
     shape = float(read_json(account_file)["ancestral_shape"])
-    model = Model(read_omega(omega_table, design), shape, beta_bound, whitening, _pools(design))
+    model = Model(np.load(matrix), shape, beta_bound, whitening, _pools(design))
     model.adjusted_for(np.array(adjusted_for, np.float64)).save(target)
 
 

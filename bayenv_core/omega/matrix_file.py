@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayenv_core.errors import InputError
-from bayenv_core.files import PathArg, write_text
+from bayenv_core.files import PathArg, atomic
 from bayenv_core.io.names import listing, plain, suggestion
 from bayenv_core.io.tables import Grid, Row, number_rows, numeric_grid, read_grids
-from bayenv_core.io.values import as_text, is_fraction, is_number, read_numbers
+from bayenv_core.io.text import decode, each_line, first_bytes
+from bayenv_core.io.values import as_text, from_text, is_fraction, is_number, read_numbers
+from bayenv_core.limits import MAX_POPULATIONS, MAX_TYPED_OMEGA
 from bayenv_core.study.design import Design
 
 # Finding the population names in a matrix file: on both axes, on one, or only R's row numbers.
@@ -120,10 +122,13 @@ _SYMMETRY_TOLERANCE = 1e-4  # on the scale of a correlation; it allows for round
 
 def write_omega(path: PathArg, populations: Sequence[str], omega: np.ndarray) -> None:
     """Write Ω at full precision, as a tab-separated table with names on both axes."""
+    import polars as pl
+
     names = [as_text(name) for name in populations]
-    rows = [["population", *names]]
-    rows += [[name, *map(repr, row)] for name, row in zip(names, np.asarray(omega).tolist(), strict=True)]
-    write_text(path, "".join("\t".join(row) + "\n" for row in rows))
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        file.write("\t".join(["population", *names]).encode() + b"\n")
+        table = pl.DataFrame(np.asarray(omega, np.float64), orient="row").insert_column(0, pl.Series(names))
+        table.write_csv(file, include_header=False, separator="\t", quote_style="never")
 
 
 def _validated(omega: np.ndarray, lines: list[int], path: PathArg) -> np.ndarray:
@@ -264,9 +269,38 @@ def _read_bare(grids: list[Grid], design: Design, path: PathArg, notes: list[str
     return _validated(omega[np.ix_(kept, kept)], [lines[index] for index in kept], path)
 
 
+def _large_names(path: PathArg) -> list[str] | None:
+    """Return the names of an Ω that is too large for a typed table, from its header; or else None."""
+    start = first_bytes(path, MAX_POPULATIONS * 200).partition(b"\n")[0]
+    corner, *names = decode(start).rstrip("\r").split("\t")
+    return list(map(from_text, names)) if corner == "population" and len(names) > MAX_TYPED_OMEGA else None
+
+
+def _read_large(path: PathArg, names: list[str], populations: list[str]) -> np.ndarray:
+    """Read a table that `write_omega` wrote for the `names`, a line at a time."""
+    if absent := sorted(set(populations) - set(names)):
+        raise InputError(f"Ω lacks population {listing(absent)}.", suggestion(absent[0], names), path, 1)
+    omega, lines = np.empty((len(names), len(names))), each_line(path)
+    next(lines)
+    for number, name in enumerate(names):
+        label, _, cells = next(lines, "").partition("\t")
+        try:
+            omega[number] = row = np.array(cells.split("\t"), np.float64).reshape(len(names))
+        except ValueError:
+            row = np.array(np.nan)
+        if from_text(label) != name or not np.isfinite(row).all():
+            cure = f"Past {MAX_TYPED_OMEGA:,} populations, give the omega.tsv of a run as it is."
+            raise InputError(f"This should be {name} and {len(names):,} numbers.", cure, path, number + 2)
+    place = {name: number for number, name in enumerate(names)}
+    kept = [place[name] for name in populations]
+    return _validated(omega[np.ix_(kept, kept)], [number + 2 for number in kept], path)
+
+
 def read_omega(path: PathArg, design: Design, notes: list[str] | None = None) -> np.ndarray:
     """Read Ω in the order of `design.populations`. Any assumption made is appended to `notes`."""
     notes = [] if notes is None else notes
+    if names := _large_names(path):
+        return _read_large(path, names, design.populations)
     grids = read_grids(path, notes)
     if matrix := find_named(grids, design.all_populations):
         return _read_named(matrix, design.populations, path)
@@ -279,9 +313,11 @@ def order_warnings(path: PathArg, design: Design) -> list[str]:
     This is for variant files that name no populations. Ω was probably estimated from the same files, so its
     order is probably that of their columns.
     """
-    matrix = find_named(read_grids(path), design.all_populations)
-    ours = [name for name in design.all_populations if matrix and name in matrix.rows]
-    theirs = [name for name in matrix.rows if name in ours] if matrix else []
+    if not (names := _large_names(path)):
+        matrix = find_named(read_grids(path), design.all_populations)
+        names = list(matrix.rows) if matrix else []
+    shared = set(names) & set(design.all_populations)
+    ours, theirs = ([name for name in order if name in shared] for order in (design.all_populations, names))
     if theirs == ours:
         return []
     first = next(i for i, pair in enumerate(zip(ours, theirs, strict=True)) if pair[0] != pair[1])

@@ -12,7 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bayenv_core.model.algebra import MOST_UNFACTORED_POPULATIONS, Factors, factors_of
+from bayenv_core.model.algebra import (
+    MOST_DECOMPOSED,
+    MOST_UNFACTORED_POPULATIONS,
+    Factors,
+    centred,
+    factors_of,
+    leading_axes,
+)
 from bayenv_core.model.observed import Observed, effective_share
 from bayenv_core.model.reads import Likelihoods
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
@@ -130,9 +137,10 @@ class ControlCounts:
 
 # Estimating Ω by moments: from the covariance of the sample frequencies, with no MCMC. This measures the
 # drift of the frequencies p and not of the unbounded θ, so it cannot diverge: no variance is much above 1. It
-# takes seconds for 1,000 populations.
+# takes seconds for thousands of populations.
 
 # The constants below are rules of thumb.
+_MAIN_AXES = 200  # that are told apart among more than MOST_DECOMPOSED populations
 _FOLDS = 5  # of the cross-validation of the eigenvalues
 _LEAST_SHARE = 0.02  # the floor on an eigenvalue, as a share of the total variance with sampling noise
 _SHAPES = np.geomspace(0.2, 100, 120)  # the ancestral shapes that are tried
@@ -146,9 +154,12 @@ def _covariance(sums: np.ndarray) -> np.ndarray:
     return np.asarray(sums[0] / np.maximum(sums[1], max(0.02 * sums[1].max(), 1e-12)))
 
 
-def _contrasts(populations: int) -> np.ndarray:
-    """Return (J, J − 1) orthonormal columns that each sum to 0."""
-    return np.linalg.qr(np.ones((populations, 1)), mode="complete")[0][:, 1:]
+def _contrast_axes(matrix: np.ndarray) -> np.ndarray:
+    """Return a centred matrix's eigenvectors that each sum to 0, least first: all, or a large one's main."""
+    if len(matrix) > MOST_DECOMPOSED:
+        return leading_axes(matrix, _MAIN_AXES)[1][:, ::-1]
+    contrasts = np.linalg.qr(np.ones((len(matrix), 1)), mode="complete")[0][:, 1:]
+    return np.asarray(contrasts @ np.linalg.eigh(contrasts.T @ matrix @ contrasts)[1])
 
 
 def _isotonic(values: np.ndarray) -> np.ndarray:
@@ -167,28 +178,34 @@ def moment_omega(frequencies: Frequencies) -> np.ndarray:
     axis.
     """
     snps, populations = frequencies.deviations.shape
-    contrasts, whole = _contrasts(populations), frequencies.sums(slice(None))
-    noise = np.diag(np.nan_to_num(frequencies.noise))
+    whole, noise = frequencies.sums(slice(None)), np.diag(np.nan_to_num(frequencies.noise))
 
     def drift(sums: np.ndarray) -> np.ndarray:
-        return np.asarray(contrasts.T @ (_covariance(sums) - noise) @ contrasts)
+        return centred(_covariance(sums) - noise)
 
-    variances = np.zeros(populations - 1)
+    axes = _contrast_axes(drift(whole))
+    variances, others, rest = np.zeros(axes.shape[1]), populations - 1 - axes.shape[1], 0.0
     for rows in np.array_split(np.arange(snps), min(_FOLDS, snps)):  # stretches, since neighbours are linked
         held_out = frequencies.sums(rows)
-        axes = np.linalg.eigh(drift(whole - held_out))[1]
-        variances += (axes * (drift(held_out) @ axes)).sum(axis=0) * len(rows) / snps
-    axes = contrasts @ np.linalg.eigh(drift(whole))[1]
+        own, measured = _contrast_axes(drift(whole - held_out)), drift(held_out)
+        variances += (own * (measured @ own)).sum(axis=0) * len(rows) / snps
+        rest += measured.trace() * len(rows) / snps
+    squares = np.square(axes)
+    if others:  # the lesser axes share one variance, and stand first
+        squares = np.column_stack([(1 - 1 / populations - squares.sum(axis=1)) / others, squares])
+        variances = np.append((rest - variances.sum()) / others, variances)
     variances = _isotonic(variances)
     # In a sample of one haploid copy, drift cannot be told from sampling, which the likelihood allows for.
-    single = np.square(axes[np.isnan(frequencies.noise)]).sum(axis=0)
+    single = squares[np.isnan(frequencies.noise)].sum(axis=0)
     if (mostly := single > 0.5).any():
         variances = variances - single * max((variances[mostly] / single[mostly]).min(), 0)
-    whole_variances = np.square(axes).T @ _covariance(whole).diagonal()
+    whole_variances = squares.T @ _covariance(whole).diagonal()
     least = max(_LEAST_SHARE, np.sqrt(2 / snps)) * np.maximum(whole_variances, 1e-4)
     variances = np.maximum(variances, least)
     # Centring removed the direction that all populations share, so it gets the mean of the other eigenvalues.
-    omega = (axes * variances) @ axes.T + variances.mean() / populations
+    rest, variances = variances[0] * bool(others), variances[bool(others) :]
+    omega = (axes * (variances - rest)) @ axes.T + rest * np.eye(populations)
+    omega += (omega.trace() - rest) / (populations - 1) / populations - rest / populations
     # A population far from all others has a variance that says more of p̄ than of its own drift.
     shrink = np.sqrt(np.minimum(_MOST_VARIANCE / omega.diagonal(), 1))
     return np.asarray((omega + omega.T) / 2 * np.outer(shrink, shrink))
@@ -258,11 +275,13 @@ def fit_factors(omega: np.ndarray, noise: np.ndarray) -> Factors:
     population keeps its whole variance.
     """
     least_own, most = np.linalg.eigvalsh(omega)[0], int(_MOST_FACTORS_PER_POPULATION * len(omega))
+    count = min(most, _MAIN_AXES)
     own = omega.diagonal()
     for _ in range(_ROUNDS):
         scales = np.sqrt(own + noise)
-        excess, axes = np.linalg.eigh((omega - np.diag(own)) / np.outer(scales, scales))
-        kept = np.flatnonzero(excess > _LEAST_EXCESS)[::-1][:most]
+        excess, axes = leading_axes((omega - np.diag(own)) / np.outer(scales, scales), count)
+        kept = np.flatnonzero(excess > _LEAST_EXCESS)[:most]
+        count = len(kept) + 10
         loadings = scales[:, None] * axes[:, kept] * np.sqrt(excess[kept])
         own = np.maximum(omega.diagonal() - np.square(loadings).sum(axis=1), least_own)
     return Factors(own, loadings)

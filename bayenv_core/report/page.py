@@ -46,6 +46,7 @@ from bayenv_core.report.study_figures import (
 from bayenv_core.report.summaries import Findings, OffsetFiles, Outcome, Row, named_in, read_findings
 from bayenv_core.report.templates import environment
 from bayenv_core.results.findings import GEOGRAPHY_P
+from bayenv_core.scan.cost import null_count
 from bayenv_core.scan.tests import Test
 from bayenv_core.significance.p_values import MIN_SNPS_FOR_TAIL
 from bayenv_core.study import covariates
@@ -264,6 +265,8 @@ def write_report(
     `check_warnings` are shown along with the warnings in `sources`.
     """
     findings, populations = read_findings(Path(sources.findings), tests, study), study.design.populations
+    null_snps = null_count(config["calibration"]["null_snps"], findings.genome.snps, len(populations))
+    config = {**config, "calibration": config["calibration"] | {"null_snps": null_snps}}
     records, omega = read_json(sources.records), read_json(sources.omega)
     genes = read_json(sources.genes) if sources.genes else {"notes": [], "warnings": []}
     samples = read_json(sources.samples)
@@ -322,7 +325,7 @@ def write_report(
         chance=_chance_hits(sources.chance_hits),
         warnings=warnings,
         notes=list(dict.fromkeys([*notes, *records["notes"], *genes["notes"]])),
-        tail_extended=config["calibration"]["null_snps"] >= MIN_SNPS_FOR_TAIL,
+        tail_extended=null_snps >= MIN_SNPS_FOR_TAIL,
         burn_in=burn_in,
         least_twins=LEAST_TWINS,
         components=alternatives,

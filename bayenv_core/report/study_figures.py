@@ -18,6 +18,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 from scipy.cluster import hierarchy
 
+from bayenv_core.model.algebra import centred, leading_axes
 from bayenv_core.model.alternatives import main_components
 from bayenv_core.model.spec import Model, standardize
 from bayenv_core.report.drawing import (
@@ -45,6 +46,7 @@ from bayenv_core.study.design import Study
 
 # Figures of Ω, the covariance of allele frequencies among populations, and of its MCMC chains.
 
+_MOST_DRAWN = 800  # populations in the heat map, which is that many pixels wide
 _MOST_NAMED = 80  # with more populations, the heat map has no labels and the leaf order is not optimised
 
 
@@ -69,11 +71,10 @@ def cluster(omega: np.ndarray) -> tuple[list[int], np.ndarray]:
 
 def main_axes(omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the (populations, 2) scores on the centred Ω's top eigenvectors, and their variance shares."""
-    centring = np.eye(len(omega)) - 1 / len(omega)
-    variances, axes = np.linalg.eigh(centring @ omega @ centring)
-    variances, axes = np.maximum(variances[::-1], 0), axes[:, ::-1][:, :2]
+    variances, axes = leading_axes(matrix := centred(omega), 2)
+    variances, axes = np.maximum(variances, 0), axes[:, :2]
     axes = axes * np.sign(axes[np.abs(axes).argmax(axis=0), [0, 1]])
-    return axes * np.sqrt(variances[:2]), variances[:2] / variances.sum()
+    return axes * np.sqrt(variances[:2]), variances[:2] / matrix.trace()
 
 
 def omega_figure(omega: np.ndarray, populations: Sequence[str]) -> Figure:
@@ -87,7 +88,8 @@ def omega_figure(omega: np.ndarray, populations: Sequence[str]) -> Figure:
 
     heat, limit = panel(figure, margin, 0.7, side, side), np.abs(omega).max()
     colours, scale = colormaps["RdBu_r"], Normalize(-limit, limit)
-    heat_map(heat, omega[np.ix_(order, order)], colours, scale)
+    drawn = order[:: -(-count // _MOST_DRAWN)]
+    heat_map(heat, omega[np.ix_(drawn, drawn)], colours, scale)
     name_columns(heat, names, font_size, horizontal=max(map(len, names), default=0) <= 2)
     name_rows(heat, names, font_size)
     colour_key(panel(figure, 3.28, 0.7, 0.08, side / 2), colours, scale, "Ω", min(0, omega.min()))

@@ -18,6 +18,7 @@ from bayenv_core.files import PathArg, write_json
 from bayenv_core.io.results import write_small_table
 from bayenv_core.linkage.background import Background, sample_rows
 from bayenv_core.loci.table import StoredLoci
+from bayenv_core.model.algebra import leading_axes
 from bayenv_core.model.alternatives import main_components
 from bayenv_core.model.observed import observed_frequencies
 from bayenv_core.model.simulate import draw_covariates
@@ -50,21 +51,20 @@ def products(frequencies: np.ndarray) -> np.ndarray:
     return np.asarray(centred.T @ centred)
 
 
-def _adjusted_r_squared(cross_products: np.ndarray, predictors: np.ndarray) -> float:
-    """Return Ezekiel's adjusted R² from the `products` matrix and (k, J) predictors, collinear or not."""
-    _, singular_values, axes = np.linalg.svd(standardize(predictors), full_matrices=False)
-    axes, degrees = axes[singular_values > 1e-7 * singular_values[0]], len(cross_products) - 1
-    unexplained = 1 - (axes @ cross_products * axes).sum() / cross_products.trace()
-    return float(1 - unexplained * degrees / (degrees - len(axes)))
-
-
 def partition(summed: np.ndarray, sets: Mapping[str, np.ndarray]) -> dict[str, float]:
     """Return the shares of variance: each set's total, each unique or shared fraction, and the residual.
 
     `summed` is from `products`, and each of `sets` is a (k, J) array of predictors.
     """
     groups = [group for size in range(1, len(sets) + 1) for group in combinations(sets, size)]
-    explained = [_adjusted_r_squared(summed, np.vstack([sets[name] for name in group])) for group in groups]
+    basis = np.linalg.qr(standardize(np.vstack(list(sets.values()))).T)[0]  # so that `summed` is read once
+    within, degrees = basis.T @ summed @ basis / summed.trace(), len(summed) - 1
+    explained = []
+    for group in groups:  # Ezekiel's adjusted R², for predictors that are collinear or not
+        predictors = standardize(np.vstack([sets[name] for name in group])) @ basis
+        _, singular_values, axes = np.linalg.svd(predictors, full_matrices=False)
+        axes = axes[singular_values > 1e-7 * singular_values[0]]
+        explained.append(float(1 - (1 - (axes @ within * axes).sum()) * degrees / (degrees - len(axes))))
     # A union of sets explains every part that any of them has a share in.
     parts = np.linalg.solve([[not set(a).isdisjoint(b) for b in groups] for a in groups], explained)
     names = ["_and_".join(group) + "_alone" * (len(group) == 1) for group in groups]
@@ -94,7 +94,7 @@ def choose_predictors(
     components, and as many of the variables `adjusted_for` as there is room for.
     """
     room, geography = int(_MOST_USED * (len(background) - 1)), _geography(coordinates)
-    axes = np.linalg.eigh(background)[1].T[::-1][
+    axes = leading_axes(background, _MOST_STRUCTURE_AXES)[1].T[
         : min(_MOST_STRUCTURE_AXES, len(background) // _POPULATIONS_PER_AXIS)
     ]
     structure = {f"structure_pc{number}": axis for number, axis in enumerate(axes, 1)}

@@ -1,6 +1,5 @@
 """Each test's results: its table of all SNPs, candidates, regions, tracks and plotted points."""
 
-import gzip
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
+from isal import igzip
 
 from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg, write_json
@@ -20,6 +20,7 @@ from bayenv_core.io.results import (
     Columns,
     indexed_table,
     join,
+    preformatted,
     records_of,
     select,
     text_of,
@@ -39,11 +40,12 @@ from bayenv_core.significance.ranks import RankedTable, Ranking, quantile
 
 def write_tables(scans: Scans, rankings: PathArg, tests: Sequence[Test], paths: Sequence[PathArg]) -> None:
     """Write each test's indexed table to its path. `rankings` is the folder of saved rankings."""
+    sites = {span: preformatted(scans.store.sites(*span)) for span in scans.store.spans()}
     for test, path in zip(tests, paths, strict=True):
         columns = RankedTable(scans, test, Ranking.load(rankings, test)).columns
         with indexed_table(path, [*scans.store.sites(0, 0), *columns]) as write:
-            for start, stop in scans.store.spans():
-                write(text_of(scans.store.sites(start, stop) | select(columns, slice(start, stop))))
+            for span, own in sites.items():
+                write(text_of({"sites": own} | select(columns, slice(*span))))
 
 
 # The points that the figures plot, thinned so that their number does not grow with the genome.
@@ -104,7 +106,7 @@ def write_snp_track(path: Path, title: str, chrom: np.ndarray, pos: np.ndarray, 
     """Write a bedGraph of SNPs in order. Where several share a position, the greatest value is shown."""
     shown = np.isfinite(values) & (pos > 0)
     chrom, pos, values = chrom[shown], pos[shown], values[shown]
-    with gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) as file:
+    with igzip.IGzipFile(path, "wb", compresslevel=1, mtime=0) as file:
         file.write(_track_line(title, _PEAKS, "type=bedGraph "))
         if len(pos):
             firsts = np.flatnonzero(np.append(True, (np.diff(pos) != 0) | (chrom[1:] != chrom[:-1])))
@@ -130,7 +132,7 @@ def write_feature_track(
 # A test's candidates, regions and tracks, and its summary for the report.
 
 LISTED_SNPS, LISTED_REGIONS = 50, 10  # of each test, kept for the report
-_MANHATTAN_CELLS, _SQUARE_CELLS = (1200, 260), (300, 300)  # grids that plotted points are thinned to
+_MANHATTAN_CELLS, _SQUARE_CELLS = (600, 130), (130, 130)  # grids that plotted points are thinned to
 _FULL_SHADE = 5  # the corrected score of the darkest regions in a track
 
 

@@ -17,18 +17,18 @@ from bayenv_core.scan.tests import Test, covariates_of
 
 RMS_LIMIT = 0.03  # warn above this root-mean-square error in log10 BF (a rule of thumb)
 GAP_LIMIT = 0.015  # warn above this mean relative error in XᵀX (a rule of thumb)
-_FEWEST, _MOST, _ONE_IN = 48, 500, 400  # one SNP in 400 is refitted, but from 48 to 500 in all
+_FEWEST, _MOST, _ONE_IN = 48, 500, 100  # one SNP in 100 for each test is refitted, from 48 to 500 in all
 _STREAM = 403  # keeps these draws apart from others with the same seed
 
 
 def _refitted(scans: Scans, tests: Sequence[Test], model: Model, seed: int) -> dict[str, float] | None:
     """Return how far some random SNPs' stored log10 BFs are from a full fit, or None if none compare."""
     store, rng = scans.store, np.random.default_rng([seed, _STREAM])
-    count = min(store.snps, int(np.clip(store.snps / _ONE_IN, _FEWEST, _MOST)))
+    count = min(store.snps, int(np.clip(store.snps / _ONE_IN / len(tests), _FEWEST, _MOST)))
     rows = np.sort(rng.choice(store.snps, count, replace=False))
     covariates = covariates_of(tests)
     test_types, snps = list(dict.fromkeys(test.test_type for test in tests)), store.take(rows)
-    sampling = Sampling(seed, tolerance=0)
+    sampling = Sampling(seed, tolerance=0, chains=False)
     full = measure(snps.observed, model, test_types, np.array(list(covariates.values())), sampling)
     gaps = []
     for test in tests:
@@ -42,12 +42,14 @@ def _refitted(scans: Scans, tests: Sequence[Test], model: Model, seed: int) -> d
     return {"snps": count, "values": len(errors), "rms": rms, "worst": float(errors.max())}
 
 
-def _draws_gap(scans: Scans, test: Test) -> dict[str, float]:
+def _draws_gap(scans: Scans, test: Test) -> dict[str, float] | None:
     """Return the mean relative gap between XᵀX by MCMC and by the fit, and its standard error.
 
-    One SNP has too few draws to show an error of a few percent, so the gap is averaged over all SNPs.
+    One SNP has too few draws to show an error of a few percent, so the gap is averaged over all that had any.
     """
     gaps = scans.records(test)["xtx_gap"].astype(np.float64)
+    if not len(gaps := gaps[gaps != 0]):
+        return None
     return {"mean": float(gaps.mean()), "error": float(gaps.std() / math.sqrt(len(gaps)))}
 
 
@@ -66,7 +68,7 @@ def audit(scans: Scans, tests: Sequence[Test], model: Model, sampling: Sampling)
         )
     if draws and abs(draws["mean"]) > GAP_LIMIT + 3 * draws["error"]:
         warnings.append(
-            f"Over all SNPs, XᵀX by MCMC differs from the tables' by {draws['mean']:+.1%}. The fit is "
+            f"On average, XᵀX by MCMC differs from the tables' by {draws['mean']:+.1%}. The fit is "
             "that far off, which ranks and p-values mostly absorb. Check the SNPs that matter with "
             "followup.sampler: plain."
         )

@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 
 from bayenv_core.io.names import listing
+from bayenv_core.model.algebra import centred, leading_axes
 from bayenv_core.omega.moments import Frequencies, mostly_small, reason_for_moments, sample_sizes
 from bayenv_core.study.covariates import Covariates, alike_groups, alike_warning, correlations
 from bayenv_core.study.design import FEW_POPULATIONS, Design
@@ -43,8 +44,7 @@ def rough_omega(snps: SnpBlock, design: Design) -> np.ndarray | None:
 
 def main_axis(omega: np.ndarray) -> np.ndarray:
     """Return the leading eigenvector of the centred Ω: the axis along which populations differ most."""
-    centring = np.eye(len(omega)) - 1 / len(omega)
-    return np.linalg.eigh(centring @ omega @ centring)[1][:, -1]
+    return leading_axes(centred(omega), 1)[1][:, 0]
 
 
 def correlation(axis: np.ndarray, values: Sequence[float | None]) -> float:

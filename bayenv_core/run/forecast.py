@@ -14,7 +14,7 @@ from bayenv_core.counts.preview import Inspection
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.convergence import SHAPE_ALONE, stages
 from bayenv_core.omega.moments import MOST_CHAIN_POPULATIONS
-from bayenv_core.scan.cost import ScanCost, bayes_factor_tests, data_cost
+from bayenv_core.scan.cost import ScanCost, bayes_factor_tests, data_cost, null_count
 from bayenv_core.scan.tests import chosen_types
 from bayenv_core.study.design import Study
 
@@ -90,7 +90,8 @@ def forecast(
     """
     populations, covariates = len(study.design.populations), len(study.covariates)
     records, genotyped, omega = variants.estimated_records, variants.genotyped, config["omega"]
-    null_snps, null_tests = (config["calibration"][key] for key in ("null_snps", "null_covariates"))
+    null_snps = null_count(config["calibration"]["null_snps"], records, populations)
+    null_tests = config["calibration"]["null_covariates"]
     cost = ScanCost(
         populations, config["scan"], data_cost(study.design.are_pools, genotyped), float64_share, factors
     )

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.model.algebra import MOST_UNFACTORED_POPULATIONS, factors_of
-from bayenv_core.model.spec import NULL_TOLERANCES, Sampling, default_draws
+from bayenv_core.model.spec import Sampling, default_draws
 from bayenv_core.scan.tests import TEST_TYPES
 
 _USUAL_REFITS, _ALL_REFITS = 0.08, 6.0  # extra fits per SNP and test: at the default tolerance, and at 0
@@ -28,6 +28,7 @@ _TAIL_FITS = 6000  # per test, for the null's far tail: about 800 SNPs, scanned 
 _USUAL_FACTORS = 12  # a rule of thumb for an Ω that is yet to be estimated
 _BYTES_PER_PAIR = 120  # per pair of populations, for Ω and the matrices derived from it
 TABLE_BYTES = 300  # of memory for each SNP, while one test's table is ranked and written
+_NULL_SNPS, _CHEAP_CELLS = (4000, 10_000), 1_000_000  # rules of thumb; the second is SNPs × populations
 MOST_CHUNKS = 256  # limits the number of jobs that `auto` makes
 _SECONDS_PER_CHUNK = 60  # a rule of thumb: shorter chunks spread better over cores, but each has to start up
 
@@ -41,6 +42,12 @@ def chunk_count(setting: int | str, snps: int, seconds: float) -> int:
         count = max(math.ceil(seconds / _SECONDS_PER_CHUNK), min(4, int(seconds / 8)))
         setting = min(count + count % 2, MOST_CHUNKS) if count > 1 else 1
     return max(1, min(int(setting), snps))
+
+
+def null_count(setting: int | str, snps: int, populations: int) -> int:
+    """Return the number of null SNPs. "auto" takes fewer where they would cost more than the study's own."""
+    least, most = _NULL_SNPS
+    return min(max(snps, _CHEAP_CELLS // populations, least), most) if setting == "auto" else int(setting)
 
 
 def chunk_rows(snps: int, chunk: int, chunks: int) -> tuple[int, int]:
@@ -114,7 +121,7 @@ class ScanCost:
 
     def null_scan(self, snps: int, tests: int) -> float:
         """Return the seconds to scan simulated neutral SNPs, which get no MCMC draws."""
-        return snps * self._seconds(self._fits(tests, NULL_TOLERANCES * self.settings["tolerance"]), 0, tests)
+        return snps * self._seconds(self._fits(tests, self.settings["tolerance"]), 0, tests)
 
     def tails(self, tests: int) -> float:
         """Return the seconds to scan the weighted SNPs that give each Bayes factor its null's far tail."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayenv_core.model.algebra import solve_with_noise
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.posterior import Posterior
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
@@ -36,6 +37,8 @@ def _measure_into(
     """Fill in `records[rows]`, whose counts are `observed`, for the tests that `test_indices` lists."""
     from bayenv_core.model.scan import for_each_block
 
+    if not (test_indices and len(rows)):
+        return
     used = {
         test_type: covariates[tests] if test_type.per_covariate else covariates
         for test_type, tests in test_indices.items()
@@ -52,8 +55,7 @@ def _measure_into(
             for name, values in test_type.measure(snps, used[test_type], evidence.get(test_type, {})).items():
                 records[test_type.name][name][np.ix_(rows[block], tests)] = values
 
-    if test_indices and len(rows):
-        for_each_block(observed, model, sampling, store, len(covariates))
+    for_each_block(observed, model, sampling, store, len(covariates))
 
 
 def measure(
@@ -104,7 +106,8 @@ def rescan(
     roughly: bool = False,
 ) -> np.ndarray:
     """Return one test type's records, (snps, tests), without MCMC. `roughly` uses only closed forms."""
-    quick = Sampling(sampling.seed, tolerance=math.inf if roughly else sampling.tolerance, chains=False)
+    tolerance = math.inf if roughly else sampling.tolerance
+    quick = Sampling(sampling.seed, tolerance=tolerance, chains=False)
     return measure(observed, model, [test_type], covariates, quick)[test_type.name]
 
 
@@ -113,16 +116,17 @@ def rescan(
 # the alternative's draws with B > t. A few hundred such draws reach where a billion neutral ones would.
 
 _STREAM = 404  # keeps these draws apart from others with the same seed
-_EFFECTS = 20_000  # effects drawn, of which only those kept below are simulated and scanned
+_EFFECTS = 5000  # effects drawn, of which only those kept below are simulated and scanned
 # Most effects are too slight to reach the tail, so an equal number is kept from each class of size.
 _SIZE_EDGES = (1, 2, 3, 4, 5, 6.5, 8, 12)  # in standard errors. Past the last, the tail is not measured
-_DRAWS_PER_SIZE = 100  # a rule of thumb, which trades time against noise in the tail
+_DRAWS_PER_SIZE = 60  # a rule of thumb, which trades time against noise in the tail
+_RESCANNED = slice(None, None, 6)
 _TOLERANCE = 0.3  # of log10 BF: only the leading terms of a large Bayes factor need a fit
 
 
 class SelectedSnps(NamedTuple):
     log10_bf: np.ndarray  # under the neutral Ω that they were drawn from
-    as_scanned: np.ndarray  # log10 BF under the scan's own Ω
+    as_scanned: np.ndarray  # log10 BF under the scan's own Ω, or NaN. A few are enough to fit a line
     weights: np.ndarray  # how many of the alternative's draws each stands for
 
 
@@ -155,8 +159,9 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
     ancestral = like.frequency()[templates].clip(0.005, 0.995)
     shifts = _shifts(rng, test, neutral, ancestral)
 
-    precision = neutral.sampled_precision(like.total)
-    effect_z = np.sqrt((shifts @ precision * shifts).sum(axis=1) / (ancestral * (1 - ancestral)))
+    noise = neutral.sampling_variances(like.total)
+    weighted = solve_with_noise(neutral.omega, noise[None], shifts.T[None])[0][0].T
+    effect_z = np.sqrt((weighted * shifts).sum(axis=1) / (ancestral * (1 - ancestral)))
     size_classes = np.digitize(effect_z, _SIZE_EDGES)
     rows = np.concatenate(
         [np.flatnonzero(size_classes == size)[:_DRAWS_PER_SIZE] for size in range(len(_SIZE_EDGES))]
@@ -171,5 +176,6 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
     )
     if np.array_equal(neutral.omega, model.omega):
         return SelectedSnps(log10_bf, log10_bf, weights[varies])
-    scanned = rescan(drawn[varies], model, sampling, test.test_type, test.values)["log10_bf"][:, 0]
-    return SelectedSnps(log10_bf, scanned.astype(np.float64), weights[varies])
+    scanned, some = np.full(len(log10_bf), np.nan), drawn[varies][_RESCANNED]
+    scanned[_RESCANNED] = rescan(some, model, sampling, test.test_type, test.values)["log10_bf"][:, 0]
+    return SelectedSnps(log10_bf, scanned, weights[varies])

@@ -16,6 +16,7 @@ from bayenv_core.files import PathArg
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 from bayenv_core.model.spec import Model
+from bayenv_core.scan.cost import null_count
 from bayenv_core.variants.records import SnpBlock, minor_allele_count, minor_allele_frequency
 
 logger = logging.getLogger(__name__)
@@ -106,12 +107,13 @@ def _null_blocks(
 
 
 def write_null_snps(
-    study: PathArg, model: Model, target: PathArg, snps: int, min_maf: float, min_mac: int, seed: int
+    study: PathArg, model: Model, target: PathArg, snps: int | str, min_maf: float, min_mac: int, seed: int
 ) -> None:
     """Write a count store of `snps` null SNPs, like those of the count store `study`.
 
     They copy real SNPs' totals, so they need no filter for depth or missing data.
     """
     store = CountStore(study)
+    snps = null_count(snps, store.snps, len(store.populations))
     write_store(target, store.populations, _null_blocks(store, model, snps, min_maf, min_mac, seed))
     logger.info("Simulated %d neutral SNPs like the study's %d.", snps, store.snps)

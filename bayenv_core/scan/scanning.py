@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bayenv_core.counts.store import CountStore
-from bayenv_core.files import PathArg, write_json
+from bayenv_core.files import PathArg
 from bayenv_core.jit import cpu_name, lane_count
 from bayenv_core.jobs import note_progress
 from bayenv_core.model.scan import scan
@@ -22,11 +22,8 @@ logger = logging.getLogger(__name__)
 _SPAN_SNPS, _SPAN_BYTES = 50_000, 40_000_000  # limits on what is scanned at once, to bound memory
 
 
-def compile_scan(store_folder: PathArg, model_file: PathArg, sampler: str, target: PathArg) -> None:
-    """Scan one SNP in each precision that the study needs, so that no chunk has to compile.
-
-    This fills Numba's cache. `target` gets a JSON note of the CPU, its SIMD width and the precisions.
-    """
+def compile_scan(store_folder: PathArg, model_file: PathArg, sampler: str) -> None:
+    """Scan one SNP in each precision that the study needs, so that no chunk has to compile."""
     store, model = CountStore(store_folder), Model.load(model_file)
     examples: dict[bool, int] = {}
     for start, stop in store.spans():
@@ -46,7 +43,7 @@ def compile_scan(store_folder: PathArg, model_file: PathArg, sampler: str, targe
             likelihoods=block.likelihoods,
         )
     precisions = sorted("float64" if double else "float32" for double in examples)
-    write_json(target, {"cpu": cpu_name(), "lanes": lane_count(), "precisions": precisions})
+    logger.info("Compiled for %s, with %d lanes, in %s.", cpu_name(), lane_count(), " and ".join(precisions))
 
 
 def _note_finished_chunks(task: str, folder: Path, snps: int, chunks: int) -> None:

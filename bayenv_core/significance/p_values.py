@@ -9,6 +9,7 @@ of populations.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.files import PathArg
 from bayenv_core.linkage.background import sample_rows
 from bayenv_core.linkage.patterns import Stretches, deviations, whitener_of
+from bayenv_core.model.algebra import factors_if_large, inverse_with
 from bayenv_core.model.alternatives import main_components
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.spec import Model, Sampling
@@ -31,6 +33,7 @@ from bayenv_core.scan.tests import Test, covariates_of
 _LN10 = math.log(10)
 _STEPS = np.append(0, np.geomspace(0.01, 400, 600))  # the tail's grid, in log10 BF; 400 is past any p-value
 _WELL_FITTED = 12  # the greatest log10 BF that the draws' density is measured at
+_KNOTS = 60  # at which that density is worked out
 _LEAST_DRAWS = 10  # draws needed to fit a line or estimate a density (a rule of thumb)
 _BANDWIDTH = 0.12  # of the kernel, relative to the root of log10 BF. The density is smooth (a rule of thumb)
 _TOP_SHARE = 0.1  # of the null SNPs, whose mean excess sets the scale. With fewer it depends on the seed
@@ -48,7 +51,8 @@ def bayes_factor_tail(start: float, drawn: SelectedSnps) -> Tail:
     kernel. Past the draws it is taken as flat, which is cautious: p falls no faster than 1/BF.
     """
     drawn_bf, slope, offset = drawn.log10_bf, 1.0, 0.0
-    if (in_range := (drawn_bf > 0) & (drawn_bf < _WELL_FITTED)).sum() > _LEAST_DRAWS:
+    in_range = (drawn_bf > 0) & (drawn_bf < _WELL_FITTED) & np.isfinite(drawn.as_scanned)
+    if in_range.sum() > _LEAST_DRAWS:
         # The scan's Ω may differ from the one that the SNPs were drawn under, so map between the two.
         slope, offset = np.polyfit(drawn_bf[in_range], drawn.as_scanned[in_range], 1)
         slope = max(slope, 0.5)
@@ -58,9 +62,10 @@ def bayes_factor_tail(start: float, drawn: SelectedSnps) -> Tail:
             min(drawn_bf.min(), values[0]) - 0.1,
             min(np.sort(drawn_bf)[-_LEAST_DRAWS], _WELL_FITTED),
         )
-        roots = np.sqrt(np.minimum(values, last) - least)[:, None]
+        knots = np.linspace(min(values[0], last), last, _KNOTS)
+        roots = np.sqrt(knots - least)[:, None]
         kernel = np.exp(-0.5 * ((np.sqrt(drawn_bf - least) / roots - 1) / _BANDWIDTH) ** 2) / roots**2
-        log_density += np.log(kernel @ drawn.weights + 1e-300)
+        log_density += np.interp(values, knots, np.log(kernel @ drawn.weights + 1e-300))
     log_beyond = np.logaddexp.accumulate((log_density + np.log(np.gradient(values)))[::-1])[::-1]
     return Tail(offset + slope * values, log_beyond - log_beyond[0])
 
@@ -70,7 +75,13 @@ def xtx_weights(model: Model, like: Observed) -> np.ndarray:
 
     There is one for each axis of Ω: the share of that axis's variance that is drift.
     """
-    precision = model.sampled_precision(like.total)
+    noise = model.sampling_variances(like.total)
+    if factors := factors_if_large(model.drift):
+        # The factors' few axes are taken apart from the populations' own.
+        own, loadings = factors
+        shared, weights = np.linalg.eigvalsh(loadings.T / (own + noise) @ loadings), own / (own + noise)
+        return np.append((shared + weights.mean()) / (shared + 1), weights[len(shared) + 1 :])
+    precision = inverse_with(model.omega, noise)
     precision -= np.outer(precision.sum(axis=0), precision.sum(axis=0)) / precision.sum()  # ε is unknown
     return np.asarray(np.linalg.eigvals(model.drift @ precision).real.clip(0))
 
@@ -158,8 +169,13 @@ _HIDDEN = 1.5
 _LOG_P = np.append(0, np.geomspace(1e-5, -np.log(SMALLEST_P), 2000))  # chdtri is slow, so it is tabulated
 
 
+@cache
+def _tabulated(degrees: int) -> np.ndarray:
+    return np.asarray(chdtri(degrees, np.exp(-_LOG_P)))
+
+
 def _chi_squares(p: np.ndarray, degrees: int) -> np.ndarray:
-    return np.asarray(np.interp(-np.log(p), _LOG_P, chdtri(degrees, np.exp(-_LOG_P))))
+    return np.asarray(np.interp(-np.log(p), _LOG_P, _tabulated(degrees)))
 
 
 def fit_inflation(real_p: np.ndarray, null_p: np.ndarray, degrees: int) -> float:
@@ -218,7 +234,7 @@ class Calibration:
 
     def _corrected(self, p: np.ndarray, inflation: float) -> np.ndarray:
         drift_degrees = 2 / max(_HIDDEN * self.unevenness, 1e-6)  # of a χ² scale with that variance
-        ratios = chdtri(self.degrees, np.exp(-_LOG_P)) / self.degrees / inflation
+        ratios = _tabulated(self.degrees) / self.degrees / inflation
         corrected = np.maximum(fdtrc(self.degrees, drift_degrees, ratios), SMALLEST_P)
         return np.asarray(np.exp(np.interp(-np.log(p), _LOG_P, np.log(corrected))))
 

@@ -38,15 +38,15 @@ def inclusion(log10_bf: np.ndarray, log_odds: float) -> np.ndarray:
 
 def prior_log_odds(log10_bf: np.ndarray) -> float:
     """Estimate the prior log odds of selection, from the share of selected SNPs that equals mean `pip`."""
-    from scipy.optimize import brentq  # slow to import, and only one job gets here
-
     snps = len(log10_bf) + _PRIOR_SELECTED + _PRIOR_NEUTRAL
-
-    def excess(log_odds: float) -> float:
-        return float((inclusion(log10_bf, log_odds).sum() + _PRIOR_SELECTED) / snps - expit(log_odds))
-
     most = min(_SELECTED_PER_DECISIVE * ((log10_bf > DECISIVE_LOG10_BF).sum() + 1) / snps, _MOST_SHARE)
-    return float(min(brentq(excess, -40, 40, xtol=1e-6), logit(most)))
+    factors, low, high = 10 ** log10_bf.clip(-30, 30), -40.0, float(logit(most))
+    # By halving, since importing scipy's root finders would take longer.
+    while high - low > 1e-6:
+        middle = (low + high) / 2
+        selected = (factors / (factors + math.exp(-middle))).sum() + _PRIOR_SELECTED
+        low, high = (middle, high) if selected / snps > expit(middle) else (low, middle)
+    return high
 
 
 def frequency_bin_edges(maf: np.ndarray, most: int) -> np.ndarray:
@@ -113,20 +113,29 @@ def write_rankings(rankings: Iterable[Ranking], tests: Sequence[Test], target: P
             ranking.save(folder, test)
 
 
-def _places(values: np.ndarray, bins: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, ...]]:
-    """Yield, for each bin, the rows with a value, and how many values are greater than each and equal."""
-    known = ~np.isnan(values)
-    for mask in [known] if bins is None else (known & (bins == each) for each in range(1, bins.max() + 1)):
-        _, level, counts = np.unique(-values[mask], return_inverse=True, return_counts=True)
-        yield np.flatnonzero(mask), (counts.cumsum() - counts)[level], counts[level]
+class Places:
+    """Where each value stands among all, and among those of its bin. NaN has no place."""
 
+    def __init__(self, values: np.ndarray, bins: np.ndarray) -> None:
+        order = np.argsort(-values)[: np.count_nonzero(~np.isnan(values))]
+        sizes = np.bincount(bins[order])
+        by_bin = np.split(order[np.argsort(bins[order].astype(np.int16), kind="stable")], sizes.cumsum())
+        self.order = order  # of the rows, from the greatest value down
+        self._values, self._orders = values, {False: [order], True: by_bin}
 
-def ranks(values: np.ndarray, bins: np.ndarray | None = None) -> np.ndarray:
-    """Return the share of all values, or of those in the same bin, that are at least as great."""
-    shares = np.full(len(values), np.nan)
-    for rows, greater, equal in _places(values, bins):
-        shares[rows] = (greater + equal) / len(rows)
-    return shares
+    def groups(self, in_bins: bool) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield all rows or each bin's, and how many of their values are greater than each and equal."""
+        for rows in filter(len, self._orders[in_bins]):
+            starts = np.flatnonzero(np.diff(self._values[rows], prepend=np.inf))
+            counts = np.diff(starts, append=len(rows))
+            yield rows, starts.repeat(counts), counts.repeat(counts)
+
+    def ranks(self, in_bins: bool = False) -> np.ndarray:
+        """Return the share of all values, or of those in the same bin, that are at least as great."""
+        shares = np.full(len(self._values), np.nan)
+        for rows, greater, equal in self.groups(in_bins):
+            shares[rows] = (greater + equal) / len(rows)
+        return shares
 
 
 def quantile(values: np.ndarray, share: float) -> float:
@@ -155,12 +164,15 @@ class RankedTable:
         self.snps = int(np.isfinite(self.values).sum())
 
         ranked = {self.prefix: self.values} | {name: np.abs(columns[name]) for name in test_type.also_ranked}
-        columns |= {f"{prefix}_rank": ranks(values) for prefix, values in ranked.items()}
+        bins = 1 + np.searchsorted(ranking.bin_edges, columns["maf"], "right")
+        places = {prefix: Places(values, bins) for prefix, values in ranked.items()}
+        self._places = places[self.prefix]
+        columns |= {f"{prefix}_rank": own.ranks() for prefix, own in places.items()}
         self.p = self.q = np.full(len(maf), np.nan)
         if self.calibration:
-            self.p = columns[f"{self.prefix}_p"] = PROBABILITY.round(
-                self.calibration.p_values(self.values, maf)
-            )
+            order = self._places.order  # tables are much quicker to search in order
+            self.p[order] = PROBABILITY.round(self.calibration.p_values(self.values[order], maf[order]))
+            columns[f"{self.prefix}_p"] = self.p
             self.q = columns[f"{self.prefix}_q"] = PROBABILITY.round(q_values(self.p))
         if test_type.has_pip:
             deflated = self.calibration.deflated(self.values) if self.calibration else self.values
@@ -168,8 +180,8 @@ class RankedTable:
             # This SNP is the weakest of them, so its own probability should be no higher.
             ceiling = 1 - self.q if self.calibration else 1
             columns["pip"] = np.minimum(inclusion(deflated, ranking.log_odds), ceiling)
-        bins = columns["maf_bin"] = 1 + np.searchsorted(ranking.bin_edges, columns["maf"], "right")
-        columns |= {f"{prefix}_bin_rank": ranks(values, bins) for prefix, values in ranked.items()}
+        columns["maf_bin"] = bins
+        columns |= {f"{prefix}_bin_rank": own.ranks(in_bins=True) for prefix, own in places.items()}
         columns["diagnostic"] = _DIAGNOSTICS[np.maximum(failed * Diagnostic.DOUBTFUL, records["diagnostic"])]
         self.columns = columns
 
@@ -180,9 +192,9 @@ class RankedTable:
         would tie with the best of every other bin.
         """
         p = np.full(len(self.values), np.nan)
-        for rows, greater, equal in _places(self.values):
+        for rows, greater, equal in self._places.groups(in_bins=False):
             p[rows] = (greater + equal / 2) / len(rows)
-        for rows, greater, equal in _places(self.values, self.columns["maf_bin"]):
+        for rows, greater, equal in self._places.groups(in_bins=True):
             middle = greater + equal / 2
             p[rows] = p[rows].clip((middle - 0.5) / len(rows), (middle + 0.5) / len(rows))
         return p

@@ -69,7 +69,7 @@ def scores(world: World, folder: Path) -> dict[str, float]:
     }
     if len(leads):
         gradients = fit_gradients(
-            frequencies[leads], world.today, Model.load(folder / "work/model.json").drift
+            frequencies[leads], world.today, Model.load(folder / "work/model.npz").drift
         )
         axes["gradient"] = gradients.at(world.unsampled)[:, 0]
     traits = np.column_stack([np.ones(len(world.traits)), world.traits])

@@ -97,6 +97,9 @@ def test_all_snps_draws_together_show_a_small_error_in_the_fit(monkeypatch):
     for patched in (sample, with_xtx_too_high):
         monkeypatch.setattr(Block, "sample", patched)
         for_each_block(
-            Observed(alt, total), model, Sampling(1), lambda _, snps: gaps.append(snps.xtx_gap.mean())
+            Observed(alt, total),
+            model,
+            Sampling(1, tolerance=0),
+            lambda _, snps: gaps.append(snps.xtx_gap.mean()),
         )
     assert abs(gaps[0]) < GAP_LIMIT / 3 and gaps[1] < -1.5 * GAP_LIMIT

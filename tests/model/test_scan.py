@@ -116,7 +116,7 @@ def test_two_seeds_share_the_top_of_20000_neutral_snps(populations):
 
     assert shared(lambda found: found["log10_bf"]) >= 0.95
     assert shared(lambda found: found["xtx"]) >= 0.95
-    assert 0.85 <= shared(lambda found: np.abs(found["rho"])) < 1
+    assert shared(lambda found: np.abs(found["rho"])) >= 0.95
     assert (first["diagnostic"] == Diagnostic.OK).mean() > 0.99
 
 

@@ -10,10 +10,9 @@ from bayenv_core.model.spec import Model
 from bayenv_core.omega.controls import choose_controls
 from bayenv_core.omega.estimate import (
     ChainPlan,
-    conclude_omega,
-    estimate_structure,
     neutral_model,
     write_model,
+    write_structure,
 )
 from bayenv_core.study.design import Design
 from bayenv_core.variants.records import SnpBlock
@@ -44,13 +43,13 @@ def run_jobs(tmp_path, monkeypatch):
             SNPS,
             0,
             "background.npz" if trim else None,
-            "controls",
+            "controls/counts",
             "controls.tsv",
-            "controls.json",
+            "controls/account.json",
         )
-        estimate_structure("controls", None, design, "estimate", "moments", ChainPlan(), "estimate.npz")
-        conclude_omega("estimate.npz", "controls.json", None, design, "estimate", "omega.tsv", "omega.json")
-        write_model("omega.tsv", "omega.json", design, 0.2, "symmetric", "model.json")
+        outputs = {"table": "omega.tsv", "matrix": "omega.npy", "account": "omega.json"}
+        write_structure("controls", None, design, "estimate", "moments", ChainPlan(), outputs)
+        write_model("omega.npy", "omega.json", design, 0.2, "symmetric", "model.npz")
         return read_json("omega.json"), np.loadtxt("controls.tsv", int, skiprows=1, usecols=1) - 1
 
     return run
@@ -69,5 +68,5 @@ def test_the_account_and_the_list_show_which_controls_went(run_jobs):
 def test_null_snps_get_the_drift_that_moments_miss(run_jobs):
     account, _ = run_jobs(trim=True)
     assert account["null_scale"] > 1.05
-    drawn_from, scanned_with = neutral_model("model.json", "omega.json"), Model.load("model.json")
+    drawn_from, scanned_with = neutral_model("model.npz", "omega.json"), Model.load("model.npz")
     np.testing.assert_allclose(drawn_from.omega, account["null_scale"] * scanned_with.omega)

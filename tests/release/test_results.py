@@ -29,7 +29,7 @@ TESTS = {
     "association-temperature": "association/temperature.tsv.gz",
     "association-rain_mm": "association/rain_mm.tsv.gz",
 }
-RULES = """all convert counts count_tables controls omega_chain omega model compile_scan scan_chunk merge
+RULES = """all convert counts count_tables controls omega model scan_chunk merge
 null_snps rank genes findings chance_hits report followup_frequencies
 followup_covariates followup_long_chains""".split()  # noqa: SIM905
 

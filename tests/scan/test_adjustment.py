@@ -31,8 +31,8 @@ def study():
 @pytest.mark.parametrize("adjusted", [False, True])
 def test_it_removes_the_batchs_loci_and_keeps_the_true_ones(study, tmp_path, adjusted):
     alt, total, heat = study
-    Model(OMEGA).adjusted_for(np.array([BATCH] * adjusted)).save(tmp_path / "model.json")
-    model = Model.load(tmp_path / "model.json")
+    Model(OMEGA).adjusted_for(np.array([BATCH] * adjusted)).save(tmp_path / "model.npz")
+    model = Model.load(tmp_path / "model.npz")
     store_counts(tmp_path, ["c"] * SNPS, 100_000 * np.arange(1, SNPS + 1), alt[:SNPS], total[:SNPS])
     records = real_scan(alt, total, model, [heat], 0.25, TESTS)
     find(tmp_path, records[:SNPS], model, {"heat": heat.tolist()}, records[SNPS:], fit_to_bulk=True)

@@ -63,12 +63,12 @@ def test_chunks_are_bounded_and_cover_every_snp_once(snps, seconds, setting):
 def chunks(tmp_path):
     alt, total, model, y = simulated(clades(4), 50)
     write_store(tmp_path / "store", "abcd", [simulated_block("c", alt, total)])
-    model.save(tmp_path / "model.json")
+    model.save(tmp_path / "model.npz")
     files = [tmp_path / f"{chunk}.npy" for chunk in range(3)]
     for chunk, file in enumerate(files):
         scan_chunk(
             tmp_path / "store",
-            tmp_path / "model.json",
+            tmp_path / "model.npz",
             ["xtx", "association"],
             y,
             chunk,

@@ -84,7 +84,7 @@ def test_a_live_run_is_never_unlocked_and_a_killed_one_is_finished_by_the_next(u
         assert list(tmp_path.glob(".snakemake/locks/*")) and chunks_of(tmp_path)
         rules = rules_run(finish(tmp_path))
 
-    assert rules.count("scan_chunk") < CHUNKS and not {"convert", "counts", "omega_chain"} & set(rules)
+    assert rules.count("scan_chunk") < CHUNKS and not {"convert", "counts", "omega"} & set(rules)
     assert tables(tmp_path) == tables(unbroken)
 
 

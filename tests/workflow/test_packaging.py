@@ -15,6 +15,7 @@ FAILING = {"snakemake": "9.11.1", "snakemake-executor-plugin-slurm": "2.0.2"}
 
 def test_environment_yml_and_pyproject_agree():
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    conda = [need.replace("python-isal", "isal") for need in conda]  # its name there
     assert sorted(conda) == sorted(["pip", "python" + PROJECT["requires-python"], *PROJECT["dependencies"]])
 
 

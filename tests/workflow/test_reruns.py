@@ -7,7 +7,7 @@ from tiny_study import POPULATIONS, configure, copy_study, rules_run, tables, wr
 
 BASE = {"calibration": {"null_snps": 1000}}
 COUNTS = {"convert", "counts", "count_tables"}
-OMEGA = {"controls", "omega_chain", "omega"}
+OMEGA = {"controls", "omega"}
 SCAN = {"scan_chunk", "merge"}
 FINDINGS = {"findings", "report"}
 
@@ -37,8 +37,8 @@ def test_saving_the_table_another_way_reruns_nothing(study):
         ({"regions": {"annotation": "genes.bed"}}, {"genes"} | FINDINGS, COUNTS | OMEGA | SCAN),
         ({"model": {"beta_bound": 0.1}}, SCAN | FINDINGS, COUNTS | OMEGA),
         ({"scan": {"effort": 2}}, SCAN | FINDINGS, COUNTS | OMEGA),
-        ({"omega": {"sweeps": 180}}, {"omega_chain", "omega"} | SCAN, COUNTS),
-        ({"seed": 2}, {"omega_chain"} | SCAN, COUNTS),
+        ({"omega": {"sweeps": 180}}, {"omega"} | SCAN, COUNTS),
+        ({"seed": 2}, {"omega"} | SCAN, COUNTS),
         ({"filters": {"exclude_populations": POPULATIONS[:1]}}, COUNTS | OMEGA, set()),
     ],
     ids=lambda value: str(value) if isinstance(value, dict) else "",

@@ -1,5 +1,12 @@
 from bayenv_core.counts.store import CountStore
-from bayenv_core.scan.cost import TABLE_BYTES, ScanCost, bayes_factor_tests, chunk_count, data_cost
+from bayenv_core.scan.cost import (
+    TABLE_BYTES,
+    ScanCost,
+    bayes_factor_tests,
+    chunk_count,
+    data_cost,
+    null_count,
+)
 from bayenv_core.scan.tests import TEST_TYPES, chosen_types, plan_tests
 
 CHOSEN_TEST_TYPES = chosen_types(config["scan"]["tests"], len(STUDY.covariates))
@@ -27,11 +34,11 @@ def sampler_of(wildcards):
 
 def scan_size(wildcards):
     """The number of chunks, and the CPU seconds of each."""
+    snps = CountStore(checkpoints.counts.get().output.store).snps
     if wildcards.scan == "null":
-        snps = config["calibration"]["null_snps"]
+        snps = null_count(config["calibration"]["null_snps"], snps, SCAN_COST.populations)
         seconds = SCAN_COST.null_scan(snps, BF_TESTS)
     else:
-        snps = CountStore(checkpoints.counts.get().output.store).snps
         tests = config["calibration"]["null_covariates"] if wildcards.scan == "random" else BF_TESTS
         seconds = SCAN_COST.scan(snps, tests, sampler_of(wildcards))
     chunks = chunk_count(config["scan"]["chunks"], snps, seconds)

@@ -5,8 +5,7 @@ DRAWS_TABLE = ["results/followup/draws.tsv.gz"] if FOLLOWUP["draws"] else []
 rule followup_frequencies:
     input:
         store="work/study/counts",
-        model="work/model.json",
-        kernels="work/kernels.json",
+        model="work/model.npz",
         snps=users_files(FOLLOWUP["snps"]),
     output:
         means="results/followup/means.tsv.gz",
@@ -29,7 +28,7 @@ rule followup_frequencies:
 
 rule followup_covariates:
     input:
-        model="work/model.json",
+        model="work/model.npz",
     output:
         covariates="results/followup/covariates.tsv",
     log:
@@ -47,7 +46,7 @@ rule followup_covariates:
 rule followup_long_chains:
     input:
         store="work/study/counts",
-        model="work/model.json",
+        model="work/model.npz",
         snps=users_files(FOLLOWUP["snps"]),
     output:
         table="results/followup/long_chains.tsv",

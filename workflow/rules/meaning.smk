@@ -67,7 +67,7 @@ rule partition:
         store="work/study/counts",
         background="work/study/background.npz",
         findings="work/findings",
-        model="work/model.json",
+        model="work/model.npz",
     output:
         table="results/partition.tsv",
         predictors="results/partition_predictors.tsv",
@@ -94,7 +94,7 @@ rule gradients:
     input:
         store="work/study/counts",
         findings="work/findings",
-        model="work/model.json",
+        model="work/model.npz",
         rasters=users_files(*config["rasters"]),
     output:
         results=directory("results/gradients"),

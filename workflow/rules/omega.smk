@@ -84,20 +84,23 @@ rule controls:
         "../scripts/controls.py"
 
 
-rule omega_chain:
+rule omega:
     input:
-        store="work/controls/counts",
+        store="work/controls/counts" if ESTIMATING else [],
+        controls="work/controls/account.json" if ESTIMATING else [],
         given=users_files(OMEGA["file"]),
     output:
-        estimate=temp("work/controls/estimate.npz"),
+        table="results/omega.tsv",
+        matrix="work/omega.npy",
+        account="work/omega.json",
     log:
-        "logs/omega_chain.log",
+        "logs/omega.log",
     conda:
         "../../environment.yml"
-    threads: OMEGA["chains"]
+    threads: OMEGA["chains"] if ESTIMATING else 1
     resources:
         **job_resources(
-            mem_mb=1000,
+            mem_mb=1000 + 1e-4 * OMEGA_SIZE[2] ** 2,
             runtime=15,
             mem_mb_per_gb=(OMEGA_MB - 700) / OMEGA_GB,
             runtime_per_gb=OMEGA_MINUTES / OMEGA_GB,
@@ -110,49 +113,4 @@ rule omega_chain:
         stamps=stamps("omega.file"),
         version=VERSION,
     script:
-        "../scripts/omega_chain.py"
-
-
-rule omega:
-    input:
-        estimate="work/controls/estimate.npz" if ESTIMATING else [],
-        controls="work/controls/account.json" if ESTIMATING else [],
-        given=users_files(OMEGA["file"]),
-    output:
-        omega="results/omega.tsv",
-        account="work/omega.json",
-    log:
-        "logs/omega.log",
-    conda:
-        "../../environment.yml"
-    resources:
-        **job_resources(mem_mb=1000, runtime=10),
-    params:
-        design=DESIGN,
-        settings={"shape": SHAPE},
-        files={"given": OMEGA["file"]},
-        stamps=stamps("omega.file"),
-        version=VERSION,
-    script:
         "../scripts/omega.py"
-
-
-rule model:
-    input:
-        omega="results/omega.tsv",
-        account="work/omega.json",
-    output:
-        model="work/model.json",
-    log:
-        "logs/model.log",
-    localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        design=DESIGN,
-        beta_bound=config["model"]["beta_bound"],
-        whitening=config["model"]["whitening"],
-        adjusted_for=list(STUDY.adjusted_for.values()),
-        version=VERSION,
-    script:
-        "../scripts/model.py"

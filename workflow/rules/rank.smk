@@ -10,7 +10,7 @@ CALIBRATION = {"fit_to_bulk": config["calibration"]["fit_to_bulk"], "seed": conf
 rule null_snps:
     input:
         store="work/study/counts",
-        model="work/model.json",
+        model="work/model.npz",
         account="work/omega.json",
     output:
         store=directory("work/null/counts"),
@@ -40,7 +40,7 @@ rule calibrate:
         null_scan=NULL_SCAN,
         null_store=NULL_STORE,
         controls=NEUTRAL_STORE,
-        model="work/model.json",
+        model="work/model.npz",
         account="work/omega.json",
     output:
         rankings=directory("work/rankings"),

@@ -39,7 +39,7 @@ rule findings:
         background="work/study/background.npz",
         null_store=NULL_STORE,
         controls=NEUTRAL_STORE,
-        model="work/model.json",
+        model="work/model.npz",
         genes=GENES,
         comparison=COMPARISON,
     output:
@@ -86,7 +86,7 @@ rule chance_hits:
         background="work/study/background.npz",
         null_store=NULL_STORE,
         controls=NEUTRAL_STORE,
-        model="work/model.json",
+        model="work/model.npz",
         account="work/omega.json",
         random_scan="work/random/scan",
     output:
@@ -120,7 +120,7 @@ rule report:
         **MEANING_FOR_REPORT,
         findings="work/findings",
         records="work/study/records.json",
-        model="work/model.json",
+        model="work/model.npz",
         omega="work/omega.json",
         background="work/study/background.json",
         samples="work/study/samples.json",

@@ -3,30 +3,34 @@ SCANS = "study|null|random"
 SAMPLING = {"seed": config["seed"], **{key: config["scan"][key] for key in ("effort", "tolerance")}}
 
 
-rule compile_scan:
+rule model:
     input:
         store="work/study/counts",
-        model="work/model.json",
+        omega="work/omega.npy",
+        account="work/omega.json",
     output:
-        kernels="work/kernels.json",
+        model="work/model.npz",
     log:
-        "logs/compile_scan.log",
+        "logs/model.log",
     conda:
         "../../environment.yml"
     resources:
         **job_resources(mem_mb=SCAN_MB, runtime=15),
     params:
+        design=DESIGN,
+        beta_bound=config["model"]["beta_bound"],
+        whitening=config["model"]["whitening"],
+        adjusted_for=list(STUDY.adjusted_for.values()),
         sampler=config["scan"]["sampler"],
         version=VERSION,
     script:
-        "../scripts/compile_scan.py"
+        "../scripts/model.py"
 
 
 rule scan_chunk:
     input:
         store=scanned_store,
-        model="work/model.json",
-        kernels="work/kernels.json",
+        model="work/model.npz",
     output:
         chunk=temp("work/{scan}/chunks/{chunk}-of-{chunks}.npy"),
     log:

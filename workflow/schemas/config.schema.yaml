@@ -276,11 +276,9 @@ properties:
     default: {}
     properties:
       null_snps:
-        description: Neutral SNPs to simulate for p- and q-values. At 0 there are ranks only.
-        type: integer
-        minimum: 0
-        maximum: 2000000
-        default: 20000
+        description: Neutral SNPs to simulate for p- and q-values. `auto` takes 10,000, or as few as 4,000 for few SNPs in many populations. At 0 there are ranks only.
+        anyOf: [{const: auto}, {type: integer, minimum: 0, maximum: 2000000}]
+        default: auto
       fit_to_bulk:
         description: Correct the p-values by genomic control, on the genome or on your own controls. With `false` they rest on the model alone.
         type: boolean

@@ -1,5 +1,6 @@
 from bayenv_core.jobs import job
 from bayenv_core.omega.estimate import write_model
+from bayenv_core.scan.scanning import compile_scan
 from bayenv_core.study.design import Design
 
 with job(snakemake.log[0]):
@@ -12,3 +13,4 @@ with job(snakemake.log[0]):
         snakemake.output.model,
         snakemake.params.adjusted_for,
     )
+    compile_scan(snakemake.input.store, snakemake.output.model, snakemake.params.sampler)

@@ -89,9 +89,9 @@ class Chain(NamedTuple):
     weighted_ones: Rows  # Ω⁻¹1
 
 
-def make_chain(precision: np.ndarray, dtype: Any) -> Chain:
-    """Allocate a `Chain`, given Ω⁻¹."""
-    ones = in_every_lane(precision.sum(axis=1), dtype)
+def make_chain(weighted_ones: np.ndarray, dtype: Any) -> Chain:
+    """Allocate a `Chain`, given Ω⁻¹1."""
+    ones = in_every_lane(weighted_ones, dtype)
     # A draw may take a normal for each factor too.
     return Chain._make([*(LaneArray((2 * len(ones.values),), dtype) for _ in Chain._fields[:-1]), ones])
 

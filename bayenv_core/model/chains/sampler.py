@@ -10,12 +10,12 @@ to the posterior that the chain draws from. It is sound if it passed its own che
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayenv_core.jit import kernel, step
-from bayenv_core.model.algebra import cached_by_matrix, cholesky, factors_of, inverse, whitener
+from bayenv_core.model.algebra import times_inverse
 from bayenv_core.model.chains.moves import (
     Ancestor,
     Chain,
@@ -30,7 +30,8 @@ from bayenv_core.model.chains.moves import (
 from bayenv_core.model.fit.evidence import LOG_WEIGHT, SHORT, Fit, Grid, Layout, node_logit
 from bayenv_core.model.fit.prior import with_root
 from bayenv_core.model.fit.propagation import Problem, Workspace, combine, make_workspace, problem_of
-from bayenv_core.model.lanes.matrices import Shared, copy, dense, low_rank, multiply
+from bayenv_core.model.fit.summary import centre, shared_whitener
+from bayenv_core.model.lanes.matrices import Shared, copy, multiply
 from bayenv_core.model.lanes.special import IMPOSSIBLE, ancestral_frequency, random_states, rank
 from bayenv_core.model.lanes.vectors import (
     LaneArray,
@@ -46,30 +47,6 @@ from bayenv_core.model.lanes.vectors import (
 )
 from bayenv_core.model.likelihood import Counts, batch_of, log_likelihood
 from bayenv_core.model.spec import Model
-
-# The whitening matrix W, in the form in which the chains apply it to each draw. WΩWᵀ = I for the drift
-# covariance Ω. W turns scaled frequencies into the standardised X, whose correlations with a covariate are ρ
-# and r.
-
-# The most that approximating W may move X along any direction, in SDs. ρ and r move by a 300th of their SDs.
-_TOLERANCE = 0.003
-
-
-@cached_by_matrix
-def shared_whitener(omega: np.ndarray, whitening: str, dtype: Any) -> Shared:
-    """Return W. If Ω is factors plus a diagonal, a diagonal plus a low rank stands in where cheaper."""
-    matrix = whitener(omega, whitening)
-    if (factors := factors_of(omega)) is None:
-        return dense(matrix, dtype)
-    diagonal = 1 / np.sqrt(factors.own)
-    rest = matrix - np.diag(diagonal)
-    effect = rest @ cholesky(omega)  # on X, of independent standard normals
-    variances, axes = np.linalg.eigh(effect @ effect.T)
-    axes = axes[:, variances > _TOLERANCE**2]
-    if 2 * axes.shape[1] >= len(omega):
-        return dense(matrix, dtype)
-    return low_rank(diagonal, axes, axes.T @ rest, dtype)
-
 
 GROUPS = 8  # successive draws are split into this many groups, whose means give the Monte Carlo error
 # Among many populations a joint move costs more and is accepted less often. So, as a rule of thumb, each is
@@ -114,19 +91,6 @@ class Whitening(NamedTuple):
 
 
 @step
-def _centre(values: Rows, populations: int) -> Lanes:
-    """Subtract the mean in place. Returns the sum of squares that is left."""
-    mean = squares = zero(values)
-    for j in range(populations):
-        mean += values[j]
-    mean /= populations
-    for j in range(populations):
-        values[j] -= mean
-        squares += values[j] * values[j]
-    return squares
-
-
-@step
 def _build_mixture(
     null: Problem,
     work: Workspace,
@@ -140,7 +104,7 @@ def _build_mixture(
 
     Returns the span of the fitted nodes, and the fit's mean of XᵀX.
     """
-    nothing, centre, spacing = zero(drift), grid.centre[batch], grid.spacing[batch]
+    nothing = zero(drift)
     nodes, prior = grid.nodes[batch], null.prior
     first = last = nothing + grid.layout.middle
     heaviest = nothing + IMPOSSIBLE
@@ -171,7 +135,7 @@ def _build_mixture(
         mixture.log_constant[node] = math.log(probabilities[node]) - log_normalizer
     for j in range(prior.populations):
         drift[j] /= total
-    return Span(grid.layout, centre, spacing, first, last), xtx / total
+    return Span(grid.layout, grid.centre[batch], grid.spacing[batch], first, last), xtx / total
 
 
 @step
@@ -191,7 +155,7 @@ def _record(white: Whitening, fitted: Rows, populations: int) -> None:
 
     ρ and r are linear in these sums, so no covariate is needed yet.
     """
-    inverse_length = 1 / sqrt(_centre(white.x, populations) + 1e-30)
+    inverse_length = 1 / sqrt(centre(white.x, populations) + 1e-30)
     rank(white.x, inverse_length * math.sqrt(populations), white.keys, white.ranks, populations)
     group = white.group
     for j in range(populations):
@@ -243,7 +207,7 @@ def _sample_batches(
         )
         sums.scalars[FITTED_XTX], fitted = fitted_xtx, sums.vectors[FITTED]
         multiply(white.matrix, chain.drift, fitted, chain.projected)
-        _centre(fitted, populations)
+        centre(fitted, populations)
 
         epsilon = mixture.epsilon[middle]
         for j in range(populations):
@@ -301,7 +265,7 @@ def _plan(fit: Fit, seed: int, draws: int, keep_every: int) -> Plan:
     """Schedule a burn-in and then `draws` draws, rounded up to a multiple of GROUPS."""
     layout, per_group = fit.grid.layout, -(-draws // GROUPS)
     sweeps = min(1 + fit.problem.prior.populations // _POPULATIONS_PER_SWEEP, _MOST_SWEEPS)
-    burn_in, probabilities = min(max(6, draws // 20), 500) if draws else 0, _node_probabilities(layout)
+    burn_in, probabilities = min(max(6, draws // 20), 500), _node_probabilities(layout)
     iterations = -(-(burn_in + per_group * GROUPS) // sweeps)
     nodes = np.random.default_rng([seed, per_group * GROUPS]).choice(
         len(probabilities), iterations, p=probabilities
@@ -313,7 +277,7 @@ def _plan(fit: Fit, seed: int, draws: int, keep_every: int) -> Plan:
 def run_chains(
     counts: Counts, fit: Fit, model: Model, keys: np.ndarray, seed: int, draws: int, keep_every: int = 0
 ) -> Draws:
-    """Run each SNP's chain, seeded by its key, for at least `draws` draws. 0 gives only the fit's means."""
+    """Run each SNP's chain, seeded by its key, for at least `draws` draws."""
     null, plan, batches = fit.problem, _plan(fit, seed, draws, keep_every), len(fit.grid.centre.values)
     populations, size = null.prior.populations, null.prior.size
     draws, nodes = plan.per_group * GROUPS, len(plan.probabilities)
@@ -323,7 +287,7 @@ def run_chains(
 
     roots = nodes, size, null.covariance.columns + 1
     mixture = Mixture(*arrays(*[(nodes, size)] * 3, *[(nodes,)] * 3, (nodes, size), roots))
-    chain = make_chain(inverse(model.omega), fit.dtype)
+    chain = make_chain(times_inverse(model.omega, np.ones(populations)), fit.dtype)
     whitener = shared_whitener(model.omega, model.whitening, fit.dtype)
     white = Whitening(whitener, *arrays(*[(size,)] * 3, (7, size)))
     kept = draws // keep_every if keep_every else 0

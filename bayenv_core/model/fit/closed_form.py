@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayenv_core.jit import inlined, kernel, step
-from bayenv_core.model.algebra import inverse
+from bayenv_core.model.algebra import times_inverse
 from bayenv_core.model.alternatives import Alternative
 from bayenv_core.model.fit.evidence import LOG_WEIGHT, Fit, Grid, node_logit
 from bayenv_core.model.fit.prior import Prior, times_four
@@ -312,9 +312,11 @@ def list_components(alternatives: Sequence[Alternative], omega: np.ndarray, boun
             variants.append([row_of.setdefault(row.tobytes(), len(row_of)) for row in variant])
             sizes.append(alternative.sizes or (0.0,))
     directions, weighted = np.zeros((2, padded(len(row_of)), padded(len(omega))))
-    precision = inverse(omega)
     for row, direction in enumerate(map(np.frombuffer, row_of)):
-        directions[row, : len(omega)], weighted[row, : len(omega)] = direction, precision @ direction
+        directions[row, : len(omega)], weighted[row, : len(omega)] = (
+            direction,
+            times_inverse(omega, direction),
+        )
     ranks = np.array(list(map(len, variants)))
     members = np.array([variant + [0] * (ranks.max() - len(variant)) for variant in variants])
     starts = np.cumsum([0, *map(len, sizes)])

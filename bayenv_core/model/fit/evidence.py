@@ -7,9 +7,7 @@ part of the marginal likelihood. A batch is the SNPs of one SIMD vector, each in
 Nodes are visited outward from the mode, each starting from its neighbour's sites, until the rest cannot
 matter. Where populations share much drift, ε can have a second mode near 1 − ε, whose variance is the same.
 
-ε is a SNP's ancestral frequency, and β a covariate's effect. A node is one point of the grid. There each
-population's likelihood is approximated in its frequency θ by a site, exp(nu·θ − tau·θ²/2). A batch is the
-SNPs of one SIMD vector, and `size` is the padded number of populations.
+A node is one point of the grid. `size` is the padded number of populations.
 """
 
 import math
@@ -52,8 +50,8 @@ from bayenv_core.model.likelihood import Counts, batch_of
 
 # The greatest |logit ε| that is fitted. Further out the likelihood is flat, and only the prior changes.
 LOGIT_RANGE = 14.0
-# Rows of `Grid.nodes`: log posterior weight; β's mean, variance and P(β > 0); 1 if EP did not converge.
-LOG_WEIGHT, BETA, BETA_VARIANCE, BETA_POSITIVE, UNSETTLED = range(5)
+# Rows of `Grid.nodes`: log posterior weight; β's mean, variance and P(β > 0); 1 if EP did not converge; XᵀX.
+LOG_WEIGHT, BETA, BETA_VARIANCE, BETA_POSITIVE, UNSETTLED, XTX = range(6)
 
 
 class Layout(NamedTuple):
@@ -75,9 +73,12 @@ class Grid(NamedTuple):
     layout: Layout
     centre: Rows
     spacing: Rows
-    nodes: Rows  # (5, nodes)
+    nodes: Rows  # (6, nodes)
     tau: Rows  # (nodes, size)
     nu: Rows
+    # (2, size): sums over nodes of (θ − ε)/√(ε(1−ε)), and of the precision that the data add to that. Each
+    # node counts by its weight over the heaviest's.
+    sums: Rows
 
 
 @register_jitable(forceinline=True, error_model="numpy")
@@ -191,6 +192,7 @@ def _settle(
         nodes[BETA][node] = where(wanted, gaussian.beta, 0.0)
         nodes[BETA_VARIANCE][node] = where(wanted, gaussian.beta_variance, 0.0)
         nodes[BETA_POSITIVE][node] = where(wanted, gaussian.beta_positive, 0.0)
+        nodes[XTX][node] = where(wanted, gaussian.xtx, 0.0)
         moving = moving & (
             mismatch > clip(settings.tolerance * exp(heaviest - log_weight), settings.tolerance, 2.0)
         )
@@ -202,6 +204,17 @@ def _settle(
         move_sites(work, counts.populations, damping, moving)
     nodes[UNSETTLED][node] = where(moving, zero(nodes) + 1, 0.0)
     move_sites(work, counts.populations, damping, wanted)
+
+
+@step
+def _add_node(work: Workspace, logit: Lanes, excess: Lanes, wanted: Mask, sums: Rows, size: int) -> None:
+    """Add the node in `work` to `Grid.sums`. Its log weight is `excess` above the greatest so far."""
+    epsilon, scale = ancestral_frequency(clip(logit, -LOGIT_RANGE, LOGIT_RANGE))
+    old, new = exp(clip(-excess, -60.0, 0.0)), exp(clip(excess, -60.0, 0.0))
+    share = new / sqrt(scale)
+    for j in range(size):
+        sums[0][j] = where(wanted, old * sums[0][j] + share * (work.mean[j] - epsilon), sums[0][j])
+        sums[1][j] = where(wanted, old * sums[1][j] + new * work.added[j], sums[1][j])
 
 
 @kernel
@@ -232,6 +245,7 @@ def _fit_batches(
                 copy(work.tau, taus[node], prior.size)
                 copy(work.nu, nus[node], prior.size)
                 log_weight = nodes[LOG_WEIGHT][node]
+                _add_node(work, logit, log_weight - heaviest, wanted, grid.sums[batch], prior.populations)
                 heaviest, peak = maximum(heaviest, log_weight), where(log_weight > heaviest, logit, peak)
                 if node != middle:
                     level, rise = log_weight - heaviest, log_weight - nodes[LOG_WEIGHT][node - direction]
@@ -290,8 +304,9 @@ class Fit:
                 values, dtype
             ).values
         spacing = LaneArray.from_snps(start.narrowest_sd, dtype)
-        nodes = LaneArray((batches, 5, len(self._positions)), dtype)
-        self.grid = Grid(settings.layout, centre, spacing, nodes, *sites)
+        nodes = LaneArray((batches, 6, len(self._positions)), dtype)
+        sums = LaneArray((batches, 2, prior.size), dtype)
+        self.grid = Grid(settings.layout, centre, spacing, nodes, sites[0], sites[1], sums)
         _fit_batches(counts, problem, make_workspace(prior.size, dtype), settings, self.grid, batches)
 
         self._centre, self._spacing, self._nodes = (
@@ -344,6 +359,9 @@ class Fit:
             & (self._spread > 0.5)
             & (np.abs(self._offset) < 1 + self._spread)
         )
+
+    def xtx(self) -> np.ndarray:
+        return self._average(self._nodes[:, XTX])
 
     def effect(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return β's posterior mean and SD, and P(β > 0)."""

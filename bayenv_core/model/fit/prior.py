@@ -83,10 +83,7 @@ def make_drift(omega: np.ndarray, dtype: Any) -> Drift:
     """Build the `Drift` of Ω, in factored form if Ω has one."""
     if (factors := factors_of(omega)) is None:
         return dense_drift(inverse(omega), float(-0.5 * np.linalg.slogdet(omega)[1]), dtype)
-    own, loadings = factors
-    # Woodbury's identity: Ω⁻¹ = diag(1/own) − BᵀB.
-    weighted = loadings.T / own
-    b = np.linalg.solve(np.linalg.cholesky(np.eye(len(weighted)) + weighted @ loadings), weighted)
+    own, b = factors.own, factors.inverse_part().T
     blocks = _diagonal_blocks(pad(inverse(omega), dtype))
     precision, parts = (
         low_rank(1 / own, -b.T, b, dtype),
@@ -95,9 +92,9 @@ def make_drift(omega: np.ndarray, dtype: Any) -> Drift:
     return Drift(precision, blocks, parts[0], parts[1], precision.rank, 0.0)
 
 
-def make_prior(precision: np.ndarray, shape: float) -> Prior:
-    """Build the `Prior` from Ω⁻¹."""
-    return Prior(float(precision.sum()), float(shape), len(precision), padded(len(precision)))
+def make_prior(weighted_ones: np.ndarray, shape: float) -> Prior:
+    """Build the `Prior` from Ω⁻¹1."""
+    return Prior(float(weighted_ones.sum()), float(shape), len(weighted_ones), padded(len(weighted_ones)))
 
 
 def make_effect(rows: np.ndarray | None, bound: float, dtype: Any) -> Effect:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayenv_core.jit import inlined, step
-from bayenv_core.model.algebra import inverse
+from bayenv_core.model.algebra import times_inverse
 from bayenv_core.model.fit.prior import (
     Covariance,
     Drift,
@@ -76,7 +76,10 @@ def make_problem(
     """
     drift, effect = make_drift(omega, dtype), make_effect(rows, bound, dtype)
     return Problem(
-        make_prior(inverse(omega), shape), drift, effect, make_covariance(drift, dtype, effect.widening)
+        make_prior(times_inverse(omega, np.ones(len(omega))), shape),
+        drift,
+        effect,
+        make_covariance(drift, dtype, effect.widening),
     )
 
 

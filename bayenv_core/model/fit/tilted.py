@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayenv_core.jit import inlined, step
-from bayenv_core.model.lanes.special import LOG_ROOT_TWO_PI, clip, normal_below, shape_below
+from bayenv_core.model.lanes.special import LOG_ROOT_TWO_PI, clip, mills_ratio, normal_below, shape_below
 from bayenv_core.model.lanes.vectors import (
     Lanes,
     Mask,
@@ -325,13 +325,91 @@ def _tilted(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> Piece:
     return either(lost & fixed, Piece(nothing, mean, unit, nothing, 3 * unit * unit), with_tail)
 
 
+# One individual's likelihood is a polynomial, so its tilted moments are sums of a cut normal's. Those sums
+# cancel in float32 if the normal is wide, or lies this many SDs beyond an edge that the genotype rules out.
+_FURTHEST, _WIDEST = 2.5, 1.0
+
+
+@inlined
+def _density(z: Lanes) -> Lanes:
+    """Return the standard normal's density, kept above the numbers that are slow to compute with."""
+    return exp(-0.5 * minimum(z * z, 100.0) - LOG_ROOT_TWO_PI)
+
+
+@inlined
+def _tilted_genotype(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Piece, Mask]:
+    """Return what `_tilted` would for up to two allele copies, and the lanes for which that holds."""
+    alt, ref, inverse_sd = counts.alt[j], counts.ref[j], sqrt(precision)
+    sd, low, high = (
+        1 / inverse_sd,
+        clip(-mean * inverse_sd, -12.0, 12.0),
+        clip((1 - mean) * inverse_sd, -12.0, 12.0),
+    )
+    at_low, at_high = _density(low), _density(high)
+    past_low, past_high = at_low * mills_ratio(low), at_high * mills_ratio(high)
+
+    # The moments of z = (θ − mean)/sd, over all z below `low` (b) and above `high` (a), and between (m).
+    b0, a0 = where(low < 0, past_low, 1 - past_low), where(high > 0, past_high, 1 - past_high)
+    m0 = where(low > 0, past_low - past_high, where(high < 0, past_high - past_low, 1 - b0 - a0))
+    low_1, high_1 = low * at_low, high * at_high
+    low_2, high_2 = low * low_1, high * high_1
+    low_3, high_3 = low * low_2, high * high_2
+    m1, m2 = at_low - at_high, m0 + low_1 - high_1
+    m3, m4 = 2 * m1 + low_2 - high_2, 3 * m2 + low_3 - high_3
+    m5 = 4 * m3 + low * low_3 - high * high_3
+    m6 = 5 * m4 + low * low * low_3 - high * high * high_3
+
+    # L is c0 + c1·z + c2·z²: the product of a factor θ, 1 − θ or 1 for each copy.
+    first = where(alt > 0, mean, where(ref > 0, 1 - mean, 1.0))
+    first_slope = where(alt > 0, sd, where(ref > 0, -sd, 0.0))
+    second = where(alt > 1, mean, where(alt + ref > 1, 1 - mean, 1.0))
+    second_slope = where(alt > 1, sd, where(alt + ref > 1, -sd, 0.0))
+    c0, c1, c2 = first * second, first * second_slope + first_slope * second, first_slope * second_slope
+
+    # Beyond an edge that the counts allow, the likelihood is 1.
+    lost, fixed = where(alt > 0, 0.0, constant(mean, 1)), where(ref > 0, 0.0, constant(mean, 1))
+    b2, a2 = b0 - low_1, a0 + high_1
+    sums = Sums(
+        c0 * m0 + c1 * m1 + c2 * m2 + lost * b0 + fixed * a0,
+        c0 * m1 + c1 * m2 + c2 * m3 - lost * at_low + fixed * at_high,
+        c0 * m2 + c1 * m3 + c2 * m4 + lost * b2 + fixed * a2,
+        c0 * m3 + c1 * m4 + c2 * m5 - lost * (2 * at_low + low_2) + fixed * (2 * at_high + high_2),
+        c0 * m4 + c1 * m5 + c2 * m6 + lost * (3 * b2 - low_3) + fixed * (3 * a2 + high_3),
+    )
+    scale = 1 / sums.mass
+    shift = sums.first * scale
+    variance = sums.second * scale - shift * shift
+    third = sums.third * scale - shift * (3 * variance + shift * shift)
+    fourth = sums.fourth * scale - _about(shift, variance, third, constant(mean, 0))[1]
+    unit = sd * sd
+    piece = Piece(
+        log(sums.mass) - counts.key[j],
+        mean + sd * shift,
+        variance * unit,
+        third * unit * sd,
+        fourth * unit * unit,
+    )
+    within_reach = ((alt <= 0) | (low < _FURTHEST)) & ((ref <= 0) | (high > -_FURTHEST))
+    return piece, (alt + ref <= 2) & within_reach & (sd < _WIDEST)
+
+
+@inlined
+def _tilted_counts(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> Piece:
+    """Return the tilted distribution of population j, in closed form for the lanes that have one."""
+    if has_likelihoods(counts, j):
+        return tilted_genotypes(counts, j, mean, precision)
+    found, is_exact = Piece(mean, mean, mean, mean, mean), mean < mean
+    if not is_pool(counts, j) and any_lane(counts.alt[j] + counts.ref[j] <= 2):
+        found, is_exact = _tilted_genotype(counts, j, mean, precision)
+    if any_lane(~is_exact):
+        return either(is_exact, found, _tilted(counts, j, mean, precision))
+    return found
+
+
 @step
 def count_moments(counts: Counts, j: int, mean: Lanes, precision: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Return the tilted distribution's log mass, mean and variance. The compiler drops higher moments."""
-    if has_likelihoods(counts, j):
-        found = tilted_genotypes(counts, j, mean, precision)
-    else:
-        found = _tilted(counts, j, mean, precision)
+    found = _tilted_counts(counts, j, mean, precision)
     return found.log_mass, found.mean, found.variance
 
 
@@ -340,20 +418,12 @@ def count_cumulants(
     counts: Counts, j: int, mean: Lanes, precision: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Return the first four cumulants of population j's tilted distribution."""
-    if has_likelihoods(counts, j):
-        found = tilted_genotypes(counts, j, mean, precision)
-    else:
-        found = _tilted(counts, j, mean, precision)
+    found = _tilted_counts(counts, j, mean, precision)
     return found.mean, found.variance, found.third, found.fourth - 3 * found.variance * found.variance
 
 
-@step
-def effect_moments(slope: Lanes, precision: Lanes, bound: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Return the mean, variance, P(β > 0) and log mass of exp(slope·β − precision·β²/2) times β's prior.
-
-    The prior is Uniform(−bound, bound). The mass is relative to the exponential's value at the mean.
-    """
-    precision = maximum(precision, 1e-6)
+@inlined
+def _effect_by_quadrature(slope: Lanes, precision: Lanes, bound: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     mode = clip(slope / precision, -bound, bound)
     pull = slope - precision * mode
     reach = 2 * (DROP + 2) / (abs(pull) + sqrt(pull * pull + 2 * (DROP + 2) * precision))
@@ -370,3 +440,37 @@ def effect_moments(slope: Lanes, precision: Lanes, bound: float) -> tuple[Lanes,
     first /= mass
     log_mass = log(mass / (2 * bound)) - first * (pull - 0.5 * precision * first)
     return mode + first, second / mass - first * first, side / mass, log_mass
+
+
+@step
+def effect_moments(slope: Lanes, precision: Lanes, bound: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Return the mean, variance, P(β > 0) and log mass of exp(slope·β − precision·β²/2) times β's prior.
+
+    The prior is Uniform(−bound, bound). The mass is relative to the exponential's value at the mean.
+    """
+    precision = maximum(precision, 1e-6)
+    inverse_sd = sqrt(precision)
+    sd = 1 / inverse_sd
+    # A cut normal, turned so that its mode is positive. `near` and `far` are the bounds, in SDs from it.
+    z = abs(slope) * sd
+    near, far = bound * inverse_sd - z, bound * inverse_sd + z
+    at_near, at_far, at_zero = _density(near), _density(far), _density(z)
+    past_near, past_far = at_near * mills_ratio(near), at_far * mills_ratio(far)
+    mass = where(near > 0, 1 - past_near, past_near) - past_far
+    shift = (at_far - at_near) / mass
+    against = (at_zero * mills_ratio(z) - past_far) / mass
+    mean = where(slope > 0, sd, -sd) * (z + shift)
+    variance = (1 - (near * at_near + far * at_far) / mass - shift * shift) * sd * sd
+    positive = where(slope > 0, 1 - against, against)
+    log_mass = log(mass * sd / (2 * bound)) + LOG_ROOT_TWO_PI + 0.5 * shift * shift
+    # These cancel in float32 if the normal is wider than the prior, or lies far outside it.
+    exact = (near > -_FURTHEST) & (sd < 2 * bound)
+    if not any_lane(~exact):
+        return mean, variance, positive, log_mass
+    summed = _effect_by_quadrature(slope, precision, bound)
+    return (
+        where(exact, mean, summed[0]),
+        where(exact, variance, summed[1]),
+        where(exact, positive, summed[2]),
+        where(exact, log_mass, summed[3]),
+    )

@@ -78,10 +78,15 @@ def ancestral_frequency(logit: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def mills_ratio(z: Lanes) -> Lanes:
+    """Return a standard normal's mass beyond |z|, over its density there."""
+    return _polynomial((abs(z) - 4) / (abs(z) + 4), _MILLS) / (abs(z) + 4)
+
+
+@inlined
 def normal_below(z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Return the log mass, mean and variance of a standard normal truncated to values below z."""
-    abs_z = abs(z)
-    mills = _polynomial((abs_z - 4) / (abs_z + 4), _MILLS) / (abs_z + 4)
+    mills = mills_ratio(z)
     log_density = -0.5 * z * z - LOG_ROOT_TWO_PI
     density = exp(log_density)
     bulk = 1 - density * mills
@@ -148,11 +153,11 @@ _WHOLE_NUMBERS = 2**24  # float32 holds every integer up to this exactly
 
 
 @inlined
-def _sort(keys: Rows, count: int, power_of_two: int) -> None:
-    """Sort the first `count` keys in place, by Batcher's merge exchange (Knuth's Algorithm 5.2.2M).
-
-    `power_of_two` is at least `count`.
-    """
+def sort(keys: Rows, count: int) -> None:
+    """Sort the first `count` keys in place, by Batcher's merge exchange (Knuth's Algorithm 5.2.2M)."""
+    power_of_two = 1
+    while power_of_two < count:
+        power_of_two *= 2
     bit = power_of_two // 2
     while bit:
         limit, start, distance = power_of_two // 2, 0, bit
@@ -183,6 +188,6 @@ def rank(values: Rows, inverse_sd: Lanes, keys: Rows, ranks: Rows, count: int) -
         z = values[j] * inverse_sd
         squashed = z / (1 + abs(z))
         keys[j] = floor(where(abs(squashed) < 1, squashed, 0.0) * levels) * positions + j  # never NaN
-    _sort(keys, count, positions)
+    sort(keys, count)
     for j in range(count):
         scatter(ranks, keys[j] - floor(keys[j] * (1 / positions)) * positions, zero(ranks) + j)
