@@ -25,7 +25,7 @@ from benchmarks.studies import Recipe, write_study
 class Case:
     recipe: Recipe  # of our larger run
     baypass_snps: int  # in its larger run
-    null_snps: int = 20_000  # their cost is no part of the slope
+    null_snps: int = 4000  # their cost is no part of the slope
 
 
 CASES = {
@@ -36,7 +36,7 @@ CASES = {
     "200-populations": Case(Recipe(7_500, 200), 5, null_snps=1000),
 }
 # Each is a population of its own, and Ω is estimated from the same number of controls at both sizes.
-INDIVIDUALS = {400: 30_000, 1000: 25_000}  # and the SNPs of the larger run
+INDIVIDUALS = {400: 30_000, 1000: 25_000, 3000: 25_000}  # and the SNPs of the larger run
 _SMALLER = 5  # times fewer SNPs in the smaller run
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayenv_core.api import read_counts
+from bayenv_core.comparison import METHODS
 from benchmarks.processes import CHECKOUT, run_workflow, stages, timed
 from benchmarks.studies import Recipe, write_study
 
@@ -36,7 +37,12 @@ def against_lfmm2(source: Path, recipe: Recipe) -> None:
     """LFMM2 reads a matrix of frequencies, and gives one score for both covariates."""
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "study")
-        ours = run_workflow(folder, write_study(folder, recipe), 1).cpu
+        ours = run_workflow(folder, config := write_study(folder, recipe), 1).cpu
+        others = []
+        for methods in (["lfmm2"], METHODS):
+            compared = config | {"comparison": {"methods": list(methods), "factors": _LATENT_FACTORS}}
+            run_workflow(folder, compared, 1, "--", "results/comparison/snps.tsv.gz")
+            others += stages(folder / "logs")["compare"]
         alt, total = (frame.to_numpy() for frame in read_counts(folder / "counts.tsv.gz"))
         # It takes no missing value, so each gets its SNP's mean.
         means = alt.sum(axis=1, keepdims=True) / total.sum(axis=1, keepdims=True)
@@ -45,6 +51,8 @@ def against_lfmm2(source: Path, recipe: Recipe) -> None:
         script = CHECKOUT / "benchmarks" / "lfmm2.R"
         theirs = timed(["Rscript", script, source.absolute(), _LATENT_FACTORS], folder).cpu
     print(f"{alt.shape}: ours {ours:.1f} s, LFMM2 {theirs:.1f} s: {ours / theirs:.2f} times its time")
+    for name, (seconds, megabytes) in zip(("our LFMM2", "all three other methods"), others, strict=True):
+        print(f"{name}, from stored counts: {seconds:.1f} s and {megabytes} MB")
 
 
 def main() -> None:

@@ -140,7 +140,8 @@ def _in_outlier_windows(patterns: np.ndarray, in_block: np.ndarray) -> np.ndarra
     if (~in_block).sum() < step * _LEAST_WINDOWS:
         return outlying
     windows = sliding_window_view(patterns, _WINDOW, axis=0)[::step]  # (windows, axes, snps)
-    greatest = np.linalg.eigvalsh(windows @ windows.transpose(0, 2, 1))[:, -1]
+    shorter = windows if patterns.shape[1] < _WINDOW else windows.swapaxes(1, 2)  # the same value, sooner
+    greatest = np.linalg.eigvalsh(shorter @ shorter.swapaxes(1, 2))[:, -1]
     spreads = np.log(np.column_stack([greatest, np.square(windows[:, :_MAIN_AXES]).mean(axis=2)]) + 1e-9)
     usual = spreads[~in_block[step::step][: len(spreads)]]
     limits = np.median(usual, axis=0) + _ROBUST_SDS * robust_sd(usual)

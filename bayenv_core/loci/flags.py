@@ -4,6 +4,7 @@ J is the number of populations. A locus's lead is its strongest SNP.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -94,7 +95,10 @@ def leave_one_out(
     suspects = np.argsort(rough, axis=1, kind="stable")[:, :tried]
     has_data = np.take_along_axis(observed.total * known, suspects, axis=1) > 0
     reduced = observed[np.arange(len(observed)).repeat(suspects.shape[1])].without(suspects.ravel())
-    found = rescan(reduced, model, sampling, test_type, test.values)
+    # A little error cannot change whether a SNP loses most of its evidence.
+    found = rescan(
+        reduced, model, replace(sampling, tolerance=4 * sampling.tolerance), test_type, test.values
+    )
     without = np.where(has_data, np.nan_to_num(found[test_type.statistic]).reshape(suspects.shape), np.inf)
     snps, least = np.arange(len(without)), without.argmin(axis=1)
     return suspects[snps, least], without[snps, least]

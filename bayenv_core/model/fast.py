@@ -265,7 +265,6 @@ def bayes_factors(null: NullFit, alternatives: Sequence[Alternative], sampling: 
 # These are rules of thumb.
 _LONG_CHAIN = 32  # a long chain's multiple of the usual draws
 _CHECKED_SDS, _ONE_IN = 2, 64  # a SNP gets a chain if its XᵀX is this far above the mean, or by this chance
-_LEAST_FOR_FITTED_RANKS = 10  # populations. Among fewer, the fit's ρ and r err by more than the draws' noise
 
 
 class FittedPosterior(Posterior):
@@ -280,8 +279,7 @@ class FittedPosterior(Posterior):
         self._block, self._sampling, populations = block, sampling, block.observed.populations
         self._draws, self._cold = math.ceil(sampling.effort * default_draws(populations)), block.cold_start()
         # Whether ρ and r are means over draws, and not the fit's.
-        wanted = sampling.effort > 1 or sampling.tolerance == 0 or populations < _LEAST_FOR_FITTED_RANKS
-        self._by_draws = sampling.chains and wanted
+        self._by_draws = sampling.draws_for_all(populations)
         fit, all_rows = block.fit(self._cold, QUICK), np.arange(len(signs))
         self._start, self._log_evidence, self._sound = fit.as_start(self._cold), fit.log_evidence, fit.sound()
         self._trusted = self._sound.copy()  # unless draws contradict the fit

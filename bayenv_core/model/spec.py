@@ -21,6 +21,7 @@ ASSOCIATION_STATISTICS = ("log10_bf", "beta", "beta_sd", "z", "rho", "r")
 _NUISANCE_VARIANCE = 1.0
 # Past this condition number of Ω, or this many allele copies in a sample, float32's rounding shows.
 _MAX_FLOAT32_CONDITION, _MAX_FLOAT32_SAMPLE = 2e4, 4000
+_LEAST_FOR_FITTED_RANKS = 10  # populations. Among fewer, the fit's ρ and r err by more than the draws' noise
 
 
 @cached_by_matrix
@@ -118,6 +119,12 @@ class Sampling:
     # Without chains there is no ρ or r, and a sound fit goes unchecked. That will do for simulated SNPs,
     # and for a closer look at real ones that the scan has checked.
     chains: bool = True
+
+    def draws_for_all(self, populations: int) -> bool:
+        """Whether every SNP gets a chain, whose draws give its ρ and r."""
+        return self.chains and (
+            self.effort > 1 or self.tolerance == 0 or populations < _LEAST_FOR_FITTED_RANKS
+        )
 
     def for_null_snps(self) -> "Sampling":
         return replace(self, chains=False)

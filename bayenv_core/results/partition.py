@@ -57,11 +57,12 @@ def partition(summed: np.ndarray, sets: Mapping[str, np.ndarray]) -> dict[str, f
     `summed` is from `products`, and each of `sets` is a (k, J) array of predictors.
     """
     groups = [group for size in range(1, len(sets) + 1) for group in combinations(sets, size)]
-    basis = np.linalg.qr(standardize(np.vstack(list(sets.values()))).T)[0]  # so that `summed` is read once
+    sets = {name: standardize(own) for name, own in sets.items()}
+    basis = np.linalg.qr(np.vstack(list(sets.values())).T)[0]  # so that `summed` is read once
     within, degrees = basis.T @ summed @ basis / summed.trace(), len(summed) - 1
     explained = []
     for group in groups:  # Ezekiel's adjusted R², for predictors that are collinear or not
-        predictors = standardize(np.vstack([sets[name] for name in group])) @ basis
+        predictors = np.vstack([sets[name] for name in group]) @ basis
         _, singular_values, axes = np.linalg.svd(predictors, full_matrices=False)
         axes = axes[singular_values > 1e-7 * singular_values[0]]
         explained.append(float(1 - (1 - (axes @ within * axes).sum()) * degrees / (degrees - len(axes))))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayenv_core.counts.preview import Inspection
+from bayenv_core.model.algebra import MOST_DECOMPOSED
 from bayenv_core.model.spec import Model
 from bayenv_core.omega.convergence import SHAPE_ALONE, stages
 from bayenv_core.omega.moments import MOST_CHAIN_POPULATIONS
@@ -20,7 +21,7 @@ from bayenv_core.study.design import Study
 
 # What estimating Ω costs, to within a factor of about two. Times are CPU seconds on one core.
 
-_USUAL_SWEEPS = 500  # a rule of thumb for the length at which chains stop with `sweeps: auto`
+_USUAL_SWEEPS = 400  # a rule of thumb for the length at which chains stop with `sweeps: auto`
 
 
 def _runs_chains(settings: Mapping[str, Any], populations: int) -> bool:
@@ -30,7 +31,11 @@ def _runs_chains(settings: Mapping[str, Any], populations: int) -> bool:
 
 def omega_seconds(settings: Mapping[str, Any], snps: int, populations: int, longest: bool = False) -> float:
     """Forecast the CPU time. `longest` assumes that the MCMC chains never stop early."""
-    moments = 1 + snps * populations * (4e-7 + 6e-10 * populations) + 6e-9 * populations**3
+    moments = (
+        1
+        + snps * populations * (4e-7 + 6e-10 * populations)
+        + 2e-9 * populations**2 * min(populations, MOST_DECOMPOSED)
+    )
     if not _runs_chains(settings, populations):
         return moments
     sweeps = stages(settings["sweeps"], populations, bool(settings["file"]))[-1]
@@ -51,11 +56,11 @@ def omega_megabytes(settings: Mapping[str, Any], snps: int, populations: int, ge
 
 # CPU seconds on one core, once the kernels are compiled. The scan's own cost is a `ScanCost`.
 # The times were fitted to runs on one machine; `python -m benchmarks.forecast` compares them with real runs.
-START_SECONDS = 16.0
-START_SECONDS_PER_PAIR = 4e-5  # per pair of populations: each job reads Ω and decomposes it
+START_SECONDS = 14.0
+START_SECONDS_PER_PAIR = 7e-6  # per pair of populations: each job reads Ω and decomposes it
 REPORT_SECONDS_PER_TEST = 0.1
 READ_SECONDS_PER_BYTE = 6e-8
-STORE_SECONDS_PER_COUNT = 4e-7  # per SNP and population, or individual with genotype likelihoods
+STORE_SECONDS_PER_COUNT = 2.5e-7  # per SNP and population, or individual with genotype likelihoods
 USUAL_NODES = 15  # quadrature nodes for the ancestral frequency ε, as assumed for a scan job's memory
 # Rough disk use per SNP: a fixed part, and parts for each population, individual and covariate.
 DISK_BYTES_PER_SNP = 150

@@ -18,17 +18,19 @@ from bayenv_core.model.algebra import MOST_UNFACTORED_POPULATIONS, factors_of
 from bayenv_core.model.spec import Sampling, default_draws
 from bayenv_core.scan.tests import TEST_TYPES
 
-_USUAL_REFITS, _ALL_REFITS = 0.08, 6.0  # extra fits per SNP and test: at the default tolerance, and at 0
+_USUAL_REFITS, _ALL_REFITS = 0.02, 6.0  # extra fits per SNP and test: at the default tolerance, and at 0
 _CACHED_POPULATIONS = 400  # past this, the draws' matrices are read from memory and slow down no further
-_TABLE_SECONDS_PER_ROW = 8e-6  # to rank and write one SNP in one test
+_TABLE_SECONDS_PER_ROW = 4e-6  # to rank and write one SNP in one test
 # Fits per test for the audit and the leading candidates, whose number does not grow with the genome.
 _CHECKING_FITS = 1200
 _RESCANNED_SHARE = 0.01  # of the SNPs, which are scanned again as candidates
-_TAIL_FITS = 6000  # per test, for the null's far tail: about 800 SNPs, scanned twice
+_TAIL_FITS = 2500  # per test, for the null's far tail
+_CHAINED_SHARE = 0.04  # of the SNPs, at the default effort and tolerance
 _USUAL_FACTORS = 12  # a rule of thumb for an Ω that is yet to be estimated
 _BYTES_PER_PAIR = 120  # per pair of populations, for Ω and the matrices derived from it
 TABLE_BYTES = 300  # of memory for each SNP, while one test's table is ranked and written
-_NULL_SNPS, _CHEAP_CELLS = (4000, 10_000), 1_000_000  # rules of thumb; the second is SNPs × populations
+_LEAST_NULL, _USUAL_NULL, _MOST_NULL = 4000, 10_000, 20_000
+_CHEAP_CELLS = 600_000  # null SNPs × populations that take about a second
 MOST_CHUNKS = 256  # limits the number of jobs that `auto` makes
 _SECONDS_PER_CHUNK = 60  # a rule of thumb: shorter chunks spread better over cores, but each has to start up
 
@@ -45,9 +47,13 @@ def chunk_count(setting: int | str, snps: int, seconds: float) -> int:
 
 
 def null_count(setting: int | str, snps: int, populations: int) -> int:
-    """Return the number of null SNPs. "auto" takes fewer where they would cost more than the study's own."""
-    least, most = _NULL_SNPS
-    return min(max(snps, _CHEAP_CELLS // populations, least), most) if setting == "auto" else int(setting)
+    """Return the number of null SNPs. "auto" takes more where they are cheap, as they steady p-values.
+
+    It takes fewer where they would cost more than the study's own.
+    """
+    if setting != "auto":
+        return int(setting)
+    return min(max(min(snps, _USUAL_NULL), _CHEAP_CELLS // populations, _LEAST_NULL), _MOST_NULL)
 
 
 def chunk_rows(snps: int, chunk: int, chunks: int) -> tuple[int, int]:
@@ -90,11 +96,12 @@ class ScanCost:
         """Return the time of so many fits, MCMC draws and closed-form Bayes factors."""
         # Terms linear in j are the likelihoods' cost, and the others are matrix algebra.
         j, columns = self.populations, self._columns
-        fit = 0.65 * j * self.data + (1e-4 if self.factors is None else 6e-4) * j * columns**2
+        linear, cubic = (0.65, 1e-4) if self.factors is None else (0.4, 4e-4)
+        fit = linear * j * self.data + cubic * j * columns**2
         product = 6e-5 + 2e-7 * min(j, _CACHED_POPULATIONS) if self.factors is None else 3e-4
         draw = (0.05 + 0.013 * j) * self.data + product * j * columns
         microseconds = fits * fit + draws * draw + closed_forms * (1.5 + j * (0.02 + 4e-4 * columns))
-        return 1.2e-6 * microseconds * (1 + 1.5 * self.double_share)
+        return 1e-6 * microseconds * (1 + 1.5 * self.double_share)
 
     @property
     def _columns(self) -> int:
@@ -115,8 +122,11 @@ class ScanCost:
         effort, tolerance = self.settings["effort"], self.settings["tolerance"]
         if sampler == "plain":
             return float(snps * effort * self.populations * (0.01 + 0.04 * tests) * (4 * self.data - 3))
+        share = (
+            1 if Sampling(0, effort, tolerance=tolerance).draws_for_all(self.populations) else _CHAINED_SHARE
+        )
         return snps * self._seconds(
-            self._fits(tests, tolerance), effort * default_draws(self.populations), tests
+            self._fits(tests, tolerance), share * effort * default_draws(self.populations), tests
         )
 
     def null_scan(self, snps: int, tests: int) -> float:
@@ -129,5 +139,5 @@ class ScanCost:
 
     def findings(self, snps: int, tests: int) -> float:
         """Return the seconds to write the tables and to examine the candidates."""
-        fits = min(_CHECKING_FITS, snps / 4 + 400) + 3 * _RESCANNED_SHARE * snps
+        fits = min(_CHECKING_FITS, snps / 4 + 400) + _RESCANNED_SHARE * snps
         return _TABLE_SECONDS_PER_ROW * snps * (tests + 1) + self._seconds(fits * tests)

@@ -119,7 +119,8 @@ _STREAM = 404  # keeps these draws apart from others with the same seed
 _EFFECTS = 5000  # effects drawn, of which only those kept below are simulated and scanned
 # Most effects are too slight to reach the tail, so an equal number is kept from each class of size.
 _SIZE_EDGES = (1, 2, 3, 4, 5, 6.5, 8, 12)  # in standard errors. Past the last, the tail is not measured
-_DRAWS_PER_SIZE = 60  # a rule of thumb, which trades time against noise in the tail
+# Rules of thumb that trade time against noise in the tail. The second is for a test that yields to another.
+_DRAWS_PER_SIZE, _FEWER_DRAWS = 90, 40
 _RESCANNED = slice(None, None, 6)
 _TOLERANCE = 0.3  # of log10 BF: only the leading terms of a large Bayes factor need a fit
 
@@ -163,10 +164,9 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
     weighted = solve_with_noise(neutral.omega, noise[None], shifts.T[None])[0][0].T
     effect_z = np.sqrt((weighted * shifts).sum(axis=1) / (ancestral * (1 - ancestral)))
     size_classes = np.digitize(effect_z, _SIZE_EDGES)
-    rows = np.concatenate(
-        [np.flatnonzero(size_classes == size)[:_DRAWS_PER_SIZE] for size in range(len(_SIZE_EDGES))]
-    )
-    weights = np.maximum(np.bincount(size_classes) / _DRAWS_PER_SIZE, 1)[size_classes[rows]]
+    draws = _FEWER_DRAWS if test.test_type.yields_to else _DRAWS_PER_SIZE
+    rows = np.concatenate([np.flatnonzero(size_classes == size)[:draws] for size in range(len(_SIZE_EDGES))])
+    weights = np.maximum(np.bincount(size_classes) / draws, 1)[size_classes[rows]]
 
     frequencies = draw_frequencies(rng, ancestral[rows], neutral.drift, shifts[rows])
     drawn = draw_observed(rng, frequencies, like[templates[rows]], neutral.pool_chromosomes)

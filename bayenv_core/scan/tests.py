@@ -126,12 +126,13 @@ class Test:
         return np.isfinite(self.values[0]) if self.test_type.per_covariate else np.ones(populations, bool)
 
     def degrees(self, model: Model) -> int:
-        """Return its degrees of freedom: the number of directions in which it looks for an effect."""
+        """Return a Bayes factor's degrees of freedom: the directions in which it looks for an effect."""
         known = self.taking_part(len(model.omega))
         alternative = self.test_type.alternative(
             model.of_populations(known), self.of_populations(known).values
         )
-        return len(model.omega) - 1 if alternative is None else alternative.directions.shape[2]
+        assert alternative
+        return int(alternative.directions.shape[2])
 
     def of_populations(self, kept: np.ndarray) -> "Test":
         return replace(self, covariates={name: values[kept] for name, values in self.covariates.items()})

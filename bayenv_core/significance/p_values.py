@@ -36,6 +36,7 @@ _WELL_FITTED = 12  # the greatest log10 BF that the draws' density is measured a
 _KNOTS = 60  # at which that density is worked out
 _LEAST_DRAWS = 10  # draws needed to fit a line or estimate a density (a rule of thumb)
 _BANDWIDTH = 0.12  # of the kernel, relative to the root of log10 BF. The density is smooth (a rule of thumb)
+_HIDDEN_WEIGHT = 0.1  # a rule of thumb
 _TOP_SHARE = 0.1  # of the null SNPs, whose mean excess sets the scale. With fewer it depends on the seed
 
 
@@ -44,13 +45,15 @@ class Tail(NamedTuple):
     log_share: np.ndarray  # the log of the share of the tail that lies beyond each value
 
 
-def bayes_factor_tail(start: float, drawn: SelectedSnps) -> Tail:
-    """Estimate the null's tail of log10 BF above `start`, from SNPs `drawn` under the alternative.
+def bayes_factor_tail(top: np.ndarray, drawn: SelectedSnps) -> Tail:
+    """Estimate the null's tail of log10 BF, from SNPs `drawn` under the alternative.
+
+    It starts at the first of the `top` null SNPs' values, which are ascending.
 
     The null's density of log BF is the alternative's divided by BF, and the alternative's is estimated with a
     kernel. Past the draws it is taken as flat, which is cautious: p falls no faster than 1/BF.
     """
-    drawn_bf, slope, offset = drawn.log10_bf, 1.0, 0.0
+    start, drawn_bf, slope, offset = float(top[0]), drawn.log10_bf, 1.0, 0.0
     in_range = (drawn_bf > 0) & (drawn_bf < _WELL_FITTED) & np.isfinite(drawn.as_scanned)
     if in_range.sum() > _LEAST_DRAWS:
         # The scan's Ω may differ from the one that the SNPs were drawn under, so map between the two.
@@ -67,7 +70,11 @@ def bayes_factor_tail(start: float, drawn: SelectedSnps) -> Tail:
         kernel = np.exp(-0.5 * ((np.sqrt(drawn_bf - least) / roots - 1) / _BANDWIDTH) ** 2) / roots**2
         log_density += np.interp(values, knots, np.log(kernel @ drawn.weights + 1e-300))
     log_beyond = np.logaddexp.accumulate((log_density + np.log(np.gradient(values)))[::-1])[::-1]
-    return Tail(offset + slope * values, log_beyond - log_beyond[0])
+    log_share = log_beyond - log_beyond[0]
+    # If the two Ω differ much, the draws say little. So the tail is never clearly lighter than `top` shows.
+    least_excess = (top - start).mean() * (1 - 3 / math.sqrt(len(top)))
+    slope = max(slope, least_excess / np.trapezoid(np.exp(log_share), _STEPS))
+    return Tail(start + slope * _STEPS, log_share)
 
 
 def xtx_weights(model: Model, like: Observed) -> np.ndarray:
@@ -84,6 +91,15 @@ def xtx_weights(model: Model, like: Observed) -> np.ndarray:
     precision = inverse_with(model.omega, noise)
     precision -= np.outer(precision.sum(axis=0), precision.sum(axis=0)) / precision.sum()  # ε is unknown
     return np.asarray(np.linalg.eigvals(model.drift @ precision).real.clip(0))
+
+
+def degrees_of(weights: np.ndarray) -> int:
+    """Return the degrees of freedom with which a sum of squares with these `weights` is corrected.
+
+    Where sampling noise hides the drift along most axes, as among single individuals, the few others set the
+    sum's spread and hardly move its mean. A λ for many degrees would miss that.
+    """
+    return 1 if np.median(weights) < _HIDDEN_WEIGHT else len(weights) - 1
 
 
 def squares_tail(beyond: int, ascending: np.ndarray, weights: np.ndarray) -> Tail:
@@ -135,7 +151,7 @@ class NullDistribution:
         if shape is None or len(ascending) < MIN_SNPS_FOR_TAIL or ascending[-_COUNTED] == ascending[-1]:
             return cls(ascending, Tail(np.array([np.inf]), np.zeros(1)))
         if isinstance(shape, SelectedSnps):
-            return cls(ascending, bayes_factor_tail(float(ascending[-_COUNTED]), shape))
+            return cls(ascending, bayes_factor_tail(ascending[-_COUNTED:], shape))
         return cls(ascending, squares_tail(_COUNTED, ascending, shape))
 
     def p_values(self, values: np.ndarray) -> np.ndarray:
@@ -321,7 +337,8 @@ class NullSnps:
 
         for test in tests:
             values = self.scans.values(test)
-            shape, degrees = self._tail_shape(test, values), test.degrees(self.model)
+            shape = self._tail_shape(test, values)
+            degrees = degrees_of(shape) if isinstance(shape, np.ndarray) else test.degrees(self.model)
             null = NullDistribution.of(values, shape)
             if not fitted:
                 yield Calibration(null, degrees)

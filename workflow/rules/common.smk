@@ -12,6 +12,7 @@ STUDY = PLAN.study
 DESIGN = asdict(STUDY.design)
 SEXES = {"females": STUDY.females, "samples": DESIGN["samples"] if STUDY.females else None}
 VARIANT_FORMAT = PLAN.format
+PAIRS_MB = len(DESIGN["populations"]) ** 2 // 10_000  # for the matrices that have a row for each population
 
 
 def stamps(*keys):

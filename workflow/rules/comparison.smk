@@ -17,9 +17,7 @@ rule compare:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(
-            mem_mb=1200 + len(DESIGN["populations"]) ** 2 // 10_000, runtime=30, runtime_per_gb=20
-        ),
+        **job_resources(mem_mb=1200 + PAIRS_MB, runtime=30, runtime_per_gb=20),
     params:
         study={
             "covariates": STUDY.covariates,

@@ -55,7 +55,7 @@ rule followup_long_chains:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=1000, runtime=240),
+        **job_resources(mem_mb=1000 + PAIRS_MB, runtime=240),
     params:
         covariates=STUDY.covariates,
         settings={"effort": config["scan"]["effort"], "seed": config["seed"]},

@@ -77,7 +77,7 @@ rule partition:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=1500, runtime=15, runtime_per_gb=2),
+        **job_resources(mem_mb=1500 + PAIRS_MB, runtime=15, runtime_per_gb=2),
     params:
         study={
             "covariates": STUDY.covariates,
@@ -104,7 +104,7 @@ rule gradients:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=2000, runtime=30, runtime_per_gb=20),
+        **job_resources(mem_mb=2000 + PAIRS_MB, runtime=30, runtime_per_gb=20),
     params:
         study={"covariates": STUDY.covariates, "bands": STUDY.bands, "coordinates": STUDY.coordinates},
         stamps=stamps("rasters"),

@@ -52,7 +52,7 @@ rule background:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=1000, runtime=10, runtime_per_gb=2),
+        **job_resources(mem_mb=1000 + PAIRS_MB, runtime=10, runtime_per_gb=2),
     params:
         sexes=SEXES,
         version=VERSION,
@@ -100,7 +100,7 @@ rule omega:
     threads: OMEGA["chains"] if ESTIMATING else 1
     resources:
         **job_resources(
-            mem_mb=1000 + 1e-4 * OMEGA_SIZE[2] ** 2,
+            mem_mb=1000 + PAIRS_MB,
             runtime=15,
             mem_mb_per_gb=(OMEGA_MB - 700) / OMEGA_GB,
             runtime_per_gb=OMEGA_MINUTES / OMEGA_GB,

@@ -19,7 +19,7 @@ rule null_snps:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=1000, runtime=30),
+        **job_resources(mem_mb=1000 + PAIRS_MB, runtime=30),
     params:
         settings={
             "snps": config["calibration"]["null_snps"],

@@ -139,7 +139,7 @@ rule report:
     conda:
         "../../environment.yml"
     resources:
-        **job_resources(mem_mb=1500, runtime=15 + len(STUDY.covariates) // 10),
+        **job_resources(mem_mb=1500 + PAIRS_MB, runtime=15 + len(STUDY.covariates) // 10),
     params:
         study=asdict(STUDY),
         tests=TEST_PLAN,

@@ -276,7 +276,7 @@ properties:
     default: {}
     properties:
       null_snps:
-        description: Neutral SNPs to simulate for p- and q-values. `auto` takes 10,000, or as few as 4,000 for few SNPs in many populations. At 0 there are ranks only.
+        description: Neutral SNPs to simulate for p- and q-values. `auto` takes from 20,000 for few populations to 4,000 for few SNPs in many. At 0 there are ranks only.
         anyOf: [{const: auto}, {type: integer, minimum: 0, maximum: 2000000}]
         default: auto
       fit_to_bulk:
