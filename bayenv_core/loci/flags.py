@@ -123,9 +123,8 @@ def leave_one_out_columns(
     """Return the candidates' leave-one-out columns. `columns` holds the rows of `table` for `snps`."""
     top, without = np.zeros(len(snps), np.int64), np.zeros(len(snps))
     leading = np.rint(columns[f"{table.prefix}_rank"] * table.snps) <= _LEADING_SNPS
-    tries = np.where(
-        columns[table.statistic] < _WEAK_LOG10_BF, 1, np.where(leading, most_tried(model), _TRIED_OTHERWISE)
-    )
+    weak = (columns[table.statistic] < _WEAK_LOG10_BF) & (sampling.tolerance > 0)
+    tries = np.where(weak, 1, np.where(leading, most_tried(model), _TRIED_OTHERWISE))
     for tried in np.unique(tries).tolist():
         rows = tries == tried
         top[rows], without[rows] = leave_one_out(snps.observed[rows], model, table.test, sampling, tried)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayenv_core.model.algebra import factors_of, times_inverse
-from bayenv_core.model.alternatives import Alternative, size_factor
+from bayenv_core.model.alternatives import Alternative, linear_effect, size_factor
 from bayenv_core.model.chains.sampler import Draws, run_chains, summarize
 from bayenv_core.model.fit.closed_form import Estimate, closed_form, list_components
 from bayenv_core.model.fit.evidence import CAREFUL, FINE, QUICK, Fit, FitSettings, Start, cold_start
@@ -256,12 +256,6 @@ def _bayes_factor(null: NullFit, alternative: Alternative, estimate: Estimate, s
     return values
 
 
-def bayes_factors(null: NullFit, alternatives: Sequence[Alternative], sampling: Sampling) -> list[Values]:
-    """Return each alternative's statistics as `Posterior.bayes_factors` does, but for the block's ALT."""
-    pairs = zip(alternatives, _in_closed_form(null, alternatives), strict=True)
-    return [_bayes_factor(null, alternative, estimate, sampling) for alternative, estimate in pairs]
-
-
 # These are rules of thumb.
 _LONG_CHAIN = 32  # a long chain's multiple of the usual draws
 _CHECKED_SDS, _ONE_IN = 2, 64  # a SNP gets a chain if its XᵀX is this far above the mean, or by this chance
@@ -285,7 +279,8 @@ class FittedPosterior(Posterior):
         self._trusted = self._sound.copy()  # unless draws contradict the fit
         self._fits, self._checked = [(all_rows, block, fit)], np.zeros(len(signs), bool)
         self._summarise(all_rows, fit)
-        suspect = self._stands_out(all_rows) | (block.keys % _ONE_IN == 0)
+        stands_out = fit.xtx() > populations + _CHECKED_SDS * math.sqrt(2 * populations)  # as of a χ²
+        suspect, self._weighed = stands_out | (block.keys % _ONE_IN == 0), False
         if sampling.chains and (check_all or self._by_draws):
             self._check(all_rows, block, fit, self._draws)
         elif sampling.chains and len(rows := np.flatnonzero(self._sound & suspect)):
@@ -301,19 +296,29 @@ class FittedPosterior(Posterior):
             for row in rows[~(self._trusted[rows] | precise)]:
                 from bayenv_core.model.plain.long_chains import plain_null
 
-                self.xtx[row], self.ranks[row], self.direction[row], self.diagnostic[row] = plain_null(
+                self._xtx[row], self.ranks[row], self.direction[row], self.diagnostic[row] = plain_null(
                     block.observed[row], self.model, int(block.keys[row]), sampling.effort
                 )
 
     def _summarise(self, rows: np.ndarray, fit: Fit) -> None:
         """Store the statistics that `fit` gives for `rows`."""
-        self.xtx[rows] = fit.xtx()
+        self._xtx[rows] = np.nan  # the fit's, unless a chain overrules it
         if self._sampling.chains:
             self.ranks[rows], self.direction[rows] = summarise_fit(fit, self.model)
 
-    def _stands_out(self, rows: np.ndarray) -> np.ndarray:
-        populations = len(self.model.omega)  # a χ² with so many degrees has a variance of twice as much
-        return np.asarray(self.xtx[rows] > populations + _CHECKED_SDS * math.sqrt(2 * populations))
+    @property
+    def xtx(self) -> np.ndarray:
+        if not self._weighed:  # any closed form will do
+            self._weigh([linear_effect(np.arange(len(self.model.omega))[None])])
+        fitted = np.empty(len(self._xtx))
+        for rows, _, fit in self._fits:
+            fitted[rows] = fit.xtx()
+        return np.where(np.isnan(self._xtx), fitted, self._xtx)
+
+    def _weigh(self, alternatives: Sequence[Alternative]) -> tuple[NullFit, list[Estimate]]:
+        null = NullFit(self._block, self._fits, self._start, self._log_evidence, self._trusted)
+        self._weighed = True
+        return null, _in_closed_form(null, alternatives)
 
     def _fitted_again(self, rows: np.ndarray) -> tuple[Block, Fit]:
         """Return these rows as a block of their own, as a chain needs, with the same fit as before."""
@@ -328,8 +333,7 @@ class FittedPosterior(Posterior):
         found = summarize(part.sample(fit, draws), self._sound[rows])
         self.xtx_gap[rows], self._trusted[rows], self._checked[rows] = found.xtx_gap, found.agrees, True
         drawn = ~found.agrees | self._by_draws
-        # A chain starts from one more step of the fit, which makes XᵀX a little more precise.
-        self.xtx[rows] = np.where(drawn | self._stands_out(rows), found.xtx, self.xtx[rows])
+        self._xtx[rows] = np.where(found.agrees, np.nan, found.xtx)
         self.ranks[rows[drawn]], self.direction[rows[drawn]] = found.ranks[drawn], found.direction[drawn]
         return found.precise
 
@@ -344,8 +348,11 @@ class FittedPosterior(Posterior):
         return self._check(rows, part, better, draws) if draws else np.zeros(len(rows), bool)
 
     def _bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:
-        null = NullFit(self._block, self._fits, self._start, self._log_evidence, self._trusted)
-        found = bayes_factors(null, alternatives, self._sampling)
+        null, estimates = self._weigh(alternatives)
+        pairs = zip(alternatives, estimates, strict=True)
+        found = [
+            _bayes_factor(null, alternative, estimate, self._sampling) for alternative, estimate in pairs
+        ]
         large = [values["log10_bf"] * _LN10 > _ALWAYS_FITTED for values in found]
         rows = np.flatnonzero(np.hstack(large).any(axis=1) & ~self._checked & self._sampling.chains)
         if len(rows):

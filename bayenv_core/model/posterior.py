@@ -56,20 +56,25 @@ Values = dict[str, np.ndarray]
 class Posterior(ABC):
     """The null posterior of some SNPs, and the evidence for alternatives to it. SNPs are the first axis.
 
-    A subclass's constructor fills in the arrays that start as zeros here. `minor` is the data with each SNP's
+    A subclass's constructor fills in the arrays that start empty here. `minor` is the data with each SNP's
     minor allele as ALT. It and `signs` come from `Observed.minor`.
     """
 
     def __init__(self, minor: Observed, signs: np.ndarray, model: Model) -> None:
         self.minor, self.model = minor, model
         self.signs = signs  # +1 where the minor allele is the input's ALT, else −1
-        self.xtx = np.zeros(len(minor))  # the posterior mean of XᵀX
+        self._xtx = np.full(len(minor), np.nan)
         # The relative excess of the draws' mean XᵀX over the fast sampler's analytic approximation to it.
         # It is 0 for a SNP that had no draws.
         self.xtx_gap = np.zeros(len(minor))
         self.diagnostic = np.zeros(len(minor), np.uint8)  # `spec.Diagnostic` codes; higher is worse
         # Posterior means, (snps, J), of X's centred ranks and of X centred and scaled to unit length.
         self.ranks, self.direction = np.zeros(minor.total.shape), np.zeros(minor.total.shape)
+
+    @property
+    def xtx(self) -> np.ndarray:
+        """The posterior mean of XᵀX."""
+        return self._xtx
 
     @abstractmethod
     def _bayes_factors(self, alternatives: Sequence[Alternative]) -> list[Values]:

@@ -75,12 +75,11 @@ def scan(
     records = np.zeros(len(total), scan_record(len(covariates)))
 
     def measure(rows: np.ndarray, posterior: Posterior) -> None:
+        if len(covariates):
+            (evidence,) = posterior.bayes_factors([linear_effect(covariates)])
+            for name, values in (evidence | posterior.correlations(covariates)).items():
+                records["bf_diagnostic" if name == "diagnostic" else name][rows] = values
         records["xtx"][rows], records["diagnostic"][rows] = posterior.xtx, posterior.diagnostic
-        if not len(covariates):
-            return
-        (evidence,) = posterior.bayes_factors([linear_effect(covariates)])
-        for name, values in (evidence | posterior.correlations(covariates)).items():
-            records["bf_diagnostic" if name == "diagnostic" else name][rows] = values
 
     observed = Observed(np.asarray(alt), np.asarray(total), likelihoods)
     for_each_block(observed, model, Sampling(seed, effort, sampler, tolerance), measure, len(covariates))

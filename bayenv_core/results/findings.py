@@ -315,8 +315,10 @@ def write_findings(
         null, own = (CountStore(folder) if folder else None for folder in (null_store, controls))
         context = Context(settings, model, genome, index, regions, null, own, sexes, folders)
         summaries = folders["summaries"]
-        tables = (RankedTable(scans, test, Ranking.load(rankings, test)) for test in tests)
-        by_test = {table.test.stem: write_test_findings(context, table) for table in tables}
+        by_test = {
+            test.stem: write_test_findings(context, RankedTable(scans, test, Ranking.load(rankings, test)))
+            for test in tests
+        }
         write_loci(
             context,
             scans,

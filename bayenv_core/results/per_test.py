@@ -46,6 +46,7 @@ def write_tables(scans: Scans, rankings: PathArg, tests: Sequence[Test], paths: 
         with indexed_table(path, [*scans.store.sites(0, 0), *columns]) as write:
             for span, own in sites.items():
                 write(text_of({"sites": own} | select(columns, slice(*span))))
+        del columns  # before the next test's are made
 
 
 # The points that the figures plot, thinned so that their number does not grow with the genome.

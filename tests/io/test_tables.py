@@ -104,7 +104,7 @@ def test_every_form_reads_as_the_clean_table(tmp_path, form):
         ("pop\tx\tx\na\t1\t2\nb\t2\t1\n", "could each be meant"),
         ("pop\tx\n", "no rows"),
         ("", "empty"),
-        ("pop\tx\n" + "a\t1\n" * 7000, "the limit is 1,000 rows"),
+        ("pop\tx\n" + "a\t1\n" * 12_000, "the limit is 5,000 rows"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (workbook(SHEET)[:-200], "cut short"),
     ],

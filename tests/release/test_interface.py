@@ -12,6 +12,7 @@ from release.stored import HERE, INDIVIDUALS, POOLS, SHAPE, table, text
 from bayenv_core import api, shipped
 from bayenv_core.cli import __main__ as bayenv
 from bayenv_core.cli import bayenv2
+from bayenv_core.scan.cost import null_count
 from bayenv_core.study.config import load_config
 
 RESULTS = INDIVIDUALS / "results"
@@ -56,6 +57,8 @@ def call(monkeypatch, capsys, tmp_path):
 def test_every_key_is_taken_and_keeps_its_default():
     for given in (DEFAULTS, {key: DEFAULTS[key] for key in ("variants", "populations")}):
         config = load_config(given)
+        if config["calibration"]["null_snps"] == "auto":  # the same number for a study as small as these
+            config["calibration"]["null_snps"] = null_count("auto", 1000, 30)
         for key, value in DEFAULTS.items():
             assert value.items() <= config[key].items() if isinstance(value, dict) else value == config[key]
 

@@ -58,7 +58,9 @@ def test_the_counts_bayes_factors_and_loci_are_the_same(results, study):
         name for name in result_files(study) if re.match(r"(joint|selection|association).*gz$", name)
     ):
         new, old = (table(folder / name) for folder in (results, stored))
-        np.testing.assert_allclose(new["log10_bf"], old["log10_bf"], atol=2e-3, err_msg=name)
+        errors = (new["log10_bf"] - old["log10_bf"]).abs()
+        # A weak Bayes factor may keep its closed form, within `scan.tolerance`, where it used to get a fit.
+        assert (errors < np.where(old["log10_bf"] > 1, 2e-3, 0.015)).all(), name
     new, old = (table(folder / "loci.tsv")[["lead_id", "covariates"]] for folder in (results, stored))
     assert new.equals(old)
 

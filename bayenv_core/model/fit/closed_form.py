@@ -19,7 +19,7 @@ import numpy as np
 from bayenv_core.jit import inlined, kernel, step
 from bayenv_core.model.algebra import times_inverse
 from bayenv_core.model.alternatives import Alternative
-from bayenv_core.model.fit.evidence import LOG_WEIGHT, Fit, Grid, node_logit
+from bayenv_core.model.fit.evidence import LOG_WEIGHT, XTX, Fit, Grid, node_logit
 from bayenv_core.model.fit.prior import Prior, times_four
 from bayenv_core.model.fit.propagation import Problem, Workspace, cavity, combine, make_workspace, problem_of
 from bayenv_core.model.fit.tilted import count_cumulants, effect_moments
@@ -276,7 +276,8 @@ def _weigh_batches(
             epsilon, scale = ancestral_frequency(node_logit(grid, batch, node))
             copy(grid.tau[batch][node], work.tau, prior.size)
             copy(grid.nu[batch][node], work.nu, prior.size)
-            combine(problem_of(null, batch), work, epsilon, scale)
+            xtx = combine(problem_of(null, batch), work, epsilon, scale).xtx
+            grid.nodes[batch][XTX][node] = where(fitted, xtx, 0.0)
             _excess_cumulants(batch_of(counts, batch), work, scratch)
             for first in range(0, components.rows, 4):
                 times_four(null.covariance, components.weighted, scratch.responses, first)
@@ -326,7 +327,10 @@ def list_components(alternatives: Sequence[Alternative], omega: np.ndarray, boun
 
 
 def closed_form(counts: Counts, null: Fit, components: Components, size_factors: np.ndarray) -> np.ndarray:
-    """Estimate each component's Bayes factor. Returns (snps, the fields of an `Estimate`, components)."""
+    """Estimate each component's Bayes factor. Returns (snps, the fields of an `Estimate`, components).
+
+    It takes one more step of the fit at each node, and so also makes `null.xtx` more precise.
+    """
     prior, rank = null.problem.prior, components.members.shape[1]
     dtype, batches = null.dtype, len(null.grid.centre.values)
     square = (rank, rank + 1)

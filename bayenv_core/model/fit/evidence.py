@@ -361,7 +361,8 @@ class Fit:
         )
 
     def xtx(self) -> np.ndarray:
-        return self._average(self._nodes[:, XTX])
+        """Return the posterior mean of XᵀX. It may be 1% off until `closed_form` has run."""
+        return self._average(self.grid.nodes.to_snps(self.snps)[:, XTX])
 
     def effect(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return β's posterior mean and SD, and P(β > 0)."""
