@@ -190,11 +190,10 @@ def moment_omega(frequencies: Frequencies) -> np.ndarray:
         own, measured = _contrast_axes(drift(whole - held_out)), drift(held_out)
         variances += (own * (measured @ own)).sum(axis=0) * len(rows) / snps
         rest += measured.trace() * len(rows) / snps
-    squares = np.square(axes)
+    squares, rest, variances = np.square(axes), rest - variances.sum(), _isotonic(variances)
     if others:  # the lesser axes share one variance, and stand first
         squares = np.column_stack([(1 - 1 / populations - squares.sum(axis=1)) / others, squares])
-        variances = np.append((rest - variances.sum()) / others, variances)
-    variances = _isotonic(variances)
+        variances = np.append(rest / others, np.maximum(variances, rest / others))
     # In a sample of one haploid copy, drift cannot be told from sampling, which the likelihood allows for.
     single = squares[np.isnan(frequencies.noise)].sum(axis=0)
     if (mostly := single > 0.5).any():

@@ -25,8 +25,8 @@ OUTPUTS = (
     *("results/followup/*", "results/offset/*", "results/partition*.tsv", "results/report.html"),
     *(f"work/{name}/*" for name in ("study", "null", "random", "controls", "control_file", "rankings")),
     *(f"work/{name}/*" for name in ("findings", "gene_sets", "gradients", "offset")),
-    *(f"work/{name}.json" for name in ("omega", "kernels", "genes", "partition")),
-    *("work/model.npz", "work/conclusion.txt"),
+    *(f"work/{name}.json" for name in ("omega", "genes", "partition")),
+    *("work/omega.npy", "work/model.npz", "work/conclusion.txt"),
 )
 _FIGURES = (
     "loci|loci_sites|loci_covariates|flags|correlations|covariates|gene_sets|partition|gradients"

@@ -1,4 +1,4 @@
-"""Past a thousand populations, Ω is handled through its factors. The results are those of the whole matrix."""
+"""Past a thousand populations, Ω is handled through its factors, with the whole matrix's results."""
 
 import numpy as np
 import pytest
@@ -34,13 +34,15 @@ def test_the_inverse_the_roots_and_the_main_axes():
     np.testing.assert_allclose(leading_axes(centred(OMEGA), 3)[0], variances[:-4:-1])
 
 
-def test_moments_recover_the_drift_that_was_drawn():
+def test_moments_from_the_main_axes_are_those_from_all(monkeypatch):
     rng, total = np.random.default_rng(2), np.full((2500, POPULATIONS), 2)
     alt = draw_counts(rng, draw_frequencies(rng, np.full(len(total), 0.5), OMEGA), total)
-    found, true = (centred(each) for each in (moment_omega(Frequencies.of(alt, total, None)), OMEGA))
-    variances, axes = leading_axes(true, 3)
-    np.testing.assert_allclose((axes * (found @ axes)).sum(axis=0), variances, rtol=0.12)
-    assert found.trace() == pytest.approx(true.trace(), rel=0.05)
+    quick = moment_omega(frequencies := Frequencies.of(alt, total, None))
+    monkeypatch.setattr("bayenv_core.omega.moments.MOST_DECOMPOSED", POPULATIONS)
+    whole = moment_omega(frequencies)
+    assert np.linalg.norm(quick - whole) < 0.02 * np.linalg.norm(whole)
+    assert quick.trace() == pytest.approx(whole.trace(), rel=0.02)
+    assert centred(quick).trace() == pytest.approx(centred(OMEGA).trace(), rel=0.05)
 
 
 def test_the_weights_of_xtx_are_the_whole_matrixs(monkeypatch):

@@ -13,7 +13,7 @@ from bayenv_core.errors import InputError
 from bayenv_core.model.spec import Sampling
 from bayenv_core.omega.controls import spread_controls
 from bayenv_core.scan.chunks import merge_chunks
-from bayenv_core.scan.cost import MOST_CHUNKS, chunk_count, chunk_rows
+from bayenv_core.scan.cost import MOST_CHUNKS, chunk_count, chunk_rows, null_count
 from bayenv_core.scan.planning import simulated_block
 from bayenv_core.scan.scanning import scan_chunk
 
@@ -101,3 +101,9 @@ def test_the_merge_refuses_a_faulty_scan(chunks, tmp_path, fault):
     with pytest.raises(InputError, match=r"\d\.npy"):
         merge_chunks(tmp_path / "store", files, tmp_path / "scan")
     assert not (tmp_path / "scan").exists()
+
+
+def test_the_null_is_large_where_it_is_cheap_and_no_dearer_than_a_small_study():
+    sizes = [(500, 12), (10**6, 400), (6000, 400), (500, 3000)]
+    assert [null_count("auto", *size) for size in sizes] == [20_000, 10_000, 6000, 4000]
+    assert null_count(0, 500, 12) == 0

@@ -67,3 +67,11 @@ def test_selected_snps_weighted_by_their_bayes_factors_are_neutral_ones(kind):
 @pytest.mark.parametrize("simulated", [np.arange(99.0), np.zeros(5000)])
 def test_a_null_with_no_tail_to_fit_gives_no_small_p(simulated):
     assert NullDistribution.of(simulated, None).p_values(np.array([1e9])) == 1 / (len(simulated) + 1)
+
+
+def test_draws_that_say_little_cannot_make_the_tail_far_lighter_than_the_null_snps():
+    rng = np.random.default_rng(1)
+    simulated, drawn = rng.exponential(2, 20_000), rng.exponential(0.2, 500)
+    null = NullDistribution.of(simulated, SelectedSnps(drawn, drawn, np.ones(500)))
+    (p,) = null.p_values(np.array([-2 * np.log(1e-3)]))
+    assert 1e-4 < p < 2e-3

@@ -254,13 +254,13 @@ properties:
         enum: [fast, plain]
         default: fast
       effort:
-        description: Multiplies the number of draws per SNP. Four times the effort halves the noise of ρ and r.
+        description: Multiplies the number of draws in a chain. Above 1, every SNP gets a chain, and ρ and r come from its draws.
         type: number
         minimum: 0.1
         maximum: 1000
         default: 1
       tolerance:
-        description: A Bayes factor gets a fit of its own if its closed form may be off by this much in log10. At 0 all do, at many times the cost.
+        description: A Bayes factor gets a fit of its own if its closed form may be off by this much in log10. Near log10 BF 0 and below, twice this is allowed. At 0 all do, and get a chain, at many times the cost.
         type: number
         minimum: 0
         maximum: 0.1
