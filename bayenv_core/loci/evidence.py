@@ -19,7 +19,7 @@ from bayenv_core.counts.store import CountStore
 from bayenv_core.linkage.patterns import evenly_spaced
 from bayenv_core.model.simulate import draw_frequencies, draw_observed
 from bayenv_core.model.spec import Model, Sampling
-from bayenv_core.scan.measuring import rescan
+from bayenv_core.scan.measuring import measure
 from bayenv_core.scan.tests import Test, covariates_of
 from bayenv_core.significance.p_values import Calibration
 
@@ -157,7 +157,7 @@ def detectable_changes(
     """
     rng, covariates = np.random.default_rng([seed, _STREAM]), covariates_of(evidence.tests)
     like = store.take(np.resize(evenly_spaced(np.arange(store.snps), _CLINES), _CLINES)).observed
-    own_first = sorted(zip(weights, evidence.tests, strict=True), key=lambda pair: not pair[1].covariate)
+    weighted = list(zip(weights, evidence.tests, strict=True))
 
     def are_found(name: str, changes: np.ndarray, sampling: Sampling) -> np.ndarray:
         values = covariates[name]
@@ -167,12 +167,16 @@ def detectable_changes(
             rng, frequencies, like[evenly_spaced(np.arange(_CLINES), len(changes))], model.pool_chromosomes
         )
         lacking = enough / np.maximum(evidence.weight_at(snps.frequency()), 1e-9)
-        for weight, test in own_first:
-            # A SNP that is found already needs no more tests.
-            if test.covariate in (name, None) and len(rows := np.flatnonzero(snps.varies() & (lacking > 0))):
-                found = rescan(snps[rows], model, sampling, test.test_type, test.values)
-                p = calibrations[test.stem].p_values(found[test.test_type.statistic][:, 0])
-                lacking[rows] -= np.nan_to_num(weight / p)
+        # The covariate's own tests come first, since a SNP that they find needs no others.
+        for covariate, tested in ((name, [values]), (None, list(covariates.values()))):
+            own = [(weight, test) for weight, test in weighted if test.covariate == covariate]
+            rows = np.flatnonzero(snps.varies() & (lacking > 0))
+            records = measure(
+                snps[rows], model, [test.test_type for _, test in own], np.array(tested), sampling
+            )
+            for weight, test in own:
+                statistic = records[test.test_type.name][test.test_type.statistic][:, 0]
+                lacking[rows] -= np.nan_to_num(weight / calibrations[test.stem].p_values(statistic))
         return np.asarray(lacking <= 0)
 
     detectable = {}
@@ -180,7 +184,7 @@ def detectable_changes(
         change, changes, found = 1.0, np.empty(0), np.empty(0, bool)
         for multiples, tolerance in _ROUNDS:
             tried = np.minimum(min(change, 1) * multiples, 1)
-            outcomes = are_found(name, tried, Sampling(seed, tolerance=tolerance))
+            outcomes = are_found(name, tried, Sampling(seed, tolerance=tolerance, chains=False))
             changes, found = np.append(changes, tried), np.append(found, outcomes)
             change = _least_change(changes, found)
         detectable[name] = change if change <= 1 else np.nan

@@ -17,7 +17,7 @@ from bayenv_core.scan.tests import Test, covariates_of
 
 RMS_LIMIT = 0.03  # warn above this root-mean-square error in log10 BF (a rule of thumb)
 GAP_LIMIT = 0.015  # warn above this mean relative error in XᵀX (a rule of thumb)
-_FEWEST, _MOST, _ONE_IN = 48, 500, 100  # one SNP in 100 for each test is refitted, from 48 to 500 in all
+_FEWEST, _MOST, _ONE_IN = 24, 500, 100  # one SNP in 100 for each test is refitted, from 24 to 500 in all
 _STREAM = 403  # keeps these draws apart from others with the same seed
 
 

@@ -175,13 +175,20 @@ def _from_factors(drift: Drift, effect: Effect, added: Rows, result: Covariance,
             for k in range(result.columns - factors):
                 row[factors + k] = shrink * effect.rows[k][j] if k < effect.widening else nothing
         log_determinant += 0.5 * log(growths)
-    for first in range(0, result.columns, 4):
+    # The loadings are the same in every lane, and so take far less of the cache than `root` does.
+    for first in range(0, factors, 4):
+        for j in range(result.size):
+            weight = added[j] / (1 + added[j] * drift.own[j])
+            for k in range(4):
+                result.vectors[k][j] = weight * drift.loadings[j][first + k]
+        multiply_transposed_four(drift.loadings, result.vectors, result.lower, first, result.size, first + 4)
+    for first in range(factors, result.columns, 4):
         for j in range(result.size):
             for k in range(4):
                 result.vectors[k][j] = variances[j] * root[j][first + k]
         multiply_transposed_four(root, result.vectors, result.lower, first, result.size, first + 4)
-        for k in range(first, first + 4):
-            result.lower[k][k] += 1
+    for k in range(result.columns):
+        result.lower[k][k] += 1
     log_determinant += factorize(result.lower, result.columns)
     for first in range(0, result.size, 4):
         solve_four(result.lower, root, first, 0, result.columns)
