@@ -116,7 +116,8 @@ def rescan(
 # the alternative's draws with B > t. A few hundred such draws reach where a billion neutral ones would.
 
 _STREAM = 404  # keeps these draws apart from others with the same seed
-_EFFECTS = 5000  # effects drawn, of which only those kept below are simulated and scanned
+# Effects drawn, of which only those kept below are simulated and scanned. Under strong drift few are large.
+_EFFECTS, _EFFECT_CELLS = 20_000, 12_000_000  # the second bounds effects × populations
 # Most effects are too slight to reach the tail, so an equal number is kept from each class of size.
 _SIZE_EDGES = (1, 2, 3, 4, 5, 6.5, 8, 12)  # in standard errors. Past the last, the tail is not measured
 # Rules of thumb that trade time against noise in the tail. The second is for a test that yields to another.
@@ -156,7 +157,8 @@ def scan_selected_snps(test: Test, like: Observed, neutral: Model, model: Model,
         neutral.of_populations(known),
         model.of_populations(known),
     )
-    test, templates = test.of_populations(known), rng.choice(np.flatnonzero(like.varies()), _EFFECTS)
+    effects = min(_EFFECTS, _EFFECT_CELLS // like.populations)
+    test, templates = test.of_populations(known), rng.choice(np.flatnonzero(like.varies()), effects)
     ancestral = like.frequency()[templates].clip(0.005, 0.995)
     shifts = _shifts(rng, test, neutral, ancestral)
 
