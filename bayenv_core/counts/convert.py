@@ -31,7 +31,7 @@ from bayenv_core.jobs import write_account
 from bayenv_core.study.design import Design, settled
 from bayenv_core.study.inputs import is_bed_file
 from bayenv_core.variants.bam import can_split
-from bayenv_core.variants.formats import family_of, family_of_format, files_read, has_calls, open_sources
+from bayenv_core.variants.formats import FORMATS, family_of, files_read, has_calls, open_sources
 from bayenv_core.variants.records import (
     FATE_WORDS,
     REPEATED_ROWS,
@@ -291,7 +291,7 @@ def inspect_controls(config: Config, design: Design, format_name: str) -> Inspec
     path = config["omega"]["control_file"]
     if format_name == "bam":
         raise InputError("Alignments take no `omega.control_file`.", "Use `omega.control_list`.", path)
-    if format_name not in ("genepop", "dosages") and family_of(path) != family_of_format(format_name):
+    if format_name not in ("genepop", "dosages") and family_of(path) != FORMATS[format_name].family:
         raise InputError(
             f"`omega.control_file` must have the format of the variants, {format_name}.",
             "A list of SNPs' names goes in `omega.control_list`.",

@@ -18,7 +18,7 @@ from bayenv_core.model.observed import Observed
 from bayenv_core.study.design import Design, Doubt
 from bayenv_core.study.inputs import is_bed_file
 from bayenv_core.variants.columns import with_nearest
-from bayenv_core.variants.formats import CALLS, LIKELIHOODS, has_calls
+from bayenv_core.variants.formats import FORMATS, has_calls
 from bayenv_core.variants.records import (
     READS_PER_ERROR,
     Config,
@@ -209,7 +209,7 @@ LATE_FILTERS = {
     **{"exclude_samples": [], "min_sample_call_rate": 0, "keep_clones": False, "min_call_rate": 0},
     **{"max_heterozygosity": 1, "max_missing": 1, "min_maf": 0, "min_mac": 1},
 }
-_OF_INDIVIDUALS = (*CALLS, *LIKELIHOODS)
+_OF_INDIVIDUALS = tuple(name for name, each in FORMATS.items() if each.holds in ("calls", "likelihoods"))
 _ROUNDING = 1e-9  # so that a share just at `max_missing` is not above it
 
 

@@ -12,7 +12,7 @@ from bayenv_core.counts.samples import sample_loss_warnings
 from bayenv_core.errors import InputError
 from bayenv_core.io.names import abridged
 from bayenv_core.study.design import Design, settled
-from bayenv_core.variants.formats import LIKELIHOODS, decide_format, open_sources
+from bayenv_core.variants.formats import FORMATS, decide_format, open_sources
 from bayenv_core.variants.records import (
     REPEATED_ROWS,
     Config,
@@ -50,7 +50,7 @@ def inspect_variants(config: Config, design: Design) -> Inspection:
     name = decide_format(config, design)
     Filters(config["filters"], design)  # built only to check the regions
     records, samples, notes, by_order = 0, None, [], False
-    samples_by_order, likelihoods = False, design.likelihoods or name in LIKELIHOODS
+    samples_by_order, likelihoods = False, design.likelihoods or FORMATS[name].holds == "likelihoods"
     warnings = unapplied_filter_warnings(config["filters"], name, design)
     orders: dict[frozenset[str], list[str]] = {}
     for _, source in open_sources(config, design, name):

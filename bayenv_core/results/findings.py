@@ -22,8 +22,9 @@ from bayenv_core.jobs import write_account
 from bayenv_core.linkage.background import Background
 from bayenv_core.linkage.patterns import Stretches, contig_stretches
 from bayenv_core.loci.evidence import Evidence, detectable_changes
-from bayenv_core.loci.flags import GenotypeChecks, best_covariates, check_leads, flag_loci
+from bayenv_core.loci.flags import GenotypeChecks, flag_loci
 from bayenv_core.loci.history import Lineage, find_history
+from bayenv_core.loci.leads import best_covariates, check_leads
 from bayenv_core.loci.search import Candidate, Locus, Search, search, shared_pattern
 from bayenv_core.loci.table import CLOSE_UPS, StoredLoci, close_up, finders_of, loci_table
 from bayenv_core.model.spec import Model

@@ -27,7 +27,7 @@ from bayenv_core.io.results import (
     write_sheet,
 )
 from bayenv_core.loci.evidence import SmallP
-from bayenv_core.loci.flags import leave_one_out_columns
+from bayenv_core.loci.leads import leave_one_out_columns
 from bayenv_core.model.spec import Model, Sampling
 from bayenv_core.scan.chunks import Scans
 from bayenv_core.scan.measuring import rescan

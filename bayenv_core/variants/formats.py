@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from bayenv_core.errors import InputError
 from bayenv_core.io.names import abridged
@@ -32,28 +33,32 @@ from bayenv_core.variants.records import Config, Source
 from bayenv_core.variants.vcf import IndividualsVcf, LikelihoodVcf, PooledVcf
 from bayenv_core.variants.vcf_file import VcfFile
 
-# Formats that hold pools' reads, that can hold only individuals, and that always hold likelihoods.
-READS = ("pooled-vcf", "pileup", "sync", "bam")
-CALLS = ("vcf", "plink", "genepop", "dosages")  # that hold calls, unless the study asks for likelihoods
-GENOTYPES = ("plink", "beagle", "genepop", "dosages")
-LIKELIHOODS = ("beagle", "likelihoods")
 
-# A family is a group of formats whose content looks alike. The study's tables or `format` choose within it.
-# A format that is not listed here is its own family.
-_FAMILY = {"pooled-vcf": "vcf", "bayenv": "bare", "baypass": "bare"}
-_FAMILY_WORDS = {
-    "vcf": "a VCF or BCF",
-    "pileup": "a pileup",
-    "sync": "a sync file",
-    "counts": "a count table",
-    "beagle": "a beagle file",
-    "likelihoods": "a table of genotype likelihoods",
-    "bare": "bare counts (`bayenv` or `baypass`)",
-    "plink": "a PLINK .bed or .pgen file",
-    "genepop": "a Genepop file",
-    "dosages": "a matrix of genotypes",
-    "bam": "BAM or CRAM",
+class Format(NamedTuple):
+    family: str  # formats whose content looks alike. The study's tables or `format` choose within one
+    words: str  # what a message calls the family
+    holds: Literal["calls", "likelihoods", "reads", "counts"]  # reads are those of pools
+    takes_pools: bool = True  # False if every population must be made of individuals
+    takes_map: bool = False  # True if it has no positions of its own
+
+
+_VCF, _BARE = ("vcf", "a VCF or BCF"), ("bare", "bare counts (`bayenv` or `baypass`)")
+FORMATS = {
+    "vcf": Format(*_VCF, "calls"),  # or likelihoods, if the study asks for them
+    "pooled-vcf": Format(*_VCF, "reads"),
+    "pileup": Format("pileup", "a pileup", "reads"),
+    "sync": Format("sync", "a sync file", "reads"),
+    "counts": Format("counts", "a count table", "counts"),
+    "bayenv": Format(*_BARE, "counts", takes_map=True),
+    "baypass": Format(*_BARE, "counts", takes_map=True),
+    "plink": Format("plink", "a PLINK .bed or .pgen file", "calls", takes_pools=False),
+    "bam": Format("bam", "BAM or CRAM", "reads"),
+    "beagle": Format("beagle", "a beagle file", "likelihoods", takes_pools=False),
+    "likelihoods": Format("likelihoods", "a table of genotype likelihoods", "likelihoods"),
+    "genepop": Format("genepop", "a Genepop file", "calls", takes_pools=False, takes_map=True),
+    "dosages": Format("dosages", "a matrix of genotypes", "calls", takes_pools=False, takes_map=True),
 }
+_FAMILY_WORDS = {each.family: each.words for each in FORMATS.values()}
 # The first bytes, after decompression, that mark a family.
 _MAGIC = {
     b"BCF\x02": "vcf",
@@ -144,10 +149,6 @@ def family_of(path: str) -> str | None:
     return _text_family(head)
 
 
-def family_of_format(name: str) -> str:
-    return _FAMILY.get(name, name)
-
-
 def _bare_format(path: str, design: Design) -> str:
     """Choose `bayenv` or `baypass`, by whether the file has one or two columns for each population."""
     grid = read_grid(path, read_head(path, allow_missing_newline=True))
@@ -199,8 +200,8 @@ def _auto_format(path: str, family: str | None, design: Design) -> str:
     if family is None:
         number, line = read_head(path, allow_missing_newline=True).lines[0]
         cure = (
-            "Is it meant to be vcf, pooled-vcf, beagle, pileup, sync, counts, bayenv, baypass, plink, bam, "
-            "genepop or dosages? Set `format` to that, to learn what is amiss. Convert other formats to VCF."
+            f"Is it meant to be one of {', '.join(FORMATS)}? "
+            "Set `format` to that, to learn what is amiss. Convert other formats to VCF."
         )
         raise InputError(f"The format cannot be told from {excerpt(line)}.", cure, path, number)
     if family == "bare":
@@ -219,23 +220,24 @@ def _auto_format(path: str, family: str | None, design: Design) -> str:
 
 def _check_fits_study(name: str, design: Design, path: str) -> None:
     """Raise InputError unless the format holds what the study needs: reads, calls or likelihoods."""
-    if name in READS and design.pool_chromosomes is None:
+    holds = FORMATS[name].holds
+    if holds == "reads" and design.pool_chromosomes is None:
         cure = "Add a `pool_chromosomes` column to the populations table."
         raise InputError("It holds the reads of pools, whose sizes the model needs.", cure, path)
-    if name in READS and not all(design.are_pools):
+    if holds == "reads" and not all(design.are_pools):
         lacking = [each for each, pool in zip(design.populations, design.are_pools, strict=True) if not pool]
         problem = "It holds the reads of pools, but the populations table has no pool size for "
         problem += f"{abridged(lacking)}."
         raise InputError(problem, "Fill it in. Only a VCF or a count table can hold individuals too.", path)
-    if (name in GENOTYPES and any(design.are_pools)) or (name == "vcf" and all(design.are_pools)):
+    if (not FORMATS[name].takes_pools and any(design.are_pools)) or (name == "vcf" and all(design.are_pools)):
         cure = (
             "Remove the pool sizes from the populations table. For a VCF of pools, set `format: pooled-vcf`."
         )
         raise InputError(f"Format {name} counts genotypes, but the study has pool sizes.", cure, path)
-    if design.likelihoods and name not in ("vcf", *LIKELIHOODS):
+    if design.likelihoods and name != "vcf" and holds != "likelihoods":
         problem = f"`genotypes` is `likelihoods`, but format {name} holds none."
         raise InputError(problem, "Remove the key, or give a VCF of individuals with PL or GL.", path)
-    if (design.likelihoods or name in LIKELIHOODS) and (design.ploidy or 2) > 2:
+    if (design.likelihoods or holds == "likelihoods") and (design.ploidy or 2) > 2:
         problem = f"`ploidy` is {design.ploidy}, but likelihoods are read for haploids and diploids only."
         raise InputError(problem, "Give called genotypes.", path)
 
@@ -246,7 +248,7 @@ def decide_format(config: Config, design: Design) -> str:
     for path in paths:
         family = _by_looks(path, config["format"], design)
         name = _auto_format(path, family, design) if name == "auto" else name
-        if family not in (None, family_of_format(name)):
+        if family not in (None, FORMATS[name].family):
             if config["format"] == "auto":
                 cure = "All files of one study must have one format."
                 raise InputError(f"It is {_FAMILY_WORDS[str(family)]}, unlike {paths[0]}.", cure, path)
@@ -254,7 +256,7 @@ def decide_format(config: Config, design: Design) -> str:
                 f"It is {_FAMILY_WORDS[str(family)]}, but `format` is {name}.", "Correct `format`.", path
             )
     if maps := config.get("snp_map"):
-        if name not in ("bayenv", "baypass", "genepop", "dosages"):
+        if not FORMATS[name].takes_map:
             problem = (
                 f"`snp_map` is for files that give no positions, and format {name} has its own positions."
             )
@@ -348,4 +350,4 @@ def files_read(path: str, name: str) -> list[str]:
 
 
 def has_calls(name: str, design: Design) -> bool:
-    return name in CALLS and not design.likelihoods
+    return FORMATS[name].holds == "calls" and not design.likelihoods

@@ -11,7 +11,7 @@ from made_up import (
     tabulate,
 )
 
-from bayenv_core.loci.flags import leave_one_out, rests_on_one_population
+from bayenv_core.loci.leads import leave_one_out, rests_on_one_population
 from bayenv_core.model.observed import Observed
 from bayenv_core.model.scan import scan
 from bayenv_core.model.spec import Model, Sampling

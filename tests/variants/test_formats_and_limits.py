@@ -15,8 +15,14 @@ from variants.helpers import config_for, count, pools, read, write
 from bayenv_core.counts.preview import inspect_variants, preview_variants
 from bayenv_core.errors import InputError
 from bayenv_core.limits import MAX_COLUMNS, MAX_DEPTH, MAX_LINE_BYTES, MAX_POSITION
+from bayenv_core.study.config import schema_keys
+from bayenv_core.variants.formats import FORMATS
 
 TWO = pools("a", "b")
+
+
+def test_the_config_takes_every_format_and_no_other():
+    assert set(dict(schema_keys())["format"]["enum"]) == {"auto", *FORMATS}
 
 
 @pytest.mark.parametrize("name", FORMS)
