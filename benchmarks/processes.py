@@ -28,6 +28,7 @@ class Cost(NamedTuple):
 
 
 def timed(command: Sequence[Any], folder: Path, **environment: str) -> Cost:
+    environment["PYTHONDONTWRITEBYTECODE"] = ""  # or each job would compile its source, as no user's does
     before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
     done = subprocess.run(
         list(map(str, command)), cwd=folder, capture_output=True, text=True, env=os.environ | environment

@@ -55,10 +55,10 @@ def omega_megabytes(settings: Mapping[str, Any], snps: int, populations: int, ge
 
 
 # CPU seconds on one core, once the kernels are compiled. The scan's own cost is a `ScanCost`.
-# The times were fitted to runs on one machine; `python -m benchmarks.forecast` compares them with real runs.
-START_SECONDS = 14.0
+# The times lie between those of a fast CPU and a slow one; `python -m benchmarks.forecast` checks them.
+START_SECONDS = 9.0
 START_SECONDS_PER_PAIR = 7e-6  # per pair of populations: each job reads Ω and decomposes it
-REPORT_SECONDS_PER_TEST = 0.1
+REPORT_SECONDS_PER_TEST = 0.05
 READ_SECONDS_PER_BYTE = 6e-8
 STORE_SECONDS_PER_COUNT = 2.5e-7  # per SNP and population, or individual with genotype likelihoods
 USUAL_NODES = 15  # quadrature nodes for the ancestral frequency ε, as assumed for a scan job's memory

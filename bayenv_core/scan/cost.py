@@ -20,7 +20,7 @@ from bayenv_core.scan.tests import TEST_TYPES
 
 _USUAL_REFITS, _ALL_REFITS = 0.02, 6.0  # extra fits per SNP and test: at the default tolerance, and at 0
 _CACHED_POPULATIONS = 400  # past this, the draws' matrices are read from memory and slow down no further
-_TABLE_SECONDS_PER_ROW = 4e-6  # to rank and write one SNP in one test
+_TABLE_SECONDS_PER_ROW = 3e-6  # to rank and write one SNP in one test
 # Fits per test for the audit and the leading candidates, whose number does not grow with the genome.
 _CHECKING_FITS = 1200
 _RESCANNED_SHARE = 0.01  # of the SNPs, which are scanned again as candidates
