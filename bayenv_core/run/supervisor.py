@@ -39,13 +39,19 @@ class _Events:
                 self._offset += len(line)
 
 
+def _with_flag(command: Sequence[str], flag: str) -> list[str]:
+    """Add a flag before any `--`, since all that follows that is a target."""
+    end = command.index("--") if "--" in command else len(command)
+    return [*command[:end], flag, *command[end:]]
+
+
 def _clear_after(dead: Sequence[Path], command: Sequence[str], folder: Path) -> None:
     """Lift the locks of `dead` runs, and delete what their jobs were making.
 
     A cluster job may finish after its run has died. Its outputs then have no record of their settings, and
     would pass for up to date under any config.
     """
-    if subprocess.run([*command, "--unlock"], capture_output=True).returncode:
+    if subprocess.run(_with_flag(command, "--unlock"), capture_output=True).returncode:
         return  # the run itself will meet the same fault, and say what it is
     for run in dead:
         stages = Stages()
@@ -196,7 +202,7 @@ def supervise(command: Sequence[str], folder: Path, echo: bool, plain: bool) -> 
     if others and not alive:
         _clear_after(others, command, folder)
     watcher = _Watcher(run, folder, echo, plain)
-    command = command if alive else [*command, "--rerun-incomplete"]
+    command = command if alive else _with_flag(command, "--rerun-incomplete")
     snakemake = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace")
     listener = threading.Thread(target=watcher.listen, args=[snakemake.stderr], daemon=True)
     listener.start()

@@ -94,7 +94,7 @@ def test_a_snakemake_that_was_killed_alone_is_cleared_up_too(unbroken, tmp_path)
         pause_with_counts_unrecorded(run, tmp_path)
         os.kill(snakemake_of(run), signal.SIGKILL)
         assert run.wait() == 1
-    assert "counts" in rules_run(finish(tmp_path, "--dry-run"))
+    assert "counts" in rules_run(run_command("bayenv", "run", "--dry-run", "--", TARGET, cwd=tmp_path))
 
 
 def test_a_killed_run_leaves_no_lock_or_unfinished_file_in_a_database(unbroken, tmp_path):
