@@ -43,7 +43,7 @@ def find_config(folder: Path) -> Path:
             return folder / relative_path
     raise InputError(
         f"There is no config.yaml in {folder.resolve()}.",
-        "Go to the study's folder, or start a study with `bayenv init DIR`.",
+        "Go to the study's folder, or name it straight after the command. `bayenv init DIR` starts one.",
     )
 
 

@@ -33,6 +33,7 @@ _CONFIG_FLAGS = ("--configfile", "--configfiles")
 _CONFIG_SUFFIXES = (".yaml", ".yml", ".json")
 # With these, the user asks for Snakemake's own log.
 _LOG_FLAGS = {"--full-log", "--verbose", "--printshellcmds", "-p", "--quiet", "-q", "--show-failed-logs"}
+_DOTTED_KEY = re.compile(r"(\w+)\.(\w+)=(.*)")
 _PROFILE_FILE = re.compile(r"(profile|config)(\.v\d+\+)?\.yaml")
 
 
@@ -151,6 +152,9 @@ def run(args: argparse.Namespace) -> int:
     flags = [
         part for flag in args.flags for part in (flag.split("=", 1) if flag.startswith(to_split) else [flag])
     ]
+    if dotted := next(filter(None, map(_DOTTED_KEY.fullmatch, flags if "--config" in flags else [])), None):
+        cure = "Write it as --config '{}={{{}: {}}}'.".format(*dotted.groups())
+        raise InputError("Snakemake takes no dot in a key after --config.", cure)
     echo = any(flag in _LOG_FLAGS or flag.startswith("--logger") for flag in flags)
     # Without its hooks, a run would leave stale results.
     flags = _with_named_study([flag for flag in flags if flag not in ("--full-log", "--no-hooks")])

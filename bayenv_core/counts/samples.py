@@ -41,7 +41,7 @@ class Sample(NamedTuple):
     population: str
     fate: str  # KEPT, or the reason why not
     call_rate: float | None
-    depth: float | None  # the mean of its calls
+    depth: float | None  # the mean over all SNPs, whether or not it is called there
     heterozygosity: float | None  # of its calls
 
 
@@ -71,7 +71,7 @@ def _survey(stores: Sequence[CountStore], individuals: int) -> tuple[np.ndarray,
 class SampleFilter:
     """Judges the individuals in `stores`, whose populations are those that were read and not yet `design`'s.
 
-    `depths` has each sample's reads, and the number of calls that they are from.
+    `depths` has each sample's reads, and the number of SNPs that they are from.
     """
 
     def __init__(

@@ -108,7 +108,8 @@ def sample_warnings(calls: Calls, populations: Sequence[str]) -> list[str] | Non
     if related:
         warnings.append(
             f"These samples seem to be full siblings, or a parent and its child: {listed(related)}. None was "
-            "dropped. A few do little harm, but a family makes its population look drifted: keep one of each."
+            "dropped. A few do little harm, but a family makes its population look drifted: keep one of "
+            "each. If one of a pair is far more heterozygous than the rest, exclude that one as contaminated."
         )
     if strays := [
         f"{named(individual)} fits {populations[other]}"

@@ -181,7 +181,7 @@ class Conclusion:
         else:
             yield "Every locus passed the checks for artefacts."
         if self.warnings:
-            yield "Read the warning." if self.warnings == 1 else f"Read the {self.warnings} warnings."
+            yield f"Read the report's {'warning' if self.warnings == 1 else f'{self.warnings} warnings'}."
 
     def _detectable(self) -> Iterator[str]:
         """If no locus was found for the environment, say how large a change would have been."""

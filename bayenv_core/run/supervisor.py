@@ -133,6 +133,9 @@ class _Watcher:
         if not self.stages.planned:
             self._screen.say("Everything is up to date.")
         report, conclusion = self._folder / "results/report.html", self._folder / "work/conclusion.txt"
+        if "report" not in self.stages.rules and self.stages.planned and report.exists():
+            older = "The report and the results that were not asked for are from an earlier run"
+            self._screen.say(f"Warning: {older}. A whole `bayenv run` brings them up to date.", "yellow")
         if "report" in self.stages.rules and report.exists() and conclusion.exists():
             self._screen.say(f"\n{conclusion.read_text(encoding='utf-8').strip()}\n")
             self._screen.say(f"Done. Open {report.absolute()}", "bold")

@@ -78,8 +78,9 @@ def _note_unknown(
 ) -> None:
     """Add a note to `source` on any `names` that are not `known`."""
     if unknown := [name for name in names if name not in known]:
+        or_excluded = ", or `filters.exclude_samples` does" if table == "samples" else ""
         source.notes.append(
-            f"Left out, because the {table} table does not list them: "
+            f"Left out, because the {table} table does not list them{or_excluded}: "
             f"{len(unknown):,} of {len(names):,} {noun}s ({abridged(unknown)})."
         )
 

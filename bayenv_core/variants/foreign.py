@@ -70,7 +70,7 @@ _FORMATS = (
     GENEPOP,
     Foreign(
         "a Structure file",
-        _CONVERT,
+        f"{_CONVERT} If it is a matrix of 0, 1 and 2, set `format: dosages`.",
         r"# stacks .*structure|.*\s-9\s.*\s-9\s",
         (".str", ".stru", ".structure"),
     ),
@@ -82,7 +82,9 @@ _FORMATS = (
         r"(\d+,\d+\s+){2,}\d+,\d+",
     ),
     FREQUENCIES,
-    Foreign("a table of genotypes", f"{_SOURCE}.", r".*([\s,;]([acgtn][/|:]?[acgtn]|[012][/|][012])\b){4}"),
+    Foreign(
+        "a table of genotypes", f"{_SOURCE}.", r".*([\s,;]((?!na)[acgtn][/|:]?[acgtn]|[012][/|][012])\b){4}"
+    ),
     MATRIX,
 )
 

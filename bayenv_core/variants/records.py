@@ -69,7 +69,7 @@ class CellKind(IntEnum):
     FAILED = 12  # called, but marked by a filter in FT
     FEW_READS = 13  # called, at a depth below `min_call_depth`
     LOW_QUALITY = 14  # called, with a GQ below `min_call_quality`
-    WITH_READS = 15
+    WITH_DEPTH = 15
     READS = 16  # their number, and not that of cells
 
 

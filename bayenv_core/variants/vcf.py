@@ -213,7 +213,7 @@ class IndividualsVcf(SampledVcf):
 
     def depths(self) -> dict[str, list[int]]:
         return dict(
-            zip(self.names, self.cell_counts[:, [CellKind.READS, CellKind.WITH_READS]].tolist(), strict=True)
+            zip(self.names, self.cell_counts[:, [CellKind.READS, CellKind.WITH_DEPTH]].tolist(), strict=True)
         )
 
     def records(self, batch: Batch, sites: Sites, tallies: np.ndarray) -> Records:

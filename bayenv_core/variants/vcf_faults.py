@@ -42,7 +42,7 @@ _NO_CALLS = {
     CellKind.UNINFORMED: "have equal likelihoods for all genotypes",
     CellKind.FAILED: "failed a filter (FT)",
     CellKind.FEW_READS: "are below `filters.min_call_depth`",
-    CellKind.LOW_QUALITY: "are below `filters.min_call_quality`",
+    CellKind.LOW_QUALITY: "fail only on `filters.min_call_quality`",
 }
 
 

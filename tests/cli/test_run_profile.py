@@ -6,6 +6,7 @@ import pytest
 
 from bayenv_core import shipped
 from bayenv_core.cli import run
+from bayenv_core.errors import InputError
 from bayenv_core.run import supervisor
 
 
@@ -42,6 +43,11 @@ def profile_used(tmp_path, monkeypatch):
 def test_a_users_own_profile_wins_and_gets_no_flag_of_ours(profile_used, tmp_path, name):
     assert profile_used("slurm/submit.sh") == (str(shipped.PROFILES / "slurm"), True)
     assert profile_used(name) == (str((tmp_path / name).parent), False)
+
+
+def test_a_dotted_key_is_refused_with_the_form_that_works(profile_used):
+    with pytest.raises(InputError, match="'filters={min_maf: 0.05}'"):
+        run.run(argparse.Namespace(flags=["--config", "filters.min_maf=0.05"]))
 
 
 def test_a_config_that_is_passed_over_is_named(profile_used, capsys):

@@ -65,4 +65,5 @@ def test_shallow_and_doubtful_calls_are_missing(genotypes, tmp_path):
     good = (depths >= 5) & (qualities >= 20)
     assert counted.counts == counts_of(np.where(good, genotypes, -1))
     assert sum(int(note.split()[0]) for note in counted.account["notes"]) == (~good).sum()
-    assert counted.account["samples"][0][4] == pytest.approx(depths[good[:, 0], 0].mean())
+    assert counted.account["samples"][0][4] == pytest.approx(depths[:, 0].mean())
+    assert f"{(depths < 5).sum()} of" in next(note for note in counted.account["notes"] if "depth" in note)

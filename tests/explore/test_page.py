@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import yaml
-from support import ROOT, SHARED, needs_shared, run_workflow
+from support import ROOT, SHARED, needs_shared, run_command, run_workflow
 from tiny_study import rules_run
 from variants.helpers import needs
 
@@ -46,6 +46,12 @@ def test_a_filter_on_samples_reads_no_file_again(tmp_path):
     )
     assert table(tmp_path / "results/diversity.tsv")["size"].tolist() == [20] * 14 + [19]
     assert len(table(tmp_path / "results/fst.tsv")) == 15 * 14 / 2
+
+    records = (tmp_path / "results/records.tsv").read_text()
+    (tmp_path / "results/report.html").touch()
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config | {"filters": {"min_maf": 0.3}}))
+    assert "from an earlier run" in run_command("bayenv", "run", "explore", cwd=tmp_path).stderr
+    assert (tmp_path / "results/records.tsv").read_text() != records
 
 
 def test_users_text_stays_text_in_the_supplement(tmp_path):

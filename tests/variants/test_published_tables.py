@@ -13,6 +13,7 @@ NAMES = [f"fish-{number}" for number in range(14)]
 DESIGN = replace(individuals(north=" ".join(NAMES[:6]), south=" ".join(NAMES[6:])), sample_rows=NAMES)
 RNG = np.random.default_rng(1)
 G = np.where(RNG.random((90, 14)) < 0.1, -1, RNG.binomial(2, RNG.uniform(0.3, 0.7, (90, 1)), (90, 14)))
+G[:70, 3] = G[2, :9] = -1  # a poor sample and a poor SNP
 IDS = [f"snp{number}" for number in range(len(G))]
 
 

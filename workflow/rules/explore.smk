@@ -1,6 +1,25 @@
 EXPLORED = {name: f"results/{name}.tsv" for name in ("samples", "diversity", "fst", "karyotypes")}
 
 
+rule background:
+    input:
+        store="work/study/counts",
+    output:
+        background="work/study/background.npz",
+        account="work/study/background.json",
+    log:
+        "logs/background.log",
+    conda:
+        "../../environment.yml"
+    resources:
+        **job_resources(mem_mb=1000 + PAIRS_MB, runtime=10, runtime_per_gb=2),
+    params:
+        sexes=SEXES,
+        version=VERSION,
+    script:
+        "../scripts/background.py"
+
+
 rule look_at_data:
     input:
         store="work/study/counts",
@@ -31,4 +50,5 @@ rule explore:
     input:
         *EXPLORED.values(),
         "results/explore.html",
+        "results/records.tsv",
     localrule: True

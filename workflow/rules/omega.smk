@@ -41,25 +41,6 @@ if OMEGA["control_file"]:
             "../scripts/count_controls.py"
 
 
-rule background:
-    input:
-        store="work/study/counts",
-    output:
-        background="work/study/background.npz",
-        account="work/study/background.json",
-    log:
-        "logs/background.log",
-    conda:
-        "../../environment.yml"
-    resources:
-        **job_resources(mem_mb=1000 + PAIRS_MB, runtime=10, runtime_per_gb=2),
-    params:
-        sexes=SEXES,
-        version=VERSION,
-    script:
-        "../scripts/background.py"
-
-
 rule controls:
     input:
         store="work/control_file/counts" if OMEGA["control_file"] else "work/study/counts",

@@ -130,13 +130,18 @@ def void_calls(
     least_depth: int,
     cell_counts: np.ndarray,
 ) -> None:
-    """Make the calls missing that failed a filter or, unless they were `imputed`, that no read supports."""
+    """Make the calls missing that failed a filter or, unless they were `imputed`, that no read supports.
+
+    Each sample's reads are added up first, so that no filter hides a shallow sample.
+    """
     for sample in range(len(columns)):
         fault = faults[sample]
         depth = depths[sample, 0]
+        cell_counts[sample, CellKind.READS.value] += max(depth, 0)
+        cell_counts[sample, CellKind.WITH_DEPTH.value] += depth >= 0
         if fault == SOUND or fault == CellKind.UNINFORMED.value:  # noqa: SIM109
             fault = SOUND if imputed else CellKind.UNREAD.value if depth == 0 else fault
-        if fault == SOUND and 0 <= depth < least_depth:
+        if (fault == SOUND or fault == CellKind.LOW_QUALITY.value) and 0 <= depth < least_depth:  # noqa: SIM109
             fault = CellKind.FEW_READS.value
         if fault != SOUND and columns[sample] >= 0:
             cell_counts[sample, fault] += calls[sample, 0] >= 0
@@ -203,8 +208,6 @@ def tally_genotypes(
         heterozygous += is_het
         other_ploidy += copies != ploidy
         called_alleles[np.uint64(row), sample] = by_slot if called == copies else -by_slot
-        cell_counts[sample, CellKind.READS.value] += max(depths[sample, 0], 0)
-        cell_counts[sample, CellKind.WITH_READS.value] += depths[sample, 0] > 0
         depth, with_depth = depth + max(depths[sample, 0], 0), with_depth + (depths[sample, 0] > 0)
         het_with_ad = is_het & (alts == 1) & (reads[sample, 1] >= 0)
         first_reads += het_with_ad * max(reads[sample, 0], 0)
