@@ -17,6 +17,7 @@ _LEAST_SITES, _SITES_PER_COMPONENT = 30, 10
 _FAR = 3.5  # robust SDs from the prediction, for a sample to misfit
 _GREATEST_SD = 0.5  # of the misses, over the covariate's own, for the components to predict it
 _RUN_EXCESS = 1.25  # a run extends over rows that miss by this many times the mean
+_STILL_PREDICTED = 0.5  # r² within a run, which scrambled rows would have for no variable
 _PERMUTATIONS = 999  # a run counts if no shuffle of the rows makes one as strong
 
 
@@ -78,6 +79,14 @@ def _run(misses: np.ndarray) -> tuple[int, int] | None:
     return int(sums[0, :stop].argmin()), stop - 1
 
 
+def _still_predicts(fit: _Fit, rows: np.ndarray) -> bool:
+    rows = rows & np.isfinite(fit.values)
+    given, predicted = (
+        own[rows] - own[rows].sum() / max(rows.sum(), 1) for own in (fit.values, fit.predicted)
+    )
+    return bool(given @ predicted > np.sqrt(_STILL_PREDICTED * (given @ given) * (predicted @ predicted)))
+
+
 def find_misfits(scores: np.ndarray, members: Individuals, study: Study) -> Misfits | None:
     """Compare the covariates and coordinates that the members' `scores` predict well with that prediction.
 
@@ -102,5 +111,10 @@ def find_misfits(scores: np.ndarray, members: Individuals, study: Study) -> Misf
     run = _run(np.bincount(homes, squares.mean(axis=0)) / np.bincount(homes).clip(1))
     shown = min(fits, key=lambda fit: fit.share)
     if run:
-        shown = fits[squares[:, (homes >= run[0]) & (homes <= run[1])].mean(axis=1).argmax()]
+        inside = (homes >= run[0]) & (homes <= run[1])
+        # Neighbouring rows also miss together if they are a region unlike the rest, such as mountains.
+        if any(_still_predicts(fit, inside) for fit in fits):
+            run = None
+        else:
+            shown = fits[squares[:, inside].mean(axis=1).argmax()]
     return Misfits(shown.name, homes, shown.values, shown.predicted, shown.misses > _FAR, run)

@@ -246,8 +246,8 @@ def choose_controls(
     chosen = len(rows)
     if left_out.snps:
         notes.append(
-            f"No control was taken from {len(left_out):,} stretch{'es' * (len(left_out) > 1)} whose SNPs "
-            f"share one pattern: {left_out.snps / store.snps:.1%} of all SNPs. They are still scanned."
+            f"No control was taken from {len(left_out):,} stretch{'es' * (len(left_out) > 1)} in a block "
+            f"or around unusual SNPs: {left_out.snps / store.snps:.1%} of all SNPs. They are still scanned."
         )
     if background_file:
         rows, more_notes, more_warnings = without_outliers(store, rows)

@@ -124,7 +124,7 @@ class Conclusion:
         if tests := [outcome.test for outcome in without_loci if outcome.significant]:
             return (
                 f"Some SNPs have {passing} in {_title_or_count(tests)} taken alone, but they fall short once "
-                "the whole study is allowed for, and are only suggestive."
+                "the whole study is allowed for, and are only suggestive: results/candidates has them."
             )
         regions = [outcome.test for outcome in without_loci if outcome.summary["regions"]["significant"]]
         if regions and findings.shows_regions:

@@ -320,6 +320,7 @@ def write_report(
         plots=RowPlots(study, model),
         offset=offset,
         compared=compared,
+        rda_populations=sum(None not in own for own in zip(*study.covariates.values(), strict=True)),
         method_names=METHOD_NAMES,
         **meaning,
         chance=_chance_hits(sources.chance_hits),

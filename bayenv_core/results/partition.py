@@ -158,8 +158,12 @@ def write_partition(
         return observed_frequencies(snps.alt, snps.total)
 
     sampled = sample_rows(store)
+    firsts, lasts = loci.extents.reshape(-1, 2).T
+    in_loci = np.searchsorted(np.sort(firsts), sampled, "right") > np.searchsorted(np.sort(lasts), sampled)
+    usable = ~Background.load(background_file).left_out.contains(sampled)
     chosen = {
-        "background": sampled[~Background.load(background_file).left_out.contains(sampled)],
+        # A few strong loci would make the whole background seem to follow the covariates.
+        "background": sampled[usable & ~in_loci if (usable & ~in_loci).any() else usable],
         "loci": np.sort(loci.leads),
     }
     summed = {name: products(store.at(rows, frequencies)) for name, rows in chosen.items() if len(rows)}

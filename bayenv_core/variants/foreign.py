@@ -94,14 +94,14 @@ def _cells(line: bytes) -> list[str]:
     text = decode(line[: 20 * _MOST_COLUMNS]).replace('"', "").strip()
     # Beside other separators, a comma is a decimal mark or joins two counts.
     by_commas = text.count(",") > 2 * len(re.findall(r"[ \t;]+", text)) + 1 or ", " in text
-    separator = r"\s*,\s*" if by_commas else "[ \t;]+"
+    separator = r"\s*,\s*" if by_commas else " *[\t;] *| +"
     return re.split(separator, text)[:_MOST_COLUMNS]
 
 
 def _body(head: Head) -> Rows:
     """Split the first lines into cells, and keep the rows with as many cells as the last of them."""
-    rows = [_cells(line) for _, line in head.lines[:_MOST_ROWS]]
-    columns = len(rows[-1])
+    rows = [_cells(line) for _, line in head.lines[:_MOST_ROWS] if line.strip(b" \t,;")]
+    columns = len(rows[-1]) if rows else 0
     return [row for row in rows if len(row) == columns and (len(rows) > 1 or columns > 1)]
 
 
@@ -141,7 +141,8 @@ def _is_matrix(rows: Rows) -> bool:
 
     has_nines = ploidy <= 2 and any("9" in row[-values.shape[1] :] for row in rows[-len(values) :])
     by_columns = values.shape[1] % 2 or exceed_ploidy(values.T[0::2], values.T[1::2])
-    return bool(has_nines or (exceed_ploidy(values[0::2], values[1::2]) and by_columns))
+    has_names = not any(is_number(row[0]) for row in rows)
+    return bool(has_names or has_nines or (exceed_ploidy(values[0::2], values[1::2]) and by_columns))
 
 
 def foreign_format(path: str, head: Head, are_counts: bool) -> Foreign | None:
@@ -156,9 +157,12 @@ def foreign_format(path: str, head: Head, are_counts: bool) -> Foreign | None:
         len(head.lines) > _MOST_ROWS and len(starts[5].split()) == 1
     ):  # Genepop may list its loci first, one a line
         starts += (decode(line).casefold() for _, line in head.lines if line.strip().lower() == b"pop")
+    is_matrix = bool(rows := _body(head)) and _is_matrix(rows)
+    if is_matrix and suffixes.intersection(MATRIX.suffixes):
+        return MATRIX
     for each in _FORMATS:
         if any(map(re.compile(each.line).match, starts)):
             return each
-    if (rows := _body(head)) and _is_matrix(rows):
+    if is_matrix:
         return MATRIX
     return next((each for each in _FORMATS if suffixes.intersection(each.suffixes)), None)

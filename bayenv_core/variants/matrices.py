@@ -4,10 +4,11 @@ Most have a line for each individual, so they are read whole. `codes` are calls 
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import chain, islice, zip_longest
+from itertools import chain, compress, islice, pairwise, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -17,29 +18,25 @@ from bayenv_core.io.names import listing, plain
 from bayenv_core.io.tables import SPACES, separator_of
 from bayenv_core.io.text import each_line, excerpt
 from bayenv_core.io.values import in_digits, is_fraction, is_missing, is_number
+from bayenv_core.io.workbook import is_workbook
 from bayenv_core.limits import MAX_MATRIX_CELLS
 from bayenv_core.study.design import Design
 from bayenv_core.variants.bare_counts import SnpMap
 from bayenv_core.variants.columns import tidy
 from bayenv_core.variants.genotypes import Genotypes
-from bayenv_core.variants.records import MOST_COPIES, Fate, RecordStream, repeated
+from bayenv_core.variants.records import COPIES, MOST_COPIES, Fate, RecordStream, repeated
 
 _BLOCK_CELLS = 2_000_000  # SNPs × samples handed on at once
+_SAMPLES_TRIED = 20  # to tell whether each allele has a row
 _MISSING = 255  # in a matrix of dosages
 _DOSAGES = {str(n): n for n in range(9)} | dict.fromkeys(("9", "-1", "-9", "-999", "NA", ""), _MISSING)
 _PLACE = re.compile(r"(chr\w+?)[.:_](\d+)(?:_\w+)?|(.+):(\d+)(?:_\w+)?", re.IGNORECASE)
 _GENOTYPES = re.compile(r"[\d\s]+")
-_POP = re.compile(r"\s*pop\s*", re.IGNORECASE)
+_POP = re.compile(r"\s*pop(\s[^,]*)?", re.IGNORECASE)
 # Columns of a matrix that describe its rows, as PLINK's --recode A and A-transpose write them.
-_ABOUT = {"fid", "iid", "pat", "mat", "sex", "phenotype"} | {
-    "chr",
-    "chrom",
-    "snp",
-    "cm",
-    "pos",
-    "counted",
-    "alt",
-}
+_ABOUT = {"fid", "iid", "pat", "mat", "sex", "phenotype"}
+_ABOUT |= {"chr", "chrom", "snp", "cm", "pos", "counted", "alt"}
+_ABOUT |= {"id", "ind", "individual", "sample", "pop", "population"}  # and as people head them
 
 
 def _numbered_lines(path: str) -> Iterator[tuple[int, str]]:
@@ -119,9 +116,8 @@ def _genepop_alleles(cells: list[str], path: str, line: int) -> np.ndarray:
     lengths, text = np.fromiter(map(len, cells), int), "".join(cells)
     if not (text.isascii() and text.isdigit() and np.isin(lengths, (2, 3, 4, 6)).all()):
         odd = next(cell for cell in cells if not re.fullmatch("([0-9]{2}){1,2}|([0-9]{3}){1,2}", cell))
-        raise InputError(
-            f"{excerpt(odd)} is not a genotype.", "Give two or three digits for each allele.", path, line
-        )
+        cure = "Give two or three digits for each allele. A spreadsheet drops leading zeros."
+        raise InputError(f"{excerpt(odd)} is not a genotype.", cure, path, line)
     numbers, diploid = np.fromiter(map(int, cells), int), lengths > 3
     first, second = np.divmod(numbers, 10 ** (lengths // 2))
     return np.column_stack([np.where(diploid, first, numbers), np.where(diploid, second, -1)]).astype(
@@ -134,12 +130,12 @@ def _read_genepop(path: str, _changed: int) -> tuple[list[str], list[str], list[
     """Return the loci, the individuals' names, the number of each one's `Pop`, and their alleles."""
     loci: list[str] = []
     names, groups, rows, group = list[str](), list[int](), list[np.ndarray](), -1
-    lines = ((number, line) for number, line in _numbered_lines(path) if number > 1)
+    lines = ((number, line.replace('"', "")) for number, line in _numbered_lines(path) if number > 1)
     for number, line in lines:
         if _POP.fullmatch(line):
             group += 1
         elif group < 0:
-            loci += filter(None, map(tidy, line.split(",")))
+            loci += filter(None, map(tidy, re.split("[,\t]", line)))
         else:
             name, comma, rest = line.partition(",")
             cells = rest.split()
@@ -163,6 +159,19 @@ def genepop_samples(path: str) -> list[str]:
     return _read_genepop(path, Path(path).stat().st_mtime_ns)[1]
 
 
+def _population_named(names: Sequence[str], populations: Sequence[str]) -> str:
+    """Return the population that most names begin or end with or, as is Genepop's custom, the last; or ""."""
+
+    def within(name: str) -> str:
+        starting = (each for each in populations if name.startswith(each.casefold()))
+        ending = (each for each in populations if name.endswith(f"_{each.casefold()}"))
+        return max(starting, key=len, default="") or max(ending, key=len, default="")
+
+    found = [within(name.casefold()) for name in names]
+    commonest, times = Counter(found).most_common(1)[0]
+    return commonest if commonest and 2 * times > len(found) else found[-1]
+
+
 class Genepop(_WholeFile):
     """REF is the allele with the lower number."""
 
@@ -184,15 +193,18 @@ class Genepop(_WholeFile):
         self.place(_Whole(codes, loci, alleles=pairs, fates=fates), contig, snp_map)
 
     def _join_groups(self, names: list[str], groups: list[int]) -> None:
-        """With no samples table, each `Pop` is a population: that which its names start with, or by order."""
+        """With no samples table, each `Pop` is a population: the one that its names hold, or by order."""
         listed, sizes = self.design.all_populations, np.bincount(groups)
+        cure = "Set `samples` to a table of each individual's population."
         if len(sizes) != len(listed):
             problem = f"It has {len(sizes)} `Pop` lines, and the populations table has {len(listed)} rows."
-            raise InputError(problem, "Set `samples` to a table of each individual's population.", self.path)
-        # By Genepop's convention, a population goes by the name of its last individual.
-        lasts = [names[stop - 1] for stop in sizes.cumsum()]
-        homes = [max(filter(last.startswith, listed), key=len, default="") for last in lasts]
+            raise InputError(problem, cure, self.path)
+        homes = [_population_named(names[a:b], listed) for a, b in pairwise([0, *sizes.cumsum()])]
         if sorted(homes) != sorted(listed):
+            named = {home: row for home, row in zip(homes, listed, strict=True) if home}
+            if 2 * len(named) > len(listed) and list(named) != list(named.values()):
+                problem = "Only some `Pop`s are named after populations, and not in the table's order."
+                raise InputError(problem, cure, self.path)
             homes, self.by_order = listed, True
             self.notes.append("Each `Pop` is taken as the next row of the populations table.")
         if len(set(names)) < len(names):
@@ -230,15 +242,23 @@ def _ends_in_genotypes(row: list[str]) -> bool:
     """Whether most of the last quarter of a row are numbers that repeat, as a header's do not."""
     last = [cell.strip() for cell in row[-max(2, len(row) // 4) :][-50:]]
     numbers = sum(is_number(cell) or is_missing(cell) for cell in last)
-    return 2 * numbers > len(last) and any(last) and (len(row) < 10 or len(set(row)) < len(row) - 1)
+    is_title = not any(last) and {"0", "1", "2"}.isdisjoint(row[1:])  # a spreadsheet pads it with empty cells
+    return 2 * numbers > len(last) and not is_title and (len(row) < 10 or len(set(row)) < len(row) - 1)
+
+
+def _counts_up(column: Sequence[str]) -> bool:
+    return any(list(column) == [str(n) for n in range(k, k + len(column))] for k in (0, 1))
+
+
+def _last_tabs(line: str) -> int:
+    return len(line) - len(line.rstrip("\t"))
 
 
 def _is_label(heading: str | None, column: Sequence[str]) -> bool:
     """Whether a leading column describes the rows: by its heading, as a count, or being no dosage."""
-    counts_up = any(list(column) == [str(n) for n in range(k, k + len(column))] for k in (0, 1))
     others = sum(_dosage(cell.strip()) is None and not is_fraction(cell) for cell in column)
     by_heading = heading is not None and (not heading or plain(heading) in _ABOUT)
-    return by_heading or counts_up and len(column) > 3 or 2 * others > len(column)
+    return by_heading or _counts_up(column) and len(column) > 3 or 2 * others > len(column)
 
 
 def _side_file(path: str, suffix: str) -> Path:
@@ -266,6 +286,10 @@ def _read_matrix(path: str, _changed: int) -> _Matrix:
         raise InputError("It has no row of genotypes.", "Give 0, 1 or 2 copies in each cell.", path)
     start = is_data.index(True)
     header, width = list(map(tidy, rows[start - 1])) if start else [], len(rows[start])
+    if is_sheet := is_workbook(path):  # its rows stop at their last value
+        width = max(map(len, rows[max(start - 1, 0) :]))
+    elif separator == "\t":  # those that end a line are missing calls, unless every line has them
+        width += _last_tabs(head[start][1]) - min(_last_tabs(line) for _, line in head[max(start - 1, 0) :])
     header = [""] * (width - len(header)) + header if len(header) in (width, width - 1) else []
     columns = islice(zip_longest(*rows[start:], fillvalue=""), width)
     labels = next(
@@ -274,7 +298,7 @@ def _read_matrix(path: str, _changed: int) -> _Matrix:
     content, numbers, about = bytearray(), [], []
     for number, line in chain(head[start:], lines):
         cells = cells_of(line)
-        cells += [""] * min(len(line) - len(line.rstrip("\t")), width - len(cells))
+        cells += [""] * min(width if is_sheet else _last_tabs(line), width - len(cells))
         if len(cells) != width:
             problem = f"The line has {len(cells):,} cells, and line {head[start][0]} has {width:,}."
             raise InputError(problem, "Is the file cut short? Write NA for no call.", path, number)
@@ -312,6 +336,31 @@ def _respelt(names: list[str], wanted: Collection[str]) -> list[str]:
     return [name if name in wanted else spellings.get(name, name) for name in names]
 
 
+def _one_row_for_each_snp(whole: _Whole) -> None:
+    """Where each allele has a row, named LOCUS.ALLELE as by adegenet, keep the last of each locus."""
+    if whole.places or not whole.ids:
+        return
+    loci, _, alleles = np.array([name.rpartition(".") for name in whole.ids], object).T
+    firsts = np.flatnonzero(np.append(True, loci[1:] != loci[:-1]))
+    some = COPIES[whole.codes[:, :_SAMPLES_TRIED]]
+    # The copies of a locus's alleles then add up to the ploidy in every call.
+    if len(firsts) < len(loci) and (np.add.reduceat(some[:, :, 1], firsts) == some[firsts].sum(axis=2)).all():
+        lasts = np.append(firsts[1:], len(loci)) - 1
+        whole.codes, whole.ids = whole.codes[lasts], loci[lasts].tolist()
+        whole.alleles = np.column_stack([alleles[firsts], alleles[lasts]]).tolist()
+        whole.fates = np.where(lasts > firsts + 1, Fate.MANY_ALLELES, Fate.KEPT)
+
+
+def _name_columns(matrix: _Matrix) -> list[list[str]]:
+    """Return the leading columns that could name the rows, with those that may only number them last."""
+
+    def doubts(heading: str) -> tuple[bool, ...]:
+        return heading not in ("iid", "both"), heading.isdigit(), _counts_up(matrix.about[heading])
+
+    columns = (matrix.about[heading] for heading in sorted(matrix.about, key=doubts))
+    return [names for names in columns if len(set(names)) == len(names)]
+
+
 class Dosages(_WholeFile):
     """ALT is the allele that the matrix counts."""
 
@@ -334,10 +383,13 @@ class Dosages(_WholeFile):
             if {"counted", "alt"} <= about.keys():
                 whole.alleles = list(zip(about["alt"], about["counted"], strict=True))
         elif "pat" in about:  # PLINK adds the counted allele to each name
-            whole.ids = [name.rpartition("_")[0] for name in matrix.column_names]
-            whole.alleles = [("other", name.rpartition("_")[2]) for name in matrix.column_names]
+            additive = [not name.endswith("_HET") for name in matrix.column_names]  # as --recode AD adds
+            parts = [name.rpartition("_") for name in compress(matrix.column_names, additive)]
+            whole.codes = whole.codes if all(additive) else whole.codes[additive]
+            whole.ids, whole.alleles = [each[0] for each in parts], [("other", each[2]) for each in parts]
         else:
             whole.ids = matrix.column_names
+        _one_row_for_each_snp(whole)
         positions = _side_file(path, ".pos")
         self.place(whole, contig, snp_map or (str(positions) if positions.exists() else None))
 
@@ -345,15 +397,18 @@ class Dosages(_WholeFile):
         """Return the samples' names, and whether they are the rows. Names decide, or else their number."""
         design, (rows, columns) = self.design, matrix.dosages.shape
         wanted = set(design.samples or design.all_populations)
-        named = [(names, True) for names in matrix.about.values() if len(set(names)) == rows]
+        named = [(names, True) for names in _name_columns(matrix)]
         named = [
             (_respelt(names, wanted), in_rows) for names, in_rows in (*named, (matrix.column_names, False))
         ]
         matching = [
             each for each in named if 2 * len(wanted.intersection(each[0])) > min(len(wanted), len(each[0]))
         ]
-        if len({in_rows for _, in_rows in matching}) == 1:
-            return max(matching, key=lambda each: len(wanted.intersection(each[0])))
+        ways = {in_rows for _, in_rows in matching}
+        if len(ways) == 2:  # the SNPs are numbered as the samples are
+            ways = {in_rows for in_rows in ways if (rows if in_rows else columns) == len(wanted)}
+        if len(ways) == 1:
+            return next(each for each in matching if each[1] in ways)
         order = design.sample_rows or design.all_populations
         fitting = [in_rows for in_rows, count in ((True, rows), (False, columns)) if count == len(order)]
         suffixes = Path(self.path).suffixes
@@ -374,9 +429,9 @@ class Dosages(_WholeFile):
             problem = (
                 f"Nothing shows if its {rows:,} rows or {columns:,} columns are the {len(order):,} samples."
             )
-            raise InputError(
-                problem + seen, "Name its rows or its columns as the samples table does.", self.path
-            )
+            cure = "Check that `samples` lists just those of the matrix, or name them as it does."
+            cure = cure if design.samples else "Set `samples` to a table of each sample's population."
+            raise InputError(problem + seen, cure, self.path)
         self.samples_by_order = self.by_order = True
         self.notes.append("The matrix names no samples, so they are taken in the order of their table.")
         return order, fitting[0]

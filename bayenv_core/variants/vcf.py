@@ -195,7 +195,7 @@ class IndividualsVcf(SampledVcf):
         self.sizes = np.bincount(self.columns[self.columns >= 0], minlength=len(design.populations))
         self._individuals_columns = self.individuals.columns_in(self.names)
         self.warnings += vcf_faults.low_depth_warnings(self.file.first_lines(), self.columns, has_likelihoods)
-        if self.sizes.max() == 1 and not self.pools:
+        if self.sizes.max() == 1 and not self.pools and _dialect(tuple(fields)):
             self.warnings.append(
                 "Every population is one sample, and its genotype is counted. If the samples are pools, "
                 "leave out `samples` and add a `pool_chromosomes` column to the populations table."

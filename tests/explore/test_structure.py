@@ -70,6 +70,15 @@ def test_scrambled_rows_are_found_as_a_run(scrambled):
     assert run == (pytest.approx((60, 99), abs=5) if scrambled else None)
 
 
+def test_mountains_in_neighbouring_rows_are_not_taken_for_scrambling():
+    rng, names = np.random.default_rng(4), [f"p{n}" for n in range(150)]
+    scores = rng.standard_normal((150, 10))
+    altitude, rain = scores[:, :2].T + 0.2 * rng.standard_normal((2, 150))
+    altitude[60:100] += 2 * rng.standard_normal(40)
+    study = Study(Design(names, names), {"altitude": altitude.tolist(), "rain": rain.tolist()}, {})
+    assert find_misfits(scores, Individuals(names, list(range(150))), study).run is None
+
+
 @pytest.mark.parametrize("design", ["usual", "sparse", "no recombination"])
 def test_inversions_get_their_karyotypes_and_a_cold_region_none(design):
     counts = karyotypes.score(karyotypes.DESIGNS[design], 1)

@@ -4,9 +4,16 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from bayenv_core.results.partition import choose_predictors, partition, products
+from bayenv_core.counts.store import write_store
+from bayenv_core.linkage.background import Background
+from bayenv_core.linkage.patterns import Stretches
+from bayenv_core.loci.table import StoredLoci
+from bayenv_core.model.spec import Model
+from bayenv_core.results.partition import choose_predictors, partition, products, write_partition
+from bayenv_core.scan.planning import simulated_block
 
 POPULATIONS = 24
 
@@ -77,3 +84,21 @@ def test_the_predictors_always_leave_contrasts_to_spare(study, populations, cova
     assert (list(chosen["covariates"]) == ["v0"]) == (covariates == 1)
     assert np.ptp(chosen["geography"]["longitude"]) == 3 if populations >= 9 else "geography" not in chosen
     assert "geography" not in choose_predictors(summed, values, [None, *places[1:]], {})
+
+
+def test_listed_loci_do_not_make_the_background_follow_the_covariate(tmp_path):
+    rng, heat = np.random.default_rng(1), np.linspace(-1, 1, POPULATIONS)
+    frequencies, leads = np.full((1000, POPULATIONS), 0.5), np.arange(50, 1000, 100)
+    frequencies[leads] += 0.4 * heat
+    alt, none = rng.binomial(40, frequencies), np.arange(0)
+    names = [f"p{number}" for number in range(POPULATIONS)]
+    write_store(tmp_path / "counts", names, [simulated_block("1", alt, np.full(alt.shape, 40))])
+    nothing = Stretches(none, none)
+    Background(np.eye(POPULATIONS), nothing, nothing, none, nothing).save(tmp_path / "background")
+    StoredLoci(leads, np.column_stack([leads, leads]), np.full(10, "heat"), none, none, none).save(tmp_path)
+    targets = {name: tmp_path / name for name in ("table", "predictors", "account")}
+    sources = tmp_path / "counts", tmp_path / "background", tmp_path, Model(0.01 * np.eye(POPULATIONS))
+    write_partition(*sources, {"heat": heat.tolist()}, [], {}, 1, targets)
+    rows = pd.read_csv(targets["table"], sep="\t").query("fraction == 'covariates'").set_index("snps")
+    assert rows["snp_count"].to_dict() == {"background": 990, "loci": 10}
+    assert abs(rows["share"]["background"]) < 0.01 and rows["share"]["loci"] > 0.8

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import openpyxl
 import pgenlib
 import pytest
 from variants.helpers import count, individuals, write_vcf
@@ -13,7 +14,7 @@ NAMES = [f"fish-{number}" for number in range(14)]
 DESIGN = replace(individuals(north=" ".join(NAMES[:6]), south=" ".join(NAMES[6:])), sample_rows=NAMES)
 RNG = np.random.default_rng(1)
 G = np.where(RNG.random((90, 14)) < 0.1, -1, RNG.binomial(2, RNG.uniform(0.3, 0.7, (90, 1)), (90, 14)))
-G[:70, 3] = G[2, :9] = -1  # a poor sample and a poor SNP
+G[:70, 3] = G[2, :9] = G[0, -3:] = -1  # a poor sample and a poor SNP
 IDS = [f"snp{number}" for number in range(len(G))]
 
 
@@ -51,6 +52,8 @@ FILES = {
     "write.table": lines(
         [[name.replace("-", ".") for name in NAMES], *labelled([[n] for n in IDS], coded("NA"))]
     ),
+    "blanks.tsv": lines([["snp", *NAMES], *labelled([[n] for n in IDS], coded(""))], "\t") + "\t" * 14 + "\n",
+    "minus.lfmm": lines(coded(-9).T),
     "titled.csv": "Genotypes of fish\n\n"
     + lines([["snp", *NAMES], *labelled([[n] for n in IDS], coded(""))], ";"),
 }
@@ -79,6 +82,52 @@ def test_a_damaged_line_is_refused_by_its_number(name, damage, tmp_path):
     (tmp_path / name).write_text("\n".join(rows) + "\n")
     with pytest.raises(InputError, match=f"line {len(rows) - 2}:"):
         count(tmp_path / name, DESIGN)
+
+
+@pytest.mark.parametrize("numbered_rows", [False, True])
+def test_row_numbers_do_not_displace_samples_that_are_named_by_number(numbered_rows, expected, tmp_path):
+    shuffled, in_order = np.random.default_rng(2).permutation(14) + 1, range(1, 15)
+    rows, names = (in_order, shuffled) if numbered_rows else (shuffled, in_order)
+    labels = np.column_stack([rows, names, 1 + np.arange(14) // 6])
+    header = ['""', "sample", "pop", *range(1, len(G) + 1)]
+    (tmp_path / "a.csv").write_text(lines([header, *labelled(labels, coded("NA").T)], ","))
+    names = list(map(str, names))
+    design = replace(individuals(north=" ".join(names[:6]), south=" ".join(names[6:])), sample_rows=names)
+    assert count(tmp_path / "a.csv", design).counts == expected
+
+
+def test_a_snp_with_two_columns_counts_once(expected, tmp_path):
+    def written(name, header, labels, other):
+        both = np.stack([np.where(G < 0, "NA", other.astype(object)), coded("NA")], axis=1)
+        both = both[:, ::-1] if name == "a.raw" else both
+        (tmp_path / name).write_text(lines([header, *labelled(labels, both.reshape(-1, 14).T)]))
+        return count(tmp_path / name, DESIGN).counts
+
+    by_allele = [f"{name}.{allele}" for name in IDS for allele in "AC"]
+    assert written("adegenet.txt", by_allele, [[name] for name in NAMES], 2 - G) == expected
+    header = ["FID IID PAT MAT SEX PHENOTYPE", *(f"{name}_{end}" for name in IDS for end in ("C", "HET"))]
+    assert written("a.raw", header, PLINK_ROWS, G % 2) == expected
+
+
+def test_a_pop_goes_by_most_of_its_names_and_never_by_an_order_that_they_contradict(tmp_path):
+    def counted(*groups):
+        people = (lines([name, ",", call] for name in names.split()) for names, call in groups)
+        (tmp_path / "a.gen").write_text("Title\nsnp\nPop\n" + "Pop\n".join(people))
+        design = replace(individuals(east="a", north="b", south="c"), samples=None)
+        return count(tmp_path / "a.gen", design).counts
+
+    north, south = ("1_north 2_north", "0102"), ("South1 South2 odd", "0101")
+    assert counted(south, north, ("x east", "0202")) == [[[0, 4], [2, 2], [6, 0]]]
+    with pytest.raises(InputError, match="Only some"):
+        counted(south, north, ("x y", "0202"))
+
+
+def test_a_workbook_with_blanks_for_missing_calls(expected, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["snp", *NAMES], *labelled([[name] for name in IDS], coded(None))]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    assert count(tmp_path / "a.xlsx", DESIGN).counts == expected
 
 
 def test_a_square_matrix_with_no_names_is_refused(tmp_path):

@@ -227,7 +227,10 @@ def test_reads_and_genotypes_are_never_taken_for_each_other(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             count(path, design, format=name)
-    assert "Every population is one sample" in count(path, individuals(north="a", south="c")).remarks
+    for fields, cells, may_be_pools in [("GT", "0/1 0/0", False), ("GT:AD", "0/1:9,9 0/0:9,0", True)]:
+        write_vcf(path, "a c", f"1 1 A C . {fields} {cells}")
+        remarks = count(path, individuals(north="a", south="c")).remarks
+        assert ("Every population is one sample" in remarks) == may_be_pools
     with pytest.raises(InputError, match="no reads per allele"):
         count(write_vcf(path, "north south", "1 1 A C . GT 0/1 0/0"), POOLS)
 
