@@ -315,7 +315,7 @@ def _model(
         raise InputError("`ancestral_shape` must be a number here.", "Take it from `estimate_omega`.")
     check_settings(model=options)
     model = Model(counts.omega(omega), pool_chromosomes=counts.pools(pool_chromosomes), **options)
-    return model.adjusted_for(counts.covariates(adjust_for)[1])
+    return model.adjusted_for(counts.covariates(adjust_for, what="adjust_for")[1])
 
 
 def _check_adjustment(
@@ -326,7 +326,10 @@ def _check_adjustment(
     `values` holds those covariates, as (covariates, populations).
     """
     # The prefix keeps column 0 of an `adjust_for` array from being taken for column 0 of the covariates.
-    variables = {f"column {name}": row for name, row in zip(*counts.covariates(adjust_for), strict=True)}
+    variables = {
+        f"column {name}": row
+        for name, row in zip(*counts.covariates(adjust_for, what="adjust_for"), strict=True)
+    }
     covariates = dict(zip(map(str, names), values.tolist(), strict=True))
     for warning in check_adjustment(variables, covariates, list(counts.populations)):
         warnings.warn(warning, stacklevel=3)
@@ -555,9 +558,11 @@ def _other_method(
     adjust_for: PerPopulation | None,
 ) -> pd.DataFrame:
     check_settings(comparison={"factors": factors})
+    if not len(counts.snps):
+        raise InputError("`alt` has no SNP.")
     names, values = counts.covariates(covariates, gaps=True)
     _check_adjustment(counts, adjust_for, names, values)
-    observed, nuisance = counts.observed, counts.covariates(adjust_for)[1]
+    observed, nuisance = counts.observed, counts.covariates(adjust_for, what="adjust_for")[1]
     factors = factors if isinstance(factors, str) else int(factors)
     fitted = Comparison(lambda: [observed], len(observed), [method], values, nuisance, factors)
     tests = zip(fitted.tests(map(str, names)), fitted.statistics(observed), strict=True)

@@ -133,7 +133,8 @@ _TAG = re.compile(r"(\d+)([:_].*)?")  # as Stacks names a SNP: by its RAD tag, a
 
 def _mark_split_site(rows: list[tuple[Records, int]], reads: bool) -> None:
     """Drop the records at one position if two have one allele in common, and each has another of its own."""
-    seen = []
+    # A structural variant only starts at its position, and is no allele of a SNP there.
+    seen, rows = [], [(records, row) for records, row in rows if len(records.snps.alt[row]) == 1]
     for records, row in rows:
         counts = records.snps.counts[row].sum(axis=0)
         by_error = max(1, counts.sum() // READS_PER_ERROR) if reads else 0

@@ -9,7 +9,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ import numpy as np
 
 from bayenv_core.errors import InputError
 from bayenv_core.files import PathArg
-from bayenv_core.io.values import Span, is_no_data, measured_span, stands_apart
+from bayenv_core.io.values import Span, is_no_data, is_number, measured_span, stands_apart
 from bayenv_core.limits import MAX_RASTER_BANDS, MAX_RASTER_BLOCK_BYTES, MAX_RASTER_CELLS
 
 # Opening a local GeoTIFF, without following its references to other files or URLs.
@@ -32,6 +32,7 @@ _SIGNATURES = {  # in lower case
     b"ncols": "AAIGrid",
 }
 _BY_SUFFIX = {".bil": "EHdr", ".flt": "EHdr", ".adf": "AIG"}  # ESRI's binary grids
+_EASTWARD = ("degrees_east", "degree_east", "longitude")  # a NetCDF axis has one as its unit or name
 _SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".asc", ".grd", ".bil", ".img")
 _REMOTE = re.compile(r"[A-Za-z][\w+.-]+://|/+vsi")
 CACHE_BYTES = 500 * 2**20  # caps GDAL's cache, which by default grows with the machine (rule of thumb)
@@ -76,16 +77,39 @@ def _driver(path: PathArg) -> str | None:
     return next(by_content, None) or _BY_SUFFIX.get(Path(path).suffix.lower())
 
 
+def _transform(grid: Any, path: PathArg) -> Any:
+    """Return a NetCDF variable's transform. GDAL takes its last axis for x, even if that is latitude."""
+    import rasterio
+
+    if grid.transform.is_identity and grid.tags(ns="GEOLOCATION"):
+        cure = "Put it on an even grid, with `gdalwarp -geoloc` or `cdo remapnn`."
+        raise InputError("Its longitudes or latitudes are not evenly spaced.", cure, path)
+    eastward = (key for key, value in grid.tags().items() if value.lower() in _EASTWARD)
+    for name in {key.partition("#")[0] for key in eastward}:
+        with suppress(rasterio.RasterioIOError), rasterio.open(_variable(path, name)) as axis:
+            if axis.shape == (1, grid.height):
+                east, (left, bottom, right, top) = axis.read(1), grid.bounds
+                middle = (float(east.min()) + float(east.max())) / 2
+                fits_x = grid.width == grid.height and abs(middle - (left + right) / 2) % 360 < grid.res[0]
+                if abs(middle - (bottom + top) / 2) < grid.res[1] and not fits_x:
+                    return rasterio.Affine(*grid.transform[3:6], *grid.transform[:3])
+    return grid.transform
+
+
+def _variable(path: PathArg, name: str) -> str:
+    return f'netcdf:"{Path(path).absolute()}":{name}'
+
+
 def _stacked(dataset: Any, path: PathArg) -> str:
     """Return a virtual raster with a named band for each variable, or each step, of a NetCDF file."""
     import rasterio
 
-    names = dataset.subdatasets or [f'netcdf:"{Path(path).absolute()}":{dataset.tags(1)["NETCDF_VARNAME"]}']
-    layers = [rasterio.open(f'netcdf:"{Path(path).absolute()}":{name.rpartition(":")[2]}') for name in names]
+    names = dataset.subdatasets or [dataset.tags(1)["NETCDF_VARNAME"]]
+    layers = [rasterio.open(_variable(path, name.rpartition(":")[2])) for name in names]
     # Bounds of times or of cells are variables too, but lie on no map.
     grid = max(layers, key=lambda layer: (not layer.transform.is_identity, layer.width * layer.height))
     root = Element("VRTDataset", rasterXSize=str(grid.width), rasterYSize=str(grid.height))
-    SubElement(root, "GeoTransform").text = ",".join(map(repr, grid.transform.to_gdal()))
+    SubElement(root, "GeoTransform").text = ",".join(map(repr, _transform(grid, path).to_gdal()))
     SubElement(root, "SRS").text = grid.crs.to_wkt() if grid.crs else ""
     for layer in (
         layer for layer in layers if (layer.shape, layer.transform) == (grid.shape, grid.transform)
@@ -101,7 +125,9 @@ def _stacked(dataset: Any, path: PathArg) -> str:
             ):
                 if value is not None:
                     SubElement(band, tag).text = repr(value)
-            source = SubElement(band, "SimpleSource")
+            source = SubElement(band, "ComplexSource")
+            if is_number(code := layer.tags(index + 1).get("missing_value", "")):  # beside any _FillValue
+                SubElement(source, "NODATA").text = code
             SubElement(source, "SourceFilename").text = layer.name
             SubElement(SubElement(source, "OpenOptions"), "OOI", key="OVERVIEW_LEVEL").text = "NONE"
             SubElement(source, "SourceBand").text = str(index + 1)

@@ -291,7 +291,9 @@ def write_report(
             save(pca_figure(samples["pca"], study, main_covariates), folder, "pca")
 
     of_findings, background = read_json(Path(sources.findings, "account.json")), read_json(sources.background)
-    accounts = of_findings, samples, background, omega, records, {"warnings": check_warnings}, genes
+    along_axis = covariates.axis_correlations(model.drift, study.covariates)
+    of_design = {"warnings": check_warnings + covariates.axis_warnings(along_axis, len(populations))}
+    accounts = of_findings, samples, background, omega, records, of_design, genes
     warnings = _warnings(findings, config, [*accounts, meaning["gene_sets"] or {}])
     conclusion = Conclusion(findings, config, len(populations), bool(omega["warnings"]), len(warnings))
     notes = [note for note in study.notes if LEFT_OUT not in note]  # the covariates' section names them all

@@ -26,6 +26,7 @@ from bayenv_core.run.folder import check_files, leftover_warnings, refuse_others
 from bayenv_core.run.forecast import Forecast, forecast, share_in_float64
 from bayenv_core.scan.cost import expected_factors
 from bayenv_core.scan.tests import chosen_types
+from bayenv_core.study.covariates import axis_correlations, axis_warnings
 from bayenv_core.study.design import Design, Doubt, Study, settled
 from bayenv_core.study.inputs import expand_globs
 from bayenv_core.study.load import load_study
@@ -163,13 +164,10 @@ def check_study(config: dict[str, Any]) -> Checked:
         warnings += design_warnings.control_warnings(control_snps, len(design.populations))
         if study.covariates:
             omega = design_warnings.rough_omega(preview.snps, design)
-    axis_correlations = {}
-    if omega is not None:
-        axis = design_warnings.main_axis(omega)
-        axis_correlations = {
-            name: design_warnings.correlation(axis, y) for name, y in study.covariates.items()
-        }
-    warnings += design_warnings.covariate_warnings(study.covariates, design.populations, axis_correlations)
+    along_axis = {} if omega is None else axis_correlations(omega, study.covariates)
+    # The first SNPs may all lie in one inversion, so the report judges this again from the Ω that was used.
+    preview = replace(preview, warnings=preview.warnings + axis_warnings(along_axis, len(design.populations)))
+    warnings += design_warnings.covariate_warnings(study.covariates, design.populations)
     warnings += [
         f"`scan.tests`: {name} needs more `covariates`, and is not run."
         for name in config["scan"]["tests"]
@@ -186,7 +184,7 @@ def check_study(config: dict[str, Any]) -> Checked:
         variants,
         preview,
         control_snps,
-        axis_correlations,
+        along_axis,
         factors,
         forecast(
             {**config, "omega": {**settings, "estimator": estimator}}, study, variants, float64_share, factors

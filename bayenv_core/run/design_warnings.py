@@ -1,20 +1,24 @@
 """Warnings about study designs that can be run but may give misleading results.
 
 Ω is the covariance of allele frequencies between populations, and is estimated from the control SNPs.
-A covariate has a value, or None, for each population. `axis_correlations` holds each covariate's Pearson r
-with the `main_axis` of Ω.
+A covariate has a value, or None, for each population.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
 
 from bayenv_core.io.names import listing
-from bayenv_core.model.algebra import centred, leading_axes
 from bayenv_core.omega.moments import Frequencies, mostly_small, reason_for_moments, sample_sizes
-from bayenv_core.study.covariates import Covariates, alike_groups, alike_warning, correlations
+from bayenv_core.study.covariates import (
+    LEAST_TO_CORRELATE,
+    Covariates,
+    alike_groups,
+    alike_warning,
+    correlations,
+)
 from bayenv_core.study.design import FEW_POPULATIONS, Design
 from bayenv_core.variants.records import SnpBlock
 
@@ -22,7 +26,6 @@ from bayenv_core.variants.records import SnpBlock
 FEW_SAMPLES = 5  # warn of a population with fewer individuals
 FEW_CONTROL_SNPS = 1000  # warn if Ω is estimated from fewer SNPs
 CONTROL_SNPS_PER_POPULATION = 20  # or from fewer than this many per population
-HIGH_CORRELATION = 0.8  # warn if a covariate's |r| with the main axis of Ω reaches this
 LEAST_PREVIEW_SNPS = 100  # with fewer SNPs in the preview, Ω is not judged from it
 
 
@@ -40,16 +43,6 @@ def rough_omega(snps: SnpBlock, design: Design) -> np.ndarray | None:
     noise = 1 / sample_sizes(totals, pools)
     diversity = frequencies * (1 - frequencies) / (mean * (1 - mean)) / np.maximum(1 - noise, 0.5)
     return scaled.T @ scaled / len(scaled) - np.diag((noise * diversity).mean(axis=0))
-
-
-def main_axis(omega: np.ndarray) -> np.ndarray:
-    """Return the leading eigenvector of the centred Ω: the axis along which populations differ most."""
-    return leading_axes(centred(omega), 1)[1][:, 0]
-
-
-def correlation(axis: np.ndarray, values: Sequence[float | None]) -> float:
-    """Return Pearson's r over the populations that have a value, or 0 if it is undefined."""
-    return float(correlations({"axis": axis.tolist(), "values": values})[0, 1])
 
 
 def covariate_pairs(covariates: Covariates) -> list[tuple[str, str, float]]:
@@ -110,15 +103,6 @@ def _covariate_phrase(names: list[str]) -> str:
     return f"covariate{'s' * (len(names) > 1)} {listing(names, 20)}"
 
 
-def _axis_warnings(axis_correlations: Mapping[str, float]) -> Iterator[str]:
-    if along := {name: abs(r) for name, r in axis_correlations.items() if abs(r) >= HIGH_CORRELATION}:
-        span = " to ".join(dict.fromkeys(f"{r:.2f}" for r in (min(along.values()), max(along.values()))))
-        yield (
-            f"The main axis of Ω follows {_covariate_phrase(list(along))} (|r| = {span}). Correcting for "
-            "shared history removes most of such a signal, so expect little power."
-        )
-
-
 def _few_populations_warnings(covariates: Covariates, populations: list[str]) -> Iterator[str]:
     """Warn of covariates that few populations have, or whose variance comes mostly from one population."""
     few, dominated_by = [], defaultdict(list)
@@ -141,13 +125,10 @@ def _few_populations_warnings(covariates: Covariates, populations: list[str]) ->
         )
 
 
-def covariate_warnings(
-    covariates: Covariates, populations: list[str], axis_correlations: Mapping[str, float]
-) -> Iterator[str]:
-    """Warn of covariates that follow Ω's main axis, rest on few populations, or resemble each other."""
-    if len(populations) < 5:  # high correlations then arise by chance, and `sampling_warnings` warns
+def covariate_warnings(covariates: Covariates, populations: list[str]) -> Iterator[str]:
+    """Warn of covariates that rest on few populations, or resemble each other."""
+    if len(populations) < LEAST_TO_CORRELATE:  # `sampling_warnings` then warns
         return
-    yield from _axis_warnings(axis_correlations)
     yield from _few_populations_warnings(covariates, populations)
     if warning := alike_warning(alike_groups(covariates)):
         yield warning

@@ -19,6 +19,7 @@ from bayenv_core.io.names import file_stems, listing, refuse_respelt, suggestion
 from bayenv_core.io.tables import Row, Table
 from bayenv_core.io.values import is_missing, is_no_data, is_number
 from bayenv_core.limits import MAX_COVARIATES
+from bayenv_core.model.algebra import centred, leading_axes
 from bayenv_core.model.spec import spanning_axes
 from bayenv_core.study.samples import unknown_sexes
 
@@ -380,3 +381,28 @@ def alike_warning(groups: list[list[str]]) -> str | None:
         f"The covariates in each of these groups are nearly the same (|r| of {NEARLY_THE_SAME} or more "
         f"in every pair), and will find the same SNPs: {shown}. Count each group as one finding."
     )
+
+
+# Covariates that follow the main axis of Ω, the populations' covariance.
+
+LEAST_TO_CORRELATE = 5  # with fewer populations, high correlations arise by chance
+_ALONG_THE_AXIS = 0.8  # the |r| that is warned of (a rule of thumb)
+
+
+def axis_correlations(omega: np.ndarray, covariates: Covariates) -> dict[str, float]:
+    """Return each covariate's Pearson r with the axis along which populations differ most."""
+    axis = leading_axes(centred(omega), 1)[1][:, 0].tolist()
+    return {name: float(correlations({"axis": axis, "y": y})[0, 1]) for name, y in covariates.items()}
+
+
+def axis_warnings(by_covariate: Mapping[str, float], populations: int) -> list[str]:
+    """Warn of the high ones among the `axis_correlations`."""
+    along = {name: abs(r) for name, r in by_covariate.items() if abs(r) >= _ALONG_THE_AXIS}
+    if not along or populations < LEAST_TO_CORRELATE:
+        return []
+    span = " to ".join(dict.fromkeys(f"{r:.2f}" for r in (min(along.values()), max(along.values()))))
+    return [
+        f"The main axis of Ω follows covariate{'s' * (len(along) > 1)} {listing(list(along), 20)} "
+        f"(|r| = {span}). Correcting for shared history removes most of such a signal, so expect "
+        "little power."
+    ]

@@ -28,9 +28,11 @@ _GAP_CURES = {
 def _numbers(values: Any, what: str, gaps: bool = False) -> np.ndarray:
     """Convert the argument called `what` to finite floats. With `gaps`, NaN is allowed too."""
     try:
+        if isinstance(values, pd.DataFrame | pd.Series):
+            values = values.astype(np.float64)  # which takes pd.NA too
         numbers = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        cure = _TEXT_CURE if what in ("covariates", "scenario") else ""
+        cure = _TEXT_CURE if what in ("covariates", "adjust_for", "scenario") else ""
         raise InputError(f"`{what}` is not an array of numbers: {error}.", cure) from None
     if not (np.isfinite(numbers) | gaps & np.isnan(numbers)).all():
         raise InputError(f"`{what}` holds a missing or infinite value.", _GAP_CURES.get(what, ""))
@@ -195,15 +197,19 @@ class CountFrames:
                     "Give the real value, or NaN to leave it out.",
                 )
 
-    def covariates(self, values: Any, gaps: bool = False) -> tuple[list[Any], np.ndarray]:
+    def covariates(
+        self, values: Any, gaps: bool = False, what: str = "covariates"
+    ) -> tuple[list[Any], np.ndarray]:
         """Return the names, and the values as (covariates, populations). With `gaps`, NaN is allowed."""
         if values is None:
             return [], np.empty((0, len(self.populations)))
-        values = self._ordered(values, "covariates")
-        numbers = _numbers(values, "covariates", gaps)
-        columns = self._check_shape(numbers[:, None] if numbers.ndim == 1 else numbers, "covariates", 2).T
+        values = self._ordered(values, what)
+        numbers = _numbers(values, what, gaps)
+        columns = self._check_shape(numbers[:, None] if numbers.ndim == 1 else numbers, what, 2).T
         names = list(pd.DataFrame(values).columns)
-        self._refuse_codes(columns, names, "covariates")
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"Two columns are called {repeated[0]!r}.", "Give each a name of its own.")
+        self._refuse_codes(columns, names, what)
         for name, column in zip(names, columns, strict=True):
             if np.isnan(column).any() and np.isfinite(column).sum() < 3:
                 raise InputError(

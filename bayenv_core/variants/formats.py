@@ -118,7 +118,7 @@ def _check_path(path: str) -> None:
     """Refuse a path that is no file, or is a PLINK file other than the .bed."""
     if not Path(path).is_file():
         raise InputError("No such file.", "Check `variants`.", path)
-    if Path(path).suffix in (".bim", ".fam", ".ped", ".map", ".pvar", ".psam"):
+    if Path(path.removesuffix(".zst")).suffix in (".bim", ".fam", ".ped", ".map", ".pvar", ".psam"):
         raise InputError(
             "Of PLINK's files, name only the .bed or the .pgen.",
             "`plink --make-bed` writes one from a .ped.",

@@ -24,6 +24,10 @@ MAGIC = b"\x6c\x1b\x01"
 _BLOCK_CELLS = 2_000_000  # SNPs × samples in a block; a rule of thumb that limits memory
 _NOT_BASES = {"I", "D", "-", "*", "N"}  # genotyping arrays' codes for indels, and an unknown base
 _SAME_RUN = "Use the three files of one PLINK run, with no line added or removed."
+_HARD_CALLS = (
+    "Only hard calls are read. Where a dosage is far from a whole number, plink2 leaves none, unless its "
+    "`--hard-call-threshold` is raised."
+)
 # The columns of a file with no header, as PLINK 2 names them.
 _BIM, _FAM = ["CHROM", "ID", "CM", "POS", "ALT", "REF"], ["FID", "IID", "PAT", "MAT", "SEX", "PHENO"]
 # The codes of the four calls in each byte of a .bed. Its bits mean: two ALT, no call, one ALT, none.
@@ -100,7 +104,7 @@ class Plink(Genotypes):
             problem = f"It does not fit the {len(people):,} samples of {self._samples}. Is it cut short?"
             raise InputError(problem, _SAME_RUN, path)
         self.join(*self._names_and_populations(people))
-        self.notes += [] if self._is_pgen else ["ALT is the first allele in the .bim file (A1)."]
+        self.notes.append(_HARD_CALLS if self._is_pgen else "ALT is the first allele in the .bim file (A1).")
         self.notes += [] if design.ploidy == 1 else ["Every call counts as diploid."]
         if (design.ploidy or 2) > 2:
             self.warnings.append(f"`ploidy` is {design.ploidy}, but PLINK's files hold diploid calls.")

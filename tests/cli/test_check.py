@@ -50,7 +50,7 @@ def test_a_folder_with_no_config_gets_one_message(tmp_path, command):
 def test_only_the_covariate_along_the_main_axis_is_warned_of(tmp_path, omega_file):
     write_study(tmp_path, covariates=["temp", "lineage"], omega={"file": omega_file})
     write_omega(tmp_path / "omega.tsv", POPULATIONS, OMEGA)
-    (warning,) = (warning for warning in checked(tmp_path).warnings if "main axis" in warning)
+    (warning,) = (warning for warning in checked(tmp_path).preview.warnings if "main axis" in warning)
     assert "'lineage'" in warning
 
 

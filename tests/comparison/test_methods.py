@@ -86,6 +86,16 @@ def test_too_few_populations_are_refused(populations, call):
         call(*simulated(populations))
 
 
+def test_frames_with_no_snp_a_repeated_name_or_nullable_numbers():
+    alt, total, x = simulated()
+    with pytest.raises(InputError, match="no SNP"):
+        api.pcadapt(alt[:0], total[:0])
+    with pytest.raises(InputError, match="called 'a'"):
+        api.lfmm2(alt, total, pd.DataFrame(x, columns=list("aabc")))
+    x[3, 1] = np.nan
+    assert api.rda(alt, total, pd.DataFrame(x).astype("Float64")).equals(api.rda(alt, total, x))
+
+
 def test_the_table_needs_no_scan_and_the_loci_name_the_other_methods(tmp_path):
     write_study(tmp_path, comparison={"methods": ["rda", "lfmm2", "pcadapt"]})
     assert rules_run(run_workflow(tmp_path, "results/comparison/snps.tsv.gz")) == [

@@ -16,6 +16,7 @@ from scipy.io import netcdf_file
 from support import SHARED, needs_shared
 
 from bayenv_core.errors import InputError
+from bayenv_core.rasters import geotiff
 
 EXPECTED = climate(*np.array(list(SITES.values())).T)
 HALF_A_CELL = {"bio_1": 0.076, "bio_12": 2.6}
@@ -245,8 +246,9 @@ def test_a_band_and_a_column_of_its_name_must_agree_unless_confirmed(folder):
         study_at(folder, sites, ("lon", "lat", "bio_1"), rasters="bio.tif")
 
 
+@pytest.mark.parametrize("order", [("lat", "lon"), ("lon", "lat")])
 @pytest.mark.parametrize("northward", [False, True])
-def test_each_variable_of_a_netcdf_file_is_a_band(tmp_path, northward):
+def test_each_variable_of_a_netcdf_file_is_a_band(tmp_path, northward, order):
     step = -1 if northward else 1
     axes = {"lat": (49.975 - 0.05 * np.arange(60))[::step], "lon": 10.025 + 0.05 * np.arange(80)}
     with netcdf_file(tmp_path / "bio.nc", "w") as file:
@@ -255,9 +257,28 @@ def test_each_variable_of_a_netcdf_file_is_a_band(tmp_path, northward):
             variable = file.createVariable(name, "d", (name,))
             variable[:], variable.units = values, units
         for name, cells in climate_cells().items():
-            variable = file.createVariable(name, "h", ("lat", "lon"))
-            variable[:], variable.scale_factor = np.rint(20 * cells[::step]), 0.05
+            variable = file.createVariable(name, "h", order)
+            stored = np.rint(20 * cells[::step])
+            variable[:], variable.scale_factor = stored if order[0] == "lat" else stored.T, 0.05
     assert_is_the_climate(study_at(tmp_path, rasters="bio.nc"))
+
+
+def test_a_netcdf_variable_may_have_two_codes_for_no_data(tmp_path):
+    with netcdf_file(tmp_path / "a.nc", "w") as file:
+        for name, units, first in (("lat", "degrees_north", 40), ("lon", "degrees_east", 10)):
+            file.createDimension(name, 3)
+            variable = file.createVariable(name, "d", (name,))
+            variable[:], variable.units = first + np.arange(3), units
+        variable = file.createVariable("tas", "f", ("lat", "lon"))
+        variable[:], variable._FillValue, variable.missing_value = (
+            [-5, 7, 1e20],
+            np.float32(1e20),
+            np.float32(-5),
+        )
+    raster = geotiff.describe(tmp_path / "a.nc")
+    with geotiff.open_cells(raster) as dataset:
+        row = geotiff.read_cells(raster, dataset, [0], ((0, 1), (0, 3)))[0, 0]
+    assert row == pytest.approx([np.nan, 7, np.nan], nan_ok=True)
 
 
 @pytest.mark.parametrize(("driver", "suffix"), [("AAIGrid", "asc"), ("EHdr", "bil")])

@@ -161,3 +161,9 @@ def test_structural_variants_are_counted_on_request(tmp_path):
     path, design = write_vcf(tmp_path / "a.vcf", "a b", records), individuals(north="a", south="b")
     assert [row[1] for row in count(path, design).rows] == [9]
     assert count(path, replace(design, structural=True)).rows[0] == ("1", 5, "N", "<DEL>", [[1, 1], [0, 2]])
+
+
+def test_a_structural_variant_leaves_a_snp_at_its_start_alone(tmp_path):
+    path = write_vcf(tmp_path / "a.vcf", "a b", "1 5 A <DEL> . GT 0/1 1/1\n1 5 A C . GT 0/0 0/1")
+    rows = count(path, replace(individuals(north="a", south="b"), structural=True)).rows
+    assert sorted(row[3] for row in rows) == ["<DEL>", "C"]
