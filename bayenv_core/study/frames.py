@@ -48,9 +48,8 @@ def _whole_numbers(values: Any, what: str, least: int, most: int) -> np.ndarray:
 
 def _are_labels(values: Any) -> bool:
     """Whether `values` is a flat sequence, such as each individual's population, and not a matrix."""
-    return isinstance(values, list | tuple | np.ndarray | pd.Series | pd.Index) and all(
-        map(np.isscalar, values)
-    )
+    is_sequence = isinstance(values, list | tuple | np.ndarray | pd.Series | pd.Index)
+    return is_sequence and len(values) > 0 and all(map(np.isscalar, values))
 
 
 def check_settings(**sections: Any) -> None:
