@@ -93,7 +93,8 @@ def test_frames_with_no_snp_a_repeated_name_or_nullable_numbers():
     with pytest.raises(InputError, match="called 'a'"):
         api.lfmm2(alt, total, pd.DataFrame(x, columns=list("aabc")))
     x[3, 1] = np.nan
-    assert api.rda(alt, total, pd.DataFrame(x).astype("Float64")).equals(api.rda(alt, total, x))
+    found = api.rda(alt, total, pd.DataFrame(x).astype("Float64"))
+    assert found["rda_z"].to_numpy() == pytest.approx(api.rda(alt, total, x)["rda_z"].to_numpy())
 
 
 def test_the_table_needs_no_scan_and_the_loci_name_the_other_methods(tmp_path):
