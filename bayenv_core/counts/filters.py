@@ -30,6 +30,7 @@ from bayenv_core.variants.records import (
     minor_allele_count,
     minor_allele_frequency,
 )
+from bayenv_core.variants.vcf_file import structural_alleles
 
 # The stretches of the genome that `filters.regions` and `filters.exclude_regions` name.
 
@@ -134,7 +135,8 @@ _TAG = re.compile(r"(\d+)([:_].*)?")  # as Stacks names a SNP: by its RAD tag, a
 def _mark_split_site(rows: list[tuple[Records, int]], reads: bool) -> None:
     """Drop the records at one position if two have one allele in common, and each has another of its own."""
     # A structural variant only starts at its position, and is no allele of a SNP there.
-    seen, rows = [], [(records, row) for records, row in rows if len(records.snps.alt[row]) == 1]
+    rows = [(own, row) for own, row in rows if not structural_alleles(own.snps.ref[row], own.snps.alt[row])]
+    seen = []
     for records, row in rows:
         counts = records.snps.counts[row].sum(axis=0)
         by_error = max(1, counts.sum() // READS_PER_ERROR) if reads else 0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayenv_core.counts.kinship import LEAST_SIZE, robust_sd
+from bayenv_core.study.covariates import correlations
 from bayenv_core.study.design import Study
 from bayenv_core.variants.records import Individuals
 
@@ -17,7 +18,7 @@ _LEAST_SITES, _SITES_PER_COMPONENT = 30, 10
 _FAR = 3.5  # robust SDs from the prediction, for a sample to misfit
 _GREATEST_SD = 0.5  # of the misses, over the covariate's own, for the components to predict it
 _RUN_EXCESS = 1.25  # a run extends over rows that miss by this many times the mean
-_STILL_PREDICTED = 0.5  # r² within a run, which scrambled rows would have for no variable
+_STILL_PREDICTED = 0.5  # r² within a run, which no variable has in scrambled rows (a rule of thumb)
 _PERMUTATIONS = 999  # a run counts if no shuffle of the rows makes one as strong
 
 
@@ -80,11 +81,8 @@ def _run(misses: np.ndarray) -> tuple[int, int] | None:
 
 
 def _still_predicts(fit: _Fit, rows: np.ndarray) -> bool:
-    rows = rows & np.isfinite(fit.values)
-    given, predicted = (
-        own[rows] - own[rows].sum() / max(rows.sum(), 1) for own in (fit.values, fit.predicted)
-    )
-    return bool(given @ predicted > np.sqrt(_STILL_PREDICTED * (given @ given) * (predicted @ predicted)))
+    pair = {"given": fit.values[rows].tolist(), "predicted": fit.predicted[rows].tolist()}
+    return bool(np.isfinite(pair["given"]).any() and correlations(pair)[0, 1] > np.sqrt(_STILL_PREDICTED))
 
 
 def find_misfits(scores: np.ndarray, members: Individuals, study: Study) -> Misfits | None:

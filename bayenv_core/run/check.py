@@ -165,8 +165,11 @@ def check_study(config: dict[str, Any]) -> Checked:
         if study.covariates:
             omega = design_warnings.rough_omega(preview.snps, design)
     along_axis = {} if omega is None else axis_correlations(omega, study.covariates)
-    # The first SNPs may all lie in one inversion, so the report judges this again from the Ω that was used.
-    preview = replace(preview, warnings=preview.warnings + axis_warnings(along_axis, len(design.populations)))
+    of_axis = axis_warnings(along_axis, len(design.populations))
+    if settings["file"]:
+        warnings += of_axis
+    else:  # the first SNPs may all lie in one inversion, so the report judges by the Ω that was used
+        preview = replace(preview, warnings=preview.warnings + of_axis)
     warnings += design_warnings.covariate_warnings(study.covariates, design.populations)
     warnings += [
         f"`scan.tests`: {name} needs more `covariates`, and is not run."

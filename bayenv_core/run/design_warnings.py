@@ -18,6 +18,7 @@ from bayenv_core.study.covariates import (
     alike_groups,
     alike_warning,
     correlations,
+    covariate_phrase,
 )
 from bayenv_core.study.design import FEW_POPULATIONS, Design
 from bayenv_core.variants.records import SnpBlock
@@ -99,10 +100,6 @@ def control_warnings(control_snps: int, populations: int) -> Iterator[str]:
         )
 
 
-def _covariate_phrase(names: list[str]) -> str:
-    return f"covariate{'s' * (len(names) > 1)} {listing(names, 20)}"
-
-
 def _few_populations_warnings(covariates: Covariates, populations: list[str]) -> Iterator[str]:
     """Warn of covariates that few populations have, or whose variance comes mostly from one population."""
     few, dominated_by = [], defaultdict(list)
@@ -115,12 +112,12 @@ def _few_populations_warnings(covariates: Covariates, populations: list[str]) ->
             dominated_by[populations[squares.argmax()]].append(name)
     if few and len(populations) >= FEW_POPULATIONS:
         yield (
-            f"Fewer than {FEW_POPULATIONS} populations have a value for {_covariate_phrase(few)}: "
+            f"Fewer than {FEW_POPULATIONS} populations have a value for {covariate_phrase(few)}: "
             "treat these associations as hints."
         )
     for population, names in dominated_by.items():
         yield (
-            f"Population {population!r} holds most of the variance of {_covariate_phrase(names)}. "
+            f"Population {population!r} holds most of the variance of {covariate_phrase(names)}. "
             "Check the value, and trust ρ over the Bayes factor."
         )
 

@@ -15,7 +15,7 @@ import yaml
 from bayenv_core.errors import InputError
 from bayenv_core.io.values import from_text
 from bayenv_core.study.config import load_config
-from bayenv_core.study.frames import CountFrames
+from bayenv_core.study.frames import CountFrames, refuse_repeated
 
 _SET_BY_ARGUMENTS = ("variants", "format", "snp_map", "samples", "populations", "covariates", "adjust_for")
 _NAME_COLUMNS = ("chrom", "id", "lead_id", "top_population")
@@ -25,8 +25,7 @@ def _named_columns(counts: CountFrames, values: Any, prefix: str) -> dict[str, n
     """Return each column of `values` by name. One not named by a string is `prefix` and its number from 1."""
     labels, columns = counts.covariates(values, gaps=True)
     names = [name if isinstance(name, str) else f"{prefix}{number}" for number, name in enumerate(labels, 1)]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"Two {prefix} columns are called {repeated[0]!r}.", "Give each a name of its own.")
+    refuse_repeated(names)
     return dict(zip(names, columns, strict=True))
 
 

@@ -389,8 +389,14 @@ LEAST_TO_CORRELATE = 5  # with fewer populations, high correlations arise by cha
 _ALONG_THE_AXIS = 0.8  # the |r| that is warned of (a rule of thumb)
 
 
+def covariate_phrase(names: list[str]) -> str:
+    return f"covariate{'s' * (len(names) > 1)} {listing(names, 20)}"
+
+
 def axis_correlations(omega: np.ndarray, covariates: Covariates) -> dict[str, float]:
     """Return each covariate's Pearson r with the axis along which populations differ most."""
+    if not covariates:
+        return {}
     axis = leading_axes(centred(omega), 1)[1][:, 0].tolist()
     return {name: float(correlations({"axis": axis, "y": y})[0, 1]) for name, y in covariates.items()}
 
@@ -402,7 +408,6 @@ def axis_warnings(by_covariate: Mapping[str, float], populations: int) -> list[s
         return []
     span = " to ".join(dict.fromkeys(f"{r:.2f}" for r in (min(along.values()), max(along.values()))))
     return [
-        f"The main axis of Ω follows covariate{'s' * (len(along) > 1)} {listing(list(along), 20)} "
-        f"(|r| = {span}). Correcting for shared history removes most of such a signal, so expect "
-        "little power."
+        f"The main axis of Ω follows {covariate_phrase(list(along))} (|r| = {span}). Correcting for "
+        "shared history removes most of such a signal, so expect little power."
     ]

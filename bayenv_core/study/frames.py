@@ -52,6 +52,11 @@ def _are_labels(values: Any) -> bool:
     return is_sequence and len(values) > 0 and all(map(np.isscalar, values))
 
 
+def refuse_repeated(names: list[Any]) -> None:
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two columns are called {repeated[0]!r}.", "Give each a name of its own.")
+
+
 def check_settings(**sections: Any) -> None:
     """Validate API arguments against the limits of the config keys of the same names."""
 
@@ -206,8 +211,7 @@ class CountFrames:
         numbers = _numbers(values, what, gaps)
         columns = self._check_shape(numbers[:, None] if numbers.ndim == 1 else numbers, what, 2).T
         names = list(pd.DataFrame(values).columns)
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"Two columns are called {repeated[0]!r}.", "Give each a name of its own.")
+        refuse_repeated(names)
         self._refuse_codes(columns, names, what)
         for name, column in zip(names, columns, strict=True):
             if np.isnan(column).any() and np.isfinite(column).sum() < 3:

@@ -342,9 +342,11 @@ def _one_row_for_each_snp(whole: _Whole) -> None:
         return
     loci, _, alleles = np.array([name.rpartition(".") for name in whole.ids], object).T
     firsts = np.flatnonzero(np.append(True, loci[1:] != loci[:-1]))
-    some = COPIES[whole.codes[:, :_SAMPLES_TRIED]]
+    if len(firsts) == len(loci) or not all(loci):
+        return
+    some = COPIES.astype(np.uint8)[whole.codes[:, :_SAMPLES_TRIED]]
     # The copies of a locus's alleles then add up to the ploidy in every call.
-    if len(firsts) < len(loci) and (np.add.reduceat(some[:, :, 1], firsts) == some[firsts].sum(axis=2)).all():
+    if some.any() and (np.add.reduceat(some[:, :, 1], firsts) == some[firsts].sum(axis=2)).all():
         lasts = np.append(firsts[1:], len(loci)) - 1
         whole.codes, whole.ids = whole.codes[lasts], loci[lasts].tolist()
         whole.alleles = np.column_stack([alleles[firsts], alleles[lasts]]).tolist()

@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from support import run_command
+from support import run_command, run_workflow
 from tiny_study import OMEGA, POPULATIONS, configure, write_study
 from variants.helpers import write_vcf
 
@@ -50,8 +50,16 @@ def test_a_folder_with_no_config_gets_one_message(tmp_path, command):
 def test_only_the_covariate_along_the_main_axis_is_warned_of(tmp_path, omega_file):
     write_study(tmp_path, covariates=["temp", "lineage"], omega={"file": omega_file})
     write_omega(tmp_path / "omega.tsv", POPULATIONS, OMEGA)
-    (warning,) = (warning for warning in checked(tmp_path).preview.warnings if "main axis" in warning)
+    found = checked(tmp_path) if omega_file else checked(tmp_path).preview
+    (warning,) = (warning for warning in found.warnings if "main axis" in warning)
     assert "'lineage'" in warning
+
+
+def test_the_report_judges_the_main_axis_by_the_estimated_omega(tmp_path):
+    write_study(tmp_path, covariates=["temp", "lineage"])
+    assert run_workflow(tmp_path, "results/report.html").returncode == 0
+    (warning,) = re.findall("main axis of Ω follows.*", (tmp_path / "results/report.html").read_text("utf-8"))
+    assert "lineage" in warning.partition("|r|")[0] and "temp" not in warning.partition("|r|")[0]
 
 
 def test_weak_designs_are_warned_of(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 
 from bayenv_core.counts.store import write_store
 from bayenv_core.linkage.background import Background
-from bayenv_core.linkage.patterns import Stretches
+from bayenv_core.linkage.patterns import NO_STRETCHES
 from bayenv_core.loci.table import StoredLoci
 from bayenv_core.model.spec import Model
 from bayenv_core.results.partition import choose_predictors, partition, products, write_partition
@@ -93,8 +93,9 @@ def test_listed_loci_do_not_make_the_background_follow_the_covariate(tmp_path):
     alt, none = rng.binomial(40, frequencies), np.arange(0)
     names = [f"p{number}" for number in range(POPULATIONS)]
     write_store(tmp_path / "counts", names, [simulated_block("1", alt, np.full(alt.shape, 40))])
-    nothing = Stretches(none, none)
-    Background(np.eye(POPULATIONS), nothing, nothing, none, nothing).save(tmp_path / "background")
+    Background(np.eye(POPULATIONS), NO_STRETCHES, NO_STRETCHES, none, NO_STRETCHES).save(
+        tmp_path / "background"
+    )
     StoredLoci(leads, np.column_stack([leads, leads]), np.full(10, "heat"), none, none, none).save(tmp_path)
     targets = {name: tmp_path / name for name in ("table", "predictors", "account")}
     sources = tmp_path / "counts", tmp_path / "background", tmp_path, Model(0.01 * np.eye(POPULATIONS))
